@@ -1,0 +1,52 @@
+"""Fast colour quantization for photos and video, by minimum variance partitioning."""
+
+import importlib
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+from gpumvq.errors import BackendError, Error, InputError, OptionError
+
+if TYPE_CHECKING:
+    from gpumvq.matlab import rgb2ind
+    from gpumvq.quantizer import Quantizer, quantize
+    from gpumvq.result import Result
+    from gpumvq.tree import Partition, partition
+
+# Python started in a checkout imports these sources; this lets it find the installed extension.
+__path__ = pkgutil.extend_path(__path__, __name__)
+__version__ = "0.1.0"
+__all__ = [
+    "BackendError",
+    "Error",
+    "InputError",
+    "OptionError",
+    "Partition",
+    "Quantizer",
+    "Result",
+    "partition",
+    "quantize",
+    "rgb2ind",
+]
+
+# Loaded at first use, so that the command line can start before NumPy does.
+_HOMES = {
+    "Partition": "tree",
+    "Quantizer": "quantizer",
+    "Result": "result",
+    "partition": "tree",
+    "quantize": "quantizer",
+    "rgb2ind": "matlab",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "dask":
+        return importlib.import_module("gpumvq.dask")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gpumvq' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"gpumvq.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

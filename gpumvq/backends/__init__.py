@@ -1,0 +1,104 @@
+"""The choice of back end. Nothing outside this package asks which one it has."""
+
+import functools
+import importlib.util
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from gpumvq.backends import arrays, native
+from gpumvq.backends.numpy import NumpyBackend
+from gpumvq.backends.protocol import Backend
+from gpumvq.errors import BackendError
+from gpumvq.options import Options, cores
+
+T = TypeVar("T")
+
+# A guess until measured on a device: below this the CPU is done before the copies would be.
+GPU_PIXELS = 1 << 21
+
+_warned: set[str] = set()
+_first_use = threading.Lock()
+
+
+def cpu(threads: int | None = None) -> Backend:
+    """The quickest back end that needs no GPU."""
+    return native.NativeBackend(threads or cores()) if native.extension() else NumpyBackend()
+
+
+def choose(options: Options, array: Any = None) -> Backend:
+    if options.backend == "numpy":
+        return NumpyBackend()
+    if options.backend == "native":
+        return native.NativeBackend(options.threads or cores())
+    if options.backend == "cuda" or (_suits_gpu(array) and _gpu_works()):
+        from gpumvq.backends.cuda import CudaBackend
+
+        return CudaBackend(cpu(options.threads), array)
+    return cpu(options.threads)
+
+
+def run(options: Options, array: Any, job: Callable[[Backend], T]) -> T:
+    """Calls `job` with a back end for the array; under "auto", again on the CPU if need be."""
+    backend = choose(options, array)
+    try:
+        with backend.active():
+            return job(backend)
+    except MemoryError as error:
+        backend = after_memory_error(options, backend, error)
+    return job(backend)
+
+
+def after_memory_error(options: Options, backend: Backend, error: MemoryError) -> Backend:
+    """The back end to go on with. Raises if there is none."""
+    if backend.name != "cuda":
+        raise error
+    if options.backend == "cuda":
+        raise BackendError(
+            f"the GPU is out of memory ({error}); free some, or use backend 'auto'"
+        ) from error
+    _warn_once("the GPU ran out of memory")
+    return cpu(options.threads)
+
+
+def why_not(name: str) -> str | None:
+    """Why a back end does not work here and what to do about it, or None if it works."""
+    if name == "native":
+        return None if native.extension() else native.why_missing()
+    if name == "cuda":
+        from gpumvq.backends.cuda import selftest
+
+        return selftest.why_no_device() or selftest.why_wrong()
+    return None
+
+
+def _suits_gpu(array: Any) -> bool:
+    if array is None:
+        return False
+    return arrays.on_device(array) or array.shape[0] * array.shape[1] >= GPU_PIXELS
+
+
+def _gpu_works() -> bool:
+    with _first_use:
+        return _test_gpu()
+
+
+@functools.cache
+def _test_gpu() -> bool:
+    if True or importlib.util.find_spec("cupy") is None:
+        return False
+    from gpumvq.backends.cuda import selftest
+
+    if selftest.why_no_device():
+        return False
+    fault = selftest.why_wrong()
+    if fault:
+        _warn_once(fault)
+    return fault is None
+
+
+def _warn_once(cause: str) -> None:
+    if cause not in _warned:
+        _warned.add(cause)
+        warnings.warn(f"{cause}; gpumvq is using the CPU", RuntimeWarning, stacklevel=2)

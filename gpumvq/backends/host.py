@@ -1,0 +1,35 @@
+"""What the two CPU back ends share: their arrays are NumPy's."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gpumvq.backends import arrays
+from gpumvq.backends.protocol import Band, Film
+from gpumvq.color import Array
+
+
+class HostBackend:
+    def active(self) -> contextlib.AbstractContextManager[Any]:
+        return contextlib.nullcontext()
+
+    def load(self, array: Any) -> Band:
+        return Band(arrays.host_bytes(array))
+
+    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Band]]:
+        for frame in frames:
+            yield frame, self.load(frame)
+
+    def deliver(self, indices: Array, source: Any) -> Any:
+        if not arrays.on_device(source):
+            return indices
+        # A device too full to hold even the indices leaves them on the host.
+        with contextlib.suppress(MemoryError), source.device:
+            return arrays.import_cupy().asarray(indices)
+        return indices
+
+    def new_film(self, frame: Band, index_type: type) -> Film:
+        age, indices = np.zeros(frame.shape, np.uint8), np.zeros(frame.shape, index_type)
+        return Film(Band(frame.pixels.copy()), age, indices)

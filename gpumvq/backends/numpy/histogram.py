@@ -1,0 +1,111 @@
+"""Counting pixels into cells, and looking their cells up again: kernels/common/pixel.h."""
+
+import numpy as np
+
+from gpumvq.backends import tables
+from gpumvq.backends.protocol import Band, Cells, Counting, Leaves, run_starts
+from gpumvq.color import OPAQUE, Array, Colors, pack, unpack
+
+CHUNK = 1 << 18  # pixels at a time: small enough for the cache, large enough to hide the calls
+_BATCH = 1 << 21
+
+
+def load_colors(pixels: Array) -> Colors:
+    """The packed colours of contiguous pixels, flat."""
+    if pixels.shape[-1] == 4:
+        return pack(pixels).ravel()
+    flat = pixels.reshape(-1)
+    colors = np.empty(len(flat) // 3, np.uint32)
+    # Overlapping words read all but the last pixel in one pass.
+    np.bitwise_or(np.ndarray(len(colors) - 1, "<u4", flat, strides=(3,)), OPAQUE, out=colors[:-1])
+    colors[-1:] = pack(flat[None, -3:])
+    return colors
+
+
+def cell_keys(colors: Colors, bins: int) -> Colors:
+    if bins == 256:
+        return colors
+    keys = ((colors & 0xFF00FF) * bins >> 8 & 0xFF00FF) | ((colors >> 8 & 255) * bins & 0xFF00)
+    alpha = colors >> 24
+    partial = np.flatnonzero(alpha - 1 < 254)
+    alpha[partial] = np.maximum(1, alpha[partial] * bins >> 8)
+    return (keys | alpha << 24).astype(np.uint32, copy=False)
+
+
+def regions(colors: Colors) -> Array:
+    boxes = (colors >> 4 & 0xF) | (colors >> 8 & 0xF0) | (colors >> 12 & 0xF00)
+    return boxes | (colors < OPAQUE) * np.uint32(4096)
+
+
+def count_cells(band: Band, how: Counting) -> Cells:
+    total = Cells(np.empty(0, np.uint32), np.empty((6, 0), np.int64))
+    for _, part in band.split(_BATCH << how.shift if how.rare is None else _BATCH * 4):
+        positions, counts = _chosen_pixels(part, how)
+        if len(positions):
+            cells = _count(part, how, positions, counts)
+            total = Cells.merged([total, cells]) if len(total) else cells
+    return total
+
+
+def _chosen_pixels(band: Band, how: Counting) -> tuple[Array, Array]:
+    """The positions of the pixels to count, and how many each stands for."""
+    if how.shift == 0:
+        return np.arange(band.size), np.ones(band.size, np.int64)
+    origin = band.first_row * band.shape[1]
+    runs = np.arange(origin >> how.shift, ((origin + band.size - 1) >> how.shift) + 1)
+    sample = (runs << how.shift) + (_scramble(runs) & ((1 << how.shift) - 1)) - origin
+    sample = sample[(sample >= 0) & (sample < band.size)]
+    rare = np.empty(0, np.int64)
+    if how.rare is not None:
+        flat = band.pixels.reshape(band.size, -1)
+        is_rare = np.concatenate(
+            [
+                how.rare.take(regions(load_colors(flat[start : start + CHUNK])))
+                for start in range(0, band.size, CHUNK)
+            ]
+        ).view(np.bool_)
+        sample, rare = sample[~is_rare[sample]], np.flatnonzero(is_rare)
+    return np.concatenate([sample, rare]), np.repeat([1 << how.shift, 1], [len(sample), len(rare)])
+
+
+def _scramble(runs: Array) -> Array:
+    value = runs.astype(np.uint32) * np.uint32(0x9E3779B1)
+    value = (value ^ value >> 15) * np.uint32(0x85EBCA6B)
+    return value ^ value >> 13
+
+
+def _count(band: Band, how: Counting, positions: Array, counts: Array) -> Cells:
+    flat = band.pixels.reshape(band.size, -1)
+    colors = load_colors(flat.take(positions, axis=0))
+    smooth = counts * _smoothness(flat, band.shape[1], positions, colors) if how.weigh else counts
+    # Sorting keys with their positions packed in is several times as quick as argsort.
+    order = cell_keys(colors, how.bins).astype(np.uint64) << 32 | np.arange(len(colors), dtype="u8")
+    order.sort()
+    keys, order = (order >> 32).astype(np.uint32), (order & 0xFFFFFFFF).astype(np.intp)
+    starts, counts, channels = run_starts(keys), counts[order], unpack(colors[order])
+    values = [counts, smooth[order], *(counts * channels[:, c] for c in range(4))]
+    return Cells(keys[starts], np.stack([np.add.reduceat(value, starts) for value in values]))
+
+
+def _smoothness(flat: Array, width: int, positions: Array, colors: Colors) -> Array:
+    def brightness(of: Colors) -> Array:
+        return ((of & 255) + (of >> 7 & 510) + (of >> 16 & 255)).astype(np.int32)
+
+    columns, here = positions % width, brightness(colors)
+    left = brightness(load_colors(flat.take(positions - (columns > 0), axis=0)))
+    right = brightness(load_colors(flat.take(positions + (columns < width - 1), axis=0)))
+    contrast = abs(here - left) + abs(here - right)
+    return 3 + 61 * 256 // (256 + contrast * contrast)
+
+
+def assign_leaves(band: Band, leaves: Leaves) -> Array:
+    cube, listed_keys, listed_labels = tables.leaf_tables(leaves)
+    indices = np.empty(band.shape, leaves.index_type)
+    for rows, part in band.split(CHUNK):
+        keys = cell_keys(load_colors(part.pixels), leaves.bins)
+        bins = unpack(keys)
+        labels = cube[bins[:, 2], bins[:, 1], bins[:, 0]]
+        listed = keys < OPAQUE
+        labels[listed] = listed_labels[np.searchsorted(listed_keys, keys[listed])]
+        indices[rows] = labels.reshape(part.shape)
+    return indices

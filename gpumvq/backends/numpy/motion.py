@@ -1,0 +1,35 @@
+"""Which pixels of a frame changed, as in kernels/common/motion.h."""
+
+import numpy as np
+
+from gpumvq.backends.numpy.histogram import CHUNK, load_colors
+from gpumvq.backends.protocol import Band, Film
+from gpumvq.color import OPAQUE, Array, unpack
+
+BLOCK = 4
+
+
+def compare(film: Film, frame: Band, tolerance: int) -> int:
+    total = 0
+    for rows, part in frame.split(CHUNK, BLOCK):
+        anchor, age = film.anchor.pixels[rows], film.age[rows]
+        moved = _moved(part.pixels, anchor, tolerance)
+        np.copyto(anchor, part.pixels, where=moved[:, :, None])
+        age += age < 255
+        age[moved] = 0
+        total += int(np.count_nonzero(moved))
+    return total
+
+
+def _moved(frame: Array, anchor: Array, tolerance: int) -> Array:
+    height, width = frame.shape[:2]
+    now, then = (load_colors(pixels).reshape(height, width) for pixels in (frame, anchor))
+    difference = unpack(now).astype(np.int16) - unpack(then)
+    far = (abs(difference) > tolerance).view(np.uint32)[..., 0] != 0
+    far |= ((now == 0) != (then == 0)) | ((now >= OPAQUE) != (then >= OPAQUE))
+    difference[far] = 0
+    quiet = np.pad(difference, ((0, -height % BLOCK), (0, -width % BLOCK), (0, 0)))
+    strips = quiet.reshape(-1, BLOCK, quiet.shape[1] // BLOCK, BLOCK, 4).sum(axis=1, dtype=np.int16)
+    drifted = (abs(strips.sum(axis=2)) > tolerance * BLOCK * BLOCK // 2).any(axis=2)
+    drifted = drifted.repeat(BLOCK, axis=0).repeat(BLOCK, axis=1)[:height, :width]
+    return far | (drifted & (now != then))

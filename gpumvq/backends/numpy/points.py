@@ -1,0 +1,87 @@
+"""Weighted points: the marginals of their boxes, and their nearest palette entries."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumvq.color import Array, Points
+
+_DIRECT_PAIRS = 1 << 16  # so many distances fit in the cache
+_DIRECT_ENTRIES = 256
+
+
+class Boxes:
+    def __init__(self, bins: Array, weights: Array, nodes: Array) -> None:
+        self._bins, self._weights, self._nodes = np.ascontiguousarray(bins.T), weights, nodes
+
+    def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
+        moving = np.flatnonzero(cuts[self._nodes, 2] >= 0)
+        axes, last_lower, children = cuts.T.take(self._nodes[moving], axis=1)
+        self._nodes[moving] = children = children + (self._bins[axes, moving] > last_lower)
+        marginals, weights = np.zeros(size, np.int64), self._weights[moving]
+        for bins, offset in zip(self._bins, offsets.T, strict=True):
+            np.add.at(marginals, offset[children] + bins[moving], weights)
+        return marginals
+
+    def nodes(self) -> NDArray[np.int32]:
+        return self._nodes
+
+
+class PointSet:
+    def __init__(self, points: Points, weights: Array) -> None:
+        self._points = points
+        self._weighted = np.vstack([points.T * weights, weights])
+
+    def cluster_sums(self, search: NDArray[np.int32], entries: int) -> NDArray[np.int64]:
+        indices = nearest_entries(self._points, search)
+        sums = np.zeros((5, entries), np.int64)
+        for total, values in zip(sums, self._weighted, strict=True):
+            np.add.at(total, indices, values)
+        return sums.T
+
+    def nearest(self, search: NDArray[np.int32]) -> tuple[Array, Array]:
+        indices = nearest_entries(self._points, search)
+        entries = np.zeros((search[4].max() + 1, 4), np.int32)
+        entries[search[4]] = search[:4].T
+        offsets = self._points - entries[indices]
+        return indices, np.einsum("ij,ij->i", offsets, offsets)
+
+
+def nearest_entries(points: Points, search: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Each point's nearest entry in a search list. Ties go to the lowest index."""
+    # Every value is a whole number far below 2**53, so float64 is exact in any order of summing.
+    listed = search[:, np.argsort(search[4])].astype(np.float64)
+    indices = np.empty(len(points), np.int32)
+    pending = [(np.arange(len(points)), listed)]
+    while pending:
+        members, entries = pending.pop()
+        group = points.take(members, axis=0)
+        if entries.shape[1] > _DIRECT_ENTRIES and len(group):
+            low, high = group.min(axis=0), group.max(axis=0)
+            entries = _rivals(entries, low, high)
+            if entries.shape[1] > _DIRECT_ENTRIES and len(group) > 128 and (low < high).any():
+                axis = (high - low).argmax()
+                lower = group[:, axis] <= (low[axis] + high[axis]) // 2
+                pending += [(members[lower], entries), (members[~lower], entries)]
+                continue
+        indices[members] = _compare_all(group, entries)
+    return indices
+
+
+def _rivals(entries: Array, low: Array, high: Array) -> Array:
+    """The entries that can be nearest somewhere in a box, as in kernels/cpu/group.h."""
+    distances = ((entries[:4] - ((low + high) / 2)[:, None]) ** 2).sum(axis=0)
+    champion = distances.argmin()
+    lean = (high - low) @ abs(entries[:4] - entries[:4, champion, None])
+    return entries[:, distances - distances[champion] <= lean]
+
+
+def _compare_all(points: Points, entries: Array) -> Array:
+    # |p - e|² ranks the entries as |e|² - 2 p·e does, and that is one matrix product.
+    terms = np.vstack([-2 * entries[:4], (entries[:4] ** 2).sum(axis=0)])
+    rows = np.ones((len(points), 5))
+    rows[:, :4] = points
+    best = np.empty(len(points), np.intp)
+    step = max(1, _DIRECT_PAIRS // entries.shape[1])
+    for start in range(0, len(points), step):
+        best[start : start + step] = (rows[start : start + step] @ terms).argmin(axis=1)
+    return entries[4, best]

@@ -1,0 +1,189 @@
+"""What a back end does, and the data that it takes and gives. All three give the same bytes."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumvq.color import Array, Colors, Metric, Points
+
+Held = Any  # an array where the back end keeps it: on the host or on a device
+
+REGIONS = 8192
+
+
+@dataclass(frozen=True)
+class Band:
+    """Whole rows of an image: contiguous uint8, H×W×3 or H×W×4."""
+
+    pixels: Held
+    first_row: int = 0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.pixels.shape[0], self.pixels.shape[1]
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    def split(self, most_pixels: int, multiple: int = 1) -> Iterator[tuple[slice, "Band"]]:
+        """Smaller bands, each with its rows in this one."""
+        step = max(1, most_pixels // self.shape[1] // multiple) * multiple
+        for top in range(0, self.shape[0], step):
+            rows = slice(top, top + step)
+            yield rows, Band(self.pixels[rows], self.first_row + top)
+
+
+@dataclass(frozen=True)
+class Counting:
+    """How to take a histogram. One pixel stands for each run of 2**shift, except in rare regions."""
+
+    bins: int
+    shift: int = 0
+    rare: NDArray[np.uint8] | None = None  # a flag for each of the REGIONS
+    weigh: bool = False  # without it, each pixel's smoothness is 1
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The occupied cells of a histogram, sorted by key: their four bins, packed like a colour."""
+
+    keys: Colors
+    fields: NDArray[np.int64]  # 6×N: pixels, their smoothness, and the four channel sums
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        return self.fields[0]
+
+    @property
+    def smoothness(self) -> NDArray[np.int64]:
+        return self.fields[1]
+
+    @staticmethod
+    def merged(parts: Iterable["Cells"]) -> "Cells":
+        """The sum of histograms. The parts may be unsorted, and may repeat keys."""
+        parts = list(parts)
+        keys = np.concatenate([part.keys for part in parts])
+        order = np.argsort(keys)
+        keys = keys[order]
+        starts = run_starts(keys)
+        fields = np.concatenate([part.fields for part in parts], axis=1).take(order, axis=1)
+        return Cells(keys[starts], np.add.reduceat(fields, starts, axis=1))
+
+
+def run_starts(values: Array) -> Array:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
+
+
+@dataclass(frozen=True)
+class Target:
+    """A palette with all that is needed to map pixels onto it."""
+
+    colors: Colors
+    metric: Metric
+    dither: str = "none"
+    strength: int = 0  # of 256
+    solids: Colors | None = None  # colours that are never dithered, the most important first
+    wide: bool = False  # uint16 indices, even if the palette is small
+
+    @property
+    def index_type(self) -> type[np.uint8] | type[np.uint16]:
+        return np.uint16 if self.wide or len(self.colors) > 256 else np.uint8
+
+
+@dataclass(frozen=True)
+class Leaves:
+    """The palette index of each occupied cell of a histogram."""
+
+    keys: Colors
+    labels: NDArray[np.uint16]
+    bins: int
+    index_type: type[np.uint8] | type[np.uint16]
+
+
+@dataclass(frozen=True)
+class Film:
+    """What is on show in a clip. A pixel of age 0 is to be painted; any other keeps its index."""
+
+    anchor: Band  # each pixel as it was when last painted
+    age: Held
+    indices: Held
+
+
+class Boxes(Protocol):
+    """Weighted cells, each in a node of a k-d tree."""
+
+    def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
+        """Moves cells into their nodes' children, and returns the children's marginals.
+
+        `cuts[node]` is (axis, last bin of the lower half, lower child or -1 for no cut). A moved
+        cell adds its weight at `offsets[child, axis] + bin` for each axis.
+        """
+
+    def nodes(self) -> NDArray[np.int32]: ...
+
+
+class PointSet(Protocol):
+    """Weighted points, to be matched against a list from `tables.search_list`."""
+
+    def cluster_sums(self, search: NDArray[np.int32], entries: int) -> NDArray[np.int64]:
+        """For each entry, its points' four weighted coordinate sums and their weight."""
+
+    def nearest(self, search: NDArray[np.int32]) -> tuple[Array, Array]:
+        """Each point's entry and squared distance. Ties go to the lowest entry."""
+
+
+class Mapper(Protocol):
+    def map(self, band: Band, carry: NDArray[np.int32] | None = None) -> Held:
+        """The indices. `carry`, W×4, brings diffused error in from above and takes it below."""
+
+    def paint(self, film: Film) -> None:
+        """Maps the film's pixels of age 0 into its indices."""
+
+
+class Backend(Protocol):
+    name: str
+
+    def active(self) -> AbstractContextManager[Any]:
+        """All other calls are made within this."""
+
+    def load(self, array: Any) -> Band:
+        """Any array that `arrays.checked` passes, as bytes. It may share the array's memory."""
+
+    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Band]]:
+        """Each frame with its band, which is good until the next is asked for."""
+
+    def deliver(self, indices: Held, source: Any) -> Any:
+        """The indices, moved to where the source array is."""
+
+    def histogram(self, band: Band, how: Counting) -> Cells: ...
+
+    def project(self, colors: Colors, metric: Metric) -> Points: ...
+
+    def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> Boxes: ...
+
+    def point_set(self, points: Points, weights: NDArray[np.int64]) -> PointSet: ...
+
+    def assign_leaves(self, band: Band, leaves: Leaves) -> Held: ...
+
+    def mapper(self, target: Target) -> Mapper: ...
+
+    def new_film(self, frame: Band, index_type: type) -> Film:
+        """A film that holds a copy of the frame, with every pixel at age 0."""
+
+    def compare(self, film: Film, frame: Band, tolerance: int) -> int:
+        """Takes the frame's changed pixels into the film, and returns their number."""
+
+    def used_entries(self, film: Film, min_age: int, entries: int) -> NDArray[np.bool_]:
+        """Which palette entries some pixel of at least that age shows."""
+
+    def expire(self, film: Film, stale: NDArray[np.bool_]) -> None:
+        """Sets to 0 the age of the pixels that show a stale entry."""

@@ -1,0 +1,100 @@
+"""Lookup tables built on the host, and their layout in words for the kernels."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumvq.backends.protocol import Leaves, Target
+from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Metric, Points, unpack
+
+Words = NDArray[np.int32]
+
+
+def search_list(points: Points, among: Array | None = None) -> Words:
+    """5×N: the points sorted by their first coordinate, then their indices.
+
+    `among` flags the points to list; if it flags none, all are listed.
+    """
+    indices = np.flatnonzero(among) if among is not None and among.any() else np.arange(len(points))
+    indices = indices[np.argsort(points[indices, 0])]
+    words = np.empty((5, len(indices)), np.int32)
+    words[:4], words[4] = points[indices].T, indices
+    return words
+
+
+@dataclass(frozen=True)
+class Solids:
+    """A hash table with no probing: `slots[color * multiplier >> shift]` is the colour or not."""
+
+    slots: Colors
+    multiplier: int
+    shift: int
+
+    @staticmethod
+    def of(colors: Colors) -> "Solids":
+        # With n² slots, more than half of all multipliers have no collision.
+        colors = colors[colors != 0]
+        distinct = len(np.unique(colors))
+        bits = min(max(1, (distinct * distinct).bit_length()), 17)
+        for attempt in range(16):
+            multiplier = 0x9E3779B1 * (2 * attempt + 1) ** 7 % 2**32
+            homes = colors * np.uint32(multiplier) >> np.uint32(32 - bits)
+            homes, first = np.unique(homes, return_index=True)
+            if len(homes) == distinct and homes.all():  # slot 0 is kept for transparent
+                break
+        slots = np.zeros(1 << bits, np.uint32)
+        slots[homes] = colors[first]
+        slots[0] = 0
+        return Solids(slots, multiplier, 32 - bits)
+
+    def hold(self, colors: Colors) -> Array:
+        return self.slots[colors * np.uint32(self.multiplier) >> np.uint32(self.shift)] == colors
+
+
+class TargetTables:
+    """The fields of `Target` in kernels/common/target.h."""
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        colors = target.colors
+        points = target.metric.project(colors)
+        self.all = search_list(points)
+        self.opaque = search_list(points, colors >= OPAQUE)
+        self.transparent = int(np.argmin(colors)) if colors.min() == 0 else -1
+        self.solids = Solids.of(NO_COLORS if target.solids is None else target.solids)
+        visible = unpack(colors[colors != 0] if colors.any() else colors).astype(np.int32)
+        self.low, self.high = visible.min(axis=0), visible.max(axis=0)
+        self.low[3] = 0 if self.transparent >= 0 else self.low[3]
+        self.margin = _margin(visible) if target.dither == "diffusion" else 0
+
+    def words(self) -> Words:
+        header = [len(self.target.colors), self.transparent, self.target.strength, self.margin]
+        header += [self.solids.shift, self.solids.multiplier, self.opaque.shape[1], 0]
+        parts = [np.array(header), self.low, self.high, self.target.colors]
+        parts += [self.all.ravel(), self.opaque.ravel(), self.solids.slots]
+        return np.concatenate(parts, dtype=np.int32, casting="unsafe")
+
+
+def _margin(channels: Words) -> int:
+    """How far diffusion may overshoot the palette's box: enough to keep tone at its edges."""
+    widest_gap = np.diff(np.sort(channels, axis=0), axis=0).max(initial=0)
+    return int(np.clip(widest_gap * 5 // 8, 8, 160))
+
+
+@functools.cache
+def metric_words(metric: Metric) -> Words:
+    """What `Metric` in kernels/common/metric.h reads."""
+    header = [*metric.matrix.ravel(), *metric.grey, metric.alpha_weight, 0, 0, 0]
+    cones = np.pad(metric.cones, ((0, 0), (0, 0), (0, 1)))
+    return np.concatenate([header, cones.ravel(), metric.curve.view(np.int32)], dtype=np.int32)
+
+
+def leaf_tables(leaves: Leaves) -> tuple[Array, Colors, Array]:
+    """The cube, keys and labels of `Leaves` in kernels/common/target.h."""
+    split = int(np.searchsorted(leaves.keys, OPAQUE))
+    bins = unpack(leaves.keys[split:])
+    cube = np.zeros((leaves.bins,) * 3, np.uint16)
+    cube[bins[:, 2], bins[:, 1], bins[:, 0]] = leaves.labels[split:]
+    return cube, leaves.keys[: max(split, 1)], leaves.labels[: max(split, 1)]

@@ -1,0 +1,71 @@
+"""A histogram's visible cells as weighted points, which is what a palette is fitted to."""
+
+import functools
+
+import numpy as np
+
+from gpumvq.backends.protocol import Backend, Cells, PointSet
+from gpumvq.backends.tables import search_list
+from gpumvq.color import OPAQUE, Array, Colors, Metric, Points, metric
+from gpumvq.survey import mean_colors
+
+# Below 1, rare colours count for more than their pixels, and dither is thinner where it is common.
+_WEIGHT_POWER = 0.7
+
+
+def design_metric(space: str) -> Metric:
+    return metric("srgb" if space == "srgb" else "design")
+
+
+class Cloud:
+    """The points of partly transparent cells come first, then those of opaque ones."""
+
+    def __init__(self, backend: Backend, cells: Cells, space: str) -> None:
+        hidden = int(cells.keys[0] == 0)
+        self.backend, self.metric = backend, design_metric(space)
+        self.has_transparent = bool(hidden)
+        self.cells = Cells(cells.keys[hidden:], cells.fields[:, hidden:])
+        self.colors = mean_colors(self.cells)
+        self.points = self.project(self.colors)
+        self.first_opaque = int(np.searchsorted(self.cells.keys, OPAQUE))
+        self.weights = self.cells.counts
+        if space != "srgb":
+            self.weights = np.rint(4 * self.cells.smoothness**_WEIGHT_POWER).astype(np.int64)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def project(self, colors: Colors) -> Points:
+        return self.backend.project(colors, self.metric)
+
+    def is_opaque(self, points: Array) -> Array:
+        return points[:, 3] == 255 * self.metric.alpha_weight
+
+    def cluster_sums(self, centres: Points) -> Array:
+        """For each centre, its points' weighted coordinate sums and their weight."""
+        searches = self._searches(centres)
+        return np.sum([part.cluster_sums(search, len(centres)) for part, search in searches], axis=0)
+
+    def nearest(self, centres: Points) -> tuple[Array, Array]:
+        """Each point's centre, and the squared distance to it."""
+        found = [part.nearest(search) for part, search in self._searches(centres)]
+        return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])
+
+    def mean_error(self, distances: Array) -> float:
+        return float((distances * self.weights.astype(np.float64)).sum() / self.weights.sum())
+
+    def _searches(self, centres: Points) -> list[tuple[PointSet, Array]]:
+        # An opaque pixel can take only an opaque entry.
+        return [
+            (part, search_list(centres, self.is_opaque(centres) if opaque else None))
+            for part, opaque in self._parts
+        ]
+
+    @functools.cached_property
+    def _parts(self) -> list[tuple[PointSet, bool]]:
+        spans = slice(0, self.first_opaque), slice(self.first_opaque, len(self))
+        return [
+            (self.backend.point_set(self.points[span], self.weights[span]), opaque)
+            for span, opaque in zip(spans, (False, True), strict=True)
+            if span.start < span.stop
+        ]

@@ -1,0 +1,145 @@
+"""Packed colours, and the fixed-point spaces in which their distances are measured.
+
+A packed colour is red | green << 8 | blue << 16 | alpha << 24, and every colour of alpha 0 is 0.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Colors = NDArray[np.uint32]
+Points = NDArray[np.int32]  # N×4: three colour axes, then alpha
+
+OPAQUE = np.uint32(0xFF000000)
+NO_COLORS: Colors = np.empty(0, np.uint32)
+UNIT = 1 << 14  # about the distance from black to white
+
+_CONE_UNIT = 1 << 20
+_FINE_CONES = 4096  # below this the response curve has an entry for every value
+_LINEAR_TO_CONES = np.array(
+    [
+        [0.4122214708, 0.5363325363, 0.0514459929],
+        [0.2119034982, 0.6806995451, 0.1073969566],
+        [0.0883024619, 0.2817188376, 0.6299787005],
+    ]
+)
+_RESPONSES_TO_OKLAB = np.array(
+    [
+        [0.2104542553, 0.7936177850, -0.0040720468],
+        [1.9779984951, -2.4285922050, 0.4505937099],
+        [0.0259040371, 0.7827717662, -0.8086757660],
+    ]
+)
+
+
+def pack(channels: Array) -> Colors:
+    """Packed colours from uint8 channels, ...×3 or ...×4."""
+    rgba = np.empty((*channels.shape[:-1], 4), np.uint8)
+    if channels.shape[-1] == 4:
+        rgba[...] = channels
+    else:
+        for channel in range(3):  # far quicker than one copy with an inner loop of 3
+            rgba[..., channel] = channels[..., channel]
+        rgba[..., 3] = 255
+    colors = rgba.view("<u4")[..., 0]
+    if channels.shape[-1] == 4:
+        colors[rgba[..., 3] == 0] = 0
+    return colors
+
+
+def unpack(colors: Colors) -> NDArray[np.uint8]:
+    """The ...×4 channels of packed colours."""
+    return np.ascontiguousarray(colors, "<u4")[..., None].view(np.uint8)
+
+
+def srgb_to_linear(encoded: Array) -> Array:
+    return np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4)
+
+
+def linear_to_srgb(linear: Array) -> Array:
+    linear = np.clip(linear, 0, 1)
+    return np.where(linear <= 0.0031308, linear * 12.92, 1.055 * linear ** (1 / 2.4) - 0.055)
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    """Tables that take a colour to a point. kernels/common/metric.h reads the same ones."""
+
+    cones: NDArray[np.int32]  # channel × value × cone
+    curve: NDArray[np.uint16]
+    matrix: NDArray[np.int32]
+    grey: NDArray[np.int32]
+    alpha_weight: int
+    toe: float | None  # None for sRGB, which has no curve
+
+    def project(self, colors: Colors) -> Points:
+        rgba = unpack(colors)
+        cones = sum(self.cones[c].take(rgba[:, c], axis=0) for c in range(3))
+        cones = np.asarray(cones).T
+        entries = np.where(cones < _FINE_CONES, cones, _FINE_CONES + (cones >> 4))
+        responses = self.curve.take(entries).astype(np.int32)
+        alpha = rgba[:, 3].astype(np.int32)
+        cover = np.maximum(alpha, 8) + (alpha >> 7)
+        points = np.empty((len(colors), 4), np.int32)
+        for axis, row in enumerate(self.matrix):
+            mixed = row[0] * responses[0] + row[1] * responses[1] + row[2] * responses[2]
+            points[:, axis] = (((mixed + 8192) >> 14) - self.grey[axis]) * cover >> 8
+        points[:, 3] = alpha * self.alpha_weight
+        return points
+
+    def colors_of(self, points: Array) -> Colors:
+        """The inverse of `project`, rounded and cut to the gamut."""
+        alpha = np.clip(np.rint(points[:, 3] / self.alpha_weight), 0, 255)
+        cover = np.maximum(alpha, 8) + (alpha >= 128)
+        mixed = points[:, :3] * (256 / cover)[:, None] + self.grey
+        responses = _transform(mixed, np.linalg.inv(self.matrix / 16384))
+        if self.toe is None:
+            levels = responses / 128
+        else:
+            cones = (responses / 32768) ** 3 * (1 + self.toe) - self.toe
+            levels = 255 * linear_to_srgb(_transform(cones, np.linalg.inv(_LINEAR_TO_CONES)))
+        return pack(np.column_stack([np.clip(np.rint(levels), 0, 255), alpha]).astype(np.uint8))
+
+
+def _transform(rows: Array, matrix: Array) -> Array:
+    # Not BLAS, whose rounding differs from one processor to the next.
+    return (rows[:, None, :] * matrix).sum(axis=2)
+
+
+@functools.cache
+def metric(space: Literal["srgb", "oklab", "design"]) -> Metric:
+    """Plain sRGB, plain Oklab, or the weighted Oklab in which palettes are designed."""
+    levels = np.arange(256)
+    coarse = np.arange(_CONE_UNIT // 16 + 2) * 16.0
+    if space == "srgb":
+        cones = np.eye(3)[:, None, :] * levels[:, None] * 4096
+        curve = np.concatenate([np.zeros(_FINE_CONES), coarse / 32])
+        return _rounded(cones, curve, np.eye(3), [8160] * 3, 56, None)
+    # The toe stops the cube root from spending entries on shades of black that look alike.
+    toe, red_green = (TOE, RED_GREEN) if space == "design" else (0.0, 1.0)
+    linear = srgb_to_linear(levels / 255)
+    cones = _LINEAR_TO_CONES.T[:, None, :] * linear[:, None] * _CONE_UNIT
+    inputs = np.concatenate([np.arange(_FINE_CONES), coarse + 7.5]) / _CONE_UNIT
+    curve = np.cbrt((inputs + toe) / (1 + toe)) * 32768
+    matrix = _RESPONSES_TO_OKLAB * [[1], [red_green], [1]]
+    return _rounded(cones, curve, matrix, [UNIT // 2, 0, 0], 40, toe)
+
+
+TOE, RED_GREEN = 0.002, 0.8
+
+
+def _rounded(
+    cones: Array, curve: Array, matrix: Array, grey: list[int], alpha_weight: int, toe: float | None
+) -> Metric:
+    return Metric(
+        np.rint(cones).astype(np.int32),
+        np.rint(curve).astype(np.uint16),
+        np.rint(matrix * 8192).astype(np.int32),
+        np.array(grey, np.int32),
+        alpha_weight,
+        toe,
+    )

@@ -1,0 +1,1 @@
+"""Files to pixels, and results to files."""

@@ -1,0 +1,1 @@
+def resolve_palette(p): return p

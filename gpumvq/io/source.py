@@ -1,0 +1,33 @@
+"""Whatever a caller passes as an image, to a picture. Arrays load no decoder."""
+
+import os
+import sys
+from typing import Any
+
+from gpumvq.backends import arrays
+from gpumvq.io.picture import Picture
+
+
+def is_pillow_image(image: Any) -> bool:
+    pillow = sys.modules.get("PIL.Image")
+    return pillow is not None and isinstance(image, pillow.Image)
+
+
+def open_picture(image: Any, max_pixels: int, to_srgb: bool = False) -> Picture:
+    if isinstance(image, Picture):
+        picture = image
+    elif is_pillow_image(image):
+        from gpumvq.io.pillow import from_pillow
+
+        picture = from_pillow(image, max_pixels)
+    elif isinstance(image, str | os.PathLike) or hasattr(image, "read"):
+        from gpumvq.io.read import read_picture
+
+        picture = read_picture(image, max_pixels)
+    else:
+        return Picture(arrays.checked(image))
+    if to_srgb and not picture.metadata.is_srgb:
+        from gpumvq.io.profiles import picture_in_srgb
+
+        return picture_in_srgb(picture)
+    return picture

@@ -1,0 +1,55 @@
+"""The quality level, 0 to 100, on a scale fitted to pngquant's."""
+
+import numpy as np
+
+from gpumvq.backends.protocol import Backend, Cells
+from gpumvq.backends.tables import search_list
+from gpumvq.color import OPAQUE, UNIT, Colors, metric
+from gpumvq.flats import flat_colors
+from gpumvq.palette import Designer, Palette
+
+# Root mean square error, in thousandths of the distance from black to white, at each level.
+# benchmarks/calibrate.py measures these.
+_LEVELS = (0, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 99, 100)
+_ERRORS = (60, 30, 25, 22, 20, 18, 16, 14, 11, 8, 5, 2, 0)
+
+
+def rms_error(backend: Backend, probe: Cells, colors: Colors) -> float:
+    """The error before dithering, leaving out transparent pixels and exact flat colours."""
+    exact_flats = np.intersect1d(flat_colors(probe)[0], colors)
+    judged = (probe.keys != 0) & ~np.isin(probe.keys, exact_flats)
+    entries, total = backend.project(colors, metric("design")), 0.0
+    for opaque in (False, True):
+        chosen = judged & ((probe.keys >= OPAQUE) == opaque)
+        if chosen.any():
+            counts, points = probe.counts[chosen], backend.project(probe.keys[chosen], metric("design"))
+            search = search_list(entries, colors >= OPAQUE if opaque else None)
+            total += (backend.point_set(points, counts).nearest(search)[1] * (1.0 * counts)).sum()
+    return float(np.sqrt(total / max(1, probe.counts[judged].sum())) * 1000 / UNIT)
+
+
+def level(backend: Backend, probe: Cells, palette: Palette) -> int:
+    if palette.is_exact:
+        return 100
+    error = rms_error(backend, probe, palette.colors)
+    reached = int(np.interp(error, _ERRORS[::-1], _LEVELS[::-1]))
+    # A computed palette that is not exact loses something, even if the probe met none of it.
+    return reached if palette.is_given else min(reached, 99)
+
+
+def smallest_palette(
+    backend: Backend, designer: Designer, probe: Cells, most: int, wanted: float
+) -> Palette:
+    """The palette of the fewest colours that reaches the level; failing that, of `most`."""
+    best = designer.design(most)
+    if level(backend, probe, best) < wanted:
+        return best
+    low, high = designer.fewest(), len(best.colors)
+    while low < high:
+        size = (low + high) // 2
+        palette = designer.design(size)
+        if level(backend, probe, palette) >= wanted:
+            best, high = palette, size
+        else:
+            low = size + 1
+    return best

@@ -1,0 +1,43 @@
+cmake_minimum_required(VERSION 3.18...3.31)
+project(gpumvq LANGUAGES NONE)
+
+set(GPUMVQ_SANITIZE "" CACHE STRING "Value for -fsanitize, such as address,undefined")
+
+install(DIRECTORY common cuda DESTINATION gpumvq/kernels)
+
+# The package works without the extension, so a missing tool is noted for `gpumvq doctor`.
+macro(skip_extension reason)
+  message(WARNING "gpumvq is installed without its native back end: ${reason}")
+  file(WRITE "${CMAKE_BINARY_DIR}/native_skipped.txt" "${reason}")
+  install(FILES "${CMAKE_BINARY_DIR}/native_skipped.txt" DESTINATION gpumvq)
+  return()
+endmacro()
+
+include(CheckLanguage)
+check_language(CXX)
+if(NOT CMAKE_CXX_COMPILER)
+  skip_extension("no working C++ compiler was found at install time")
+endif()
+enable_language(CXX)
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
+  skip_extension("it needs GCC or Clang, and the compiler was ${CMAKE_CXX_COMPILER_ID}")
+endif()
+
+find_package(Python 3.10 COMPONENTS Interpreter Development.Module)
+if(NOT Python_Development.Module_FOUND)
+  skip_extension("Python's C headers were not found at install time")
+endif()
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+nanobind_add_module(_native NOMINSIZE cpu/module.cpp)
+target_include_directories(_native PRIVATE .)
+target_compile_features(_native PRIVATE cxx_std_17)
+target_compile_definitions(_native PRIVATE GPUMVQ_VECTOR_CHANNELS)
+target_compile_options(_native PRIVATE -O3 -fno-math-errno -Wall -Wextra)
+target_link_libraries(_native PRIVATE Threads::Threads)
+if(GPUMVQ_SANITIZE)
+  target_compile_options(_native PRIVATE -O1 -g -fsanitize=${GPUMVQ_SANITIZE} -fno-sanitize-recover=all)
+  target_link_options(_native PRIVATE -fsanitize=${GPUMVQ_SANITIZE})
+endif()
+install(TARGETS _native LIBRARY DESTINATION gpumvq)

@@ -1,0 +1,84 @@
+// Colours as fixed-point points, and the nearest of a list. gpumvq/color.py builds the tables.
+#pragma once
+#include "common/channels.h"
+
+namespace gpumvq {
+
+// A view of the words that gpumvq.backends.tables.metric_words packs.
+struct Metric {
+    const int* words;
+
+    GPUMVQ_INLINE Channels cones(int which, int value) const {
+        return load_channels(words + 16 + 4 * (256 * which + value));
+    }
+
+    // The curve is steep near black, so its first entries are 16 times as close together.
+    GPUMVQ_INLINE int response(int cone) const {
+        const u16* curve = reinterpret_cast<const u16*>(words + 16 + 3 * 256 * 4);
+        return curve[cone < 4096 ? cone : 4096 + (cone >> 4)];
+    }
+
+    GPUMVQ_INLINE int coordinate(int axis, int l, int m, int s) const {
+        const int* row = words + 3 * axis;
+        return ((row[0] * l + row[1] * m + row[2] * s + 8192) >> 14) - words[9 + axis];
+    }
+
+    GPUMVQ_INLINE int alpha_coordinate(int alpha) const { return alpha * words[12]; }
+
+    // Colour is scaled about mid-grey by alpha, so distance is the error over black and white.
+    GPUMVQ_INLINE Channels point(u32 color) const {
+        const Channels sum =
+            cones(0, channel(color, 0)) + cones(1, channel(color, 1)) + cones(2, channel(color, 2));
+        const int l = response(sum[0]), m = response(sum[1]), s = response(sum[2]);
+        const int alpha = channel(color, 3), cover = greater(alpha, 8) + (alpha >> 7);
+        return Channels{coordinate(0, l, m, s) * cover >> 8, coordinate(1, l, m, s) * cover >> 8,
+                        coordinate(2, l, m, s) * cover >> 8, alpha_coordinate(alpha)};
+    }
+};
+
+struct Match {
+    int index, distance;
+};
+
+// Five rows of `size` words: four coordinates, sorted by the first, then the palette indices.
+struct SearchList {
+    const int* words;
+    int size;
+
+    GPUMVQ_INLINE const int* row(int which) const { return words + which * size; }
+
+    GPUMVQ_INLINE Channels point(int at) const {
+        return Channels{row(0)[at], row(1)[at], row(2)[at], row(3)[at]};
+    }
+
+    GPUMVQ_INLINE int first_not_below(int value) const {
+        int low = 0;
+        for (int span = size; span > 1; span -= span / 2)
+            low += words[low + span / 2 - 1] < value ? span / 2 : 0;
+        return low + (words[low] < value);
+    }
+
+    // False once the first axis alone rules out this entry and all beyond it.
+    GPUMVQ_INLINE bool consider(int at, Channels to, Match& best) const {
+        const int gap = words[at] - to[0];
+        if (gap * gap > best.distance) return false;
+        const Channels offset = point(at) - to;
+        const int distance = dot(offset, offset), index = row(4)[at];
+        if (distance < best.distance || (distance == best.distance && index < best.index))
+            best = {index, distance};
+        return true;
+    }
+
+    // Ties go to the lowest palette index.
+    GPUMVQ_INLINE Match nearest(Channels to) const {
+        Match best = {0, 0x7FFFFFFF};
+        int up = first_not_below(to[0]), down = up - 1;
+        while (up < size || down >= 0) {
+            if (up < size) up = consider(up, to, best) ? up + 1 : size;
+            if (down >= 0) down = consider(down, to, best) ? down - 1 : -1;
+        }
+        return best;
+    }
+};
+
+}  // namespace gpumvq

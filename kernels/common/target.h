@@ -1,0 +1,53 @@
+// The palette that pixels are mapped onto: a view of what gpumvq.backends.tables.target_words packs.
+#pragma once
+#include "common/metric.h"
+
+namespace gpumvq {
+
+struct Target {
+    Metric metric;
+    int size, transparent, strength, margin, solid_shift;
+    u32 solid_multiplier;
+    Channels low, high;  // the box that the palette spans
+    const u32* colors;
+    const u32* solids;
+    SearchList opaque, all;
+
+    GPUMVQ_INLINE Target(const int* metric_words, const int* words)
+        : metric{metric_words}, size(words[0]), transparent(words[1]), strength(words[2]),
+          margin(words[3]), solid_shift(words[4]), solid_multiplier(u32(words[5])),
+          low(load_channels(words + 8)), high(load_channels(words + 12)),
+          colors(reinterpret_cast<const u32*>(words + 16)),
+          solids(colors + 6 * size + 5 * words[6]), opaque{words + 16 + 6 * size, words[6]},
+          all{words + 16 + size, size} {}
+
+    // Solid colours are never dithered. Empty slots hold 0, which makes transparent solid too.
+    GPUMVQ_INLINE bool is_solid(u32 color) const {
+        return solids[color * solid_multiplier >> solid_shift] == color;
+    }
+
+    GPUMVQ_INLINE int search(u32 color) const {
+        if (color == 0 && transparent >= 0) return transparent;
+        return (is_opaque(color) ? opaque : all).nearest(metric.point(color)).index;
+    }
+};
+
+// The k-d leaf of each histogram cell: a dense cube for opaque cells, a sorted list for the rest.
+struct Leaves {
+    const u16* cube;
+    const u32* keys;
+    const u16* labels;
+    int listed, bins;
+
+    GPUMVQ_INLINE int of(u32 color) const {
+        const u32 key = cell_key(color, bins);
+        if (is_opaque(key))
+            return cube[(channel(key, 2) * bins + channel(key, 1)) * bins + channel(key, 0)];
+        int low = 0;
+        for (int span = listed; span > 1; span -= span / 2)
+            low += keys[low + span / 2] <= key ? span / 2 : 0;
+        return labels[low];
+    }
+};
+
+}  // namespace gpumvq

@@ -1,0 +1,112 @@
+// The nearest palette index of every opaque colour, worked out 4 x 4 x 4 colours at a time when
+// first asked for. Cells that have one answer share a block, which keeps the table in cache.
+#pragma once
+#include <cstdlib>
+#include <memory>
+#include <new>
+
+#include "common/target.h"
+#include "cpu/group.h"
+#include "cpu/machine.h"
+
+namespace gpumvq {
+
+inline u32 table_cell(u32 color) {
+    return (color >> 2 & 0x3F) | (color >> 4 & 0xFC0) | (color >> 6 & 0x3F000);
+}
+
+// The product gathers the low two bits of the three channels.
+inline u32 table_offset(u32 color) { return (color & 0x030303) * 0x1041 >> 12 & 63; }
+
+template <class Index> class NearestTable {
+public:
+    explicit NearestTable(const Target& palette)
+        : target(palette), starts(allocate<u32>(CELLS, true)),
+          blocks(allocate<Index>(size_t(1 + target.size + CELLS) * GROUP, false)),
+          next_block(1 + target.size) {
+        for (int i = 0; i < target.size * GROUP; ++i) blocks[GROUP + i] = Index(i / GROUP);
+    }
+
+    // A copy of the pointers, which a loop can keep in registers while it stores bytes.
+    struct Reader {
+        NearestTable* table;
+        const u32* starts;
+        const Index* blocks;
+
+        int opaque(u32 color, u32 cell, u32 offset) const {
+            const u32 start = __atomic_load_n(starts + cell, __ATOMIC_ACQUIRE);
+            if (__builtin_expect(start <= BUSY, 0)) return table->fill(color);
+            return blocks[start + offset];
+        }
+
+        int operator()(u32 color) const {
+            if (!is_opaque(color)) return table->search(color);
+            return opaque(color, table_cell(color), table_offset(color));
+        }
+    };
+
+    Reader reader() { return {this, starts.get(), blocks.get()}; }
+
+    const Target target;
+
+private:
+    static constexpr u32 CELLS = 64 * 64 * 64, EMPTY = 0, BUSY = 1;
+
+    struct Free {
+        void operator()(void* memory) const { std::free(memory); }
+    };
+
+    // Pages that are never touched cost nothing.
+    template <class T> static T* allocate(size_t count, bool zeroed) {
+        void* memory = zeroed ? std::calloc(count, sizeof(T)) : std::malloc(count * sizeof(T));
+        if (!memory) throw std::bad_alloc();
+        return static_cast<T*>(memory);
+    }
+
+    __attribute__((noinline)) int search(u32 color) const { return target.search(color); }
+
+    __attribute__((noinline)) int fill(u32 color) {
+        u32* start = &starts[table_cell(color)];
+        u32 expected = EMPTY;
+        if (!__atomic_compare_exchange_n(start, &expected, BUSY, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+            return search(color);
+        GroupMatches matches;
+        vectorized([&] {
+            Group group;
+            cell_points(color & 0xFCFCFC, group);
+            match_group(target.opaque, group, matches);
+            int differences = 0;
+            for (int index : matches.index) differences |= index ^ matches.index[0];
+            const u32 block = differences ? next_block++ : 1 + matches.index[0];
+            Index* __restrict answers = &blocks[size_t(block) * GROUP];
+            if (differences)
+                for (int i = 0; i < GROUP; ++i) answers[i] = Index(matches.index[i]);
+            __atomic_store_n(start, block * GROUP, __ATOMIC_RELEASE);
+        });
+        return matches.index[table_offset(color)];
+    }
+
+    // Metric::point for the 64 opaque colours from `corner`, in the order of table_offset.
+    void cell_points(u32 corner, Group& __restrict group) const {
+        const Metric metric = target.metric;
+        int responses[3][GROUP];
+        for (int i = 0; i < GROUP; i += 4) {
+            const Channels rest = metric.cones(1, channel(corner, 1) + (i >> 2 & 3)) +
+                                  metric.cones(2, channel(corner, 2) + (i >> 4));
+            for (int red = 0; red < 4; ++red) {
+                const Channels sum = rest + metric.cones(0, channel(corner, 0) + red);
+                for (int c = 0; c < 3; ++c) responses[c][i + red] = metric.response(sum[c]);
+            }
+        }
+        for (int c = 0; c < 3; ++c)
+            for (int i = 0; i < GROUP; ++i)
+                group.axis[c][i] = metric.coordinate(c, responses[0][i], responses[1][i], responses[2][i]);
+        for (int& alpha : group.axis[3]) alpha = metric.alpha_coordinate(255);
+    }
+
+    std::unique_ptr<u32[], Free> starts;
+    std::unique_ptr<Index[], Free> blocks;
+    alignas(64) std::atomic<u32> next_block;
+};
+
+}  // namespace gpumvq
