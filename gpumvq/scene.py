@@ -115,7 +115,7 @@ class Scene:
     def _prepare_watch(self, survey: Survey) -> None:
         """Sets up a small histogram that misses no pixel of a colour that is rare now."""
         shift = shift_for(self._pixels, _WATCH_PIXELS)
-        rare = rare_regions(survey.probe, 0) if shift else None
+        rare = rare_regions(survey.probe, 0) if shift > 1 else None
         fits = survey.is_exact and len(survey.cells) <= self._options.colors
         self._watch = Counting(EXACT if fits else DEFAULT_BINS, shift, rare, weigh=True)
 
@@ -128,7 +128,7 @@ class Scene:
             return _Fit(0, 0, np.zeros(len(colors)), lacks_class)
         labels, distances = cloud.nearest(cloud.project(colors))
         shares = np.bincount(labels, cloud.cells.counts, len(colors))
-        worst = float(distances[cloud.cells.counts >= 4].max(initial=0))
+        worst = float(distances[cloud.cells.counts >= 6].max(initial=0))
         return _Fit(cloud.mean_error(distances), worst, shares / shares.sum(), lacks_class)
 
 

@@ -86,7 +86,7 @@ def _gpu_works() -> bool:
 
 @functools.cache
 def _test_gpu() -> bool:
-    if True or importlib.util.find_spec("cupy") is None:
+    if importlib.util.find_spec("cupy") is None:
         return False
     from gpumvq.backends.cuda import selftest
 

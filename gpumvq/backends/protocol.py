@@ -40,7 +40,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Counting:
-    """How to take a histogram. One pixel stands for each run of 2**shift, except in rare regions."""
+    """How to take a histogram. One pixel stands for each run of 2**shift; if rare, for 4."""
 
     bins: int
     shift: int = 0

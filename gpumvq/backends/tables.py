@@ -37,7 +37,7 @@ class Solids:
         # With n² slots, more than half of all multipliers have no collision.
         colors = colors[colors != 0]
         distinct = len(np.unique(colors))
-        bits = min(max(1, (distinct * distinct).bit_length()), 17)
+        bits = min((distinct * distinct).bit_length() + 1, 17)
         for attempt in range(16):
             multiplier = 0x9E3779B1 * (2 * attempt + 1) ** 7 % 2**32
             homes = colors * np.uint32(multiplier) >> np.uint32(32 - bits)
@@ -87,7 +87,7 @@ def _margin(channels: Words) -> int:
 def metric_words(metric: Metric) -> Words:
     """What `Metric` in kernels/common/metric.h reads."""
     header = [*metric.matrix.ravel(), *metric.grey, metric.alpha_weight, 0, 0, 0]
-    cones = np.pad(metric.cones, ((0, 0), (0, 0), (0, 1)))
+    cones = metric.cones.transpose(0, 2, 1)
     return np.concatenate([header, cones.ravel(), metric.curve.view(np.int32)], dtype=np.int32)
 
 

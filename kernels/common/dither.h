@@ -1,5 +1,4 @@
 // One pixel of Floyd-Steinberg diffusion, and one of ordered dithering.
-// `nearest` is any function from a colour to its palette index.
 #pragma once
 #include "common/target.h"
 
@@ -7,49 +6,34 @@ namespace gpumvq {
 
 // Dithering may not move a pixel in or out of full opacity or full transparency.
 GPUMVQ_INLINE u32 with_opacity_of(u32 source, u32 color) {
-    if (is_opaque(source)) return color | OPAQUE;
-    return (color & ~OPAQUE) | clamp(color >> 24, 1u, 254u) << 24;
+    return (color & ~OPAQUE) | (is_opaque(source) ? OPAQUE : clamp(color >> 24, 1u, 254u) << 24);
 }
 
-// The last two errors of a row, in eighths of a level. A row that runs two pixels behind the one
-// above has all it needs, so any number of rows can advance at once with the serial result.
-struct RowErrors {
-    Channels last, before_last;
+// Diffusion works on one channel at a time, with errors in eighths of a level. A row that runs two
+// pixels behind the one above has all it needs, so any number of rows can advance at once and
+// still give the serial result.
 
-    GPUMVQ_INLINE Channels incoming(Channels from_above) const {
-        return (last * 7 + from_above + 8) >> 4;
-    }
-
-    // Takes the error at x, and gives what the row below receives at x - 1, in sixteenths.
-    GPUMVQ_INLINE Channels advance(Channels error) {
-        const Channels below = before_last + last * 5 + error * 3;
-        before_last = last;
-        last = error;
-        return below;
-    }
-};
-
-template <class Nearest>
-GPUMVQ_INLINE int diffuse_pixel(const Target& target, u32 color, Channels incoming,
-                                Channels& error, Nearest& nearest) {
-    if (target.is_solid(color)) {
-        error = Channels{};
-        return nearest(color);
-    }
+// `last` is the error of the pixel to the left; `from_above` is what handed_down gave.
+GPUMVQ_INLINE int wanted_level(const Target& target, int c, u32 color, int last, int from_above) {
     // What lies outside the palette's box can never be paid back, so it is not owed.
-    const Channels reachable = clamp(unpack(color), target.low, target.high);
-    const Channels wanted = clamp(reachable * 8 + incoming, (target.low - target.margin) * 8,
-                                  (target.high + target.margin) * 8);
-    const int index = nearest(with_opacity_of(color, pack((wanted + 4) >> 3)));
-    const u32 chosen = target.colors[index];
-    Channels share = Channels{1, 1, 1, 0} * target.strength;
-    if (!is_opaque(color)) {
-        // A colour error shows only as far as the pixel does.
-        share = share * int(lesser(color >> 24, chosen >> 24)) >> 8;
-        share[3] = target.strength;
-    }
-    error = ((wanted - unpack(chosen) * 8) * share + 128) >> 8;
-    return index;
+    const int low = target.low[c], high = target.high[c];
+    const int wanted = clamp(channel(color, c), low, high) * 8 + ((last * 7 + from_above + 8) >> 4);
+    return clamp(wanted, (low - target.margin) * 8, (high + target.margin) * 8);
+}
+
+GPUMVQ_INLINE u32 wanted_bits(int c, int wanted) { return u32(clamp((wanted + 4) >> 3, 0, 255)) << 8 * c; }
+
+// `strength` is the target's, or 0 for a pixel that is not dithered.
+GPUMVQ_INLINE int passed_error(int c, u32 color, u32 chosen, int wanted, int strength) {
+    // A colour error shows only as far as the pixel does.
+    const int cover = is_opaque(color) ? 256 : lesser(channel(color, 3), channel(chosen, 3));
+    const int share = c < 3 ? strength * cover >> 8 : is_opaque(color) ? 0 : strength;
+    return ((wanted - channel(chosen, c) * 8) * share + 128) >> 8;
+}
+
+// From the errors at x - 2, x - 1 and x, what the row below receives at x - 1, in sixteenths.
+GPUMVQ_INLINE int handed_down(int before_last, int last, int error) {
+    return before_last + last * 5 + error * 3;
 }
 
 constexpr int NOISE_SIDE = 64;
@@ -59,6 +43,7 @@ GPUMVQ_INLINE int noise_at(const u8* noise, int x, i64 y) {
 }
 
 // Mixes the nearest entry with the next one beyond the colour, in the ratio that comes closest.
+// `nearest` is any function from a colour to its palette index.
 template <class Nearest>
 GPUMVQ_INLINE int ordered_pixel(const Target& target, u32 color, int noise, Nearest& nearest) {
     const int first = nearest(color);

@@ -8,14 +8,18 @@ namespace gpumvq {
 struct Metric {
     const int* words;
 
-    GPUMVQ_INLINE Channels cones(int which, int value) const {
-        return load_channels(words + 16 + 4 * (256 * which + value));
-    }
+    // What each of a channel's 256 values adds to a cone.
+    GPUMVQ_INLINE const int* cones(int which, int cone) const { return words + 16 + 256 * (3 * which + cone); }
+
+    GPUMVQ_INLINE const u16* curve() const { return reinterpret_cast<const u16*>(words + 16 + 9 * 256); }
 
     // The curve is steep near black, so its first entries are 16 times as close together.
-    GPUMVQ_INLINE int response(int cone) const {
-        const u16* curve = reinterpret_cast<const u16*>(words + 16 + 3 * 256 * 4);
-        return curve[cone < 4096 ? cone : 4096 + (cone >> 4)];
+    static GPUMVQ_INLINE int curve_entry(int sum) { return sum < 4096 ? sum : 4096 + (sum >> 4); }
+
+    GPUMVQ_INLINE int response(u32 color, int cone) const {
+        int sum = 0;
+        for (int c = 0; c < 3; ++c) sum += cones(c, cone)[channel(color, c)];
+        return curve()[curve_entry(sum)];
     }
 
     GPUMVQ_INLINE int coordinate(int axis, int l, int m, int s) const {
@@ -27,9 +31,7 @@ struct Metric {
 
     // Colour is scaled about mid-grey by alpha, so distance is the error over black and white.
     GPUMVQ_INLINE Channels point(u32 color) const {
-        const Channels sum =
-            cones(0, channel(color, 0)) + cones(1, channel(color, 1)) + cones(2, channel(color, 2));
-        const int l = response(sum[0]), m = response(sum[1]), s = response(sum[2]);
+        const int l = response(color, 0), m = response(color, 1), s = response(color, 2);
         const int alpha = channel(color, 3), cover = greater(alpha, 8) + (alpha >> 7);
         return Channels{coordinate(0, l, m, s) * cover >> 8, coordinate(1, l, m, s) * cover >> 8,
                         coordinate(2, l, m, s) * cover >> 8, alpha_coordinate(alpha)};

@@ -62,6 +62,11 @@ GPUMVQ_INLINE i64 sampled_pixel(i64 run, int shift) {
     return (run << shift) + (scramble(u32(run)) & ((1u << shift) - 1));
 }
 
+// Rare colours are counted on diagonals this far apart, which cross any mark of a few pixels.
+constexpr int RARE_STEP = 4;
+
+GPUMVQ_INLINE int first_rare_column(int from, i64 row) { return from + int(-(from + row) & (RARE_STEP - 1)); }
+
 GPUMVQ_INLINE int brightness(u32 color) {
     return channel(color, 0) + 2 * channel(color, 1) + channel(color, 2);
 }

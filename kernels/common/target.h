@@ -8,7 +8,7 @@ struct Target {
     Metric metric;
     int size, transparent, strength, margin, solid_shift;
     u32 solid_multiplier;
-    Channels low, high;  // the box that the palette spans
+    int low[4], high[4];  // the box that the palette spans
     const u32* colors;
     const u32* solids;
     SearchList opaque, all;
@@ -16,7 +16,7 @@ struct Target {
     GPUMVQ_INLINE Target(const int* metric_words, const int* words)
         : metric{metric_words}, size(words[0]), transparent(words[1]), strength(words[2]),
           margin(words[3]), solid_shift(words[4]), solid_multiplier(u32(words[5])),
-          low(load_channels(words + 8)), high(load_channels(words + 12)),
+          low{words[8], words[9], words[10], words[11]}, high{words[12], words[13], words[14], words[15]},
           colors(reinterpret_cast<const u32*>(words + 16)),
           solids(colors + 6 * size + 5 * words[6]), opaque{words + 16 + 6 * size, words[6]},
           all{words + 16 + size, size} {}
@@ -25,6 +25,8 @@ struct Target {
     GPUMVQ_INLINE bool is_solid(u32 color) const {
         return solids[color * solid_multiplier >> solid_shift] == color;
     }
+
+    GPUMVQ_INLINE bool has_solids() const { return solid_shift < 31; }
 
     GPUMVQ_INLINE int search(u32 color) const {
         if (color == 0 && transparent >= 0) return transparent;

@@ -30,6 +30,8 @@ constexpr int BATCH = 256;
 template <int CHANNELS> void load_batch(const u8* pixels, i64 begin, int count, u32* colors) {
     using Bytes = u8 __attribute__((vector_size(16)));
     using Words = u32 __attribute__((vector_size(16)));
+    for (int byte = 0; byte < count * CHANNELS; byte += 64)
+        __builtin_prefetch(pixels + (begin + 2 * BATCH) * CHANNELS + byte);
     int i = 0;
     if (CHANNELS == 3)
         for (; i + 6 <= count; i += 4) {

@@ -3,8 +3,9 @@
 // The entry nearest the group's middle is the champion. Any other can win somewhere in the
 // group's bounding box only if their bisecting plane crosses it, which few do.
 #pragma once
+#include <algorithm>
 #include <cmath>
-#include <cstring>
+#include <type_traits>
 
 #include "common/metric.h"
 
@@ -22,19 +23,25 @@ struct alignas(32) GroupMatches {
 
 inline int square(int v) { return v * v; }
 
-inline int distance_to(const SearchList& list, int at, Channels to) {
-    return square(list.row(0)[at] - to[0]) + square(list.row(1)[at] - to[1]) +
-           square(list.row(2)[at] - to[2]) + square(list.row(3)[at] - to[3]);
+// AXES is 3 where the points and the entries all have one alpha.
+template <int AXES> int distance_to(const SearchList& list, int at, const int* to) {
+    int distance = 0;
+    for (int c = 0; c < AXES; ++c) distance += square(list.row(c)[at] - to[c]);
+    return distance;
+}
+
+inline bool has_only_alpha(const SearchList& list, int alpha) {
+    return std::all_of(list.row(3), list.row(4), [=](int own) { return own == alpha; });
 }
 
 // A position in the list whose entry is nearly the nearest. A poor one costs only time.
-inline int find_champion(const SearchList& list, Channels middle) {
+template <int AXES> int find_champion(const SearchList& list, const int* middle) {
     constexpr int STEP = 64;
     int champion = 0, least = 0x7FFFFFFF;
     const auto scan = [&](int begin, int end) {
         int best = 0x7FFFFFFF;
         for (int at = begin; at < end; ++at)
-            best = lesser(best, (distance_to(list, at, middle) & -STEP) | (at - begin));
+            best = lesser(best, (distance_to<AXES>(list, at, middle) & -STEP) | (at - begin));
         if (best < least) least = best, champion = begin + (best & (STEP - 1));
     };
     int down = greater(0, lesser(list.first_not_below(middle[0]) - STEP / 2, list.size - STEP));
@@ -47,43 +54,48 @@ inline int find_champion(const SearchList& list, Channels middle) {
     return champion;
 }
 
-inline void match_group(const SearchList list, const Group& group, GroupMatches& __restrict out) {
-    Channels middle = {}, half = {};
-    for (int c = 0; c < 4; ++c) {
+template <int AXES>
+void keep_nearer(const SearchList& list, int at, const Group& group, GroupMatches& __restrict out) {
+    const int rival[4] = {list.row(0)[at], list.row(1)[at], list.row(2)[at], list.row(3)[at]};
+    const int index = list.row(4)[at];
+    for (int i = 0; i < GROUP; ++i) {
+        int distance = 0;
+        for (int c = 0; c < AXES; ++c) distance += square(group.axis[c][i] - rival[c]);
+        const bool wins = distance - (index < out.index[i]) < out.distance[i];
+        out.index[i] = wins ? index : out.index[i];
+        out.distance[i] = lesser(distance, out.distance[i]);
+    }
+}
+
+template <int AXES> void match_group(const SearchList list, const Group& group, GroupMatches& __restrict out) {
+    int middle[AXES], half[AXES], best[AXES], radius = 0;
+    for (int c = 0; c < AXES; ++c) {
         int low = group.axis[c][0], high = low;
         for (int v : group.axis[c]) low = lesser(low, v), high = greater(high, v);
         middle[c] = (low + high) >> 1;
         half[c] = high - middle[c];
+        radius += square(half[c]);
     }
-    const int champion = find_champion(list, middle);
-    const Channels best = list.point(champion);
-    const int least = distance_to(list, champion, middle);
-    const int reach = int(std::sqrt(float(least)) + 2 * std::sqrt(float(dot(half, half)))) + 2;
-    const int begin = list.first_not_below(middle[0] - reach);
-    const int end = list.first_not_below(middle[0] + reach + 1);
+    const int champion = find_champion<AXES>(list, middle);
+    for (int c = 0; c < AXES; ++c) best[c] = list.row(c)[champion];
+    const int least = distance_to<AXES>(list, champion, middle);
+    const int reach = int(std::sqrt(float(least)) + 2 * std::sqrt(float(radius))) + 2;
 
     for (int i = 0; i < GROUP; ++i) out.index[i] = 0, out.distance[i] = 0x7FFFFFFF;
-    for (int start = begin; start < end; start += 256) {
-        const int size = lesser(256, end - start);
-        int slack[256], rivals[256], count = 0;
+    constexpr int STEP = 32;
+    const auto try_entries = [&](int start, auto size) {
+        u32 rivals = 0;
         for (int i = 0; i < size; ++i) {
             int lean = 0;
-            for (int c = 0; c < 4; ++c) lean += magnitude(list.row(c)[start + i] - best[c]) * half[c];
-            slack[i] = 2 * lean - (distance_to(list, start + i, middle) - least);
+            for (int c = 0; c < AXES; ++c) lean += magnitude(list.row(c)[start + i] - best[c]) * half[c];
+            rivals |= u32(2 * lean >= distance_to<AXES>(list, start + i, middle) - least) << i;
         }
-        for (int i = 0; i < size; ++i) rivals[count] = start + i, count += slack[i] >= 0;
-        for (int r = 0; r < count; ++r) {
-            const Channels rival = list.point(rivals[r]);
-            const int index = list.row(4)[rivals[r]];
-            for (int i = 0; i < GROUP; ++i) {
-                int distance = 0;
-                for (int c = 0; c < 4; ++c) distance += square(group.axis[c][i] - rival[c]);
-                const bool wins = distance - (index < out.index[i]) < out.distance[i];
-                out.index[i] = wins ? index : out.index[i];
-                out.distance[i] = lesser(distance, out.distance[i]);
-            }
-        }
-    }
+        for (; rivals; rivals &= rivals - 1) keep_nearer<AXES>(list, start + __builtin_ctz(rivals), group, out);
+    };
+    if (list.size < STEP) return try_entries(0, list.size);
+    int start = list.first_not_below(middle[0] - reach);
+    for (; start < list.size && list.row(0)[start] <= middle[0] + reach; start += STEP)
+        try_entries(lesser(start, list.size - STEP), std::integral_constant<int, STEP>{});
 }
 
 }  // namespace gpumvq

@@ -23,6 +23,8 @@ public:
         return slot.number ? cells[slot.number - 1].fields : insert(slot, key);
     }
 
+    void prefetch(u32 key) const { __builtin_prefetch(&slots[home(key)]); }
+
     void absorb(const CellTable& other) {
         // In the order of their slots, keys would pile up at one end of a smaller table.
         while (bits < other.bits) grow();
@@ -53,8 +55,10 @@ private:
         u32 key, number;  // number 0 is an empty slot
     };
 
+    u32 home(u32 key) const { return key * 0x9E3779B1u >> (32 - bits); }
+
     Slot& slot_for(u32 key) {
-        u32 at = key * 0x9E3779B1u >> (32 - bits);
+        u32 at = home(key);
         while (slots[at].number && slots[at].key != key) at = (at + 1) & u32(slots.size() - 1);
         return slots[at];
     }
@@ -80,55 +84,84 @@ private:
 
 struct Counting {
     int bins, shift;
-    const u8* rare;  // regions whose every pixel is counted; may be null
+    const u8* rare;  // flags the regions that are counted on diagonals, not from the sample; may be null
     bool weigh;
 };
 
-template <int CHANNELS>
-void count_span(const Band band, const Counting how, i64 begin, i64 end, CellTable& table) {
-    const auto count = [&](i64 at, u32 color, u64 pixels) {
+template <int CHANNELS> struct SpanCounter {
+    const Band band;
+    const Counting how;
+    const i64 begin, end;
+    CellTable& table;
+
+    void run() const {
+        if (!how.shift) return count_all();
+        if (how.rare) count_rare();
+        count_sample();
+    }
+
+    void count(i64 at, u32 color, u64 pixels) const {
         const int smooth = how.weigh ? smoothness(band.pixels, at, CHANNELS, band.width, color) : 1;
         add_to_cell(table.find(cell_key(color, how.bins)), color, pixels, smooth);
-    };
-    u32 colors[BATCH];
-    u16 regions[BATCH];
-    for (i64 start = begin; start < end && (how.rare || !how.shift); start += BATCH) {
-        const int size = int(lesser<i64>(BATCH, end - start));
-        load_batch<CHANNELS>(band.pixels, start, size, colors);
-        if (!how.shift) {
+    }
+
+    void count_all() const {
+        u32 colors[BATCH];
+        for (i64 start = begin; start < end; start += BATCH) {
+            const int size = int(lesser<i64>(BATCH, end - start));
+            load_batch<CHANNELS>(band.pixels, start, size, colors);
             u32 differences = how.weigh;
             for (int i = 0; i < size; ++i) differences |= colors[i] ^ colors[0];
             if (!differences) count(start, colors[0], size);
             else for (int i = 0; i < size; ++i) count(start + i, colors[i], 1);
-            continue;
         }
-        for (int i = 0; i < size; ++i) regions[i] = u16(region(colors[i]));
-        u8 any = 0;
-#pragma GCC unroll 8
-        for (int i = 0; i < size; ++i) any |= how.rare[regions[i]];
-        for (int i = 0; any && i < size; ++i)
-            if (how.rare[regions[i]]) count(start + i, colors[i], 1);
     }
-    if (!how.shift) return;
-    const i64 origin = band.first_row * band.width;
-    for (i64 run = (origin + begin) >> how.shift; (run << how.shift) < origin + end; ++run) {
-        const i64 at = sampled_pixel(run, how.shift) - origin;
-        if (at < begin || at >= end) continue;
-        const u32 color = load_color(band.pixels, at, CHANNELS);
-        if (!how.rare || !how.rare[region(color)]) count(at, color, u64(1) << how.shift);
+
+    void count_rare() const {
+        const u8 *const pixels = band.pixels, *const rare = how.rare;
+        for (i64 row = begin / band.width; row * band.width < end; ++row) {
+            const i64 left = row * band.width, stop = lesser(end, left + band.width);
+            i64 at = left + first_rare_column(int(greater(begin, left) - left), band.first_row + row);
+            while (at < stop) {
+                for (; at < stop - 1 && !rare[region(load_inner_color<CHANNELS>(pixels, at))]; at += RARE_STEP)
+                    __builtin_prefetch(pixels + at * CHANNELS + 2048);
+                if (at >= stop) break;
+                const u32 color = load_color(pixels, at, CHANNELS);
+                if (rare[region(color)]) count(at, color, RARE_STEP);
+                at += RARE_STEP;
+            }
+        }
     }
-}
+
+    // In batches, so that the cache misses of one overlap.
+    void count_sample() const {
+        const i64 origin = band.first_row * band.width, last_run = (origin + end - 1) >> how.shift;
+        for (i64 run = (origin + begin) >> how.shift; run <= last_run;) {
+            i64 places[32];
+            u32 colors[32];
+            int size = 0;
+            for (; run <= last_run && size < 32; ++run) {
+                places[size] = sampled_pixel(run, how.shift) - origin;
+                size += places[size] >= begin && places[size] < end;
+            }
+            for (int i = 0; i < size; ++i) colors[i] = load_color(band.pixels, places[i], CHANNELS);
+            for (int i = 0; i < size; ++i) table.prefetch(cell_key(colors[i], how.bins));
+            for (int i = 0; i < size; ++i)
+                if (!how.rare || !how.rare[region(colors[i])]) count(places[i], colors[i], u64(1) << how.shift);
+        }
+    }
+};
 
 inline CellTable count_cells(const Band& band, const Counting& how, int threads) {
     const i64 samples = band.size() >> how.shift;
     const int workers = workers_for(samples + (how.rare ? band.size() / 16 : 0), threads);
     std::vector<CellTable> tables;
     for (int worker = 0; worker < workers; ++worker)
-        tables.emplace_back(how.bins == 256 ? samples : samples / 8);
+        tables.emplace_back(how.bins == 256 ? samples : samples / 4);
     // A span stays in cache between its two passes.
     for_each_span(band.size(), 1 << 15, workers, [&](int worker, i64 begin, i64 end) {
         with_channels(band.channels, [&](auto channels) {
-            vectorized([&] { count_span<channels>(band, how, begin, end, tables[worker]); });
+            vectorized([&] { SpanCounter<channels>{band, how, begin, end, tables[worker]}.run(); });
         });
     });
     for (int worker = 1; worker < workers; ++worker) tables[0].absorb(tables[worker]);

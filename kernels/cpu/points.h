@@ -30,6 +30,7 @@ public:
         for (i64 i = 0; i < i64(groups.size()) * GROUP; ++i) {
             const i64 origin = u32(order[lesser(i, count - 1)]);
             for (int c = 0; c < 4; ++c) groups[i / GROUP].axis[c][i % GROUP] = points[4 * origin + c];
+            alpha_varies |= points[4 * origin + 3] != points[3];
             if (i < count) origins[i] = u32(origin), weights[i] = point_weights[origin];
         }
     }
@@ -69,11 +70,13 @@ private:
     }
 
     template <class Visitor> void visit(const SearchList& list, Visitor visitor) const {
+        const bool one_alpha = !alpha_varies && has_only_alpha(list, groups[0].axis[3][0]);
         for_each_span(groups.size(), 16, workers, [&](int worker, i64 begin, i64 end) {
             vectorized([&] {
                 GroupMatches matches;
                 for (i64 g = begin; g < end; ++g) {
-                    match_group(list, groups[g], matches);
+                    if (one_alpha) match_group<3>(list, groups[g], matches);
+                    else match_group<4>(list, groups[g], matches);
                     for (int i = 0; i < lesser<i64>(GROUP, size - g * GROUP); ++i)
                         visitor(worker, g * GROUP + i, matches.index[i], matches.distance[i]);
                 }
@@ -82,6 +85,7 @@ private:
     }
 
     const int workers;
+    bool alpha_varies = false;
     std::vector<Group> groups;
     std::vector<u32> origins;
     std::vector<i64> weights;

@@ -21,7 +21,8 @@ inline u32 table_offset(u32 color) { return (color & 0x030303) * 0x1041 >> 12 & 
 template <class Index> class NearestTable {
 public:
     explicit NearestTable(const Target& palette)
-        : target(palette), starts(allocate<u32>(CELLS, true)),
+        : target(palette), has_opaque(has_only_alpha(target.opaque, target.metric.alpha_coordinate(255))),
+          starts(allocate<u32>(CELLS, true)),
           blocks(allocate<Index>(size_t(1 + target.size + CELLS) * GROUP, false)),
           next_block(1 + target.size) {
         for (int i = 0; i < target.size * GROUP; ++i) blocks[GROUP + i] = Index(i / GROUP);
@@ -74,7 +75,8 @@ private:
         vectorized([&] {
             Group group;
             cell_points(color & 0xFCFCFC, group);
-            match_group(target.opaque, group, matches);
+            if (has_opaque) match_group<3>(target.opaque, group, matches);
+            else match_group<4>(target.opaque, group, matches);
             int differences = 0;
             for (int index : matches.index) differences |= index ^ matches.index[0];
             const u32 block = differences ? next_block++ : 1 + matches.index[0];
@@ -90,20 +92,23 @@ private:
     void cell_points(u32 corner, Group& __restrict group) const {
         const Metric metric = target.metric;
         int responses[3][GROUP];
-        for (int i = 0; i < GROUP; i += 4) {
-            const Channels rest = metric.cones(1, channel(corner, 1) + (i >> 2 & 3)) +
-                                  metric.cones(2, channel(corner, 2) + (i >> 4));
-            for (int red = 0; red < 4; ++red) {
-                const Channels sum = rest + metric.cones(0, channel(corner, 0) + red);
-                for (int c = 0; c < 3; ++c) responses[c][i + red] = metric.response(sum[c]);
-            }
+        for (int cone = 0; cone < 3; ++cone) {
+            const auto four = [&](int c) { return load_channels(metric.cones(c, cone) + channel(corner, c)); };
+            const Channels reds = four(0), greens = four(1), blues = four(2);
+            int* const row = responses[cone];
+            for (int i = 0; i < 16; ++i) store_channels(row + 4 * i, reds + (greens[i & 3] + blues[i >> 2]));
+            for (int i = 0; i < GROUP; ++i) row[i] = Metric::curve_entry(row[i]);
         }
+        for (auto& row : responses)
+#pragma GCC unroll 16
+            for (int& value : row) value = metric.curve()[value];
         for (int c = 0; c < 3; ++c)
             for (int i = 0; i < GROUP; ++i)
                 group.axis[c][i] = metric.coordinate(c, responses[0][i], responses[1][i], responses[2][i]);
         for (int& alpha : group.axis[3]) alpha = metric.alpha_coordinate(255);
     }
 
+    const bool has_opaque;
     std::unique_ptr<u32[], Free> starts;
     std::unique_ptr<Index[], Free> blocks;
     alignas(64) std::atomic<u32> next_block;

@@ -7,6 +7,7 @@ from gpumvq.backends.protocol import Band, Cells, Counting, Leaves, run_starts
 from gpumvq.color import OPAQUE, Array, Colors, pack, unpack
 
 CHUNK = 1 << 18  # pixels at a time: small enough for the cache, large enough to hide the calls
+RARE_STEP = 4
 _BATCH = 1 << 21
 
 
@@ -55,17 +56,21 @@ def _chosen_pixels(band: Band, how: Counting) -> tuple[Array, Array]:
     runs = np.arange(origin >> how.shift, ((origin + band.size - 1) >> how.shift) + 1)
     sample = (runs << how.shift) + (_scramble(runs) & ((1 << how.shift) - 1)) - origin
     sample = sample[(sample >= 0) & (sample < band.size)]
-    rare = np.empty(0, np.int64)
-    if how.rare is not None:
-        flat = band.pixels.reshape(band.size, -1)
-        is_rare = np.concatenate(
-            [
-                how.rare.take(regions(load_colors(flat[start : start + CHUNK])))
-                for start in range(0, band.size, CHUNK)
-            ]
-        ).view(np.bool_)
-        sample, rare = sample[~is_rare[sample]], np.flatnonzero(is_rare)
-    return np.concatenate([sample, rare]), np.repeat([1 << how.shift, 1], [len(sample), len(rare)])
+    if how.rare is None:
+        return sample, np.full(len(sample), 1 << how.shift)
+    flat = band.pixels.reshape(band.size, -1)
+    sample = sample[how.rare.take(regions(load_colors(flat.take(sample, axis=0)))) == 0]
+    rare = np.concatenate([_rare_on_diagonals(band, how.rare, row) for row in range(RARE_STEP)])
+    counts = np.repeat([1 << how.shift, RARE_STEP], [len(sample), len(rare)])
+    return np.concatenate([sample, rare]), counts
+
+
+def _rare_on_diagonals(band: Band, rare: Array, top: int) -> Array:
+    """Positions of rare colours where row + column is a multiple of the step, from row `top`."""
+    left = -(band.first_row + top) % RARE_STEP
+    lattice = pack(band.pixels[top::RARE_STEP, left::RARE_STEP])
+    rows, columns = np.nonzero(rare.take(regions(lattice)))
+    return (rows * RARE_STEP + top) * band.shape[1] + columns * RARE_STEP + left
 
 
 def _scramble(runs: Array) -> Array:

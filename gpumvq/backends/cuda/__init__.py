@@ -1,0 +1,122 @@
+"""The CUDA back end: thin wrappers around the kernels in kernels/cuda/."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumvq.backends import arrays, tables
+from gpumvq.backends.cuda import transfer
+from gpumvq.backends.cuda.mapping import Mapper, map_tiles, pixel_arguments
+from gpumvq.backends.cuda.points import Boxes, PointSet
+from gpumvq.backends.cuda.runtime import launch, upload
+from gpumvq.backends.protocol import Backend, Band, Cells, Counting, Film, Held, Leaves, Target
+from gpumvq.color import Array, Colors, Metric, Points
+from gpumvq.errors import BackendError
+
+FIRST_TABLE_BITS = 19
+
+
+def require_device() -> Any:
+    """CuPy, once it is known to have a GPU."""
+    cupy = arrays.import_cupy()
+    if not cupy.cuda.is_available():
+        raise BackendError(
+            "CuPy finds no CUDA device; it needs an NVIDIA GPU with its driver installed "
+            "(check with nvidia-smi), and the extra that matches it, 'cuda12' or 'cuda13'"
+        )
+    return cupy
+
+
+class CudaBackend:
+    name = "cuda"
+
+    def __init__(self, host: Backend, array: Any = None) -> None:
+        """Works on the array's device, or else the current one. `host` does small lists."""
+        self._cupy, self._host = require_device(), host
+        self._device = (array.device if arrays.on_device(array) else self._cupy.cuda.Device()).id
+
+    def active(self) -> AbstractContextManager[Any]:
+        return self._cupy.cuda.Device(self._device)
+
+    def load(self, array: Any) -> Band:
+        return transfer.load(array)
+
+    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Band]]:
+        return transfer.load_each(frames)
+
+    def deliver(self, indices: Held, source: Any) -> Any:
+        return indices if arrays.on_device(source) else arrays.to_host(indices)
+
+    def histogram(self, band: Band, how: Counting) -> Cells:
+        rare = None if how.rare is None else upload(how.rare)
+        parts: list[Cells] = []
+        for _, tile in transfer.tiles(band):
+            cells = self._count(tile, how, rare)
+            parts = [Cells.merged([*parts, cells])] if len(cells) else parts
+        return parts[0] if parts else cells
+
+    def _count(self, band: Band, how: Counting, rare: Held) -> Cells:
+        cupy = self._cupy
+        most = min(band.size if rare is not None else (band.size >> how.shift) + 2, how.bins**4 * 4)
+        bits = min(FIRST_TABLE_BITS, (2 * most).bit_length())
+        settings = band.shape[1], band.first_row, how.bins, how.shift, rare, how.weigh
+        while True:
+            slots, fields = cupy.zeros(1 << bits, np.uint32), cupy.zeros((1 << bits, 6), np.uint64)
+            rows, status = cupy.empty((1 << bits, 7), np.uint64), cupy.zeros(2, np.uint32)
+            table = slots, fields, bits, status
+            launch("count_cells", band.size // 16, *pixel_arguments(band), *settings, *table)
+            launch("gather_cells", 1 << bits, slots, fields, 1 << bits, rows, status)
+            overflowed, occupied = status.get().tolist()
+            if not overflowed:
+                break
+            del slots, fields, rows, table
+            bits += 2
+        found = rows[:occupied].get() if occupied else np.empty((0, 7), np.uint64)
+        found = found[np.argsort(found[:, 0])]
+        return Cells(found[:, 0].astype(np.uint32), found[:, 1:].T.astype(np.int64, order="C"))
+
+    def project(self, colors: Colors, metric: Metric) -> Points:
+        return self._host.project(colors, metric)
+
+    def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> Boxes:
+        return Boxes(bins, weights, nodes)
+
+    def point_set(self, points: Points, weights: NDArray[np.int64]) -> PointSet:
+        return PointSet(points, weights)
+
+    def assign_leaves(self, band: Band, leaves: Leaves) -> Held:
+        cube, keys, labels = (upload(table) for table in tables.leaf_tables(leaves))
+        lookup, wide = (cube, keys, labels, keys.size, leaves.bins), leaves.index_type is np.uint16
+
+        def fill(tile: Band, indices: Held) -> None:
+            launch("assign_leaves", tile.size // 4, *pixel_arguments(tile), *lookup, indices, wide)
+
+        return map_tiles(band, leaves.index_type, fill)
+
+    def mapper(self, target: Target) -> Mapper:
+        return Mapper(target)
+
+    def new_film(self, frame: Band, index_type: type) -> Film:
+        age, indices = (self._cupy.zeros(frame.shape, kind) for kind in (np.uint8, index_type))
+        return Film(Band(frame.pixels.copy()), age, indices)
+
+    def compare(self, film: Film, frame: Band, tolerance: int) -> int:
+        height, width, channels = frame.pixels.shape
+        total, planes = self._cupy.zeros(1, np.uint64), (frame.pixels, film.anchor.pixels, film.age)
+        launch("compare_frame", frame.size // 16, *planes, channels, width, height, tolerance, total)
+        return int(total.get()[0])
+
+    def used_entries(self, film: Film, min_age: int, entries: int) -> NDArray[np.bool_]:
+        used = self._cupy.zeros(entries, np.uint32)
+        launch("mark_used", film.age.size, *_shown(film), min_age, used)
+        return used.get() != 0
+
+    def expire(self, film: Film, stale: NDArray[np.bool_]) -> None:
+        launch("expire", film.age.size, *_shown(film), upload(stale.view(np.uint8)))
+
+
+def _shown(film: Film) -> tuple[Any, ...]:
+    return film.indices, film.indices.dtype == np.uint16, film.age, film.age.size

@@ -1,0 +1,89 @@
+"""Compiling and launching the kernels. All work goes on the caller's current stream."""
+
+import functools
+import hashlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gpumvq
+from gpumvq.backends.arrays import import_cupy
+from gpumvq.color import Array
+
+BLOCK = 256
+MOST_BLOCKS = 1024
+
+# CuPy sends a Python int as int64 whatever the kernel takes, so each is cast by the signature.
+_SCALARS = {"int": np.int32, "i64": np.int64}
+_KERNEL = re.compile(r'extern "C" __global__ void (\w+)\(([^)]*)\)')
+
+
+@dataclass(frozen=True)
+class Kernel:
+    source: Path
+    parameters: tuple[str, ...]  # their C types
+
+
+@functools.cache
+def kernel_folder() -> Path:
+    """The sources beside this code: inside an installed package, or beside it in a checkout."""
+    package = Path(gpumvq.__file__).parent
+    return package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
+
+
+@functools.cache
+def kernels() -> dict[str, Kernel]:
+    return {
+        name: Kernel(source, tuple(" ".join(item.split()[:-1]) for item in parameters.split(",")))
+        for source in sorted(kernel_folder().glob("cuda/*.cu"))
+        for name, parameters in _KERNEL.findall(source.read_text())
+    }
+
+
+@functools.cache
+def compile_options() -> tuple[str, ...]:
+    # CuPy's disk cache does not see edits to a header, so their hash is made an option.
+    headers = b"".join(path.read_bytes() for path in sorted(kernel_folder().glob("*/*.h")))
+    digest = hashlib.sha256(headers).hexdigest()[:16]
+    return "--std=c++17", f"-I{kernel_folder()}", f"-DGPUMVQ_HEADERS_{digest}"
+
+
+@functools.cache
+def _function(cupy: Any, device: int, name: str) -> Any:
+    return _module(cupy, device, kernels()[name].source).get_function(name)
+
+
+@functools.cache
+def _module(cupy: Any, device: int, source: Path) -> Any:
+    return cupy.RawModule(code=source.read_text(), options=compile_options())
+
+
+def launch(name: str, items: int, *arguments: Any) -> None:
+    """Runs a kernel that strides over `items` pieces of work. None is a null pointer."""
+    launch_grid(name, min(MOST_BLOCKS, max(1, -(-items // BLOCK))), BLOCK, *arguments)
+
+
+def launch_grid(name: str, blocks: int, threads: int, *arguments: Any) -> None:
+    cupy = import_cupy()
+    typed = tuple(
+        _SCALARS[kind](value) if kind in _SCALARS else np.uint64(0) if value is None else value
+        for kind, value in zip(kernels()[name].parameters, arguments, strict=True)
+    )
+    _function(cupy, cupy.cuda.Device().id, name)((blocks,), (threads,), typed)
+
+
+def upload(array: Array) -> Any:
+    """A device copy. From pageable memory, the array has been read by the time this returns."""
+    held = import_cupy().empty(array.shape, array.dtype)
+    held.set(np.ascontiguousarray(array))
+    return held
+
+
+def free_bytes() -> int:
+    cupy = import_cupy()
+    pool = cupy.get_default_memory_pool()
+    free = cupy.cuda.Device().mem_info[0] + pool.free_bytes()
+    return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free

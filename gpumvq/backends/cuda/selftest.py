@@ -1,0 +1,62 @@
+"""Whether CUDA works here: a device answers, and every kernel agrees with NumPy on a tiny image."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpumvq.backends import arrays
+from gpumvq.backends.cuda import CudaBackend, require_device
+from gpumvq.backends.numpy import NumpyBackend
+from gpumvq.backends.protocol import REGIONS, Backend, Counting, Leaves, Target
+from gpumvq.backends.tables import search_list
+from gpumvq.color import metric
+from gpumvq.errors import BackendError, describe
+
+
+def why_no_device() -> str | None:
+    try:
+        require_device()
+    except BackendError as error:
+        return str(error)
+    return None
+
+
+def why_wrong() -> str | None:
+    reference = NumpyBackend()
+    try:
+        backend = CudaBackend(reference)
+        with backend.active():
+            for (stage, found), (_, right) in zip(_answers(backend), _answers(reference), strict=True):
+                if not np.array_equal(arrays.to_host(found), right):
+                    return f"CUDA failed its check against NumPy, at the {stage}"
+    except Exception as error:  # CuPy's compiler, driver and library errors share no base
+        return f"CUDA failed its check ({describe(error)})"
+    return None
+
+
+def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
+    pixels = np.random.RandomState(0).randint(0, 256, (19, 23, 4), np.uint8)
+    pixels[:12, :, 3], pixels[:3] = 255, pixels[0, 0]
+    band, space = backend.load(pixels), metric("oklab")
+    rare = (np.arange(REGIONS) % 2).astype(np.uint8)
+    yield "histogram", backend.histogram(band, Counting(256, 2, rare, weigh=True)).fields
+    cells = backend.histogram(band, Counting(8))
+    yield "histogram", cells.fields
+
+    points = space.project(cells.keys)
+    boxes = backend.boxes(points >> 10 & 15, cells.counts, np.zeros(len(cells), np.int32))
+    offsets = 16 * np.arange(-4, 8).reshape(3, 4)
+    yield "marginals", boxes.split(np.array([[0, 7, 1]], np.int32), offsets, 128)
+    point_set, search = backend.point_set(points, cells.counts), search_list(points[::20])
+    yield "refinement", point_set.cluster_sums(search, search.shape[1])
+    yield "refinement", np.stack(point_set.nearest(search))
+
+    labels = np.arange(len(cells), dtype=np.uint16)
+    yield "leaves", backend.assign_leaves(band, Leaves(cells.keys, labels, 8, np.uint16))
+    colors = pixels.view("<u4")[4:16, 0, 0]
+    for dither in ("none", "ordered", "diffusion"):
+        yield f"mapping with dither {dither}", backend.mapper(Target(colors, space, dither, 200)).map(band)
+    film = backend.new_film(band, np.uint8)
+    yield "frames", backend.compare(film, backend.load(pixels[::-1]), 90)
+    yield "frames", film.age

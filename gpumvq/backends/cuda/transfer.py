@@ -1,0 +1,113 @@
+"""Getting pixels onto the device: whole, in tiles, or frame after frame."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gpumvq.backends import arrays
+from gpumvq.backends.cuda.runtime import free_bytes, launch, upload
+from gpumvq.backends.protocol import Band
+
+_BYTES_PER_PIXEL = 8  # pixels and indices, and a third to spare
+RESERVED_BYTES = 192 << 20  # the hash table, the table of nearest colours and the tree's arrays
+_LEAST_TILE = 1 << 10
+_FOUND_NAN = 1
+
+
+def load(array: Any) -> Band:
+    """The band on the device, unless it is on the host and too large: then `tiles` brings it."""
+    if arrays.on_device(array):
+        return Band(_device_bytes(array))
+    band = Band(arrays.host_bytes(array))
+    return Band(upload(band.pixels)) if band.size <= _tile_pixels() else band
+
+
+def tiles(band: Band) -> Iterator[tuple[slice, Band]]:
+    """The band on the device, in as few parts as fit, each with its rows."""
+    if arrays.on_device(band.pixels):
+        yield slice(None), band
+        return
+    for rows, part in band.split(_tile_pixels() // 2):  # the last is freed after the next arrives
+        yield rows, Band(upload(part.pixels), part.first_row)
+
+
+def _tile_pixels() -> int:
+    return max(_LEAST_TILE, (free_bytes() - RESERVED_BYTES) // _BYTES_PER_PIXEL)
+
+
+def _device_bytes(array: Any) -> Any:
+    cupy = arrays.import_cupy()
+    height, width, channels = array.shape
+    is_bytes = array.dtype == np.uint8 and channels > 1
+    if is_bytes and array.flags.c_contiguous and array.data.ptr % 16 == 0:
+        return array
+    if array.dtype == np.float16:
+        array = array.astype(np.float32)
+    pixels = cupy.empty((height, width, max(channels, 3)), np.uint8)
+    strides = *array.strides[:2], array.strides[2] if channels > 1 else 0
+    found = cupy.zeros(1, np.uint32)
+    layout = array.dtype.itemsize, *strides, width, height * width, pixels.shape[2]
+    launch("to_bytes", pixels.size, array, *layout, pixels, found)
+    if array.dtype.kind == "f" and (faults := int(found.get()[0])):
+        raise arrays.bad_floats(bool(faults & _FOUND_NAN))
+    return pixels
+
+
+class _Slot:
+    """A pinned buffer with its twin on the device."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        import cupyx
+
+        cupy = arrays.import_cupy()
+        self.pinned = cupyx.empty_pinned(shape, np.uint8)
+        self.held = cupy.empty(shape, np.uint8)
+        self.free = cupy.cuda.Event(disable_timing=True)
+        self.copied = cupy.cuda.Event(disable_timing=True)
+
+    def start_copy(self, pixels: Any, copier: Any) -> None:
+        self.copied.synchronize()
+        self.pinned[...] = pixels
+        # The device buffer is free once the work queued so far is done.
+        self.free.record(arrays.import_cupy().cuda.get_current_stream())
+        copier.wait_event(self.free)
+        self.held.set(self.pinned, stream=copier)
+        self.copied.record(copier)
+
+    def band(self) -> Band:
+        arrays.import_cupy().cuda.get_current_stream().wait_event(self.copied)
+        return Band(self.held)
+
+
+def load_each(frames: Iterable[Any]) -> Iterator[tuple[Any, Band]]:
+    """Host frames are read one ahead, so that each is copied while the one before is worked on."""
+    copier = arrays.import_cupy().cuda.Stream(non_blocking=True)
+    slots: list[_Slot | None] = [None, None]
+    waiting: list[tuple[Any, _Slot]] = []
+
+    def ready(keep: int) -> Iterator[tuple[Any, Band]]:
+        while len(waiting) > keep:
+            frame, slot = waiting.pop(0)
+            yield frame, slot.band()
+
+    try:
+        for frame in frames:
+            if arrays.on_device(frame):
+                yield from ready(keep=0)
+                yield frame, load(frame)
+                continue
+            pixels = arrays.host_bytes(frame)
+            slots.reverse()
+            if slots[0] is None or slots[0].pinned.shape != pixels.shape:
+                slots[0] = _Slot(pixels.shape)
+            slots[0].start_copy(pixels, copier)
+            waiting.append((frame, slots[0]))
+            yield from ready(keep=1)
+        yield from ready(keep=0)
+    except Exception as error:
+        if not isinstance(error, MemoryError):
+            yield from ready(keep=0)  # a bad frame does not cost the good one before it
+        raise
+    finally:
+        copier.synchronize()

@@ -1,0 +1,35 @@
+// A device array of any type and strides, to contiguous bytes: as gpumvq/backends/arrays.py does it.
+#include "cuda/device.h"
+
+using namespace gpumvq;
+
+namespace {
+
+constexpr u32 FOUND_NAN = 1, FOUND_OUT_OF_RANGE = 2;
+
+// One multiplication in double and no addition, so that there is nothing to fuse.
+GPUMVQ_INLINE u8 float_level(double value, u32& faults) {
+    const double level = rint(value * 255);
+    if (level >= 0 && level <= 255) return u8(level);
+    faults |= level != level ? FOUND_NAN : FOUND_OUT_OF_RANGE;
+    return 0;
+}
+
+}  // namespace
+
+// `item_size` tells the type: uint8, uint16, float or double. Strides are in bytes.
+extern "C" __global__ void to_bytes(const void* source, int item_size, i64 row_stride, i64 column_stride,
+                                    i64 channel_stride, int width, i64 size, int channels, u8* pixels,
+                                    u32* found) {
+    u32 faults = 0;
+    for (i64 at = first_item(); at < size * channels; at += item_stride()) {
+        const i64 pixel = at / channels;
+        const u8* item = static_cast<const u8*>(source) + pixel / width * row_stride +
+                         pixel % width * column_stride + at % channels * channel_stride;
+        if (item_size == 1) pixels[at] = *item;
+        else if (item_size == 2) pixels[at] = u8((*reinterpret_cast<const u16*>(item) + 128) / 257);
+        else if (item_size == 4) pixels[at] = float_level(*reinterpret_cast<const float*>(item), faults);
+        else pixels[at] = float_level(*reinterpret_cast<const double*>(item), faults);
+    }
+    if (faults) atomicOr(found, faults);
+}

@@ -1,0 +1,101 @@
+// The sparse histogram: one hash table in global memory, filled with atomic adds.
+#include "cuda/device.h"
+
+using namespace gpumvq;
+
+namespace {
+
+// 0 marks an empty slot, so the transparent cell is filed under a key that no colour has.
+constexpr u32 TRANSPARENT_SLOT = 1;
+constexpr int MOST_PROBES = 128;
+
+struct Table {
+    u32* slots;
+    u64* fields;
+    int bits;
+    u32* overflowed;
+
+    GPUMVQ_INLINE void add(u32 key, const u64* cell) const {
+        const u32 filed = key ? key : TRANSPARENT_SLOT;
+        u32 at = scramble(filed) >> (32 - bits);
+        for (int probe = 0; probe < MOST_PROBES; ++probe, at = (at + 1) & ((1u << bits) - 1)) {
+            const u32 found = atomicCAS(&slots[at], 0u, filed);
+            if (found != 0 && found != filed) continue;
+#pragma unroll
+            for (int f = 0; f < CELL_FIELDS; ++f) atomicAdd(&fields[u64(at) * CELL_FIELDS + f], cell[f]);
+            return;
+        }
+        atomicOr(overflowed, 1u);
+    }
+};
+
+// A thread sums in registers for as long as its pixels stay in one cell.
+struct Run {
+    u32 key;
+    u64 cell[CELL_FIELDS];
+
+    GPUMVQ_INLINE void flush(const Table& table) {
+        if (cell[0]) table.add(key, cell);
+#pragma unroll
+        for (int f = 0; f < CELL_FIELDS; ++f) cell[f] = 0;
+    }
+
+    // A warp that ends in one cell, as on a flat image, sends one set of atomics.
+    GPUMVQ_INLINE void finish(const Table& table) {
+        const u32 busy = __ballot_sync(WHOLE_WARP, cell[0] != 0);
+        if (!busy) return;
+        const u32 shared_key = __shfl_sync(WHOLE_WARP, key, __ffs(busy) - 1);
+        if (!__ballot_sync(WHOLE_WARP, cell[0] != 0 && key != shared_key)) {
+            key = shared_key;
+#pragma unroll
+            for (int f = 0; f < CELL_FIELDS; ++f) cell[f] = warp_sum(cell[f]);
+            if (!leads_warp()) return;
+        }
+        flush(table);
+    }
+};
+
+// How many pixels this one stands for; 0 if it is not counted.
+GPUMVQ_INLINE u64 stands_for(u32 color, i64 at, int width, i64 first_row, int shift, const u8* rare) {
+    if (!shift) return 1;
+    if (rare && rare[region(color)]) {
+        const int x = int(at % width);
+        return first_rare_column(x, first_row + at / width) == x ? RARE_STEP : 0;
+    }
+    const i64 position = first_row * width + at;
+    return sampled_pixel(position >> shift, shift) == position ? u64(1) << shift : 0;
+}
+
+}  // namespace
+
+// status[0] is set if the table was too small. `rare` may be null.
+extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels, int width, i64 first_row,
+                                       int bins, int shift, const u8* rare, int weigh, u32* slots,
+                                       u64* fields, int bits, u32* status) {
+    const Table table = {slots, fields, bits, status};
+    Run run = {};
+    for (i64 first = 4 * first_item(); first < size; first += 4 * item_stride()) {
+        const Quad quad = load_quad(pixels, first, size, channels);
+#pragma unroll
+        for (int i = 0; i < 4; ++i) {
+            const u32 color = quad.colors[i];
+            const u64 count = i < quad.size ? stands_for(color, first + i, width, first_row, shift, rare) : 0;
+            if (!count) continue;
+            const u32 key = cell_key(color, bins);
+            if (key != run.key) run.flush(table);
+            run.key = key;
+            add_to_cell(run.cell, color, count, weigh ? smoothness(pixels, first + i, channels, width, color) : 1);
+        }
+    }
+    run.finish(table);
+}
+
+// Packs the occupied slots into rows of key and fields, in any order, and counts them in status[1].
+extern "C" __global__ void gather_cells(const u32* slots, const u64* fields, i64 capacity, u64* rows, u32* status) {
+    for (i64 at = first_item(); at < capacity; at += item_stride()) {
+        if (!slots[at]) continue;
+        u64* row = rows + u64(atomicAdd(&status[1], 1u)) * (1 + CELL_FIELDS);
+        row[0] = slots[at] == TRANSPARENT_SLOT ? 0 : slots[at];
+        for (int f = 0; f < CELL_FIELDS; ++f) row[1 + f] = fields[at * CELL_FIELDS + f];
+    }
+}
