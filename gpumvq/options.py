@@ -84,6 +84,15 @@ class Options:
                 raise OptionError(f"{name} shapes a computed palette, so it cannot go with palette")
 
 
+def parse_size(name: str, text: str) -> int:
+    """Bytes from a text such as 8MB, 500k or 1.5MiB."""
+    match = re.fullmatch(r"(\d{1,15}\.?\d*|\.\d+) ?(?:([kmg])(i?))?b?", text.strip().lower())
+    size = match and float(match[1]) * (1024 if match[3] else 1000) ** " kmg".index(match[2] or " ")
+    if not size or size < 1:
+        raise OptionError(f"{name} must be a size such as 8MB or 500kB, not {text!r}")
+    return int(size)
+
+
 def cores() -> int:
     """The cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):

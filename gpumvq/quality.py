@@ -33,8 +33,7 @@ def level(backend: Backend, probe: Cells, palette: Palette) -> int:
         return 100
     error = rms_error(backend, probe, palette.colors)
     reached = int(np.interp(error, _ERRORS[::-1], _LEVELS[::-1]))
-    # A computed palette that is not exact loses something, even if the probe met none of it.
-    return reached if palette.is_given else min(reached, 99)
+    return reached
 
 
 def smallest_palette(
@@ -42,7 +41,8 @@ def smallest_palette(
 ) -> Palette:
     """The palette of the fewest colours that reaches the level; failing that, of `most`."""
     best = designer.design(most)
-    if level(backend, probe, best) < wanted:
+    # Only an exact palette is sure to lose nothing: the probe may miss the colours that others do.
+    if wanted == 100 or level(backend, probe, best) < wanted:
         return best
     low, high = designer.fewest(), len(best.colors)
     while low < high:

@@ -2,8 +2,8 @@
 
 import functools
 import os
+import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,9 @@ from gpumvq.color import OPAQUE, unpack
 from gpumvq.errors import InputError, OptionError, WrongTypeError
 from gpumvq.io.palettes import resolve_palette
 from gpumvq.io.picture import MAX_PIXELS
-from gpumvq.io.source import open_picture
+from gpumvq.io.source import is_pillow_image, open_picture
 from gpumvq.options import TOLERANCE, Options, whole
+from gpumvq.palette import Palette
 from gpumvq.result import Result
 from gpumvq.steady import steady_frames
 from gpumvq.survey import Survey, take_survey
@@ -67,38 +68,14 @@ class Quantizer:
         return unpack(colors)[:, : 3 if colors.min() >= OPAQUE else 4].copy()
 
     def quantize(self, image: Any) -> Result:
-        options, fixed = self._options, self._fixed
-        # A palette that outlives one image is in sRGB, whatever that image's profile.
-        picture = open_picture(image, self._max_pixels, to_srgb=fixed is not None)
-        array = picture.pixels
-
-        def pipeline(backend: Backend) -> Result:
-            band = backend.load(array)
-            count = functools.partial(backend.histogram, band)
-            palette, probe = stages.find_palette(backend, count, array.shape, options, fixed)
-            indices = backend.deliver(stages.assign(backend, band, palette, options), array)
-            return stages.make_result(
-                indices, palette, probe, array.shape[2], options, backend.name, picture.metadata
-            )
-
-        return backends.run(options, array, pipeline)
+        if is_pillow_image(image) and getattr(image, "is_animated", False) and image.tell() == 0:
+            message = "only the first frame of this animation is quantized; see Quantizer.frames"
+            warnings.warn(message, stacklevel=2)
+        return quantize_image(image, self._options, self._fixed, self._max_pixels)
 
     def fit(self, images: Iterable[Any]) -> "Quantizer":
         """Makes one palette for all the images, reading each once, and uses it from now on."""
-        options = self._options
-        if options.palette is not None:
-            raise OptionError("fit computes a palette, so it cannot go with palette")
-        total: Survey | None = None
-        for image in _each("fit", images):
-            array = open_picture(image, self._max_pixels, to_srgb=True).pixels
-            survey = backends.run(options, array, functools.partial(_survey, array, options))
-            total = survey if total is None else total.merged(survey)
-        if total is None:
-            raise InputError("fit needs at least one image")
-        palette = stages.computed_palette(backends.cpu(options.threads), total, options)
-        # Later images may have other colours, which are dithered like any.
-        solids = palette.colors if palette.is_exact else palette.solids
-        self._fixed = replace(palette, solids=solids, is_exact=False, leaves=None)
+        self._fixed = fit_palette(_each("fit", images), self._options, self._max_pixels)
         return self
 
     def frames(self, frames: Iterable[Any], *, tolerance: int = TOLERANCE) -> Iterator[Result]:
@@ -146,6 +123,39 @@ def quantize(
     """
     options = {name: value for name, value in locals().items() if name != "image"}
     return Quantizer(**options).quantize(image)
+
+
+def quantize_image(image: Any, options: Options, fixed: Palette | None, max_pixels: int) -> Result:
+    # A palette that outlives one image is in sRGB, whatever that image's profile.
+    picture = open_picture(image, max_pixels, to_srgb=fixed is not None)
+    array = picture.pixels
+
+    def pipeline(backend: Backend) -> Result:
+        band = backend.load(array)
+        count = functools.partial(backend.histogram, band)
+        palette, probe = stages.find_palette(backend, count, array.shape, options, fixed)
+        indices = backend.deliver(stages.assign(backend, band, palette, options), array)
+        return stages.make_result(
+            indices, palette, probe, array.shape[2], options, backend.name, picture.metadata
+        )
+
+    return backends.run(options, array, pipeline)
+
+
+def fit_palette(images: Iterable[Any], options: Options, max_pixels: int) -> Palette:
+    if options.palette is not None:
+        raise OptionError("one palette cannot be both given and computed for all the images")
+    total: Survey | None = None
+    for image in images:
+        array = open_picture(image, max_pixels, to_srgb=True).pixels
+        survey = backends.run(options, array, functools.partial(_survey, array, options))
+        total = survey if total is None else total.merged(survey)
+    if total is None:
+        raise InputError("a palette needs at least one image, and there is none to read")
+    palette = stages.computed_palette(backends.cpu(options.threads), total, options)
+    # Later images may have other colours, which are dithered like any.
+    solids = palette.colors if palette.is_exact else palette.solids
+    return Palette(palette.colors, solids)
 
 
 def _survey(array: Any, options: Options, backend: Backend) -> Survey:

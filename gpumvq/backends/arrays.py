@@ -29,7 +29,10 @@ def import_cupy() -> Any:
 
 def checked(image: Any) -> Any:
     """A NumPy or CuPy view of the image, H×W×1, H×W×3 or H×W×4, of a type that is taken."""
-    array = _as_array(image)
+    return with_channel_axis(_as_array(image))
+
+
+def with_channel_axis(array: Any) -> Any:
     if array.ndim == 2:
         array = array[:, :, None]
     if array.ndim != 3 or array.shape[2] not in (1, 3, 4):

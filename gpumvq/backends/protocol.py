@@ -80,7 +80,7 @@ class Cells:
 
 def run_starts(values: Array) -> Array:
     """Where each run of equal values begins."""
-    return np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
+    return np.flatnonzero(np.concatenate([values[:1] == values[:1], values[1:] != values[:-1]]))
 
 
 @dataclass(frozen=True)

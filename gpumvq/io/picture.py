@@ -58,3 +58,10 @@ def check_size(width: int, height: int, max_pixels: int, what: str = "the image"
             f"{what} is too large: {width}×{height} pixels is past the limit of "
             f"{max_pixels / 1e6:g} megapixels (max_pixels)"
         )
+
+
+def upright(pixels: Array, orientation: int) -> Array:
+    """A view turned as an EXIF orientation from 1 to 8 asks."""
+    pixels = pixels.swapaxes(0, 1) if orientation > 4 else pixels
+    pixels = pixels[::-1] if orientation in (3, 4, 7, 8) else pixels
+    return pixels[:, ::-1] if orientation in (2, 3, 6, 7) else pixels

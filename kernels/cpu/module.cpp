@@ -1,4 +1,4 @@
-// Python bindings. gpumvq/backends/native.py sizes every array, and is the only caller.
+// Python bindings. The callers, all within gpumvq, size every array.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
@@ -7,6 +7,7 @@
 #include "cpu/frames.h"
 #include "cpu/histogram.h"
 #include "cpu/points.h"
+#include "cpu/unfilter.h"
 
 namespace nb = nanobind;
 using namespace gpumvq;
@@ -106,6 +107,14 @@ NB_MODULE(_native, m) {
     m.def("compare_frame", [](const Pixels& frame, const Array<u8>& anchor, const Array<u8>& age,
                               int tolerance, int threads) {
         return compare_frame(band_of(frame), anchor.data(), age.data(), tolerance, threads);
+    }, Unlocked());
+    m.def("unfilter", [](const Array<u8>& data, i64 height, i64 width, int channels) {
+        const std::vector<u8> zeros(width * channels + 1);
+        bool valid = false;
+        with_channels(channels, [&](auto count) {
+            vectorized([&] { valid = unfilter<count>(data.data(), zeros.data(), height, width); });
+        });
+        return valid;
     }, Unlocked());
     m.def("uses_avx2", [] { return use_avx2.load(); });
     m.def("allow_avx2", [](bool allowed) { use_avx2 = allowed && cpu_has_avx2(); });

@@ -1,0 +1,41 @@
+"""A batch on a Dask cluster whose workers see the same files."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace as changed
+
+from gpumvq.batch.plan import Job
+from gpumvq.batch.work import Recipe, Record, failed, new_record, process
+from gpumvq.errors import BackendError, describe, missing_extra
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
+
+
+def run_on_cluster(
+    jobs: Sequence[Job], recipe: Recipe, replace: bool, address: str
+) -> Iterator[Record]:
+    """The jobs' records, as they finish. Dask repeats the jobs of a worker that dies."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError as error:
+        raise missing_extra("--scheduler", "dask") from error
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise BackendError(f"no Dask scheduler answers at {address}: {describe(error)}") from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except Exception as error:
+            raise BackendError(f"the Dask scheduler at {address} has no workers") from error
+        # Dask already runs a task on each of a worker's threads.
+        own = changed(recipe, options=changed(recipe.options, threads=recipe.options.threads or 1))
+        located = [changed(j, source=j.source.absolute(), output=j.output.absolute()) for j in jobs]
+        submitted = client.map(process, located, recipe=own, replace=replace, pure=False)
+        pending = dict(zip(submitted, jobs, strict=True))
+        for future in as_completed(submitted, loop=client.loop):
+            job = pending.pop(future)
+            try:
+                yield future.result() | new_record(job)
+            except Exception as error:
+                yield failed(job, error)

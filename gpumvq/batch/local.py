@@ -1,0 +1,86 @@
+"""A batch on this machine's cores, within a bound on the pixels in memory."""
+
+import os
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent import futures
+from dataclasses import replace as changed
+
+from gpumvq.batch.plan import Job
+from gpumvq.batch.work import Recipe, Record, failed, process
+from gpumvq.errors import Error
+from gpumvq.io.read import header_pixels
+from gpumvq.options import cores
+
+PIXELS_IN_FLIGHT = 128_000_000  # about 1 GB; a larger image runs alone
+# Designing a palette holds the GIL. Processes avoid that, once enough files repay their start.
+JOBS_PER_PROCESS = 16
+
+
+def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Record]:
+    """The jobs' records, as they finish."""
+    all_threads = recipe.options.threads or cores()
+    workers = min(all_threads, len(jobs))
+    if workers <= 1:
+        yield from (process(job, recipe, replace) for job in jobs)
+        return
+    running: dict[futures.Future[Record], tuple[Job, int]] = {}
+
+    def finished() -> Iterator[Record]:
+        for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+            job, error = running.pop(future)[0], future.exception()
+            yield failed(job, error) if error else future.result()
+
+    pool = _new_pool(workers, len(jobs))
+    try:
+        for job in jobs:
+            pixels = _pixels(job, recipe)
+            while running and (
+                len(running) > workers
+                or pixels + sum(held for _, held in running.values()) > PIXELS_IN_FLIGHT
+            ):
+                yield from finished()
+            share = max(all_threads // workers, -(-all_threads * pixels // PIXELS_IN_FLIGHT))
+            own = changed(recipe, options=changed(recipe.options, threads=min(share, all_threads)))
+            try:
+                future = pool.submit(process, job, own, replace)
+            except futures.BrokenExecutor:  # a process was killed, and its files are reported
+                pool = _new_pool(workers, len(jobs))
+                future = pool.submit(process, job, own, replace)
+            running[future] = job, pixels
+        while running:
+            yield from finished()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _pixels(job: Job, recipe: Recipe) -> int:
+    try:
+        return header_pixels(job.source, recipe.max_pixels) if job.source.is_file() else 0
+    except (Error, OSError):
+        return 0  # the job itself fails at once, and says why
+
+
+def _new_pool(workers: int, jobs: int) -> futures.Executor:
+    if jobs < JOBS_PER_PROCESS * workers:
+        return futures.ThreadPoolExecutor(workers)
+    import multiprocessing
+
+    # A process that uses CUDA cannot fork.
+    return futures.ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+
+
+def _follow_parent() -> None:
+    """Leaves Ctrl-C to the parent, and ends with it even if it is killed."""
+    import multiprocessing
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def watch() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

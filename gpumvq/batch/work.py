@@ -1,0 +1,94 @@
+"""One file's work, from its bytes to a record of what happened."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from gpumvq.batch.plan import Job
+from gpumvq.errors import Error, describe
+from gpumvq.io import write
+from gpumvq.io.atomic import check_writable, whole_file
+from gpumvq.io.picture import MAX_PIXELS, Indexed
+from gpumvq.options import Options
+from gpumvq.palette import Palette
+from gpumvq.quantizer import quantize_image
+from gpumvq.result import indexed
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that decides an output file's bytes, and whether it is wanted."""
+
+    options: Options
+    fixed: Palette | None = None
+    format: str = "png"
+    strip: bool = False
+    max_pixels: int = MAX_PIXELS
+    least_quality: float = 0
+    skip_if_larger: bool = False
+
+
+def convert(source: Any, source_bytes: int, recipe: Recipe) -> tuple[bytes | None, Record]:
+    """The output file, or None if it is not wanted, and the facts about it."""
+    started = time.perf_counter()
+    result = quantize_image(source, recipe.options, recipe.fixed, recipe.max_pixels)
+    height, width = result.indices.shape
+    record: Record = {"status": "written", "width": width, "height": height}
+    record |= {"colors": len(result.palette), "quality": result.quality, "backend": result.backend}
+    record["input_bytes"] = source_bytes
+    if result.quality < recipe.least_quality:
+        return None, record | {"status": "low-quality"}
+    picture = indexed(result)
+    if recipe.strip:
+        picture = Indexed(picture.indices, write.in_srgb(picture).palette)
+    data = write.encode(picture, recipe.format, recipe.options.threads)
+    record |= {"output_bytes": len(data), "seconds": round(time.perf_counter() - started, 4)}
+    if recipe.skip_if_larger and len(data) > source_bytes:
+        return None, record | {"status": "larger"}
+    return data, record
+
+
+def settled_early(job: Job, replace: bool, skip_existing: bool) -> Record | None:
+    """The record of a job that needs no work, because of what is at its output."""
+    try:
+        if skip_existing and job.output.is_file():
+            return new_record(job) | {"status": "skipped"}
+        if job.output.parent.exists() or not job.makes_folders:
+            check_writable(job.output, replace)
+    except OSError as error:
+        return failed(job, error)
+    return None
+
+
+def process(job: Job, recipe: Recipe, replace: bool) -> Record:
+    """Never raises: a batch goes on after any one file."""
+    try:
+        data, facts = convert(job.source, job.source.stat().st_size, recipe)
+        if data is not None:
+            _store(job, data, replace)
+    except Exception as error:
+        return failed(job, error)
+    return new_record(job) | facts
+
+
+def _store(job: Job, data: bytes, replace: bool) -> None:
+    if job.makes_folders:
+        job.output.parent.mkdir(parents=True, exist_ok=True)
+    # A cluster repeats the job of a worker that died, which may have finished it.
+    if not replace and job.output.is_file() and job.output.read_bytes() == data:
+        return
+    with whole_file(job.output, replace) as file:
+        file.write(data)
+
+
+def new_record(job: Job) -> Record:
+    return {"input": str(job.source), "output": str(job.output)}
+
+
+def failed(job: Job, error: BaseException) -> Record:
+    cause = describe(error).removeprefix(f"{job.source}: ")
+    if not isinstance(error, Error | OSError | MemoryError):
+        cause = f"{type(error).__name__}: {cause}"
+    return new_record(job) | {"status": "failed", "error": cause}

@@ -1,0 +1,50 @@
+"""The command line. Each command's module is loaded only when that command runs."""
+
+import contextlib
+import importlib
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from gpumvq.cli.parser import build_parser
+from gpumvq.cli.terminal import say
+from gpumvq.errors import Error, OptionError, describe
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    # Starting BLAS's threads takes longer than quantizing a photo, and they would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, _terminate)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"gpumvq: warning: {message}")
+            status: int = importlib.import_module(f"gpumvq.cli.{arguments.command}").run(arguments)
+            sys.stdout.flush()
+            return status
+    except KeyboardInterrupt:
+        say("gpumvq: interrupted")
+        return 130
+    except BrokenPipeError:
+        _drop_output()
+        return 1
+    except (Error, OSError, MemoryError) as error:
+        say(f"gpumvq: error: {describe(error)}")
+        if isinstance(error, OSError) and error.filename is None:
+            _drop_output()
+        return 2 if isinstance(error, OptionError) else 1
+
+
+def _terminate(*_: Any) -> None:
+    sys.exit(128 + signal.SIGTERM)  # unwinds, so that unfinished files are removed
+
+
+def _drop_output() -> None:
+    """Keeps Python from failing again when it flushes standard output at exit."""
+    with contextlib.suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,152 @@
+"""gpumvq quantize"""
+
+import argparse
+import collections
+import contextlib
+import io
+import itertools
+import json
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from gpumvq import backends, stages
+from gpumvq.batch import work
+from gpumvq.batch.local import run_here
+from gpumvq.batch.plan import Job, names_folder, plan
+from gpumvq.batch.work import Recipe, Record
+from gpumvq.cli.parser import options_from
+from gpumvq.cli.terminal import in_units, progress_bar, say
+from gpumvq.errors import Error, OptionError
+from gpumvq.io import write
+from gpumvq.io.atomic import check_writable, whole_file
+from gpumvq.io.files import named_in_errors
+from gpumvq.io.picture import MAX_PIXELS, Picture
+from gpumvq.io.read import read_picture
+from gpumvq.options import number
+from gpumvq.quantizer import fit_palette
+
+_EXIT_STATUS = {"failed": 1, "low-quality": 99, "larger": 98}  # the first that applies
+
+
+def run(arguments: argparse.Namespace) -> int:
+    inputs, output = arguments.inputs, arguments.output
+    if len(inputs) > 1 and inputs[0].isdecimal() and not Path(inputs[0]).exists():
+        arguments.colors = int(inputs.pop(0))  # pngquant takes the colours first
+    is_piped = "-" in (*inputs, output)
+    to_one_file = output not in (None, "-") and (is_piped or not names_folder(inputs, output))
+    default_ending = ".png" if output else "-or8.png" if arguments.dither == "none" else "-fs8.png"
+    ending = arguments.ext or default_ending
+    ending = ending if "." in ending else f".{ending}"
+    recipe = _recipe(arguments, write.output_format(output if to_one_file else f"name{ending}"))
+    if is_piped:
+        return _report([_convert_stream(arguments, recipe)], 1, arguments.json, recipe)
+
+    jobs = plan(inputs, output, ending)
+    early = [work.settled_early(job, arguments.force, arguments.skip_existing) for job in jobs]
+    left = [job for job, record in zip(jobs, early, strict=True) if record is None]
+    if arguments.shared_palette and left:
+        # Inputs that are done count too, so that a rerun arrives at the same palette.
+        pictures = _readable(jobs, recipe.max_pixels)
+        recipe = replace(recipe, fixed=fit_palette(pictures, recipe.options, recipe.max_pixels))
+    if arguments.scheduler:
+        from gpumvq.batch.cluster import run_on_cluster
+
+        records = run_on_cluster(left, recipe, arguments.force, arguments.scheduler)
+    else:
+        backends.choose(recipe.options)  # one that is missing is one error, not one a file
+        records = run_here(left, recipe, arguments.force)
+    return _report(itertools.chain(filter(None, early), records), len(jobs), arguments.json, recipe)
+
+
+def _recipe(arguments: argparse.Namespace, format: str) -> Recipe:
+    least, wanted = _quality_range(arguments.quality)
+    if arguments.palette and "-" in (arguments.quality or ""):
+        wanted = None  # with a given palette only MIN has a meaning
+    options = options_from(arguments, quality=wanted)
+    return Recipe(
+        options=options,
+        fixed=stages.given_palette(options),
+        format=format,
+        strip=arguments.strip,
+        max_pixels=arguments.max_pixels or MAX_PIXELS,
+        least_quality=least,
+        skip_if_larger=arguments.skip_if_larger,
+    )
+
+
+def _quality_range(text: str | None) -> tuple[float, float | None]:
+    if text is None:
+        return 0, None
+    match = re.fullmatch(r"(?:([0-9]+)?-)?([0-9]+(?:\.[0-9]+)?)?", text)
+    if not match or not any(match.groups()):
+        raise OptionError(f"quality must be MAX or MIN-MAX, from 0 to 100, not {text!r}")
+    least, wanted = float(match[1] or 0), number("quality", float(match[2] or 100), 0, 100)
+    if least > wanted:
+        raise OptionError(f"quality is {text}, but its MIN must not be above its MAX")
+    return least, wanted
+
+
+def _readable(jobs: list[Job], max_pixels: int) -> Iterator[Picture]:
+    for job in jobs:
+        with contextlib.suppress(Error, OSError):  # it is reported when its turn comes
+            yield read_picture(job.source, max_pixels)
+
+
+def _convert_stream(arguments: argparse.Namespace, recipe: Recipe) -> Record:
+    source, output = arguments.inputs[0], arguments.output or "-"
+    if len(arguments.inputs) > 1:
+        raise OptionError("standard input and output carry one image, so - takes one input")
+    if output == "-" and (arguments.json or sys.stdout.isatty()):
+        raise OptionError("an image on standard output cannot share it with a terminal or --json")
+    if output != "-":
+        check_writable(Path(output), arguments.force)
+    original = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
+    with named_in_errors("standard input" if source == "-" else source):
+        data, facts = work.convert(io.BytesIO(original), len(original), recipe)
+    if output == "-":
+        sys.stdout.buffer.write(data or original)  # as with pngquant, a pipeline gets an image
+    elif data:
+        with whole_file(output, arguments.force) as file:
+            file.write(data)
+    return {"input": source, "output": output} | facts
+
+
+def _report(records: Iterable[Record], total: int, as_json: bool, recipe: Recipe) -> int:
+    counts: collections.Counter[str] = collections.Counter()
+    before = after = 0
+    with progress_bar(total, "files") if total > 1 else contextlib.nullcontext() as move_bar:
+        for record in records:
+            counts[record["status"]] += 1
+            if record["status"] == "written":
+                before, after = before + record["input_bytes"], after + record["output_bytes"]
+            elif complaint := _complaint(record, recipe):
+                say(f"gpumvq: {record['input']}: {complaint}")
+            if as_json:
+                print(json.dumps(record), flush=True)
+            if move_bar:
+                move_bar(counts.total())
+    if total > 1 or counts["skipped"]:
+        tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+        say(f"{tally}: {_savings(before, after)}" if before else tally)
+    elif before and record["output"] != "-":
+        facts = f"{record['colors']} colours, quality {record['quality']}, {record['backend']}"
+        say(f"{record['output']}: {facts}; {_savings(before, after)}")
+    return next((code for status, code in _EXIT_STATUS.items() if counts[status]), 0)
+
+
+def _complaint(record: Record, recipe: Recipe) -> str | None:
+    if record["status"] == "low-quality":
+        return f"not written: quality {record['quality']} is below {recipe.least_quality:g}"
+    if record["status"] == "larger":
+        return f"not written: {in_units(record['output_bytes'])} is larger than the input"
+    return record.get("error")
+
+
+def _savings(before: int, after: int) -> str:
+    change = f"saved {in_units(before - after)} ({1 - after / before:.0%})"
+    if after > before:
+        change = f"saved nothing, {in_units(after - before)} larger"
+    return f"{in_units(before)} to {in_units(after)}, {change}"

@@ -1,0 +1,31 @@
+"""What every kind of clip offers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from gpumvq.color import Array
+
+MAX_FRAME_PIXELS = 64_000_000
+
+
+@dataclass(frozen=True)
+class Timed:
+    """A frame at any stage, with the seconds at which it comes and goes."""
+
+    start: float
+    end: float
+    frame: Any
+
+
+class Clip(Protocol):
+    size: tuple[int, int]  # width and height as shown: upright, in square pixels
+    duration: float | None  # as far as is known without decoding
+    rate: float  # likewise, in frames a second
+    loop: int  # as GIF has it: 0 for ever, -1 for no repeat
+
+    def frames(self, start: float) -> Iterator[Timed]:
+        """Frames that are not converted yet, from `start` or somewhat before."""
+
+    def render(self, frame: Any, size: tuple[int, int]) -> Array:
+        """One of those frames in sRGB, H×W×3 or H×W×4."""

@@ -1,0 +1,63 @@
+// Undoes PNG's row filters, a pixel at a time in one vector register.
+#pragma once
+#include <cstring>
+
+#include "common/channels.h"
+
+namespace gpumvq {
+
+inline Channels absolute(Channels v) { return v < 0 ? -v : v; }
+
+// Pixels move as whole words: `above` and `out` need a spare byte after them.
+template <int CHANNELS, class Predict>
+void unfilter_row(const u8* row, const u8* above, u8* out, i64 width, Predict predict) {
+    const auto load = [](const u8* at) {
+        u32 word;
+        std::memcpy(&word, at, 4);
+        return unpack(word);
+    };
+    Channels left = {}, corner = {};
+    const auto undo = [&](i64 at, const u8* filtered) {
+        const Channels up = load(above + at);
+        left = (load(filtered) + predict(left, up, corner)) & 255;
+        corner = up;
+        const u32 word = pack(left);
+        std::memcpy(out + at, &word, 4);
+    };
+    const i64 last = (width - 1) * CHANNELS;
+    for (i64 at = 0; at < last; at += CHANNELS) undo(at, row + at);
+    u8 padded[4] = {};
+    std::memcpy(padded, row + last, CHANNELS);
+    undo(last, padded);
+}
+
+// Turns rows that each begin with a filter byte into plain pixels, in place, from `data` on.
+// `zeros` is a row and a byte. False on an unknown filter.
+template <int CHANNELS> bool unfilter(u8* data, const u8* zeros, i64 height, i64 width) {
+    const i64 size = width * CHANNELS;
+    for (i64 y = 0; y < height; ++y) {
+        const u8 *row = data + y * (size + 1) + 1, *above = y ? data + (y - 1) * size : zeros;
+        u8* out = data + y * size;
+        const auto undo = [&](auto predict) { unfilter_row<CHANNELS>(row, above, out, width, predict); };
+        switch (row[-1]) {
+        case 0: std::memmove(out, row, size); break;
+        case 1: undo([](Channels left, Channels, Channels) { return left; }); break;
+        case 2:
+            std::memmove(out, row, size);
+            for (i64 at = 0; at < size; ++at) out[at] += above[at];
+            break;
+        case 3: undo([](Channels left, Channels up, Channels) { return (left + up) >> 1; }); break;
+        case 4:
+            undo([](Channels left, Channels up, Channels corner) {
+                const Channels to_left = absolute(up - corner), to_up = absolute(left - corner);
+                const Channels to_corner = absolute(left + (up - corner - corner));
+                return to_left > lesser(to_up, to_corner) ? (to_up > to_corner ? corner : up) : left;
+            });
+            break;
+        default: return false;
+        }
+    }
+    return true;
+}
+
+}  // namespace gpumvq
