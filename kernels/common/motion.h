@@ -1,49 +1,28 @@
-// Which pixels of a frame changed since they were last painted.
+// Whether a pixel of a frame has changed since it was last painted.
+//
+// Noise cancels over a block and a faint ghost does not. So besides the pixels that moved far,
+// a block changes whole when its quiet pixels have drifted together by half the tolerance.
 #pragma once
-#include "common/channels.h"
+#include "common/pixel.h"
 
 namespace gpumvq {
 
 constexpr int MOTION_BLOCK = 4;
 
-GPUMVQ_INLINE bool exceeds(Channels difference, int limit) {
-    return pack(greater(difference, Channels{} - difference) - limit) != 0;
+GPUMVQ_INLINE int difference(u32 now, u32 then, int c) { return channel(now, c) - channel(then, c); }
+
+GPUMVQ_INLINE int moved_far(u32 now, u32 then, int channels, int tolerance) {
+    int most = 0;
+    for (int c = 0; c < channels; ++c) most = greater(most, magnitude(difference(now, then, c)));
+    const int other_opacity = ((now == 0) != (then == 0)) | (is_opaque(now) != is_opaque(then));
+    return (most > tolerance) | (channels == 4 && other_opacity);
 }
 
-GPUMVQ_INLINE int opacity_class(u32 color) { return (color != 0) + is_opaque(color); }
-
-// Compares one block with `anchor`, the pixels as last painted, and returns how many changed.
-// Those are copied to the anchor and get age 0; the others grow a frame older.
-// Noise cancels over a block and a faint ghost does not, so a block whose quiet pixels have
-// drifted together by half the tolerance counts as changed too.
-GPUMVQ_INLINE int compare_block(const u8* frame, u8* anchor, u8* age, int channels, int width,
-                                i64 corner, int columns, int rows, int tolerance) {
-    u32 moved = 0, differs = 0;
-    Channels drift = {};
-    for (int y = 0; y < rows; ++y)
-        for (int x = 0; x < columns; ++x) {
-            const i64 at = corner + i64(y) * width + x;
-            const u32 now = load_color(frame, at, channels), then = load_color(anchor, at, channels);
-            const Channels difference = unpack(now) - unpack(then);
-            const bool far =
-                exceeds(difference, tolerance) | (opacity_class(now) != opacity_class(then));
-            drift = drift + difference * int(!far);
-            moved |= u32(far) << (y * MOTION_BLOCK + x);
-            differs |= u32(now != then) << (y * MOTION_BLOCK + x);
-        }
-    if (exceeds(drift, tolerance * MOTION_BLOCK * MOTION_BLOCK / 2)) moved = differs;
-
-    int changed = 0;
-    for (int y = 0; y < rows; ++y)
-        for (int x = 0; x < columns; ++x) {
-            const i64 at = corner + i64(y) * width + x;
-            const int fresh = moved >> (y * MOTION_BLOCK + x) & 1;
-            changed += fresh;
-            age[at] = u8(lesser(age[at] + 1, 255) * (1 - fresh));
-            const u8* kept = (fresh ? frame : anchor) + at * channels;
-            for (int c = 0; c < channels; ++c) anchor[at * channels + c] = kept[c];
-        }
-    return changed;
+// `drift` is the sum of one channel's differences over the block's quiet pixels.
+GPUMVQ_INLINE int has_drifted(int drift, int tolerance) {
+    return magnitude(drift) > tolerance * MOTION_BLOCK * MOTION_BLOCK / 2;
 }
+
+GPUMVQ_INLINE u8 next_age(u8 age, int changed) { return u8(changed ? 0 : lesser(age + 1, 255)); }
 
 }  // namespace gpumvq

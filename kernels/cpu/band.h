@@ -46,4 +46,12 @@ template <int CHANNELS> void load_batch(const u8* pixels, i64 begin, int count, 
     colors[count - 1] = load_color(pixels, begin + count - 1, CHANNELS);
 }
 
+template <int CHANNELS> void store_batch(u8* pixels, i64 begin, int count, const u32* colors) {
+    u8* to = pixels + begin * CHANNELS;
+    // For RGB, each word's last byte is overwritten by the next.
+#pragma GCC unroll 4
+    for (int i = 0; i < count - 1; ++i, to += CHANNELS) std::memcpy(to, colors + i, 4);
+    std::memcpy(to, colors + count - 1, CHANNELS);
+}
+
 }  // namespace gpumvq

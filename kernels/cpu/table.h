@@ -5,6 +5,10 @@
 #include <memory>
 #include <new>
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 #include "common/target.h"
 #include "cpu/group.h"
 #include "cpu/machine.h"
@@ -22,9 +26,10 @@ template <class Index> class NearestTable {
 public:
     explicit NearestTable(const Target& palette)
         : target(palette), has_opaque(has_only_alpha(target.opaque, target.metric.alpha_coordinate(255))),
-          starts(allocate<u32>(CELLS, true)),
-          blocks(allocate<Index>(size_t(1 + target.size + CELLS) * GROUP, false)),
+          memory(allocate(CELLS * sizeof(u32) + size_t(1 + target.size + CELLS) * GROUP * sizeof(Index))),
+          starts(static_cast<u32*>(memory.get())), blocks(reinterpret_cast<Index*>(starts + CELLS)),
           next_block(1 + target.size) {
+        std::fill_n(starts, CELLS, EMPTY);
         for (int i = 0; i < target.size * GROUP; ++i) blocks[GROUP + i] = Index(i / GROUP);
     }
 
@@ -46,7 +51,7 @@ public:
         }
     };
 
-    Reader reader() { return {this, starts.get(), blocks.get()}; }
+    Reader reader() { return {this, starts, blocks}; }
 
     const Target target;
 
@@ -58,10 +63,15 @@ private:
     };
 
     // Pages that are never touched cost nothing.
-    template <class T> static T* allocate(size_t count, bool zeroed) {
-        void* memory = zeroed ? std::calloc(count, sizeof(T)) : std::malloc(count * sizeof(T));
+    static void* allocate(size_t size) {
+        constexpr size_t HUGE_PAGE = 1 << 21;
+        const size_t bytes = (size + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
+        void* memory = std::aligned_alloc(HUGE_PAGE, bytes);
         if (!memory) throw std::bad_alloc();
-        return static_cast<T*>(memory);
+#ifdef MADV_HUGEPAGE
+        madvise(memory, bytes, MADV_HUGEPAGE);  // reads are random, and would miss the TLB
+#endif
+        return memory;
     }
 
     __attribute__((noinline)) int search(u32 color) const { return target.search(color); }
@@ -109,8 +119,9 @@ private:
     }
 
     const bool has_opaque;
-    std::unique_ptr<u32[], Free> starts;
-    std::unique_ptr<Index[], Free> blocks;
+    const std::unique_ptr<void, Free> memory;
+    u32* const starts;
+    Index* const blocks;
     alignas(64) std::atomic<u32> next_block;
 };
 

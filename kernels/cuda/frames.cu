@@ -4,6 +4,38 @@
 
 using namespace gpumvq;
 
+namespace {
+
+// Returns how many of the block's pixels changed, and copies those to the anchor.
+GPUMVQ_INLINE int compare_block(const u8* frame, u8* anchor, u8* age, int channels, int width,
+                                i64 corner, int columns, int rows, int tolerance) {
+    u32 far = 0, differs = 0;
+    int drift[4] = {}, drifted = 0, changed = 0;
+    for (int y = 0; y < rows; ++y)
+        for (int x = 0; x < columns; ++x) {
+            const i64 at = corner + i64(y) * width + x;
+            const u32 now = load_color(frame, at, channels), then = load_color(anchor, at, channels);
+            const int moved = moved_far(now, then, 4, tolerance);
+#pragma unroll
+            for (int c = 0; c < 4; ++c) drift[c] += moved ? 0 : difference(now, then, c);
+            far |= u32(moved) << (y * MOTION_BLOCK + x);
+            differs |= u32(now != then) << (y * MOTION_BLOCK + x);
+        }
+#pragma unroll
+    for (int c = 0; c < 4; ++c) drifted |= has_drifted(drift[c], tolerance);
+    for (int y = 0; y < rows; ++y)
+        for (int x = 0; x < columns; ++x) {
+            const i64 at = corner + i64(y) * width + x;
+            const int fresh = (drifted ? differs : far) >> (y * MOTION_BLOCK + x) & 1;
+            changed += fresh;
+            age[at] = next_age(age[at], fresh);
+            for (int c = 0; fresh && c < channels; ++c) anchor[at * channels + c] = frame[at * channels + c];
+        }
+    return changed;
+}
+
+}  // namespace
+
 extern "C" __global__ void compare_frame(const u8* frame, u8* anchor, u8* age, int channels, int width,
                                          i64 height, int tolerance, u64* total) {
     const i64 across = (width + MOTION_BLOCK - 1) / MOTION_BLOCK, down = (height + MOTION_BLOCK - 1) / MOTION_BLOCK;
