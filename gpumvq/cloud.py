@@ -44,7 +44,9 @@ class Cloud:
     def cluster_sums(self, centres: Points) -> Array:
         """For each centre, its points' weighted coordinate sums and their weight."""
         searches = self._searches(centres)
-        return np.sum([part.cluster_sums(search, len(centres)) for part, search in searches], axis=0)
+        return np.sum(
+            [part.cluster_sums(search, len(centres)) for part, search in searches], axis=0
+        )
 
     def nearest(self, centres: Points) -> tuple[Array, Array]:
         """Each point's centre, and the squared distance to it."""

@@ -48,7 +48,9 @@ def quantize(array: Any, colors: int = 256, **options: Any) -> Result:
         task = _delayed(functools.partial(_count, how, settings), name="count")
         parts = [task(block, top) for block, top in zip(blocks, tops, strict=True)]
         while len(parts) > 1:
-            parts = [_delayed(_sum)(parts[at : at + _FAN_IN]) for at in range(0, len(parts), _FAN_IN)]
+            parts = [
+                _delayed(_sum)(parts[at : at + _FAN_IN]) for at in range(0, len(parts), _FAN_IN)
+            ]
         cells, used = parts[0].compute()
         names.update(used)
         return cells
@@ -57,7 +59,9 @@ def quantize(array: Any, colors: int = 256, **options: Any) -> Result:
     palette, probe = stages.find_palette(here, count, bands.shape, settings, fixed)
     indices = _lazy_indices(bands, blocks, tops, palette, settings)
     backend = "+".join(sorted(names))
-    return stages.make_result(indices, palette, probe, bands.shape[2], settings, backend, Metadata())
+    return stages.make_result(
+        indices, palette, probe, bands.shape[2], settings, backend, Metadata()
+    )
 
 
 def _in_bands(array: Any) -> Any:
@@ -101,7 +105,9 @@ def _sum(parts: list[tuple[Cells, set[str]]]) -> tuple[Cells, set[str]]:
     return Cells.merged(cells for cells, _ in parts), set().union(*(names for _, names in parts))
 
 
-def _assign(palette: Palette, options: Options, block: Any, top: int, above: Any) -> tuple[Any, Any]:
+def _assign(
+    palette: Palette, options: Options, block: Any, top: int, above: Any
+) -> tuple[Any, Any]:
     def job(backend: Backend) -> tuple[Any, Any]:
         band, carry = Band(backend.load(block).pixels, top), None if above is None else above.copy()
         return backend.deliver(stages.assign(backend, band, palette, options, carry), block), carry

@@ -32,7 +32,9 @@ def rgb2ind(rgb: Any, spec: Any, dithering: str = "dither") -> tuple[Array, NDAr
         return _uniform(arrays.to_host(rgb), int(1 / float(spec)), dither)
     if not isinstance(spec, numbers.Integral) and not (spec > 1 and float(spec).is_integer()):
         raise OptionError(f"tol must be above 0 and at most 1, not {spec!r}")
-    colors = whole("n", spec if isinstance(spec, numbers.Integral) else int(float(spec)), 1, MAX_COLORS)
+    colors = whole(
+        "n", spec if isinstance(spec, numbers.Integral) else int(float(spec)), 1, MAX_COLORS
+    )
     result = quantize(rgb, colors, space="srgb", dither=dither)
     return result.indices, result.palette / 255
 
@@ -41,7 +43,9 @@ def _checked_colormap(spec: Any) -> NDArray[np.float64]:
     try:
         colormap = np.array(spec, np.float64)
     except (TypeError, ValueError):
-        raise OptionError(f"expected a number of colours, tol or a colormap, not {spec!r}") from None
+        raise OptionError(
+            f"expected a number of colours, tol or a colormap, not {spec!r}"
+        ) from None
     if colormap.ndim != 2 or colormap.shape[1] != 3:
         raise OptionError(f"a colormap has shape K×3, not {colormap.shape}")
     if getattr(spec, "dtype", None) == np.uint8:

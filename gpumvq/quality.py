@@ -22,7 +22,10 @@ def rms_error(backend: Backend, probe: Cells, colors: Colors) -> float:
     for opaque in (False, True):
         chosen = judged & ((probe.keys >= OPAQUE) == opaque)
         if chosen.any():
-            counts, points = probe.counts[chosen], backend.project(probe.keys[chosen], metric("design"))
+            counts, points = (
+                probe.counts[chosen],
+                backend.project(probe.keys[chosen], metric("design")),
+            )
             search = search_list(entries, colors >= OPAQUE if opaque else None)
             total += (backend.point_set(points, counts).nearest(search)[1] * (1.0 * counts)).sum()
     return float(np.sqrt(total / max(1, probe.counts[judged].sum())) * 1000 / UNIT)

@@ -165,6 +165,10 @@ def _survey(array: Any, options: Options, backend: Backend) -> Survey:
 
 def _each(method: str, images: Any) -> Iterator[Any]:
     one_array = getattr(images, "ndim", 0) == 3 and images.shape[2] in (3, 4)
-    if one_array or isinstance(images, str | bytes | os.PathLike) or not isinstance(images, Iterable):
+    if (
+        one_array
+        or isinstance(images, str | bytes | os.PathLike)
+        or not isinstance(images, Iterable)
+    ):
         raise WrongTypeError(f"{method} takes an iterable of images; put a single one in a list")
     return iter(images)

@@ -94,7 +94,9 @@ class Scene:
         size = max(most - min(most // 8, 16), min(most, designer.fewest()))
         if self._options.quality is not None:
             wanted, probe = self._options.quality, survey.probe
-            size = len(quality.smallest_palette(self._backend, designer, probe, size, wanted).colors)
+            size = len(
+                quality.smallest_palette(self._backend, designer, probe, size, wanted).colors
+            )
         kept = np.unique(old[held])
         if not len(kept) or designer.fewest(kept) > most:
             colors = designer.colors(size, start=old) if follows else designer.design(size).colors

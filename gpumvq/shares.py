@@ -14,7 +14,9 @@ from gpumvq.options import Options
 from gpumvq.quantizer import fit_palette, quantize_image
 
 
-def palette_with_shares(images: Sequence[Any], options: Options, max_pixels: int) -> list[dict[str, Any]]:
+def palette_with_shares(
+    images: Sequence[Any], options: Options, max_pixels: int
+) -> list[dict[str, Any]]:
     """One sRGB palette for all the images. Several are each read twice, to bound memory."""
     if len(images) == 1:
         images = [open_picture(images[0], max_pixels, to_srgb=True)]

@@ -28,11 +28,17 @@ def computed_palette(backend: Backend, survey: Survey, options: Options) -> Pale
     designer = Designer(backend, survey, options)
     if options.quality is None:
         return designer.design(options.colors)
-    return quality.smallest_palette(backend, designer, survey.probe, options.colors, options.quality)
+    return quality.smallest_palette(
+        backend, designer, survey.probe, options.colors, options.quality
+    )
 
 
 def find_palette(
-    backend: Backend, count: Counter, shape: tuple[int, ...], options: Options, fixed: Palette | None
+    backend: Backend,
+    count: Counter,
+    shape: tuple[int, ...],
+    options: Options,
+    fixed: Palette | None,
 ) -> tuple[Palette, Cells]:
     """The palette for the image that `count` takes histograms of, and the image's probe."""
     pixels = shape[0] * shape[1]
@@ -51,7 +57,9 @@ def with_transparent(palette: Palette, count: Counter, channels: int) -> Palette
     return replace(palette, colors=np.concatenate([palette.colors, TRANSPARENT]))
 
 
-def assign(backend: Backend, band: Band, palette: Palette, options: Options, carry: Any = None) -> Held:
+def assign(
+    backend: Backend, band: Band, palette: Palette, options: Options, carry: Any = None
+) -> Held:
     target = palette.target(options)
     if palette.leaves is not None and target.dither == "none":
         return backend.assign_leaves(band, palette.leaves)

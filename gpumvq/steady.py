@@ -94,7 +94,9 @@ class _Painter:
     def _adopt(self, palette: Palette) -> None:
         if len(palette.colors) > 256 and not self._wide:
             self._wide = True
-            self._film = Film(self._film.anchor, self._film.age, self._film.indices.astype(np.uint16))
+            self._film = Film(
+                self._film.anchor, self._film.age, self._film.indices.astype(np.uint16)
+            )
         if self._palette is not None:
             old = self._palette.colors
             stale = np.ones(len(old), np.bool_)

@@ -72,12 +72,18 @@ def _occupied_bins(counts: Array) -> tuple[Array, Array]:
     # Sums are exact integers. Other weights are scaled by a power of two, as far as int64 allows.
     room = 2.0**61 / sum(counts.shape)
     if values.sum() > room or (values != np.rint(values)).any():
-        values = np.maximum(1, np.rint(np.ldexp(values, int(np.log2(room) - np.log2(values.sum())) - 1)))
+        values = np.maximum(
+            1, np.rint(np.ldexp(values, int(np.log2(room) - np.log2(values.sum())) - 1))
+        )
     return np.column_stack(np.unravel_index(positions, counts.shape)), values.astype(np.int64)
 
 
 def grow(
-    backend: Backend, bins: NDArray[np.int32], weights: Array, leaves: int, roots: Array | None = None
+    backend: Backend,
+    bins: NDArray[np.int32],
+    weights: Array,
+    leaves: int,
+    roots: Array | None = None,
 ) -> Tree:
     """The tree over cells at `bins` (N × axes). `roots` starts each cell in box 0 or box 1."""
     roots = np.zeros(len(bins), np.int32) if roots is None else roots.astype(np.int32)

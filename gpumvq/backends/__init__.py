@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from gpumvq.backends import arrays, native
 from gpumvq.backends.numpy import NumpyBackend
 from gpumvq.backends.protocol import Backend
@@ -37,6 +39,11 @@ def choose(options: Options, array: Any = None) -> Backend:
 
         return CudaBackend(cpu(options.threads), array)
     return cpu(options.threads)
+
+
+def placeholder(height: int, width: int) -> Any:
+    """What `choose` needs of a host image that is not at hand."""
+    return np.empty((height, width, 0))
 
 
 def run(options: Options, array: Any, job: Callable[[Backend], T]) -> T:

@@ -68,7 +68,9 @@ def _new_pool(workers: int, jobs: int) -> futures.Executor:
     import multiprocessing
 
     # A process that uses CUDA cannot fork.
-    return futures.ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+    return futures.ProcessPoolExecutor(
+        workers, multiprocessing.get_context("spawn"), _follow_parent
+    )
 
 
 def _follow_parent() -> None:

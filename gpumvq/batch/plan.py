@@ -73,7 +73,9 @@ def _without_clashes(jobs: list[Job]) -> list[Job]:
                 f"{first.source} and {job.source} would both be written to the same {job.output}"
             )
         if output in sources and output != source:
-            raise OptionError(f"the output of {job.source} would replace the input {sources[output]}")
+            raise OptionError(
+                f"the output of {job.source} would replace the input {sources[output]}"
+            )
     return list(by_output.values())
 
 

@@ -16,7 +16,9 @@ _EXTRAS = {"video": "av", "service": "fastapi", "dask": "distributed", "heic": "
 
 
 def run(_: argparse.Namespace) -> int:
-    print(f"gpumvq {gpumvq.__version__} on {platform.system()} {platform.machine()}, {cores()} cores")
+    print(
+        f"gpumvq {gpumvq.__version__} on {platform.system()} {platform.machine()}, {cores()} cores"
+    )
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, Pillow {PIL.__version__}")
     print("\nBack ends")
     faults = {name: backends.why_not(name) for name in ("cuda", "native", "numpy")}
@@ -27,6 +29,6 @@ def run(_: argparse.Namespace) -> int:
     print(f"  auto    uses {on_gpu}{backends.cpu().name}")
     print("\nExtras")
     for extra, module in _EXTRAS.items():
-        advice = f"not installed: run pip install \".[{extra}]\" in gpumvq's folder"
+        advice = f'not installed: run pip install ".[{extra}]" in gpumvq\'s folder'
         print(f"  {extra:8}{'installed' if importlib.util.find_spec(module) else advice}")
     return 0

@@ -46,7 +46,11 @@ def _option_flags(add: Any, *names: str) -> None:
             action="append" if name == "keep" else "store",
             type=_TYPES.get(name, str),
             default=default,
-            metavar="|".join(CHOICES[name]) if name in CHOICES else "N" if name in _TYPES else "COLORS",
+            metavar="|".join(CHOICES[name])
+            if name in CHOICES
+            else "N"
+            if name in _TYPES
+            else "COLORS",
             help=(HELP.get(name) or _PALETTE_HELP) + (f" (default {default})" if default else ""),
         )
 
@@ -59,14 +63,22 @@ def _design_flags(add: Any) -> None:
 
 def _mapping_flags(add: Any) -> None:
     _option_flags(add, "dither", "dither_strength", "palette")
-    add("--nofs", dest="dither", action="store_const", const="none", help="the same as --dither none")
+    add(
+        "--nofs",
+        dest="dither",
+        action="store_const",
+        const="none",
+        help="the same as --dither none",
+    )
     add("--shared-palette", action="store_true", help="use one palette for all images or frames")
 
 
 def _quantize_flags(add: Any) -> None:
     add("inputs", nargs="+", metavar="IN", help="files and folders, or - for standard input")
     add("-o", "--output", metavar="OUT", help="a file, a folder, or - (default: beside the input)")
-    add("--ext", metavar="ENDING", help="what replaces each input's suffix, such as .webp or _8.png")
+    add(
+        "--ext", metavar="ENDING", help="what replaces each input's suffix, such as .webp or _8.png"
+    )
     add("--quality", metavar="[MIN-]MAX", help=f"{HELP['quality']}; below MIN, exit with 99")
     _mapping_flags(add)
     _design_flags(add)
@@ -92,7 +104,9 @@ def _video_flags(add: Any) -> None:
     add("--width", type=int, metavar="W", help="scale to this width, keeping the shape")
     add("--start", type=_seconds, default=0, metavar="TIME", help="seconds or MM:SS to skip")
     add("--duration", type=_seconds, metavar="TIME", help="seconds or MM:SS to take")
-    add("--loop", type=int, metavar="N", help="repeats: 0 for ever, -1 none (default: the source's)")
+    add(
+        "--loop", type=int, metavar="N", help="repeats: 0 for ever, -1 none (default: the source's)"
+    )
     add("--matte", metavar="COLOR", help="blend soft transparent edges onto this hex colour")
     add("--max-size", metavar="SIZE", help="find settings that fit a size such as 8MB")
     tolerance_help = f"{HELP['tolerance']} (default {TOLERANCE})"

@@ -10,7 +10,19 @@ from typing import IO, Any
 from gpumvq.errors import InputError
 
 _HEIC_BRANDS = {b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx"}
-_IMAGE_SUFFIXES = {"png", "jpg", "jpeg", "webp", "avif", "heic", "heif", "tif", "tiff", "bmp", "gif"}
+_IMAGE_SUFFIXES = {
+    "png",
+    "jpg",
+    "jpeg",
+    "webp",
+    "avif",
+    "heic",
+    "heif",
+    "tif",
+    "tiff",
+    "bmp",
+    "gif",
+}
 
 
 def head_of(file: IO[bytes]) -> bytes:

@@ -90,7 +90,9 @@ def _parse_json(text: str) -> tuple[Rgba, ...]:
         raise InputError(f"line {error.lineno}: not valid JSON ({error.msg})") from None
     except (RecursionError, ValueError):
         raise InputError("the JSON is nested too deeply, or has too long a number") from None
-    entries = document.get("colors", document.get("palette")) if isinstance(document, dict) else document
+    entries = (
+        document.get("colors", document.get("palette")) if isinstance(document, dict) else document
+    )
     if not isinstance(entries, list):
         raise InputError('a JSON palette is a list of colours, or an object with one as "colors"')
     colors: list[Rgba] = []
@@ -104,7 +106,9 @@ def _parse_json(text: str) -> tuple[Rgba, ...]:
 
 
 def _parse_lines(text: str) -> tuple[Rgba, ...]:
-    lines = [(n, line.strip()) for n, line in enumerate(re.split(r"\r*\n|\r", text), 1) if line.strip()]
+    lines = [
+        (n, line.strip()) for n, line in enumerate(re.split(r"\r*\n|\r", text), 1) if line.strip()
+    ]
     title = " ".join(lines[0][1].lower().split()) if lines else ""
     is_gimp, channels = title == "gimp palette", 3
     colors: list[Rgba] = []
@@ -135,5 +139,7 @@ def _plain_line(line: str) -> list[Rgba]:
         return _decimal(words, 4 if len(words) == 4 else 3)
     # Four bare digits are more likely a colour whose zeros a spreadsheet dropped than RGBA.
     colors = [parse_hex(word) if len(word) != 4 or word[0] == "#" else None for word in words]
-    alike = all(color and len(word) == len(words[0]) for color, word in zip(colors, words, strict=True))
+    alike = all(
+        color and len(word) == len(words[0]) for color, word in zip(colors, words, strict=True)
+    )
     return [color for color in (colors if alike else colors[:1]) if color]  # the rest is a name

@@ -40,7 +40,9 @@ def finish(image: Image.Image, pixels: Array) -> Picture:
     orientation, dpi = _orientation(image), _dpi(image)
     dpi = (dpi[1], dpi[0]) if dpi and orientation > 4 else dpi
     gamma, chromaticity = (None, None) if icc else _stated_space(image.info)
-    return Picture(arrays.checked(upright(pixels, orientation)), Metadata(icc, gamma, chromaticity, dpi))
+    return Picture(
+        arrays.checked(upright(pixels, orientation)), Metadata(icc, gamma, chromaticity, dpi)
+    )
 
 
 def _pixels(image: Image.Image) -> Array:
@@ -73,7 +75,11 @@ def _deep_grey(image: Image.Image) -> Array:
     low, high = min(0, int(values.min())), int(values.max())
     # Mode I has no stated range. It is taken as 16 bits, unless its values need more.
     high = max(high, 2 ** min(bits, 16) - 1)
-    levels = values.astype(np.uint16) if (low, high) == (0, 65535) else (values - float(low)) / (high - low)
+    levels = (
+        values.astype(np.uint16)
+        if (low, high) == (0, 65535)
+        else (values - float(low)) / (high - low)
+    )
     grey = arrays.host_bytes(arrays.checked(levels))
     grey = 255 - grey if tags.get(262) == 0 else grey  # white is zero
     key = image.info.get("transparency")
@@ -105,7 +111,11 @@ def _stated_space(info: dict[Any, Any]) -> tuple[float | None, tuple[float, ...]
     if coded or "srgb" in info:
         return None, coded
     gamma, chromaticity = info.get("gamma"), info.get("chromaticity", ())
-    if not isinstance(gamma, float) or not 0.01 < gamma < 100 or math.isclose(gamma, 1 / 2.2, abs_tol=0.006):
+    if (
+        not isinstance(gamma, float)
+        or not 0.01 < gamma < 100
+        or math.isclose(gamma, 1 / 2.2, abs_tol=0.006)
+    ):
         gamma = None
     valid = len(chromaticity) == 8 and all(0 < value < 1 for value in chromaticity[1::2])
     if not valid or np.allclose(chromaticity, BT709, atol=0.002):

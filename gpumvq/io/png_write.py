@@ -66,7 +66,9 @@ def _metadata_chunks(metadata: Metadata) -> list[tuple[bytes, bytes]]:
     elif not metadata.is_srgb:
         chunks.append((b"gAMA", struct.pack(">I", round((metadata.gamma or 1 / 2.2) * 1e5))))
         if metadata.chromaticity:
-            chunks.append((b"cHRM", struct.pack(">8I", *(round(v * 1e5) for v in metadata.chromaticity))))
+            chunks.append(
+                (b"cHRM", struct.pack(">8I", *(round(v * 1e5) for v in metadata.chromaticity)))
+            )
     if metadata.dpi:
         chunks.append((b"pHYs", struct.pack(">IIB", *(round(v / 0.0254) for v in metadata.dpi), 1)))
     return chunks

@@ -2,11 +2,8 @@
 
 import contextlib
 import importlib
-import io
-import os
 import struct
 from collections.abc import Iterator
-from pathlib import Path
 from typing import IO, Any
 
 from PIL import Image

@@ -24,7 +24,9 @@ def palette_format(path: Path) -> str:
 
 def count_entries(indices: Array, entries: int) -> Array:
     flat, step = indices.reshape(-1), 1 << 20  # bincount widens indices to 8 bytes
-    parts = (np.bincount(flat[at : at + step], minlength=entries) for at in range(0, len(flat), step))
+    parts = (
+        np.bincount(flat[at : at + step], minlength=entries) for at in range(0, len(flat), step)
+    )
     return sum(parts, np.zeros(entries, np.int64))
 
 

@@ -22,7 +22,9 @@ def encode_animation(frames: Iterable[Timed], loop: int) -> Iterator[tuple[bytes
         frame = _Frame(timed)
         if held is None:
             height, width = frame.picture.indices.shape
-            table = np.pad(frame.picture.palette[:256, :3], ((0, int(len(frame.colors) < 256)), (0, 0)))
+            table = np.pad(
+                frame.picture.palette[:256, :3], ((0, int(len(frame.colors) < 256)), (0, 0))
+            )
             yield gif.header(width, height, table, loop), 0
             held = frame
             continue
@@ -64,12 +66,17 @@ class _Frame:
         indices, palette = self.picture.indices[box], self.picture.palette[:, :3]
         drawn = self.changed[box] & ~self.hidden()[box] if self.has_hidden else self.changed[box]
         clear_index = len(palette)
-        is_global = clear_index < len(global_table) and np.array_equal(palette, global_table[:clear_index])
+        is_global = clear_index < len(global_table) and np.array_equal(
+            palette, global_table[:clear_index]
+        )
         if clear_index > 255 or (indices.size < _SMALL_BOX and not is_global):
             used = np.bincount(indices[drawn], minlength=len(palette)) > 0
             if used.sum() > 255 and not self.has_hidden:  # no index is spare, so all is drawn
                 return self._blocks(indices, box, palette, False, None, clears)
-            indices, palette = (np.cumsum(used) - used).astype(np.uint8).take(indices), palette[used]
+            indices, palette = (
+                (np.cumsum(used) - used).astype(np.uint8).take(indices),
+                palette[used],
+            )
             clear_index = len(palette)
         if clear_index > 255:
             raise OptionError("GIF cannot hold 256 colours and transparency; use a smaller palette")
@@ -79,7 +86,13 @@ class _Frame:
         return self._blocks(indices, box, table, is_global, clear_index, clears)
 
     def _blocks(
-        self, indices: Array, box: Box, table: Array, is_global: bool, clear: int | None, clears: bool
+        self,
+        indices: Array,
+        box: Box,
+        table: Array,
+        is_global: bool,
+        clear: int | None,
+        clears: bool,
     ) -> bytes:
         image = gif.image(indices, box[1].start, box[0].start, table, is_global)
         repeats = -(-self.delay // gif.MOST_DELAY)  # a pause of over 11 minutes takes several

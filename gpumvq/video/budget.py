@@ -44,7 +44,9 @@ def fit_gif(
     return best
 
 
-def _ladder(clip: Clip, options: Options, video: VideoOptions) -> list[tuple[Options, VideoOptions]]:
+def _ladder(
+    clip: Clip, options: Options, video: VideoOptions
+) -> list[tuple[Options, VideoOptions]]:
     """Noise goes first, then colours, then pixels and frames in turn."""
     width, fps = video.size_for(clip)[0], min(video.fps or clip.rate, 50)
     fewest_colors = len(options.keep or ()) + 2

@@ -109,10 +109,17 @@ def write_gif(
 
 
 def write_folder(
-    clip: Clip, folder: Path, replaces: bool, options: Options, video: VideoOptions, progress: Progress
+    clip: Clip,
+    folder: Path,
+    replaces: bool,
+    options: Options,
+    video: VideoOptions,
+    progress: Progress,
 ) -> int:
     """Returns the bytes written. Of what the folder holds, only earlier frames are replaced."""
-    earlier = [p for p in folder.iterdir() if _FRAME_NAME.fullmatch(p.name)] if folder.exists() else []
+    earlier = (
+        [p for p in folder.iterdir() if _FRAME_NAME.fullmatch(p.name)] if folder.exists() else []
+    )
     if earlier and not replaces:
         raise exists_error(min(earlier))
     folder.parent.mkdir(parents=True, exist_ok=True)

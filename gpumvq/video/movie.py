@@ -102,7 +102,9 @@ class Movie:
             for frame in self._decode(container, stream):
                 time = since + step * (held is not None)
                 # AVI's times are in the order of decoding, so they can step back.
-                if frame.pts is not None and not (self._demuxer == "avi" and stream.codec_context.has_b_frames):
+                if frame.pts is not None and not (
+                    self._demuxer == "avi" and stream.codec_context.has_b_frames
+                ):
                     time = max(since, frame.time - self._origin)
                 if held is not None:
                     yield Timed(since, time, held)
@@ -112,9 +114,13 @@ class Movie:
 
     def render(self, frame: Any, size: tuple[int, int]) -> Array:
         width, height = size[::-1] if self._orientation > 4 else size
-        has_alpha = any(part.is_alpha for part in frame.format.components) or frame.format.has_palette
+        has_alpha = (
+            any(part.is_alpha for part in frame.format.components) or frame.format.has_palette
+        )
         deep = tone.needs_mapping(frame.color_trc, frame.color_primaries)
-        layout = ("rgba64le" if has_alpha else "rgb48le") if deep else "rgba" if has_alpha else "rgb24"
+        layout = (
+            ("rgba64le" if has_alpha else "rgb48le") if deep else "rgba" if has_alpha else "rgb24"
+        )
         if frame.colorspace == _UNSPECIFIED and not frame.format.is_rgb:
             # As players do, take untagged HD for BT.709.
             frame.colorspace = _BT709 if min(frame.width, frame.height) >= 720 else _BT601

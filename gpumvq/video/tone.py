@@ -32,7 +32,9 @@ def to_srgb(pixels: Array, transfer: int, primaries: int) -> Array:
         light *= (_KNEE + (1 - _KNEE) * over / (1 + over)) / peak
     result = (pixels >> 8).astype(np.uint8)
     for channel, plane in enumerate(light):
-        result[:, :, channel] = _encoded().take((plane * _STEPS + 0.5).astype(np.int32), mode="clip")
+        result[:, :, channel] = _encoded().take(
+            (plane * _STEPS + 0.5).astype(np.int32), mode="clip"
+        )
     return result
 
 
@@ -46,7 +48,9 @@ def _light(transfer: int) -> Array:
         light = 10000 / _WHITE_NITS * ratio ** (8192 / 1305)
     elif transfer == _HLG:
         bright = (np.exp((code - 0.55991073) / 0.17883277) + 0.28466892) / 12
-        light = np.where(code <= 0.5, code**2 / 3, bright) * (_HLG_PEAK_NITS / _WHITE_NITS) ** (1 / 1.2)
+        light = np.where(code <= 0.5, code**2 / 3, bright) * (_HLG_PEAK_NITS / _WHITE_NITS) ** (
+            1 / 1.2
+        )
     else:
         light = srgb_to_linear(code)
     return light.astype(np.float32)

@@ -47,7 +47,12 @@ def build(source, options, checked):
         with tempfile.TemporaryDirectory(dir=cache) as folder:
 
             def compiler(*arguments):
-                command = [os.environ.get("CXX", "c++"), "-fPIC", "-fno-strict-aliasing", *arguments]
+                command = [
+                    os.environ.get("CXX", "c++"),
+                    "-fPIC",
+                    "-fno-strict-aliasing",
+                    *arguments,
+                ]
                 subprocess.run(command, cwd=folder, check=True)
 
             Path(folder, "kernels.cpp").write_text(source + entries)

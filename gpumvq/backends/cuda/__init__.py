@@ -106,7 +106,9 @@ class CudaBackend:
     def compare(self, film: Film, frame: Band, tolerance: int) -> int:
         height, width, channels = frame.pixels.shape
         total, planes = self._cupy.zeros(1, np.uint64), (frame.pixels, film.anchor.pixels, film.age)
-        launch("compare_frame", frame.size // 16, *planes, channels, width, height, tolerance, total)
+        launch(
+            "compare_frame", frame.size // 16, *planes, channels, width, height, tolerance, total
+        )
         return int(total.get()[0])
 
     def used_entries(self, film: Film, min_age: int, entries: int) -> NDArray[np.bool_]:

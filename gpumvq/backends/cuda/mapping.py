@@ -84,7 +84,9 @@ class Mapper:
         else:
             launch("assign_nearest", band.size // 4, *common)
 
-    def _diffuse(self, band: Band, common: tuple[Any, ...], carry: NDArray[np.int32] | None) -> None:
+    def _diffuse(
+        self, band: Band, common: tuple[Any, ...], carry: NDArray[np.int32] | None
+    ) -> None:
         height, width = band.shape
         strip_rows = -(-height // _STRIPS)
         strips, chunk_steps = -(-height // strip_rows), -(-(width + 2 * height) // _CHUNKS)

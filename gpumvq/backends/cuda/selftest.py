@@ -27,7 +27,9 @@ def why_wrong() -> str | None:
     try:
         backend = CudaBackend(reference)
         with backend.active():
-            for (stage, found), (_, right) in zip(_answers(backend), _answers(reference), strict=True):
+            for (stage, found), (_, right) in zip(
+                _answers(backend), _answers(reference), strict=True
+            ):
                 if not np.array_equal(arrays.to_host(found), right):
                     return f"CUDA failed its check against NumPy, at the {stage}"
     except Exception as error:  # CuPy's compiler, driver and library errors share no base
@@ -56,7 +58,10 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     yield "leaves", backend.assign_leaves(band, Leaves(cells.keys, labels, 8, np.uint16))
     colors = pixels.view("<u4")[4:16, 0, 0]
     for dither in ("none", "ordered", "diffusion"):
-        yield f"mapping with dither {dither}", backend.mapper(Target(colors, space, dither, 200)).map(band)
+        yield (
+            f"mapping with dither {dither}",
+            backend.mapper(Target(colors, space, dither, 200)).map(band),
+        )
     film = backend.new_film(band, np.uint8)
     yield "frames", backend.compare(film, backend.load(pixels[::-1]), 90)
     yield "frames", film.age

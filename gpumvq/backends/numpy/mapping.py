@@ -117,7 +117,9 @@ class Mapper:
         np.maximum(wanted, (tables.low - tables.margin) * 8, out=wanted)
         np.minimum(wanted, (tables.high + tables.margin) * 8, out=wanted)
         solid = tables.solids.hold(colors)
-        indices = self._nearest(np.where(solid, colors, _with_opacity_of(colors, (wanted + 4) >> 3)))
+        indices = self._nearest(
+            np.where(solid, colors, _with_opacity_of(colors, (wanted + 4) >> 3))
+        )
         chosen = self._palette.take(indices, axis=0)
         share = np.array([strength, strength, strength, 0], np.int32)
         if colors.min() < OPAQUE:

@@ -1,0 +1,43 @@
+"""Runs the benchmarks and prints Markdown. The exit status is 1 if a target is missed."""
+
+import argparse
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import calibrate, error, growth, look, service, speed, video
+from benchmarks.common import Data, misses, present_backends
+from gpumvq.options import cores
+
+PARTS = {
+    "error": error.measure,
+    "look": look.measure,
+    "speed": speed.measure,
+    "stages": speed.stage_shares,
+    "diplib": speed.against_diplib,
+    "growth": growth.measure,
+    "video": video.measure,
+    "frames": video.frame_rates,
+    "service": service.measure,
+}
+ON_REQUEST = {"calibrate": calibrate.measure, "chart": look.chart}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, help="has cq100/, photos/ and video/")
+    parser.add_argument("--only", nargs="+", choices=[*PARTS, *ON_REQUEST], default=list(PARTS))
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if arguments.data and not all((arguments.data / name).is_dir() for name in ("cq100", "photos")):
+        parser.error(f"{arguments.data} needs the folders cq100/ and photos/")
+    print(f"{platform.machine()}, {cores()} cores; back ends: {', '.join(present_backends())}")
+    for name in arguments.only:
+        with tempfile.TemporaryDirectory() as scratch:
+            (PARTS | ON_REQUEST)[name](Data(arguments.data, Path(scratch), arguments.repeats))
+    return int(bool(misses))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,63 @@
+"""Runs the tests and the benchmark on a real GPU, and prints a report to paste into a bug report."""
+
+import argparse
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gpumvq
+from benchmarks.common import Data, load, means, race, table
+from benchmarks.speed import stage_shares
+from benchmarks.video import frame_rates
+from gpumvq import backends
+
+
+def _section(title: str, *words: str) -> int:
+    done = subprocess.run([sys.executable, "-m", *words], capture_output=True, text=True)
+    print(f"\n### {title}\n\n```\n{(done.stdout + done.stderr)[-6000:].strip()}\n```", flush=True)
+    return done.returncode
+
+
+def _jobs(cupy: Any, pixels: Any, dither: str) -> dict[str, Any]:
+    held, quantize = cupy.asarray(pixels), partial(gpumvq.quantize, dither=dither)
+
+    def on_device() -> None:
+        quantize(held, backend="cuda")
+        cupy.cuda.get_current_stream().synchronize()
+
+    return {
+        "cuda, array on the device": on_device,
+        "cuda, array on the host": partial(quantize, pixels, backend="cuda"),
+        backends.cpu().name: partial(quantize, pixels, backend=backends.cpu().name),
+    }
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("python -m benchmarks.gpu_report", description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, help="has photos/; else the sample is used")
+    data = Data(parser.parse_args().data, Path(), repeats=5)
+    _section("Machine", "gpumvq", "doctor")
+    if fault := backends.why_not("cuda"):
+        print(f"\nNothing was run on a GPU: {fault}")
+        return 1
+    import cupy
+
+    print("\n### CuPy\n\n```")
+    cupy.show_config()
+    print("```")
+    tests = "tests/backends", "tests/cuda/test_device.py", "tests/test_frames.py"
+    status = _section("Tests", "pytest", "-q", "--tb=short", *tests)
+    for dither in ("none", "ordered", "diffusion"):
+        seconds = means([race(_jobs(cupy, load(p), dither), data.repeats) for p in data.photos()])
+        table(
+            f"Dither {dither}", ["Job", "ms"], [[n, f"{s * 1e3:.1f}"] for n, s in seconds.items()]
+        )
+    stage_shares(data)
+    frame_rates(data)
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,59 @@
+"""gpumvq serve"""
+
+import argparse
+import ipaddress
+import os
+import signal
+import socket
+
+from gpumvq.cli.terminal import say
+from gpumvq.errors import OptionError, missing_extra
+from gpumvq.options import parse_size, whole
+
+_LIMITS = (
+    "backend",
+    "workers",
+    "max_requests",
+    "max_pixels",
+    "max_pixels_in_flight",
+    "max_video_seconds",
+    "upload_timeout",
+)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    check_exposure(arguments.host, os.environ.get("GPUMVQ_TOKEN"), arguments.no_auth)
+    address = arguments.host, whole("port", arguments.port, 0, 65535)
+    limits = {name: value for name in _LIMITS if (value := getattr(arguments, name)) is not None}
+    if arguments.max_body:
+        limits["max_body"] = parse_size("max_body", arguments.max_body)
+    try:
+        import uvicorn
+    except ImportError as error:
+        raise missing_extra("the HTTP service", "service") from error
+    from gpumvq.service import create_app
+
+    server = uvicorn.Server(uvicorn.Config(create_app(**limits)))
+    is_v6 = ":" in arguments.host
+    with socket.create_server(
+        address, family=socket.AF_INET6 if is_v6 else socket.AF_INET
+    ) as listener:
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        host = f"[{arguments.host}]" if is_v6 else arguments.host
+        say(f"gpumvq is serving at http://{host}:{listener.getsockname()[1]}/")
+        # uvicorn finishes the requests in hand, and then raises the signal again.
+        signal.signal(signal.SIGTERM, lambda *_: setattr(server, "should_exit", True))
+        server.run([listener])
+    return 0
+
+
+def check_exposure(host: str, token: str | None, no_auth: bool) -> None:
+    try:
+        is_loopback = host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        is_loopback = False
+    if not (is_loopback or token or no_auth):
+        raise OptionError(
+            f"host {host!r} is beyond loopback: set a bearer token in GPUMVQ_TOKEN, "
+            "or pass --no-auth to go without"
+        )

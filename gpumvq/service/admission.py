@@ -1,0 +1,65 @@
+"""How much is in hand, and the workers that do it. The counts change only on the event loop."""
+
+import asyncio
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from fastapi import Request
+from starlette.exceptions import HTTPException
+
+from gpumvq.options import cores
+from gpumvq.service.refusals import GONE, busy
+from gpumvq.service.settings import Settings
+
+T = TypeVar("T")
+
+
+class Admission:
+    def __init__(self, settings: Settings) -> None:
+        self.requests = self.pixels = self._jobs = 0
+        self._settings = settings
+        self._pool = ThreadPoolExecutor(settings.workers, "gpumvq")
+
+    @contextlib.contextmanager
+    def place(self) -> Iterator[None]:
+        if self.requests >= self._settings.max_requests:
+            raise busy("too many requests are in hand")
+        self.requests += 1
+        try:
+            yield
+        finally:
+            self.requests -= 1
+
+    def threads(self) -> int:
+        """A job's share of the cores, now."""
+        return max(1, cores() // max(1, min(self._jobs, self._settings.workers)))
+
+    async def run(self, request: Request, pixels: int, job: Callable[[threading.Event], T]) -> T:
+        """The job's result. If the client goes, a queued job is dropped and a running one is told."""
+        if self.pixels and self.pixels + pixels > self._settings.max_pixels_in_flight:
+            raise busy("too many pixels are in hand")
+        self.pixels, self._jobs = self.pixels + pixels, self._jobs + 1
+        gone = threading.Event()
+        queued = self._pool.submit(job, gone)
+        work, leaving = asyncio.wrap_future(queued), asyncio.ensure_future(_disconnection(request))
+        try:
+            await asyncio.wait([work, leaving], return_when=asyncio.FIRST_COMPLETED)
+            if work.done():
+                return work.result()
+            gone.set()
+            if not queued.cancel():
+                await asyncio.gather(work, return_exceptions=True)  # its memory is held until then
+            raise HTTPException(GONE, "the client has gone")
+        finally:
+            gone.set()
+            queued.cancel()
+            leaving.cancel()
+            self.pixels, self._jobs = self.pixels - pixels, self._jobs - 1
+
+
+async def _disconnection(request: Request) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass

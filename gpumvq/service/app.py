@@ -1,0 +1,62 @@
+"""The ASGI app."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from fastapi import FastAPI, Response
+from fastapi.responses import FileResponse, PlainTextResponse
+from fastapi.staticfiles import StaticFiles
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+import gpumvq
+from gpumvq import backends
+from gpumvq.options import CHOICES, Options
+from gpumvq.service import api, refusals
+from gpumvq.service.admission import Admission
+from gpumvq.service.metrics import Metrics
+from gpumvq.service.settings import Settings
+
+_PAGE = Path(__file__).parent / "page"
+_PAGE_POLICY = (
+    "default-src 'self'; img-src 'self' blob: data:; media-src blob:; connect-src 'self' blob:"
+)
+
+
+def create_app(**limits: Any) -> FastAPI:
+    """The service, warm and ready to run or mount. The keywords are `gpumvq serve`'s limits."""
+    settings = Settings(**limits)
+    backend = _warm_up(settings.backend)
+    admission = Admission(settings)
+    metrics = Metrics(admission)
+    # FastAPI's own documentation pages load scripts from elsewhere.
+    app = FastAPI(title="gpumvq", version=gpumvq.__version__, docs_url=None, redoc_url=None)
+    refusals.install(app)
+    app.add_middleware(metrics.middleware)
+    app.include_router(api.routes(settings, admission))
+    app.mount("/page", StaticFiles(directory=_PAGE))
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> Response:
+        return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
+
+    @app.get("/healthz")
+    async def health() -> dict[str, str]:
+        """Answers while every worker is busy."""
+        return {"status": "ok", "backend": backend, "version": gpumvq.__version__}
+
+    @app.get("/metrics", response_class=PlainTextResponse, dependencies=api.guards(settings.token))
+    async def read_metrics() -> Response:
+        """Prometheus metrics."""
+        return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
+
+    return app
+
+
+def _warm_up(backend: str) -> str:
+    """Builds the tables and compiles the kernels now: a mounted app gets no start-up event."""
+    name = backends.choose(Options(backend=backend), backends.placeholder(4096, 4096)).name
+    pixels = np.random.default_rng(0).integers(0, 256, (16, 16, 3), np.uint8)
+    for dither in CHOICES["dither"]:
+        gpumvq.quantize(pixels, 8, dither=dither, backend=name)
+    return name
