@@ -1,0 +1,107 @@
+"""The three back ends give identical bytes."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpumvq
+from gpumvq.backends import native
+from tests.pictures import DITHERS, assert_same, disc, landscape, noise, photo
+
+VIEWS = [
+    lambda a: a,
+    lambda a: a[::-1, ::-1],
+    lambda a: a.swapaxes(0, 1),
+    lambda a: a.repeat(2, axis=1)[:, ::2],
+    lambda a: np.broadcast_to(a[:1], a.shape),
+    lambda a: a[..., 0],
+]
+
+
+@st.composite
+def images(draw, longest):
+    height, width = (draw(st.integers(1, longest)) for _ in range(2))
+    pixels = noise(height, width, draw(st.sampled_from([3, 4])), seed=draw(st.integers(0, 99)))
+    kind = draw(st.sampled_from(["photo", "noise", "close", "flat", "extremes"]))
+    if kind == "photo":
+        pixels[..., :3] = photo(width, height)
+    elif kind == "close":
+        pixels = pixels % 5 + np.uint8(251)
+    elif kind == "flat":
+        pixels[height // 4 :] = pixels[0, 0]
+    elif kind == "extremes":
+        pixels = np.uint8([0, 1, 254, 255])[pixels % 4]
+    pixels.flags.writeable = False
+    return draw(st.sampled_from(VIEWS))(pixels)
+
+
+@st.composite
+def options(draw):
+    chosen = {
+        "colors": draw(st.sampled_from([4, 7, 33, 256, 300])),
+        "method": draw(st.sampled_from(["refined", "tree"])),
+        "space": draw(st.sampled_from(["oklab", "srgb"])),
+        "dither": draw(st.sampled_from(DITHERS)),
+        "dither_strength": draw(st.sampled_from([None, 0.3, 1])),
+        "bins": draw(st.sampled_from([None, 3, 100, 256])),
+        "threads": draw(st.integers(1, 5)),
+    }
+    palettes = [{"palette": noise(9, channels)} for channels in (3, 4)]
+    return chosen | draw(st.sampled_from([{}, {}, {}, {"keep": ["f00", "0008"]}, *palettes]))
+
+
+def assert_agrees(name, pixels, **options):
+    result = gpumvq.quantize(pixels, backend=name, **options)
+    assert result.backend == name
+    assert_same(result, gpumvq.quantize(pixels, backend="numpy", **options))
+
+
+@settings(max_examples=200)
+@given(images(90), options())
+def test_native(pixels, options):
+    assert_agrees("native", pixels, **options)
+
+
+@settings(max_examples=60)
+@given(images(40), options())
+def test_cuda(cupy, pixels, options):
+    assert_agrees("cuda", pixels, **options)
+
+
+@pytest.mark.parametrize("dither", DITHERS)
+@pytest.mark.parametrize("channels", [3, 4])
+def test_one_pixel(backend, dither, channels):
+    pixel = noise(1, 1, channels)
+    result = gpumvq.quantize(pixel, backend=backend, dither=dither)
+    np.testing.assert_array_equal(result.to_array(), pixel)
+
+
+@pytest.fixture(params=[True, False], ids=["avx2", "baseline"])
+def instructions(request):
+    native.extension().allow_avx2(request.param)
+    yield
+    native.extension().allow_avx2(True)
+
+
+@pytest.mark.parametrize("dither", DITHERS)
+@pytest.mark.parametrize("pixels", [photo(1301, 467), disc(770)], ids=["opaque", "alpha"])
+def test_native_on_images_that_are_sampled_and_shared_out(instructions, dither, pixels):
+    expected = gpumvq.quantize(pixels, dither=dither, backend="numpy")
+    for threads in (1, 2, 7):
+        assert_same(
+            gpumvq.quantize(pixels, dither=dither, backend="native", threads=threads), expected
+        )
+
+
+def test_cuda_on_an_image_that_is_sampled(cupy):
+    pixels = landscape(901, 603)
+    pixels[300:305, 400:405] = 255, 0, 0
+    assert_agrees("cuda", pixels, colors=16, dither="none")
+
+
+@pytest.mark.parametrize("shape", [(1, 70001), (70001, 1), (3, 30011)])
+def test_native_on_thin_images(shape):
+    assert_agrees("native", noise(*shape, 3) // 4, colors=16, dither="ordered", threads=3)
+    results = [gpumvq.quantize(noise(*shape, 3), 16, threads=n) for n in (1, 3)]
+    assert_same(*results)

@@ -1,0 +1,71 @@
+import contextlib
+import importlib.util
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gpumvq import backends, cli
+from tests.cuda import standin
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+HAS_GPU = bool(importlib.util.find_spec("cupy")) and __import__("cupy").cuda.is_available()
+
+
+def pytest_report_header():
+    return f"CUDA kernels run on: {'a GPU' if HAS_GPU else 'the CPU, under emulation'}"
+
+
+@contextlib.contextmanager
+def _stood_in():
+    with pytest.MonkeyPatch.context() as patch:
+        for name, module in standin.MODULES.items():
+            patch.setitem(sys.modules, name, module)
+        patch.setattr(backends, "_warned", set())
+        for name in ("capacity", "edit_source"):
+            patch.setattr(standin.ledger, name, getattr(standin.ledger, name))
+        backends._test_gpu.cache_clear()
+        standin.ledger.clear()
+        yield
+    backends._test_gpu.cache_clear()
+
+
+@pytest.fixture
+def ledger():
+    """The stand-in's accounts. It takes CuPy's place even where there is a GPU."""
+    with _stood_in():
+        yield standin.ledger
+
+
+@pytest.fixture
+def cupy():
+    """CuPy where there is a GPU, and else its stand-in."""
+    with contextlib.nullcontext() if HAS_GPU else _stood_in():
+        yield sys.modules["cupy"]
+
+
+@pytest.fixture(params=["numpy", "native", "cuda"])
+def backend(request):
+    if request.param == "cuda":
+        request.getfixturevalue("cupy")
+    return request.param
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    """Runs the command line in this process, in tmp_path. Gives its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
+
+    def run(*words):
+        try:
+            status = cli.main(list(map(str, words)))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
