@@ -1,4 +1,4 @@
-"""Runs the tests and the benchmark on a real GPU, and prints a report to paste into a bug report."""
+"""Runs the tests and the benchmark on a real GPU, and prints a report fit for a bug report."""
 
 import argparse
 import subprocess

@@ -16,9 +16,10 @@ from gpumvq.palette import Palette
 from gpumvq.result import Result
 
 try:
-    import dask
     import dask.array
-    from dask.graph_manipulation import bind
+    from dask.base import optimize
+    from dask.delayed import delayed
+    from distributed import futures_of
 except ImportError as error:
     raise missing_extra("gpumvq.dask", "dask") from error
 
@@ -27,7 +28,6 @@ __all__ = ["quantize"]
 _BAND_PIXELS = 1 << 24
 _FAN_IN = 8
 _READ_AHEAD = 3
-_delayed: Any = dask.delayed
 
 
 def quantize(array: Any, colors: int = 256, **options: Any) -> Result:
@@ -45,11 +45,11 @@ def quantize(array: Any, colors: int = 256, **options: Any) -> Result:
     names: set[str] = set()
 
     def count(how: Counting) -> Cells:
-        task = _delayed(functools.partial(_count, how, settings), name="count")
+        task = delayed(functools.partial(_count, how, settings))
         parts = [task(block, top) for block, top in zip(blocks, tops, strict=True)]
         while len(parts) > 1:
             parts = [
-                _delayed(_sum)(parts[at : at + _FAN_IN]) for at in range(0, len(parts), _FAN_IN)
+                delayed(_sum)(parts[at : at + _FAN_IN]) for at in range(0, len(parts), _FAN_IN)
             ]
         cells, used = parts[0].compute()
         names.update(used)
@@ -79,19 +79,24 @@ def _lazy_indices(
     bands: Any, blocks: list[Any], tops: list[int], palette: Palette, options: Options
 ) -> Any:
     target = palette.target(options)
-    task = _delayed(functools.partial(_assign, palette, options), name="assign", nout=2)
+    task = delayed(functools.partial(_assign, palette, options), nout=2)
     carries = [np.zeros((bands.shape[1], 4), np.int32) if target.dither == "diffusion" else None]
-    parts = []
+    parts, is_in_memory = [], bool(futures_of(bands))
     for number, (block, top, height) in enumerate(zip(blocks, tops, bands.chunks[0], strict=True)):
-        if len(carries) > _READ_AHEAD:
+        if len(carries) > _READ_AHEAD and not is_in_memory:
             # Left alone, idle workers would load every band long before its turn.
-            block = bind(bands.blocks[number].to_delayed().item(), carries[-_READ_AHEAD])
+            load = functools.partial(_load, optimize(bands.blocks[number])[0])
+            block = delayed(load)(carries[-_READ_AHEAD])
         indices, carry = task(block, top, carries[-1])
         if target.dither == "diffusion":
             carries.append(carry)
         meta = bands._meta[:, :, 0:0].astype(target.index_type).reshape(0, 0)
         parts.append(dask.array.from_delayed(indices, (height, bands.shape[1]), meta=meta))
     return dask.array.concatenate(parts)
+
+
+def _load(band: Any, _after: Any) -> Any:
+    return band.compute(scheduler="sync")
 
 
 def _count(how: Counting, options: Options, block: Any, top: int) -> tuple[Cells, set[str]]:

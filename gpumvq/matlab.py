@@ -12,6 +12,8 @@ from gpumvq.errors import InputError, OptionError
 from gpumvq.options import MAX_COLORS, whole
 from gpumvq.quantizer import quantize
 
+_MOST_STEPS = 1 << 20  # finer than any input type, and the codes still fit int64
+
 
 def rgb2ind(rgb: Any, spec: Any, dithering: str = "dither") -> tuple[Array, NDArray[np.float64]]:
     """Zero-based indices and a float colormap, for an H×W×3 image.
@@ -28,13 +30,12 @@ def rgb2ind(rgb: Any, spec: Any, dithering: str = "dither") -> tuple[Array, NDAr
     if not isinstance(spec, numbers.Real):
         colormap = _checked_colormap(spec)
         return _mapped(rgb, colormap, dither), colormap
-    if not isinstance(spec, numbers.Integral) and 0 < float(spec) <= 1:
-        return _uniform(arrays.to_host(rgb), int(1 / float(spec)), dither)
-    if not isinstance(spec, numbers.Integral) and not (spec > 1 and float(spec).is_integer()):
+    value, is_whole = float(spec), isinstance(spec, numbers.Integral)
+    if not is_whole and 0 < value <= 1:
+        return _uniform(arrays.to_host(rgb), int(min(1 / value, _MOST_STEPS)), dither)
+    if not is_whole and not (value > 1 and value.is_integer()):
         raise OptionError(f"tol must be above 0 and at most 1, not {spec!r}")
-    colors = whole(
-        "n", spec if isinstance(spec, numbers.Integral) else int(float(spec)), 1, MAX_COLORS
-    )
+    colors = whole("n", int(value), 1, MAX_COLORS)
     result = quantize(rgb, colors, space="srgb", dither=dither)
     return result.indices, result.palette / 255
 
@@ -61,7 +62,6 @@ def _mapped(rgb: Any, colormap: Array, dither: str) -> Array:
 
 
 def _uniform(rgb: Array, steps: int, dither: str) -> tuple[Array, NDArray[np.float64]]:
-    steps = min(steps, 1 << 20)  # finer than any input type, and the codes still fit int64
     levels = arrays.host_bytes(rgb)
     if dither == "none" or steps >= 255:
         full_scale = 1 if rgb.dtype.kind == "f" else np.iinfo(rgb.dtype).max

@@ -165,7 +165,13 @@ class Designer:
         cloud, hidden = self.cloud, int(self.cloud.has_transparent)
         leaf = self._grow(cloud.weights, size - hidden).leaf_of_cell
         sums = np.stack([np.bincount(leaf, field) for field in cloud.cells.fields])
-        colors = np.concatenate([TRANSPARENT[:hidden], mean_colors(Cells(NO_COLORS, sums))])
+        means = mean_colors(Cells(NO_COLORS, sums))
+        # Two leaves whose means round alike each take the colour of one of their own cells.
+        while len(distinct(means)) < len(means):
+            _, group, sizes = np.unique(means, return_inverse=True, return_counts=True)
+            first_cells = np.unique(leaf, return_index=True)[1]
+            means = np.where(sizes[group] > 1, cloud.colors[first_cells], means)
+        colors = np.concatenate([TRANSPARENT[:hidden], means])
         order = display_order(colors)
         labels = np.argsort(order)[np.concatenate([TRANSPARENT[:hidden], leaf + hidden])]
         index_type = np.uint16 if len(colors) > 256 else np.uint8

@@ -35,8 +35,7 @@ def level(backend: Backend, probe: Cells, palette: Palette) -> int:
     if palette.is_exact:
         return 100
     error = rms_error(backend, probe, palette.colors)
-    reached = int(np.interp(error, _ERRORS[::-1], _LEVELS[::-1]))
-    return reached
+    return int(np.interp(error, _ERRORS[::-1], _LEVELS[::-1]))
 
 
 def smallest_palette(

@@ -1,4 +1,4 @@
-"""Frames that stay steady: a pixel is repainted only when it changes, a palette only when it must."""
+"""Steady frames: a pixel is repainted only when it changes, and a palette only when it must."""
 
 import functools
 import itertools

@@ -1,8 +1,8 @@
 """The histogram of an image: on which grid, and from which pixels.
 
 A small probe of exact colours comes first. The histogram proper then samples the colours that the
-probe met often and looks at every fourth pixel for the others, so no small mark is missed. The grid gives
-way to exact colours when it has too few occupied cells for the palette.
+probe met often and looks at every fourth pixel for the others, so no small mark is missed. The
+grid gives way to exact colours when it has too few occupied cells for the palette.
 """
 
 from collections.abc import Callable

@@ -108,7 +108,8 @@ class _Nodes:
     def __init__(self, boxes: Boxes, roots: int, axes: int, last_bin: int) -> None:
         self._boxes = boxes
         self.gain, self.priority = np.empty((2, 0))
-        self.axis, self.last_kept, self.child = np.empty((3, 0), np.int64)
+        self.axis, self.last_kept = np.empty((2, 0), np.int64)
+        self.child: Array = np.empty(0, np.int64)
         self.low, self.high = np.empty((2, 0, axes), np.int64)
         # A cut that moves nothing yields the roots' marginals.
         stay = np.array([(0, last_bin, root) for root in range(roots)], np.int32)

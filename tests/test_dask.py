@@ -2,6 +2,7 @@ import json
 import os
 import signal
 import socket
+import weakref
 
 import dask
 import dask.array as da
@@ -56,6 +57,22 @@ def test_the_indices_are_lazy():
         loaded.clear()
         indices[25].compute()
     assert loaded == [(2, 0, 0)]
+
+
+def test_diffusion_does_not_load_bands_long_before_their_turn():
+    alive, most = weakref.WeakValueDictionary(), []
+
+    def load(block, block_id=None):
+        alive[block_id] = block = block.copy()
+        most.append(len(alive))
+        return block
+
+    array = da.from_array(photo(2000, 1200), (30, -1, 3)).map_blocks(load, meta=photo()[:0, :0, :0])
+    indices = gpumvq.dask.quantize(array, 8, backend="native").indices
+    most.clear()
+    indices.max().compute(scheduler="threads", num_workers=4)
+    assert len(most) == 40
+    assert max(most) <= 6
 
 
 @pytest.mark.parametrize(

@@ -31,5 +31,5 @@ class HostBackend:
         return indices
 
     def new_film(self, frame: Band, index_type: type) -> Film:
-        age, indices = np.zeros(frame.shape, np.uint8), np.zeros(frame.shape, index_type)
-        return Film(Band(frame.pixels.copy()), age, indices)
+        age = np.zeros(frame.shape, np.uint8)
+        return Film(Band(frame.pixels.copy()), age, np.zeros(frame.shape, index_type))

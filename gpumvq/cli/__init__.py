@@ -10,13 +10,13 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from gpumvq.cli.parser import build_parser
+from gpumvq.cli.parser import parse
 from gpumvq.cli.terminal import say
 from gpumvq.errors import Error, OptionError, describe
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    arguments = parse(sys.argv[1:] if argv is None else argv)
     # Starting BLAS's threads takes longer than quantizing a photo, and they would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if threading.current_thread() is threading.main_thread():

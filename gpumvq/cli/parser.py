@@ -1,6 +1,7 @@
 """The commands and their flags. This loads nothing heavy, so that --help is instant."""
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -9,6 +10,14 @@ from gpumvq.options import CHOICES, HELP, TOLERANCE, Options
 
 _TYPES = {"colors": int, "dither_strength": float, "bins": int, "quality": float, "threads": int}
 _PALETTE_HELP = "map onto these colours: a .gpl, hex, JSON or image file, or a list of hex colours"
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    words = list(words)
+    if "--ext" in words[:-1]:  # an ending such as -new.png would be taken for a flag
+        at = words.index("--ext")
+        words[at : at + 2] = [f"--ext={words[at + 1]}"]
+    return build_parser().parse_args(words)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -32,7 +41,8 @@ def build_parser() -> argparse.ArgumentParser:
 def options_from(arguments: argparse.Namespace, **overrides: Any) -> Options:
     from gpumvq.io.palettes import resolve_palette
 
-    given = {f.name: getattr(arguments, f.name, f.default) for f in fields(Options)} | overrides
+    given: dict[str, Any] = {f.name: getattr(arguments, f.name, f.default) for f in fields(Options)}
+    given |= overrides
     given["palette"] = resolve_palette(given["palette"])
     given["keep"] = given["keep"] and ",".join(given["keep"])
     return Options(**given)
@@ -41,16 +51,13 @@ def options_from(arguments: argparse.Namespace, **overrides: Any) -> Options:
 def _option_flags(add: Any, *names: str) -> None:
     for name in names:
         default = getattr(Options, name)
+        metavar = "|".join(CHOICES.get(name, ())) or ("N" if name in _TYPES else "COLORS")
         add(
             f"--{name.replace('_', '-')}",
             action="append" if name == "keep" else "store",
             type=_TYPES.get(name, str),
             default=default,
-            metavar="|".join(CHOICES[name])
-            if name in CHOICES
-            else "N"
-            if name in _TYPES
-            else "COLORS",
+            metavar=metavar,
             help=(HELP.get(name) or _PALETTE_HELP) + (f" (default {default})" if default else ""),
         )
 

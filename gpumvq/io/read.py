@@ -8,7 +8,14 @@ from typing import IO, Any
 
 from PIL import Image
 
-from gpumvq.errors import Error, InputError, UnknownFormatError, describe, missing_extra
+from gpumvq.errors import (
+    Error,
+    InputError,
+    TooLargeError,
+    UnknownFormatError,
+    describe,
+    missing_extra,
+)
 from gpumvq.io import png_read
 from gpumvq.io.files import head_of, named_in_errors, opened, sniff
 from gpumvq.io.picture import Picture, check_size
@@ -52,6 +59,10 @@ def decoding(kind: str) -> Iterator[None]:
         yield
     except (Error, MemoryError):
         raise
+    except Image.DecompressionBombError as error:
+        limit = 2 * (Image.MAX_IMAGE_PIXELS or 0) / 1e6
+        message = f"the image is too large: Pillow reads {kind} up to {limit:.0f} megapixels"
+        raise TooLargeError(message) from error
     except Exception as error:
         raise InputError(f"the {kind} file is damaged or truncated ({describe(error)})") from error
 
@@ -65,7 +76,8 @@ def file_format(file: IO[bytes]) -> str:
         raise UnknownFormatError("the file is empty")
     is_clip = head[4:8] == b"ftyp" or head[8:12] == b"AVI " or head.startswith(b"\x1aE\xdf\xa3")
     raise UnknownFormatError(
-        "the file is not an image of a supported format (PNG, JPEG, WebP, AVIF, HEIC, TIFF, BMP, GIF)"
+        "the file is not an image of a supported format "
+        "(PNG, JPEG, WebP, AVIF, HEIC, TIFF, BMP, GIF)"
         + ("; for a clip, use `gpumvq video`" if is_clip else "")
     )
 

@@ -111,6 +111,7 @@ def _write_webp(picture: Indexed, file: IO[bytes]) -> None:
     image = to_pillow(picture).convert("RGBA" if picture.alphas.min() < 255 else "RGB")
     info = _pillow_info(image)
     if "dpi" in info:  # WebP has no field of its own for it
-        exif = info["exif"] = Image.Exif()
-        exif[0x011A], exif[0x011B], exif[0x0128] = *info.pop("dpi"), 2
+        across, down = info.pop("dpi")
+        info["exif"] = Image.Exif()
+        info["exif"].update({0x011A: across, 0x011B: down, 0x0128: 2})
     image.save(file, "WEBP", lossless=True, exact=True, **info)

@@ -5,7 +5,7 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from fastapi import Request
 from starlette.exceptions import HTTPException
@@ -38,7 +38,7 @@ class Admission:
         return max(1, cores() // max(1, min(self._jobs, self._settings.workers)))
 
     async def run(self, request: Request, pixels: int, job: Callable[[threading.Event], T]) -> T:
-        """The job's result. If the client goes, a queued job is dropped and a running one is told."""
+        """The job's result. If the client goes, a queued job is dropped; a running one is told."""
         if self.pixels and self.pixels + pixels > self._settings.max_pixels_in_flight:
             raise busy("too many pixels are in hand")
         self.pixels, self._jobs = self.pixels + pixels, self._jobs + 1
@@ -46,7 +46,8 @@ class Admission:
         queued = self._pool.submit(job, gone)
         work, leaving = asyncio.wrap_future(queued), asyncio.ensure_future(_disconnection(request))
         try:
-            await asyncio.wait([work, leaving], return_when=asyncio.FIRST_COMPLETED)
+            either: list[asyncio.Future[Any]] = [work, leaving]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
             if work.done():
                 return work.result()
             gone.set()

@@ -32,7 +32,8 @@ class PaletteQuery(BaseModel):
     def options(self, backend: str) -> Options:
         """`backend` is the service's, for a request that leaves the choice open."""
         given = self.model_dump(include={field.name for field in fields(Options)})
-        return Options(**given | {"backend": backend if self.backend == "auto" else self.backend})
+        given["backend"] = backend if self.backend == "auto" else self.backend
+        return Options(**given)
 
 
 class _MappingQuery(PaletteQuery):

@@ -14,6 +14,7 @@ from starlette.types import Receive, Scope, Send
 from gpumvq.errors import Error, TooLargeError, UnknownFormatError, describe
 
 GONE = 499  # as nginx has it; only the metrics see this
+_STATUS: dict[type, int] = {TooLargeError: 413, UnknownFormatError: 415}
 _LINGER_SECONDS, _LINGER_BYTES = 1, 8 << 20
 
 
@@ -72,8 +73,7 @@ async def _reply(_: Request, error: Exception) -> JSONResponse:
         causes = [f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors()]
         error = HTTPException(422, "; ".join(causes))
     elif isinstance(error, Error):
-        status = {TooLargeError: 413, UnknownFormatError: 415}.get(type(error), 400)
-        error = HTTPException(status, str(error))
+        error = HTTPException(_STATUS.get(type(error), 400), str(error))
     elif not isinstance(error, HTTPException):
         error = busy(describe(error))  # memory or the disk is full
     headers = error.headers or {}

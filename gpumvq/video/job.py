@@ -188,7 +188,7 @@ def _rendered(clip: Clip, video: VideoOptions, for_gif: bool) -> Generator[Timed
 
 
 def _with_hard_edges(pixels: Array, matte: tuple[int, ...] | None) -> Array:
-    """Alpha 0 or 255. A soft edge is blended onto the matte, or else cut at half in its own colour."""
+    """Alpha 0 or 255. A soft edge is blended onto the matte, or else cut at half."""
     soft = np.nonzero(pixels[:, :, 3] - np.uint8(1) < 254)
     if not len(soft[0]):
         return pixels

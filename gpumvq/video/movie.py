@@ -22,7 +22,7 @@ except ImportError as error:
 
 _BT709, _UNSPECIFIED, _BT601 = 1, 2, 6
 # From the signs of a display matrix's a, b, c and d, to an EXIF orientation.
-_ORIENTATIONS = {
+_ORIENTATIONS: dict[tuple[int, ...], int] = {
     (-1, 0, 0, 1): 2,
     (-1, 0, 0, -1): 3,
     (1, 0, 0, -1): 4,
@@ -157,10 +157,9 @@ def _duration(container: Any, stream: Any) -> float | None:
 
 
 def _orientation(frame: Any) -> int:
-    for data in frame.side_data:
-        if data.type.name == "DISPLAYMATRIX":
-            a, b, _, c, d = struct.unpack_from("=5i", bytes(data))
-            quarter_turned = abs(b) > abs(a)
-            signs = np.sign((0, b, c, 0) if quarter_turned else (a, 0, 0, d)).tolist()
-            return _ORIENTATIONS.get(tuple(signs), 1)  # type: ignore[arg-type]
-    return 1
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return 1
+    a, b, _, c, d = struct.unpack_from("=5i", bytes(matrix))
+    signs = np.sign((0, b, c, 0) if abs(b) > abs(a) else (a, 0, 0, d)).tolist()
+    return _ORIENTATIONS.get(tuple(signs), 1)

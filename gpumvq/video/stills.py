@@ -28,6 +28,8 @@ def resized(pixels: Array, size: tuple[int, int]) -> Array:
 
 
 class Animation:
+    duration: float | None = None
+
     def __init__(self, file: IO[bytes], kind: str, max_pixels: int) -> None:
         self._file, self._kind, self._max_pixels = file, kind, max_pixels
         with read.decoding(kind):
@@ -36,12 +38,16 @@ class Animation:
                 raise InputError("the clip is cut short: the GIF file is truncated")
             self.loop = _loop(kind, image.info.get("loop"))
             first = next(self.frames(0))
-        self.size, self.duration = first.frame.pixels.shape[1::-1], None
+        self.size = first.frame.pixels.shape[1::-1]
         self.rate = 1 / (first.end - first.start)
 
     def _open(self) -> Any:
         self._file.seek(0)
-        return read.open_header(self._file, self._kind, self._max_pixels, "a frame")
+        image = read.open_header(self._file, self._kind, self._max_pixels, "a frame")
+        if self._kind == "WebP":
+            # Opaque frames on a clear canvas carry no alpha flag, and Pillow would show it black.
+            image._mode = image.rawmode = "RGBA"
+        return image
 
     def frames(self, start: float) -> Iterator[Timed]:
         with read.decoding(self._kind):

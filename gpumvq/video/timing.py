@@ -34,7 +34,7 @@ def at_rate(frames: Iterable[Timed], fps: float) -> Iterator[Timed]:
 
 
 def for_gif(frames: Iterable[Timed]) -> Iterator[Timed]:
-    """Frames on whole hundredths of a second, without those that would be over before their turn."""
+    """Frames on whole hundredths of a second, without those that are over before their turn."""
     held, turn, end = None, 0, 0.0
     for timed in frames:
         slot = 0 if held is None else max(turn + _LEAST_DELAY, _hundredths(timed.start))

@@ -47,7 +47,7 @@ def test_a_bad_file_is_named_and_the_rest_go_on(run, tmp_path):
     Path("in/b.png").write_bytes(encoded(photo())[:999])
     status, _, errors = run("quantize", "in", "-o", "out")
     assert (status, sorted(contents("out"))) == (1, ["a.png", "c.png"])
-    assert "b.png: the PNG file is damaged or truncated" in errors
+    assert "b.png: the image is damaged or truncated" in errors
 
 
 @pytest.mark.parametrize("words", ["in -o out", "in/a.png in/sub/a.png -o out", "in -o in -f"])

@@ -7,7 +7,7 @@ from tests.pictures import encoded
 COLORS = [[228, 0, 43], [0, 0, 0], [171, 205, 239]]
 TEXTS = {
     "hex": "#e4002b\n\n000000\n  #ABCDEF  \n",
-    "gimp": "GIMP Palette\nName: Thé\nColumns: 4\n#\n228   0  43\tRouge\n0 0 0\n\n171 205 239 Sky 2\n",
+    "gimp": "GIMP Palette\nName: Thé\nColumns: 4\n#\n228   0  43\tRed\n0 0 0\n\n171 205 239 B 2\n",
     "json": '["#e4002b", [0, 0, 0],\n{"hex": "ABCDEF"}]',
     "jasc": "JASC-PAL\n0100\n3\n228 0 43\n0 0 0\n171 205 239\n",
     "paint.net": "; paint.net Palette File\nFFE4002B\nFF000000\nFFABCDEF\n",

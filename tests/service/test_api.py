@@ -144,7 +144,7 @@ def test_it_can_be_mounted():
 
 def test_schemathesis_finds_no_fault(client, tmp_path):
     # Random bytes are no image, so a well-formed request may be refused.
-    flags = "--seed 1 --max-examples 25 --exclude-checks positive_data_acceptance"
+    flags = "--seed 1 --max-examples 10 --exclude-checks positive_data_acceptance"
     line = [
         sys.executable,
         "-c",

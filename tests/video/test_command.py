@@ -45,7 +45,7 @@ def test_containers_keep_their_size_and_timing(gif_of, name, codec):
 @pytest.mark.parametrize("dither", ["diffusion", "ordered", "none"])
 @pytest.mark.parametrize("colors", [2, 64, 256])
 def test_pillow_and_ffmpeg_play_exactly_the_librarys_frames(gif_of, dither, colors):
-    source = moving(6) + [landscape(64, 48), noise(48, 64, 3), *moving(2)]
+    source = [*moving(6), landscape(64, 48), noise(48, 64, 3), *moving(2)]
     frames, _ = gif_of(write_movie("a.mkv", source), "--dither", dither, "--colors", colors)
     expected = [r.to_array() for r in gpumvq.Quantizer(colors, dither=dither).frames(source)]
     np.testing.assert_array_equal(frames[..., :3], expected)

@@ -99,10 +99,11 @@ def load_each(frames: Iterable[Any]) -> Iterator[tuple[Any, Band]]:
                 continue
             pixels = arrays.host_bytes(frame)
             slots.reverse()
-            if slots[0] is None or slots[0].pinned.shape != pixels.shape:
-                slots[0] = _Slot(pixels.shape)
-            slots[0].start_copy(pixels, copier)
-            waiting.append((frame, slots[0]))
+            slot = slots[0]
+            if slot is None or slot.pinned.shape != pixels.shape:
+                slot = slots[0] = _Slot(pixels.shape)
+            slot.start_copy(pixels, copier)
+            waiting.append((frame, slot))
             yield from ready(keep=1)
         yield from ready(keep=0)
     except Exception as error:
