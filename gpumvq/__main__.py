@@ -1,6 +1,6 @@
 import sys
 
-from gpumvq.cli import main
+from gpumvq.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

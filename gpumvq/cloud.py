@@ -25,12 +25,18 @@ class Cloud:
         self.backend, self.metric = backend, design_metric(space)
         self.has_transparent = bool(hidden)
         self.cells = Cells(cells.keys[hidden:], cells.fields[:, hidden:])
-        self.colors = mean_colors(self.cells)
-        self.points = self.project(self.colors)
         self.first_opaque = int(np.searchsorted(self.cells.keys, OPAQUE))
         self.weights = self.cells.counts
         if space != "srgb":
             self.weights = np.rint(4 * self.cells.smoothness**_WEIGHT_POWER).astype(np.int64)
+
+    @functools.cached_property
+    def colors(self) -> Colors:
+        return mean_colors(self.cells)
+
+    @functools.cached_property
+    def points(self) -> Points:
+        return self.project(self.colors)
 
     def __len__(self) -> int:
         return len(self.cells)

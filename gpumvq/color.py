@@ -19,7 +19,9 @@ NO_COLORS: Colors = np.empty(0, np.uint32)
 UNIT = 1 << 14  # about the distance from black to white
 
 _CONE_UNIT = 1 << 20
-_FINE_CONES = 4096  # below this the response curve has an entry for every value
+# The toe stops the cube root from spending entries on shades of black that look alike, and the
+# eye forgives an error of red against green a little more than Oklab says. Both fitted by score.
+_DESIGN_TOE, _DESIGN_RED_GREEN = 0.002, 0.8
 _LINEAR_TO_CONES = np.array(
     [
         [0.4122214708, 0.5363325363, 0.0514459929],
@@ -80,7 +82,7 @@ class Metric:
         rgba = unpack(colors)
         cones = sum(self.cones[c].take(rgba[:, c], axis=0) for c in range(3))
         cones = np.asarray(cones).T
-        entries = np.where(cones < _FINE_CONES, cones, _FINE_CONES + (cones >> 4))
+        entries = np.minimum(cones, np.minimum(3840 + (cones >> 4), 6912 + (cones >> 6)))
         responses = self.curve.take(entries).astype(np.int32)
         alpha = rgba[:, 3].astype(np.int32)
         cover = np.maximum(alpha, 8) + (alpha >> 7)
@@ -114,22 +116,18 @@ def _transform(rows: Array, matrix: Array) -> Array:
 def metric(space: Literal["srgb", "oklab", "design"]) -> Metric:
     """Plain sRGB, plain Oklab, or the weighted Oklab in which palettes are designed."""
     levels = np.arange(256)
-    coarse = np.arange(_CONE_UNIT // 16 + 2) * 16.0
+    spans = (0, 4096, 1), (4096, 65536, 16), (65536, _CONE_UNIT + 128, 64)  # of the curve's entries
     if space == "srgb":
         cones = np.eye(3)[:, None, :] * levels[:, None] * 4096
-        curve = np.concatenate([np.zeros(_FINE_CONES), coarse / 32])
+        curve = np.concatenate([np.arange(*span) for span in spans]) / 32
         return _rounded(cones, curve, np.eye(3), [8160] * 3, 56, None)
-    # The toe stops the cube root from spending entries on shades of black that look alike.
-    toe, red_green = (TOE, RED_GREEN) if space == "design" else (0.0, 1.0)
+    toe, red_green = (_DESIGN_TOE, _DESIGN_RED_GREEN) if space == "design" else (0.0, 1.0)
     linear = srgb_to_linear(levels / 255)
     cones = _LINEAR_TO_CONES.T[:, None, :] * linear[:, None] * _CONE_UNIT
-    inputs = np.concatenate([np.arange(_FINE_CONES), coarse + 7.5]) / _CONE_UNIT
-    curve = np.cbrt((inputs + toe) / (1 + toe)) * 32768
+    middles = np.concatenate([np.arange(*span) + (span[2] - 1) / 2 for span in spans])
+    curve = np.cbrt((middles / _CONE_UNIT + toe) / (1 + toe)) * 32768
     matrix = _RESPONSES_TO_OKLAB * [[1], [red_green], [1]]
     return _rounded(cones, curve, matrix, [UNIT // 2, 0, 0], 40, toe)
-
-
-TOE, RED_GREEN = 0.002, 0.8
 
 
 def _rounded(

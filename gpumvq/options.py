@@ -12,6 +12,7 @@ from gpumvq.errors import OptionError
 Rgba = tuple[int, int, int, int]
 
 MAX_COLORS = 65536
+MAX_PIXELS = 500_000_000
 CHOICES = {
     "method": ("refined", "tree"),
     "space": ("oklab", "srgb"),

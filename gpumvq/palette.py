@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpumvq import tree
-from gpumvq.backends.protocol import Backend, Cells, Leaves, Target
-from gpumvq.cloud import Cloud
+from gpumvq.backends.protocol import Backend, Cells, Leaves, Target, run_starts
+from gpumvq.cloud import Cloud, design_metric
 from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Points, metric, pack, unpack
 from gpumvq.errors import OptionError
 from gpumvq.flats import flat_colors
@@ -17,10 +17,9 @@ from gpumvq.refine import k_means, without_idle
 from gpumvq.survey import Survey, mean_colors
 
 TRANSPARENT: Colors = np.zeros(1, np.uint32)
-ASSIGN = "design"
 _STEPS = 3, 5  # before and after marks are rescued
 _NEAR = 128.0**2  # cells within two levels of a fixed entry need no other
-STRENGTH = 0.68
+_DIFFUSION_STRENGTH = 0.68  # the best score for the bytes
 
 
 @dataclass(frozen=True)
@@ -37,10 +36,11 @@ class Palette:
         strength = options.dither_strength
         if strength is None:
             # A computed palette lies close to the image, and full strength only adds noise to it.
-            strength = 1 if self.is_given or options.dither == "ordered" else STRENGTH
+            strength = 1 if self.is_given or options.dither == "ordered" else _DIFFUSION_STRENGTH
         fixed_point = round(strength * 256)
         dither = options.dither if fixed_point else "none"
-        space = metric("srgb" if options.space == "srgb" else "oklab" if self.is_given else ASSIGN)
+        is_plain = self.is_given and options.space == "oklab"
+        space = metric("oklab") if is_plain else design_metric(options.space)
         return Target(self.colors, space, dither, fixed_point, self.solids, wide)
 
 
@@ -151,7 +151,7 @@ class Designer:
         two_roots = leaves > 1 and 0 < cloud.first_opaque < len(cloud)
         roots = np.arange(len(cloud)) < cloud.first_opaque if two_roots else None
         if options.method == "tree" and options.space == "srgb" and axes == 3:
-            bins = unpack(cloud.cells.keys)[:, :3].astype(np.int32)
+            bins = np.stack(unpack(cloud.cells.keys).T[:3], axis=1, dtype=np.int32)
             return tree.grow(self._backend, bins, weights, leaves)
         # Two levels a bin is enough, unless the colours lie close together.
         for shift in (7, 0) if len(cloud) > 8 * leaves else (4, 0):
@@ -164,7 +164,9 @@ class Designer:
     def _leaf_palette(self, size: int) -> Palette:
         cloud, hidden = self.cloud, int(self.cloud.has_transparent)
         leaf = self._grow(cloud.weights, size - hidden).leaf_of_cell
-        sums = np.stack([np.bincount(leaf, field) for field in cloud.cells.fields])
+        runs = run_starts(leaf)  # neighbouring cells mostly share a leaf
+        fields = np.add.reduceat(cloud.cells.fields, runs, axis=1)
+        sums = np.stack([np.bincount(leaf[runs], field) for field in fields])
         means = mean_colors(Cells(NO_COLORS, sums))
         # Two leaves whose means round alike each take the colour of one of their own cells.
         while len(distinct(means)) < len(means):
@@ -173,8 +175,9 @@ class Designer:
             means = np.where(sizes[group] > 1, cloud.colors[first_cells], means)
         colors = np.concatenate([TRANSPARENT[:hidden], means])
         order = display_order(colors)
-        labels = np.argsort(order)[np.concatenate([TRANSPARENT[:hidden], leaf + hidden])]
+        places = np.argsort(order).astype(np.uint16)
+        labels = np.concatenate([places[:hidden], places[hidden:].take(leaf)])
         index_type = np.uint16 if len(colors) > 256 else np.uint8
         survey = self._survey
-        leaves = Leaves(survey.cells.keys, labels.astype(np.uint16), survey.bins, index_type)
+        leaves = Leaves(survey.cells.keys, labels, survey.bins, index_type)
         return Palette(colors[order], self.solids, leaves=leaves)

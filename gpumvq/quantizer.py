@@ -14,9 +14,8 @@ from gpumvq.backends.protocol import Backend
 from gpumvq.color import OPAQUE, unpack
 from gpumvq.errors import InputError, OptionError, WrongTypeError
 from gpumvq.io.palettes import resolve_palette
-from gpumvq.io.picture import MAX_PIXELS
 from gpumvq.io.source import is_pillow_image, open_picture
-from gpumvq.options import TOLERANCE, Options, whole
+from gpumvq.options import MAX_PIXELS, TOLERANCE, Options, whole
 from gpumvq.palette import Palette
 from gpumvq.result import Result
 from gpumvq.steady import steady_frames

@@ -99,7 +99,7 @@ def grow(
             break
         nodes.cut(chosen)
     leaf_of_node, cuts = _replay(nodes, root_count, wanted)
-    return Tree(leaf_of_node[boxes.nodes()], root_count + len(cuts), cuts)
+    return Tree(leaf_of_node.take(boxes.nodes()), root_count + len(cuts), cuts)
 
 
 class _Nodes:

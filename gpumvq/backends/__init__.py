@@ -1,7 +1,9 @@
 """The choice of back end. Nothing outside this package asks which one it has."""
 
+import ctypes
 import functools
 import importlib.util
+import sys
 import threading
 import warnings
 from collections.abc import Callable
@@ -93,7 +95,8 @@ def _gpu_works() -> bool:
 
 @functools.cache
 def _test_gpu() -> bool:
-    if importlib.util.find_spec("cupy") is None:
+    # Importing CuPy takes longer than quantizing a photo, and is no use without a driver.
+    if importlib.util.find_spec("cupy") is None or not ("cupy" in sys.modules or _has_driver()):
         return False
     from gpumvq.backends.cuda import selftest
 
@@ -103,6 +106,14 @@ def _test_gpu() -> bool:
     if fault:
         _warn_once(fault)
     return fault is None
+
+
+def _has_driver() -> bool:
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
 
 
 def _warn_once(cause: str) -> None:

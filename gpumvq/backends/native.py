@@ -44,10 +44,14 @@ class NativeBackend(HostBackend):
         self._threads = threads
 
     def histogram(self, band: Band, how: Counting) -> Cells:
-        rare = _NONE if how.rare is None else how.rare
-        table = self._kernels.count_cells(
-            band.pixels, band.first_row, how.bins, how.shift, rare, how.weigh, self._threads
-        )
+        counts_plainly = not (how.shift or how.weigh) and band.pixels.shape[2] == 3
+        if counts_plainly and 32 <= how.bins <= 128 and 8 * band.size >= how.bins**3:
+            table = self._kernels.count_cube(band.pixels, how.bins, self._threads)
+        else:
+            rare = _NONE if how.rare is None else how.rare
+            table = self._kernels.count_cells(
+                band.pixels, band.first_row, how.bins, how.shift, rare, how.weigh, self._threads
+            )
         cells = Cells(np.empty(len(table), np.uint32), np.empty((6, len(table)), np.int64))
         table.write_sorted(cells.keys, cells.fields)
         return cells
@@ -58,7 +62,7 @@ class NativeBackend(HostBackend):
         return points
 
     def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> "Boxes":
-        return Boxes(np.ascontiguousarray(bins), np.ascontiguousarray(weights), nodes.copy())
+        return Boxes(bins, weights, nodes.copy(), self._threads)
 
     def point_set(self, points: Points, weights: NDArray[np.int64]) -> "PointSet":
         return PointSet(self._kernels.Points(points, weights, self._threads), len(points))
@@ -88,12 +92,13 @@ class NativeBackend(HostBackend):
 
 
 class Boxes:
-    def __init__(self, bins: Array, weights: Array, nodes: Array) -> None:
-        self._bins, self._weights, self._nodes = bins, weights, nodes
+    def __init__(self, bins: Array, weights: Array, nodes: Array, threads: int) -> None:
+        self._cells = np.ascontiguousarray(bins), np.ascontiguousarray(weights), nodes
+        self._nodes, self._threads = nodes, threads
 
     def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
         marginals = np.zeros(size, np.int64)
-        extension().split_boxes(self._bins, self._weights, self._nodes, cuts, offsets, marginals)
+        extension().split_boxes(*self._cells, cuts, offsets, marginals, self._threads)
         return marginals
 
     def nodes(self) -> NDArray[np.int32]:

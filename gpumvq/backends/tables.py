@@ -94,7 +94,9 @@ def metric_words(metric: Metric) -> Words:
 def leaf_tables(leaves: Leaves) -> tuple[Array, Colors, Array]:
     """The cube, keys and labels of `Leaves` in kernels/common/target.h."""
     split = int(np.searchsorted(leaves.keys, OPAQUE))
-    bins = unpack(leaves.keys[split:])
-    cube = np.zeros((leaves.bins,) * 3, np.uint16)
-    cube[bins[:, 2], bins[:, 1], bins[:, 0]] = leaves.labels[split:]
+    keys, side = leaves.keys[split:], leaves.bins
+    cube = np.zeros((side,) * 3, np.uint16)
+    cube.put(
+        ((keys >> 16 & 255) * side + (keys >> 8 & 255)) * side + (keys & 255), leaves.labels[split:]
+    )
     return cube, leaves.keys[: max(split, 1)], leaves.labels[: max(split, 1)]

@@ -8,8 +8,8 @@ from gpumvq.batch.plan import Job
 from gpumvq.errors import Error, describe
 from gpumvq.io import write
 from gpumvq.io.atomic import check_writable, whole_file
-from gpumvq.io.picture import MAX_PIXELS, Indexed
-from gpumvq.options import Options
+from gpumvq.io.picture import Indexed
+from gpumvq.options import MAX_PIXELS, Options
 from gpumvq.palette import Palette
 from gpumvq.quantizer import quantize_image
 from gpumvq.result import indexed

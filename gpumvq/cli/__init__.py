@@ -1,6 +1,8 @@
 """The command line. Each command's module is loaded only when that command runs."""
 
+import argparse
 import contextlib
+import gc
 import importlib
 import os
 import signal
@@ -13,6 +15,8 @@ from typing import Any
 from gpumvq.cli.parser import parse
 from gpumvq.cli.terminal import say
 from gpumvq.errors import Error, OptionError, describe
+from gpumvq.io import png_stream
+from gpumvq.options import MAX_PIXELS
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"gpumvq: warning: {message}")
-            status: int = importlib.import_module(f"gpumvq.cli.{arguments.command}").run(arguments)
+            status: int = _load_command(arguments).run(arguments)
             sys.stdout.flush()
             return status
     except KeyboardInterrupt:
@@ -38,6 +42,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(error, OSError) and error.filename is None:
             _drop_output()
         return 2 if isinstance(error, OptionError) else 1
+
+
+def script() -> int:
+    """`main` for a process of its own, where collecting garbage at start and exit is wasted."""
+    gc.set_threshold(50_000)
+    status = main()
+    gc.freeze()
+    return status
+
+
+def _load_command(arguments: argparse.Namespace) -> Any:
+    if arguments.command == "quantize" and len(arguments.inputs) == 1:
+        png_stream.start_early(arguments.inputs[0], arguments.max_pixels or MAX_PIXELS)
+    return importlib.import_module(f"gpumvq.cli.{arguments.command}")
 
 
 def _terminate(*_: Any) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 from gpumvq.batch.plan import find_images
 from gpumvq.cli.parser import options_from
 from gpumvq.io.atomic import check_writable, whole_file
-from gpumvq.io.picture import MAX_PIXELS
 from gpumvq.io.swatches import encode_palette, palette_format
+from gpumvq.options import MAX_PIXELS
 from gpumvq.shares import palette_with_shares
 
 

@@ -23,9 +23,9 @@ from gpumvq.errors import Error, OptionError
 from gpumvq.io import write
 from gpumvq.io.atomic import check_writable, whole_file
 from gpumvq.io.files import named_in_errors
-from gpumvq.io.picture import MAX_PIXELS, Picture
+from gpumvq.io.picture import Picture
 from gpumvq.io.read import read_picture
-from gpumvq.options import number
+from gpumvq.options import MAX_PIXELS, number
 from gpumvq.quantizer import fit_palette
 
 _EXIT_STATUS = {"failed": 1, "low-quality": 99, "larger": 98}  # the first that applies

@@ -13,9 +13,8 @@ from gpumvq.backends.arrays import host_bytes
 from gpumvq.color import pack, unpack
 from gpumvq.errors import InputError, OptionError
 from gpumvq.io.files import head_of, named_in_errors, opened, sniff
-from gpumvq.io.picture import MAX_PIXELS
 from gpumvq.io.source import is_pillow_image, open_picture
-from gpumvq.options import MAX_COLORS, Rgba, color_list, parse_hex
+from gpumvq.options import MAX_COLORS, MAX_PIXELS, Rgba, color_list, parse_hex
 
 _MOST_TEXT_BYTES = 16 << 20
 _COMMENT = re.compile(r";|//|#(\s|#|$)")

@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 from gpumvq.color import Array
 from gpumvq.errors import TooLargeError
 
-MAX_PIXELS = 500_000_000
-
 
 @dataclass(frozen=True)
 class Metadata:

@@ -1,6 +1,7 @@
 """PNG at the fewest bits a pixel. The bytes do not depend on the number of threads."""
 
 import struct
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO
 
@@ -14,7 +15,7 @@ from gpumvq.io.picture import Indexed, Metadata
 # A small picture can afford a thorough search. A large one is cut into pieces for the threads.
 _LEVEL_UP_TO_BYTES = ((1 << 20, 10), (1 << 22, 6))
 _PIECE_BYTES, _PIECE_LEVEL = 1 << 19, 4
-_WINDOW = 1 << 15
+_WINDOW, _ADLER_BASE = 1 << 15, 65521
 
 
 def write_png(picture: Indexed, file: IO[bytes], threads: int) -> None:
@@ -22,11 +23,15 @@ def write_png(picture: Indexed, file: IO[bytes], threads: int) -> None:
     entries, translucent = len(picture.palette), np.flatnonzero(picture.alphas < 255)
     if entries <= 256:
         depth, kind = next(bits for bits in (1, 2, 4, 8) if entries <= 1 << bits), 3
-        rows = _packed_rows(picture.indices, depth)
     else:
         depth, kind = 8, 6 if len(translucent) else 2
-        palette = picture.palette[:, : 4 if len(translucent) else 3]
-        rows = _packed_rows(Indexed(picture.indices, palette).to_array().reshape(height, -1), 8)
+
+    def rows(top: int, bottom: int) -> memoryview:
+        values = picture.indices[top:bottom]
+        if entries > 256:
+            palette = picture.palette[:, : 4 if len(translucent) else 3]
+            values = Indexed(values, palette).to_array().reshape(len(values), -1)
+        return _packed_rows(values, depth).reshape(-1).data
 
     def chunk(name: bytes, body: bytes) -> None:
         file.write(struct.pack(">I4s", len(body), name))
@@ -41,7 +46,7 @@ def write_png(picture: Indexed, file: IO[bytes], threads: int) -> None:
         chunk(b"PLTE", picture.palette[:, :3].tobytes())
         if len(translucent):
             chunk(b"tRNS", picture.alphas[: translucent[-1] + 1].tobytes())
-    for piece in _compressed(rows.reshape(-1).data, threads):
+    for piece in _compressed(rows, height, threads):
         chunk(b"IDAT", piece)
     chunk(b"IEND", b"")
 
@@ -74,20 +79,27 @@ def _metadata_chunks(metadata: Metadata) -> list[tuple[bytes, bytes]]:
     return chunks
 
 
-def _compressed(data: memoryview, threads: int) -> list[bytes]:
+def _compressed(rows: Callable[[int, int], memoryview], height: int, threads: int) -> list[bytes]:
+    row_bytes = len(rows(0, 1))
     for most, level in _LEVEL_UP_TO_BYTES:
-        if len(data) <= most:
-            return [bytes(deflate.zlib_compress(data, level))]
+        if height * row_bytes <= most:
+            return [bytes(deflate.zlib_compress(rows(0, height), level))]
+    step, back = -(-_PIECE_BYTES // row_bytes), -(-_WINDOW // row_bytes)
 
-    def piece(start: int) -> bytes:
+    def piece(top: int) -> tuple[bytes, int, int]:
         # Primed with the bytes before it, a piece packs as well as if the stream were whole.
-        history = bytes(data[max(0, start - _WINDOW) : start])
+        history = bytes(rows(max(0, top - back), top)[-_WINDOW:]) if top else b""
         packer = zlib_ng.compressobj(_PIECE_LEVEL, zlib_ng.DEFLATED, -15, 9, zdict=history)
-        end = zlib_ng.Z_FINISH if start + _PIECE_BYTES >= len(data) else zlib_ng.Z_SYNC_FLUSH
-        return packer.compress(data[start : start + _PIECE_BYTES]) + packer.flush(end)
+        data = rows(top, top + step)
+        end = zlib_ng.Z_FINISH if top + step >= height else zlib_ng.Z_SYNC_FLUSH
+        return packer.compress(data) + packer.flush(end), zlib_ng.adler32(data), len(data)
 
+    pieces, low, high = [], 1, 0
     with ThreadPoolExecutor(threads) as pool:
-        pieces = list(pool.map(piece, range(0, len(data), _PIECE_BYTES)))
+        for packed, adler, size in pool.map(piece, range(0, height, step)):
+            pieces.append(packed)
+            high = (high + (adler >> 16) + size * (low - 1)) % _ADLER_BASE
+            low = (low + (adler & 0xFFFF) - 1) % _ADLER_BASE
     pieces[0] = b"\x78\x5e" + pieces[0]
-    pieces[-1] += struct.pack(">I", zlib_ng.adler32(data))
+    pieces[-1] += struct.pack(">HH", high, low)
     return pieces

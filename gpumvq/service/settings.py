@@ -3,8 +3,7 @@
 import os
 from dataclasses import dataclass, field
 
-from gpumvq.io.picture import MAX_PIXELS
-from gpumvq.options import Options, cores, number, whole
+from gpumvq.options import MAX_PIXELS, Options, cores, number, whole
 
 
 @dataclass(frozen=True)

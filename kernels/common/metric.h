@@ -13,8 +13,10 @@ struct Metric {
 
     GPUMVQ_INLINE const u16* curve() const { return reinterpret_cast<const u16*>(words + 16 + 9 * 256); }
 
-    // The curve is steep near black, so its first entries are 16 times as close together.
-    static GPUMVQ_INLINE int curve_entry(int sum) { return sum < 4096 ? sum : 4096 + (sum >> 4); }
+    // The curve is steep near black, so its entries begin 1 apart, and go on 16 and then 64 apart.
+    static GPUMVQ_INLINE int curve_entry(int sum) {
+        return lesser(sum, lesser(3840 + (sum >> 4), 6912 + (sum >> 6)));
+    }
 
     GPUMVQ_INLINE int response(u32 color, int cone) const {
         int sum = 0;

@@ -1,4 +1,4 @@
-// The palette that pixels are mapped onto: a view of what gpumvq.backends.tables.target_words packs.
+// The palette that pixels are mapped onto: a view of the words that TargetTables packs.
 #pragma once
 #include "common/metric.h"
 
@@ -34,6 +34,12 @@ struct Target {
     }
 };
 
+// An opaque colour's place in a dense cube of cells, whose order is that of their keys.
+GPUMVQ_INLINE u32 cube_cell(u32 color, u32 bins) {
+    const u32 key = cell_key(color | OPAQUE, bins);
+    return (channel(key, 2) * bins + channel(key, 1)) * bins + channel(key, 0);
+}
+
 // The k-d leaf of each histogram cell: a dense cube for opaque cells, a sorted list for the rest.
 struct Leaves {
     const u16* cube;
@@ -42,9 +48,8 @@ struct Leaves {
     int listed, bins;
 
     GPUMVQ_INLINE int of(u32 color) const {
+        if (is_opaque(color)) return cube[cube_cell(color, bins)];
         const u32 key = cell_key(color, bins);
-        if (is_opaque(key))
-            return cube[(channel(key, 2) * bins + channel(key, 1)) * bins + channel(key, 0)];
         int low = 0;
         for (int span = listed; span > 1; span -= span / 2)
             low += keys[low + span / 2] <= key ? span / 2 : 0;

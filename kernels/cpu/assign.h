@@ -25,8 +25,16 @@ template <class Body> void for_each_batch(const Band& band, int threads, Body bo
 
 template <class Index> void assign_leaves(const Band& band, Leaves leaves, Index* out, int threads) {
     for_each_batch(band, threads, [=](auto channels, i64 start, int count, const u32* colors) {
-        for (int i = 0; i < count; ++i)
-            out[start + i] = Index(leaves.of(channels == 3 ? colors[i] | OPAQUE : colors[i]));
+        Index* const row = out + start;
+        if (channels == 4) {
+            for (int i = 0; i < count; ++i) row[i] = Index(leaves.of(colors[i]));
+            return;
+        }
+        const u16* const cube = leaves.cube;
+        u32 cells[BATCH];
+        for (int i = 0; i < count; ++i) cells[i] = cube_cell(colors[i], leaves.bins);
+#pragma GCC unroll 8
+        for (int i = 0; i < count; ++i) row[i] = Index(cube[cells[i]]);
     });
 }
 

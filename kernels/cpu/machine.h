@@ -1,12 +1,19 @@
-// Threads, and vector instructions chosen at run time.
+// Threads, large memory, and vector instructions chosen at run time.
 #pragma once
 #include <atomic>
+#include <cstdlib>
 #include <exception>
+#include <memory>
 #include <mutex>
+#include <new>
 #include <system_error>
 #include <thread>
 #include <type_traits>
 #include <vector>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 #include "common/pixel.h"
 
@@ -41,6 +48,29 @@ template <class Body> void with_channels(int channels, Body body) {
     if (channels == 3) body(std::integral_constant<int, 3>{});
     else body(std::integral_constant<int, 4>{});
 }
+
+// Memory for a table that is read at random, and so would miss the TLB on small pages.
+// It is not cleared, and pages that are never touched cost nothing.
+class Pages {
+public:
+    explicit Pages(size_t size) {
+        constexpr size_t HUGE_PAGE = 1 << 21;
+        const size_t bytes = (size + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
+        memory.reset(std::aligned_alloc(HUGE_PAGE, bytes));
+        if (!memory) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+        madvise(memory.get(), bytes, MADV_HUGEPAGE);
+#endif
+    }
+
+    template <class T> T* as() const { return static_cast<T*>(memory.get()); }
+
+private:
+    struct Free {
+        void operator()(void* memory) const { std::free(memory); }
+    };
+    std::unique_ptr<void, Free> memory;
+};
 
 // Starting a thread costs as much as some 30,000 pixels.
 inline int workers_for(i64 work, int threads) { return int(clamp<i64>(work >> 16, 1, threads)); }

@@ -1,8 +1,10 @@
 // Python bindings. The callers, all within gpumvq, size every array.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/unique_ptr.h>
 
 #include "cpu/assign.h"
+#include "cpu/cube.h"
 #include "cpu/diffuse.h"
 #include "cpu/frames.h"
 #include "cpu/histogram.h"
@@ -27,12 +29,20 @@ Band band_of(const Pixels& pixels, i64 first_row = 0) {
 
 SearchList list_of(const Array<const int>& words) { return {words.data(), int(words.size() / 5)}; }
 
-void bind_histogram(nb::module_& m) {
-    nb::class_<CellTable>(m, "CellTable")
-        .def("__len__", &CellTable::size)
-        .def("write_sorted", [](const CellTable& table, const Array<u32>& keys, const Array<i64>& fields) {
-            table.write_sorted(keys.data(), fields.data());
+template <class Cells> void bind_cells(nb::module_& m, const char* name) {
+    nb::class_<Cells>(m, name)
+        .def("__len__", &Cells::size)
+        .def("write_sorted", [](Cells& cells, const Array<u32>& keys, const Array<i64>& fields) {
+            cells.write_sorted(keys.data(), fields.data());
         }, Unlocked());
+}
+
+void bind_histogram(nb::module_& m) {
+    bind_cells<CellTable>(m, "CellTable");
+    bind_cells<CellCube>(m, "CellCube");
+    m.def("count_cube", [](const Pixels& pixels, int bins, int threads) {
+        return std::make_unique<CellCube>(band_of(pixels), bins, threads);
+    }, Unlocked());
     m.def("count_cells", [](const Pixels& pixels, i64 first_row, int bins, int shift,
                             const Array<const u8>& rare, bool weigh, int threads) {
         return count_cells(band_of(pixels, first_row), {bins, shift, optional(rare), weigh}, threads);
@@ -42,9 +52,9 @@ void bind_histogram(nb::module_& m) {
 void bind_points(nb::module_& m) {
     m.def("split_boxes", [](const Array<const int>& bins, const Array<const i64>& weights,
                             const Array<int>& nodes, const Array<const int>& cuts,
-                            const Array<const i64>& offsets, const Array<i64>& marginals) {
+                            const Array<const i64>& offsets, const Array<i64>& marginals, int threads) {
         split_boxes(bins.data(), weights.data(), nodes.data(), nodes.size(), int(bins.shape(1)),
-                    cuts.data(), offsets.data(), marginals.data());
+                    cuts.data(), offsets.data(), marginals.data(), marginals.size(), threads);
     }, Unlocked());
     m.def("to_points", [](const Array<const int>& metric, const Array<const u32>& colors, const Array<int>& points) {
         vectorized([&] {

@@ -1,13 +1,7 @@
 // The nearest palette index of every opaque colour, worked out 4 x 4 x 4 colours at a time when
 // first asked for. Cells that have one answer share a block, which keeps the table in cache.
 #pragma once
-#include <cstdlib>
-#include <memory>
-#include <new>
-
-#ifdef __linux__
-#include <sys/mman.h>
-#endif
+#include <cstring>
 
 #include "common/target.h"
 #include "cpu/group.h"
@@ -26,8 +20,8 @@ template <class Index> class NearestTable {
 public:
     explicit NearestTable(const Target& palette)
         : target(palette), has_opaque(has_only_alpha(target.opaque, target.metric.alpha_coordinate(255))),
-          memory(allocate(CELLS * sizeof(u32) + size_t(1 + target.size + CELLS) * GROUP * sizeof(Index))),
-          starts(static_cast<u32*>(memory.get())), blocks(reinterpret_cast<Index*>(starts + CELLS)),
+          memory(CELLS * sizeof(u32) + size_t(1 + target.size + CELLS) * GROUP * sizeof(Index)),
+          starts(memory.as<u32>()), blocks(reinterpret_cast<Index*>(starts + CELLS)),
           next_block(1 + target.size) {
         std::fill_n(starts, CELLS, EMPTY);
         for (int i = 0; i < target.size * GROUP; ++i) blocks[GROUP + i] = Index(i / GROUP);
@@ -58,22 +52,6 @@ public:
 private:
     static constexpr u32 CELLS = 64 * 64 * 64, EMPTY = 0, BUSY = 1;
 
-    struct Free {
-        void operator()(void* memory) const { std::free(memory); }
-    };
-
-    // Pages that are never touched cost nothing.
-    static void* allocate(size_t size) {
-        constexpr size_t HUGE_PAGE = 1 << 21;
-        const size_t bytes = (size + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
-        void* memory = std::aligned_alloc(HUGE_PAGE, bytes);
-        if (!memory) throw std::bad_alloc();
-#ifdef MADV_HUGEPAGE
-        madvise(memory, bytes, MADV_HUGEPAGE);  // reads are random, and would miss the TLB
-#endif
-        return memory;
-    }
-
     __attribute__((noinline)) int search(u32 color) const { return target.search(color); }
 
     __attribute__((noinline)) int fill(u32 color) {
@@ -103,10 +81,17 @@ private:
         const Metric metric = target.metric;
         int responses[3][GROUP];
         for (int cone = 0; cone < 3; ++cone) {
-            const auto four = [&](int c) { return load_channels(metric.cones(c, cone) + channel(corner, c)); };
-            const Channels reds = four(0), greens = four(1), blues = four(2);
+            using Eight = int __attribute__((vector_size(32)));
+            const auto four = [&](int c) { return metric.cones(c, cone) + channel(corner, c); };
+            const int *r = four(0), *g = four(1), *b = four(2);
+            const Eight reds = {r[0], r[1], r[2], r[3], r[0], r[1], r[2], r[3]};
+            const Eight halves[2] = {reds + Eight{g[0], g[0], g[0], g[0], g[1], g[1], g[1], g[1]},
+                                     reds + Eight{g[2], g[2], g[2], g[2], g[3], g[3], g[3], g[3]}};
             int* const row = responses[cone];
-            for (int i = 0; i < 16; ++i) store_channels(row + 4 * i, reds + (greens[i & 3] + blues[i >> 2]));
+            for (int i = 0; i < 8; ++i) {
+                const Eight sums = halves[i % 2] + b[i / 2];
+                std::memcpy(row + 8 * i, &sums, sizeof sums);
+            }
             for (int i = 0; i < GROUP; ++i) row[i] = Metric::curve_entry(row[i]);
         }
         for (auto& row : responses)
@@ -119,7 +104,7 @@ private:
     }
 
     const bool has_opaque;
-    const std::unique_ptr<void, Free> memory;
+    const Pages memory;
     u32* const starts;
     Index* const blocks;
     alignas(64) std::atomic<u32> next_block;

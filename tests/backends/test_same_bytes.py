@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 import gpumvq
 from gpumvq.backends import native
+from gpumvq.backends.numpy import NumpyBackend
+from gpumvq.backends.protocol import Band, Counting
 from tests.pictures import DITHERS, assert_same, disc, landscape, noise, photo
 
 VIEWS = [
@@ -92,6 +94,16 @@ def test_native_on_images_that_are_sampled_and_shared_out(instructions, dither, 
         assert_same(
             gpumvq.quantize(pixels, dither=dither, backend="native", threads=threads), expected
         )
+
+
+@pytest.mark.parametrize("bins", [32, 37, 64, 100, 127, 128])
+def test_native_counts_every_pixel_in_its_dense_cube(instructions, bins):
+    pixels = photo(1301, 467).copy()
+    pixels[:40], pixels[40:80] = 255, noise(40, 1301, 3)
+    band, how = Band(pixels), Counting(bins)
+    found, expected = (b.histogram(band, how) for b in (native.NativeBackend(3), NumpyBackend()))
+    np.testing.assert_array_equal(found.keys, expected.keys)
+    np.testing.assert_array_equal(found.fields, expected.fields)
 
 
 def test_cuda_on_an_image_that_is_sampled(cupy):
