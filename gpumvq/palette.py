@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpumvq import tree
+from gpumvq import regroup, tree
 from gpumvq.backends.protocol import Backend, Cells, Leaves, Target, run_starts
 from gpumvq.cloud import Cloud, design_metric
 from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Points, metric, pack, unpack
@@ -123,6 +123,9 @@ class Designer:
             centres = k_means(cloud, centres, movable, _STEPS[0])
             if self._options.space == "oklab":
                 centres, unsettled = rescue_marks(cloud, centres, movable)
+            elif size <= regroup.MOST_ENTRIES and not (cloud.first_opaque or len(start)):
+                shown = cloud.is_opaque(centres)
+                centres[shown] = regroup.regrouped(self._survey, centres[shown], movable[shown])
             centres = k_means(cloud, centres, unsettled, _STEPS[1])
         colors = np.concatenate([fixed, cloud.metric.colors_of(centres[movable])])
         return distinct(without_idle(cloud, colors, movable))

@@ -5,7 +5,7 @@ import numpy as np
 from gpumvq.cloud import Cloud
 from gpumvq.color import Array, Colors, Points
 
-_STRETCH = 1.7  # overshooting each step gets as far as twice as many plain ones
+STRETCH = 1.7  # overshooting each step gets as far as twice as many plain ones
 
 
 def k_means(cloud: Cloud, centres: Points, movable: Array, steps: int) -> Points:
@@ -18,7 +18,7 @@ def k_means(cloud: Cloud, centres: Points, movable: Array, steps: int) -> Points
         sums = cloud.cluster_sums(centres)
         live = movable & (sums[:, 4] > 0)
         pull = sums[live, :4] / sums[live, 4:] - centres[live]
-        stretch = _STRETCH if step < steps - 1 else 1
+        stretch = STRETCH if step < steps - 1 else 1
         centres[live] = np.clip(np.rint(centres[live] + pull * stretch), low, high)
         centres[opaque, 3] = 255 * unit
         idle = np.flatnonzero(movable & ~live)

@@ -42,15 +42,15 @@ class Survey:
     def merged(self, other: "Survey") -> "Survey":
         """The survey of both images, of bounded size."""
         bins = min(self.bins, other.bins)
-        cells = Cells.merged([self._cells_at(bins), other._cells_at(bins)])
+        cells = Cells.merged([self.cells_at(bins), other.cells_at(bins)])
         probe = _thinned(Cells.merged([self.probe, other.probe]), 2 * _PROBE_PIXELS)
         both = Survey(probe, cells, bins, self.complete and other.complete)
         while len(both.cells) > _MOST_MERGED_COLORS:
             bins = both.bins // 2
-            both = Survey(probe, Cells.merged([both._cells_at(bins)]), bins, both.complete)
+            both = Survey(probe, Cells.merged([both.cells_at(bins)]), bins, both.complete)
         return both
 
-    def _cells_at(self, bins: int) -> Cells:
+    def cells_at(self, bins: int) -> Cells:
         if bins == self.bins:
             return self.cells
         return Cells(cell_keys(mean_colors(self.cells), bins), self.cells.fields)

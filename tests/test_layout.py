@@ -9,7 +9,7 @@ LAYERS = [
     "batch dask video",
     "quantizer result stages steady scene shares matlab",
     "io",
-    "tree palette survey flats cloud refine marks quality",
+    "tree palette survey flats cloud refine regroup marks quality",
     "backends _native",
     "color",
     "options errors",

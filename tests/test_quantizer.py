@@ -280,3 +280,15 @@ def test_quantizers_and_results_can_be_pickled():
     result = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(quantizer)).quantize(photo())))
     assert_same(result, quantizer.quantize(photo()))
     assert result.quality == quantizer.quantize(photo()).quality
+
+
+def test_a_small_srgb_palette_is_not_left_in_a_local_optimum(monkeypatch):
+    def errors():
+        options = {"space": "srgb", "dither": "none"}
+        return [squared_error(gpumvq.quantize(photo(), k, **options), photo()) for k in (8, 16, 24)]
+
+    searched = errors()
+    monkeypatch.setattr(gpumvq.regroup, "MOST_ENTRIES", 0)
+    ratios = np.divide(searched, errors())
+    assert ratios.max() < 1.002
+    assert ratios.mean() < 0.99
