@@ -61,15 +61,17 @@ def run(*words: Any) -> None:
     subprocess.run(command(*words), check=True, capture_output=True)
 
 
-def race(jobs: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
+def race(
+    jobs: dict[str, Callable[[], Any]], repeats: int, summary: Callable[..., Any] = min
+) -> dict[str, float]:
     """Each job's least seconds. They take turns, so that a slow spell falls on all alike."""
-    best = dict.fromkeys(jobs, np.inf)
+    seconds: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(repeats):
         for name, job in jobs.items():
             started = time.perf_counter()
             job()
-            best[name] = min(best[name], time.perf_counter() - started)
-    return best
+            seconds[name].append(time.perf_counter() - started)
+    return {name: float(summary(runs)) for name, runs in seconds.items()}
 
 
 def geomean(values: Iterable[float]) -> float:

@@ -4,6 +4,7 @@ import http.client
 import re
 import shutil
 import subprocess
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -62,6 +63,7 @@ def measure(data: Data) -> None:
     ) as server:
         try:
             port = int(re.findall(r":(\d+)/", server.stderr.readline())[0])
+            threading.Thread(target=server.stderr.read, daemon=True).start()  # or its log blocks
             first = _load(port, requests)
             early = server.memory_info().rss
             seconds, latencies, wrong = _load(port, requests * 10)

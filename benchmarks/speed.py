@@ -90,7 +90,8 @@ def against_diplib(data: Data) -> None:
             },
         }
 
-    seconds = means([race(jobs(load(path)), data.repeats) for path in data.photos()])
+    # The median, because k-means starts at random and its time varies severalfold.
+    seconds = means([race(jobs(load(path)), data.repeats, np.median) for path in data.photos()])
     rows = [
         [name, f"{s * 1e3:.0f}", f"{s / seconds['gpumvq']:.1f}×"] for name, s in seconds.items()
     ]

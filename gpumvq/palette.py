@@ -154,7 +154,7 @@ class Designer:
         two_roots = leaves > 1 and 0 < cloud.first_opaque < len(cloud)
         roots = np.arange(len(cloud)) < cloud.first_opaque if two_roots else None
         if options.method == "tree" and options.space == "srgb" and axes == 3:
-            bins = np.stack(unpack(cloud.cells.keys).T[:3], axis=1, dtype=np.int32)
+            bins = np.stack([*unpack(cloud.cells.keys).T[:3]], axis=1, dtype=np.int32)
             return tree.grow(self._backend, bins, weights, leaves)
         # Two levels a bin is enough, unless the colours lie close together.
         for shift in (7, 0) if len(cloud) > 8 * leaves else (4, 0):

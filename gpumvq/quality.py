@@ -10,8 +10,8 @@ from gpumvq.palette import Designer, Palette
 
 # Root mean square error, in thousandths of the distance from black to white, at each level.
 # benchmarks/calibrate.py measures these.
-_LEVELS = (0, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 99, 100)
-_ERRORS = (60, 30, 25, 22, 20, 18, 16, 14, 11, 8, 5, 2, 0)
+_LEVELS = (0, 1, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100)
+_ERRORS = (60, 45, 24.3, 20.6, 18.6, 16.7, 14.9, 12.7, 10.5, 8.4, 5.8, 0)
 
 
 def rms_error(backend: Backend, probe: Cells, colors: Colors) -> float:

@@ -3,7 +3,6 @@
 import struct
 
 import numpy as np
-from PIL import Image
 
 from gpumvq.color import Array
 from gpumvq.errors import OptionError
@@ -45,4 +44,18 @@ def _table(palette: Array) -> bytes:
 
 
 def _lzw(indices: Array, bits: int) -> bytes:
-    return Image.fromarray(np.ascontiguousarray(indices, np.uint8)).tobytes("gif", "L", bits)
+    indices = np.ascontiguousarray(indices, np.uint8)
+    try:
+        # Pillow's is slower and holds the GIL, which stalls the other stages of a video.
+        from gpumvq._native import lzw
+    except ImportError:
+        return _pillow_lzw(indices, bits)
+    return lzw(indices, bits)
+
+
+def _pillow_lzw(indices: Array, bits: int) -> bytes:
+    from PIL import Image
+
+    # Wider rows would change Pillow's buffer size, and with it where the sub-blocks end.
+    rows = indices if indices.shape[1] <= 1 << 14 else indices.reshape(-1, 1)
+    return Image.fromarray(rows).tobytes("gif", "L", bits)

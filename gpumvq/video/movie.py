@@ -1,6 +1,7 @@
 """MP4, MOV, WebM, MKV and AVI, through PyAV."""
 
 import contextlib
+import itertools
 import struct
 from collections.abc import Iterator
 from typing import IO, Any
@@ -17,6 +18,8 @@ from gpumvq.video.containers import missing_bytes
 try:
     import av
     from av.video.reformatter import VideoReformatter
+
+    from gpumvq.video.lanes import decode_in_lanes, lanes_for
 except ImportError as error:
     raise missing_extra("reading video", "video") from error
 
@@ -44,7 +47,7 @@ class Movie:
         with self._opened() as (container, stream):
             self.rate = float(stream.average_rate or stream.guessed_rate or 25)
             self.duration = _duration(container, stream)
-            first = next(self._decode(container, stream), None)
+            first = next(self._decode(container, stream, threaded=False), None)
             if first is None:
                 raise InputError("the file has no video frames")
             self._origin = first.time or 0.0
@@ -76,22 +79,16 @@ class Movie:
         except av.FFmpegError as error:
             raise InputError(f"the clip is damaged or cut short ({error.strerror})") from error
 
-    def _decode(self, container: Any, stream: Any) -> Iterator[Any]:
-        decoder = stream.codec_context
-        has_alpha = "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE"))
-        if has_alpha and decoder.name in ("vp8", "vp9"):  # FFmpeg's own decoders drop the alpha
-            decoder = av.CodecContext.create("libvpx" + "-vp9" * (decoder.name == "vp9"), "r")
-            decoder.options = stream.codec_context.options
-        decoder.thread_type = "AUTO"
-        for packet in container.demux(stream):
-            if packet.is_corrupt:
-                raise InputError("the clip is damaged or cut short")
-            # An empty packet with a time repeats a frame; the one without ends the stream.
-            if packet.size or packet.dts is None:
-                for frame in decoder.decode(packet):
-                    check_size(frame.width, frame.height, self._max_pixels, "a frame")
-                    frame.time_base = stream.time_base
-                    yield frame
+    def _decode(self, container: Any, stream: Any, threaded: bool) -> Iterator[Any]:
+        packets = _packets(container, stream)
+        if threaded and (lanes := lanes_for(stream.codec_context)) > 1:
+            frames = decode_in_lanes(packets, stream.codec_context, lanes)
+        else:
+            frames = itertools.chain.from_iterable(map(_decoder(stream, threaded).decode, packets))
+        for frame in frames:
+            check_size(frame.width, frame.height, self._max_pixels, "a frame")
+            frame.time_base = stream.time_base
+            yield frame
 
     def frames(self, start: float) -> Iterator[Timed]:
         with self._opened() as (container, stream):
@@ -99,7 +96,7 @@ class Movie:
                 with contextlib.suppress(av.FFmpegError):
                     container.seek(int((start + self._origin) / stream.time_base), stream=stream)
             held, since, step = None, 0.0, 1 / self.rate
-            for frame in self._decode(container, stream):
+            for frame in self._decode(container, stream, threaded=True):
                 time = since + step * (held is not None)
                 # AVI's times are in the order of decoding, so they can step back.
                 if frame.pts is not None and not (
@@ -148,6 +145,25 @@ def _video_stream(container: Any) -> Any:
     if streams[0].codec_context is None:
         raise InputError("the video is in a codec that PyAV cannot decode")
     return streams[0]
+
+
+def _decoder(stream: Any, threaded: bool) -> Any:
+    decoder = stream.codec_context
+    has_alpha = "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE"))
+    if has_alpha and decoder.name in ("vp8", "vp9"):  # FFmpeg's own decoders drop the alpha
+        decoder = av.CodecContext.create("libvpx" + "-vp9" * (decoder.name == "vp9"), "r")
+        decoder.options = stream.codec_context.options
+    decoder.thread_type = "AUTO" if threaded else "NONE"
+    return decoder
+
+
+def _packets(container: Any, stream: Any) -> Iterator[Any]:
+    for packet in container.demux(stream):
+        if packet.is_corrupt:
+            raise InputError("the clip is damaged or cut short")
+        # An empty packet with a time repeats a frame; the one without ends the stream.
+        if packet.size or packet.dts is None:
+            yield packet
 
 
 def _duration(container: Any, stream: Any) -> float | None:

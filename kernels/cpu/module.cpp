@@ -8,6 +8,7 @@
 #include "cpu/diffuse.h"
 #include "cpu/frames.h"
 #include "cpu/histogram.h"
+#include "cpu/lzw.h"
 #include "cpu/points.h"
 #include "cpu/unfilter.h"
 
@@ -126,6 +127,14 @@ NB_MODULE(_native, m) {
         });
         return valid;
     }, Unlocked());
+    m.def("lzw", [](const Array<const u8>& indices, int bits) {
+        std::vector<u8> blocks;
+        {
+            const nb::gil_scoped_release unlocked;
+            blocks = LzwEncoder(bits).encode(indices.data(), indices.size());
+        }
+        return nb::bytes(blocks.data(), blocks.size());
+    });
     m.def("uses_avx2", [] { return use_avx2.load(); });
     m.def("allow_avx2", [](bool allowed) { use_avx2 = allowed && cpu_has_avx2(); });
 }

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import gpumvq
-from gpumvq.io import write
+from gpumvq.io import gif, write
 from gpumvq.io.picture import Indexed
 from tests.io import profiles
 from tests.pictures import decoded, disc, encoded, noise, photo
@@ -83,3 +83,16 @@ def test_a_format_that_cannot_hold_it_says_so(tmp_path, pixels, colors, name, ca
     with pytest.raises(gpumvq.OptionError, match=cause):
         gpumvq.quantize(pixels, colors).save(tmp_path / name)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize("bits", [2, 3, 5, 8])
+def test_native_lzw_writes_what_pillow_does(bits):
+    native = pytest.importorskip("gpumvq._native")
+    random = np.random.default_rng(bits)
+    shapes = [(1, n) for n in (*range(1, 40), *range(250, 270), *range(3935, 3965))]
+    for shape in (*shapes, (400, 700), (5, 20000)):
+        for share in (0, 0.1, 1):
+            indices = random.integers(0, 1 << bits, shape, np.uint8) * (
+                random.random(shape) < share
+            )
+            assert native.lzw(indices, bits) == gif._pillow_lzw(indices, bits), shape

@@ -1,0 +1,86 @@
+// GIF's LZW. It writes the same bytes as Pillow's, which stands in where this is not built.
+#pragma once
+#include <algorithm>
+#include <vector>
+
+#include "common/pixel.h"
+
+namespace gpumvq {
+
+class LzwEncoder {
+public:
+    explicit LzwEncoder(int pixel_bits) : clear(1u << pixel_bits), first_width(pixel_bits + 1) {}
+
+    // The sub-blocks of an image of at least one pixel, without the empty one that ends them.
+    std::vector<u8> encode(const u8* pixels, i64 size) {
+        const u8* const end = pixels + size;
+        put(clear, first_width);
+        for (bool more = true; more;) {
+            const u32 count = match_strings(pixels, end);
+            more = pixels < end;
+            int width = first_width;
+            for (u32 i = 0; i < count; ++i) {
+                width += clear + 1 + i == 1u << width;
+                put(codes[clear + 2 + i], width);
+            }
+            put(more ? clear : clear + 1, width);
+        }
+        put(0, 31);
+        bytes.resize((total_bits - 31 + 7) / 8);
+        return in_sub_blocks();
+    }
+
+private:
+    static constexpr u32 CODES = 4096, SLOT_BITS = 14, SLOTS = 1 << SLOT_BITS;
+
+    // Fills `codes` until the dictionary is full or the pixels end, and returns how many there are.
+    // Whether a string goes on is a coin toss on dithered pixels, so nothing branches on it.
+    u32 match_strings(const u8*& from, const u8* end) {
+        std::fill(slots.begin(), slots.end(), 0);
+        u32 *const table = slots.data(), string = *from, next = clear + 2;
+        for (const u8* at = from + 1; at < end; ++at) {
+            const u32 pixel = *at, key = pixel << 12 | string;
+            u32 place = (pixel * 0x9E3779B1u >> (32 - SLOT_BITS)) ^ string, slot;
+            while (__builtin_expect(lesser((slot = table[place]) >> 12 ^ key, slot) != 0, 0))
+                place = (place + 4099) & (SLOTS - 1);
+            const u32 is_new = -u32(slot == 0);
+            codes[next] = u16(string);
+            table[place] = slot | ((key << 12 | next) & is_new);
+            string = (slot & (CODES - 1)) | (pixel & is_new);
+            next -= is_new;
+            if (next > CODES) return from = at, next - (clear + 2);
+        }
+        codes[next] = u16(string);
+        return from = end, next - (clear + 1);
+    }
+
+    void put(u32 code, int width) {
+        pending |= u64(code) << total_bits % 32;
+        if (total_bits % 32 + width >= 32) {
+            const u8 word[] = {u8(pending), u8(pending >> 8), u8(pending >> 16), u8(pending >> 24)};
+            bytes.insert(bytes.end(), word, word + 4);
+            pending >>= 32;
+        }
+        total_bits += width;
+    }
+
+    std::vector<u8> in_sub_blocks() const {
+        std::vector<u8> blocks;
+        blocks.reserve(bytes.size() + bytes.size() / 255 + 1);
+        for (size_t at = 0; at < bytes.size(); at += 255) {
+            const size_t size = lesser<size_t>(255, bytes.size() - at);
+            blocks.push_back(u8(size));
+            blocks.insert(blocks.end(), &bytes[at], &bytes[at] + size);
+        }
+        return blocks;
+    }
+
+    const u32 clear;
+    const int first_width;
+    std::vector<u32> slots = std::vector<u32>(SLOTS);  // pixel, string and their code; 0 is empty
+    u16 codes[CODES + 1];  // each at the number of the string that it ended
+    std::vector<u8> bytes;
+    u64 pending = 0, total_bits = 0;
+};
+
+}  // namespace gpumvq
