@@ -61,7 +61,7 @@ def sheet(name: str, rows: list[Row], box: Box, zoom: int = 2, backs: tuple[str,
 def photos() -> None:
     large = Image.open(SAMPLES / "dandelions.jpg").convert("RGB")
     small = large.resize((450, 450 * large.height // large.width), Image.Resampling.LANCZOS)
-    both = {"before: 24-bit colour": small, "after: 64 colours": ours(small, 64)}
+    both = {"before: 24-bit colour": small, "after: 256 colours": ours(small)}
     sheet("before-after", [both], (0, 0, *small.size), zoom=1)
 
     coffee, box = Image.open(SAMPLES / "coffee.png").convert("RGB"), (200, 60, 320, 160)
@@ -105,7 +105,7 @@ def photos() -> None:
 
 def blobs() -> None:
     centres = np.array([(22, 28), (28, 96), (88, 20), (104, 62), (86, 106)])
-    points = np.random.default_rng(0).normal(centres.repeat(20000, axis=0), 6)
+    points = np.random.default_rng(0).normal(centres.repeat(20000, axis=0), 5)
     counts = np.histogramdd(points, 128, [(0, 128)] * 2)[0]
     tree, figure = gpumvq.partition(counts, 5), Figure(figsize=(4, 4))
     axes = figure.add_axes((0, 0, 1, 1))
@@ -128,6 +128,7 @@ def page() -> None:
                 tab.goto(address)
                 with tab.expect_response("**/v1/quantize*"):
                     tab.click("#sample")
+                tab.fill("#count", "96")
                 tab.wait_for_timeout(1500)
                 gpumvq.quantize(io.BytesIO(tab.screenshot())).save(FOLDER / "page.png")
         finally:

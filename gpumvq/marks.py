@@ -1,11 +1,13 @@
 """Small marks of a distinct hue. They weigh nothing in a sum of errors, yet the eye finds them."""
 
+import math
+
 import numpy as np
 
 from gpumvq.cloud import Cloud
 from gpumvq.color import UNIT, Array, Points
 
-_LEAST_HUE_ERROR = 0.06 * UNIT
+_LEAST_HUE_ERROR = 0.06 * UNIT  # at 256 entries; twice that at 16, where an entry is dear
 _TIMES_USUAL_ERROR = 3.5
 _LEAST_PIXELS = 6  # fewer are sensor noise
 _MOST_ENTRIES = 1024  # a larger palette reaches every mark unaided
@@ -17,7 +19,7 @@ def rescue_marks(cloud: Cloud, centres: Points, movable: Array) -> tuple[Points,
     if not 4 <= free <= _MOST_ENTRIES:
         return centres, movable
     labels, distances = cloud.nearest(centres)
-    marks = _find_marks(cloud, centres[labels], distances, max(free // 16, 1 + (free >= 12)))
+    marks = _find_marks(cloud, centres[labels], distances, free)
     if not marks:
         return centres, movable
     centres, movable = centres.copy(), movable.copy()
@@ -32,8 +34,10 @@ def rescue_marks(cloud: Cloud, centres: Points, movable: Array) -> tuple[Points,
     return centres, movable
 
 
-def _find_marks(cloud: Cloud, shown: Points, distances: Array, most: int) -> list[Array]:
-    bar = max(_LEAST_HUE_ERROR**2, _TIMES_USUAL_ERROR**2 * cloud.mean_error(distances))
+def _find_marks(cloud: Cloud, shown: Points, distances: Array, entries: int) -> list[Array]:
+    most = max(entries // 16, 1 + (entries >= 12))
+    least = _LEAST_HUE_ERROR**2 * max(1, 16 / math.sqrt(entries))
+    bar = max(least, _TIMES_USUAL_ERROR**2 * cloud.mean_error(distances))
     far = np.flatnonzero(distances > bar)
     points, counts = cloud.points[far].astype(np.int64), cloud.cells.counts[far]
     hue_errors = ((points - shown[far])[:, 1:3] ** 2).sum(axis=1)
