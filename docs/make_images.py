@@ -46,7 +46,11 @@ def contenders(image: Image.Image, colors: int) -> Row:
 
 def sheet(name: str, rows: list[Row], box: Box, zoom: int = 2, backs: tuple[str, ...] = ()) -> None:
     """The same crop of each picture under its label, with each row on its own background."""
-    width, height, font = zoom * (box[2] - box[0]), zoom * (box[3] - box[1]), ImageFont.load_default(15)
+    width, height, font = (
+        zoom * (box[2] - box[0]),
+        zoom * (box[3] - box[1]),
+        ImageFont.load_default(15),
+    )
     page = Image.new("RGB", ((width + 6) * len(rows[0]) - 6, (height + 26) * len(rows)), "white")
     for y, row in enumerate(rows):
         for x, (label, image) in enumerate(row.items()):
@@ -66,7 +70,9 @@ def photos() -> None:
 
     coffee, box = Image.open(SAMPLES / "coffee.png").convert("RGB"), (200, 60, 320, 160)
     sheet("colors", [contenders(coffee, colors) for colors in (16, 64, 256)], box)
-    dithers = {f'dither="{d}"': ours(coffee, 16, dither=d) for d in ("none", "ordered", "diffusion")}
+    dithers = {
+        f'dither="{d}"': ours(coffee, 16, dither=d) for d in ("none", "ordered", "diffusion")
+    }
     dithers["dither_strength=1"] = ours(coffee, 16, dither_strength=1)
     peers = {
         "pngquant --nofs": pngquant(coffee, "--nofs", 16),
@@ -118,7 +124,9 @@ def blobs() -> None:
 
 def page() -> None:
     serve = command("gpumvq", "serve", "--port", 0)
-    with subprocess.Popen(serve, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(
+        serve, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as server:
         try:
             assert server.stderr
             address = server.stderr.readline().split()[-1]

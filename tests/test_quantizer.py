@@ -292,3 +292,12 @@ def test_a_small_srgb_palette_is_not_left_in_a_local_optimum(monkeypatch):
     ratios = np.divide(searched, errors())
     assert ratios.max() < 1.002
     assert ratios.mean() < 0.99
+
+
+def test_a_tensor_that_dlpack_cannot_share_is_named():
+    class Tensor:
+        def __dlpack__(self, **_):
+            raise RuntimeError("Unsupported dtype")
+
+    with pytest.raises(gpumvq.InputError, match="DLPack: Unsupported dtype"):
+        gpumvq.quantize(Tensor())

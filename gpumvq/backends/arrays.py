@@ -48,14 +48,14 @@ def with_channel_axis(array: Any) -> Any:
 def _as_array(image: Any) -> Any:
     if isinstance(image, np.ndarray):
         return np.asarray(image)
+    cupy = import_cupy() if on_device(image) else None
     try:
-        if on_device(image):
-            cupy = import_cupy()
+        if cupy:
             direct = isinstance(image, cupy.ndarray) or not hasattr(image, "__dlpack__")
             return cupy.asarray(image) if direct else cupy.from_dlpack(image)
         if hasattr(image, "__dlpack__"):
             return np.from_dlpack(image)
-    except BufferError as error:
+    except (BufferError, RuntimeError, TypeError) as error:  # such as for bfloat16
         raise InputError(f"the array cannot be shared through DLPack: {error}") from error
     if hasattr(image, "__array__") or hasattr(image, "__array_interface__"):
         return np.asarray(image)

@@ -20,10 +20,10 @@ struct Channels {
     GPUMVQ_INLINE int operator[](int c) const { return lane[c]; }
 };
 
-#define GPUMVQ_LANEWISE(op)                                                 \
-    GPUMVQ_INLINE Channels operator op(Channels a, Channels b) {            \
-        return {{a[0] op b[0], a[1] op b[1], a[2] op b[2], a[3] op b[3]}};  \
-    }                                                                       \
+#define GPUMVQ_LANEWISE(op)                                                \
+    GPUMVQ_INLINE Channels operator op(Channels a, Channels b) {           \
+        return {{a[0] op b[0], a[1] op b[1], a[2] op b[2], a[3] op b[3]}}; \
+    }                                                                      \
     GPUMVQ_INLINE Channels operator op(Channels a, int b) { return a op Channels{{b, b, b, b}}; }
 GPUMVQ_LANEWISE(+)
 GPUMVQ_LANEWISE(-)

@@ -21,7 +21,9 @@ GPUMVQ_INLINE int wanted_level(const Target& target, int c, u32 color, int last,
     return clamp(wanted, (low - target.margin) * 8, (high + target.margin) * 8);
 }
 
-GPUMVQ_INLINE u32 wanted_bits(int c, int wanted) { return u32(clamp((wanted + 4) >> 3, 0, 255)) << 8 * c; }
+GPUMVQ_INLINE u32 wanted_bits(int c, int wanted) {
+    return u32(clamp((wanted + 4) >> 3, 0, 255)) << 8 * c;
+}
 
 // `strength` is the target's, or 0 for a pixel that is not dithered.
 GPUMVQ_INLINE int passed_error(int c, u32 color, u32 chosen, int wanted, int strength) {
@@ -48,7 +50,8 @@ template <class Nearest>
 GPUMVQ_INLINE int ordered_pixel(const Target& target, u32 color, int noise, Nearest& nearest) {
     const int first = nearest(color);
     if (target.is_solid(color)) return first;
-    const Channels source = unpack(color), base = unpack(target.colors[first]), miss = source - base;
+    const Channels source = unpack(color), base = unpack(target.colors[first]),
+                   miss = source - base;
     int second = first;
     for (int reach = 2; reach <= 32 && second == first; reach *= 4)
         second = nearest(with_opacity_of(color, pack(source + miss * reach)));

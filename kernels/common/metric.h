@@ -9,9 +9,13 @@ struct Metric {
     const int* words;
 
     // What each of a channel's 256 values adds to a cone.
-    GPUMVQ_INLINE const int* cones(int which, int cone) const { return words + 16 + 256 * (3 * which + cone); }
+    GPUMVQ_INLINE const int* cones(int which, int cone) const {
+        return words + 16 + 256 * (3 * which + cone);
+    }
 
-    GPUMVQ_INLINE const u16* curve() const { return reinterpret_cast<const u16*>(words + 16 + 9 * 256); }
+    GPUMVQ_INLINE const u16* curve() const {
+        return reinterpret_cast<const u16*>(words + 16 + 9 * 256);
+    }
 
     // The curve is steep near black, so its entries begin 1 apart, and go on 16 and then 64 apart.
     static GPUMVQ_INLINE int curve_entry(int sum) {

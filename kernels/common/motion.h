@@ -9,7 +9,9 @@ namespace gpumvq {
 
 constexpr int MOTION_BLOCK = 4;
 
-GPUMVQ_INLINE int difference(u32 now, u32 then, int c) { return channel(now, c) - channel(then, c); }
+GPUMVQ_INLINE int difference(u32 now, u32 then, int c) {
+    return channel(now, c) - channel(then, c);
+}
 
 GPUMVQ_INLINE int moved_far(u32 now, u32 then, int channels, int tolerance) {
     int most = 0;

@@ -21,7 +21,9 @@ constexpr u32 OPAQUE = 0xFF000000u;
 
 template <class T> GPUMVQ_INLINE T lesser(T a, T b) { return a < b ? a : b; }
 template <class T> GPUMVQ_INLINE T greater(T a, T b) { return a > b ? a : b; }
-template <class T> GPUMVQ_INLINE T clamp(T v, T low, T high) { return lesser(greater(v, low), high); }
+template <class T> GPUMVQ_INLINE T clamp(T v, T low, T high) {
+    return lesser(greater(v, low), high);
+}
 GPUMVQ_INLINE int magnitude(int v) { return v < 0 ? -v : v; }
 
 GPUMVQ_INLINE int channel(u32 color, int which) { return (color >> 8 * which) & 255; }
@@ -65,7 +67,9 @@ GPUMVQ_INLINE i64 sampled_pixel(i64 run, int shift) {
 // Rare colours are counted on diagonals this far apart, which cross any mark of a few pixels.
 constexpr int RARE_STEP = 4;
 
-GPUMVQ_INLINE int first_rare_column(int from, i64 row) { return from + int(-(from + row) & (RARE_STEP - 1)); }
+GPUMVQ_INLINE int first_rare_column(int from, i64 row) {
+    return from + int(-(from + row) & (RARE_STEP - 1));
+}
 
 GPUMVQ_INLINE int brightness(u32 color) {
     return channel(color, 0) + 2 * channel(color, 1) + channel(color, 2);

@@ -14,11 +14,18 @@ struct Target {
     SearchList opaque, all;
 
     GPUMVQ_INLINE Target(const int* metric_words, const int* words)
-        : metric{metric_words}, size(words[0]), transparent(words[1]), strength(words[2]),
-          margin(words[3]), solid_shift(words[4]), solid_multiplier(u32(words[5])),
-          low{words[8], words[9], words[10], words[11]}, high{words[12], words[13], words[14], words[15]},
+        : metric{metric_words},
+          size(words[0]),
+          transparent(words[1]),
+          strength(words[2]),
+          margin(words[3]),
+          solid_shift(words[4]),
+          solid_multiplier(u32(words[5])),
+          low{words[8], words[9], words[10], words[11]},
+          high{words[12], words[13], words[14], words[15]},
           colors(reinterpret_cast<const u32*>(words + 16)),
-          solids(colors + 6 * size + 5 * words[6]), opaque{words + 16 + 6 * size, words[6]},
+          solids(colors + 6 * size + 5 * words[6]),
+          opaque{words + 16 + 6 * size, words[6]},
           all{words + 16 + size, size} {}
 
     // Solid colours are never dithered. Empty slots hold 0, which makes transparent solid too.

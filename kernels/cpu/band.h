@@ -4,7 +4,8 @@
 
 #include "common/pixel.h"
 
-static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "pixels are loaded as little-endian words");
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__,
+              "pixels are loaded as little-endian words");
 
 namespace gpumvq {
 
@@ -37,7 +38,7 @@ template <int CHANNELS> void load_batch(const u8* pixels, i64 begin, int count, 
         for (; i + 6 <= count; i += 4) {
             Bytes b;
             std::memcpy(&b, pixels + (begin + i) * 3, 16);
-            const Bytes spread = {b[0], b[1], b[2], b[3], b[3], b[4], b[5], b[6],
+            const Bytes spread = {b[0], b[1], b[2], b[3], b[3], b[4],  b[5],  b[6],
                                   b[6], b[7], b[8], b[9], b[9], b[10], b[11], b[12]};
             const Words four = Words(spread) | OPAQUE;
             std::memcpy(colors + i, &four, 16);

@@ -12,11 +12,15 @@ namespace gpumvq {
 class CellCube {
 public:
     // `bins_an_axis` is from 32 to 128.
-    CellCube(const Band& band, int bins_an_axis, int threads) : bins(bins_an_axis), cells(bins * bins * bins) {
+    CellCube(const Band& band, int bins_an_axis, int threads)
+        : bins(bins_an_axis), cells(bins * bins * bins) {
         // Each part has a cube to clear and to read, which it must repay.
         const int workers = int(clamp<i64>(band.size() / cells, 1, threads));
-        for (int worker = 0; worker < workers; ++worker) parts.push_back({Pages(cells * sizeof(u32)), {}});
-        for_each_task(workers, workers, [&](int, i64 part) { std::memset(parts[part].words(), 0, cells * sizeof(u32)); });
+        for (int worker = 0; worker < workers; ++worker)
+            parts.push_back({Pages(cells * sizeof(u32)), {}});
+        for_each_task(workers, workers, [&](int, i64 part) {
+            std::memset(parts[part].words(), 0, cells * sizeof(u32));
+        });
         for_each_span(band.size(), 1 << 18, workers, [&](int worker, i64 begin, i64 end) {
             vectorized([&] { count(band.pixels, begin, end, parts[worker]); });
         });
@@ -40,7 +44,8 @@ public:
             }
         });
         for (const Part& part : parts)
-            for (const Spill& spill : part.spills) add(fields + row_of[spill.cell], keys[row_of[spill.cell]], spill.word);
+            for (const Spill& spill : part.spills)
+                add(fields + row_of[spill.cell], keys[row_of[spill.cell]], spill.word);
     }
 
 private:
@@ -65,7 +70,8 @@ private:
             for (int i = 0; i < size; ++i) {
                 places[i] = cube_cell(colors[i], side);
                 steps[i] = 1 << 24;
-                for (int c = 0; c < 3; ++c) steps[i] |= (channel(colors[i], c) * side & 255) * reciprocal >> 16 << 8 * c;
+                for (int c = 0; c < 3; ++c)
+                    steps[i] |= (channel(colors[i], c) * side & 255) * reciprocal >> 16 << 8 * c;
             }
 #pragma GCC unroll 4
             for (int i = 0; i < size; ++i) {
@@ -93,7 +99,8 @@ private:
         fields[0] += pixels;
         fields[size()] += pixels;
         for (int c = 0; c < 3; ++c)
-            fields[(2 + c) * size()] += pixels * ((channel(key, c) * 256 + bins - 1) / bins) + channel(word, c);
+            fields[(2 + c) * size()] +=
+                pixels * ((channel(key, c) * 256 + bins - 1) / bins) + channel(word, c);
         fields[5 * size()] += pixels * 255;
     }
 

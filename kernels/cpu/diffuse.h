@@ -13,13 +13,20 @@ constexpr int STRIP_ROWS = 32;
 
 template <class Index, int CHANNELS> class Strip {
 public:
-    Strip(NearestTable<Index>& table, const Band& strip, const u8* ages, Index* indices, int* carried)
-        : target(table.target), nearest(table.reader()), band(strip), age(ages), out(indices), carry(carried) {}
+    Strip(NearestTable<Index>& table, const Band& strip, const u8* ages, Index* indices,
+          int* carried)
+        : target(table.target),
+          nearest(table.reader()),
+          band(strip),
+          age(ages),
+          out(indices),
+          carry(carried) {}
 
     // Row r is at column time - 2r, and takes one step past its end to hand down its last error.
     void step(int time) {
         const int rows = int(band.height);
-        const int top = greater(0, (time - band.width + 2) / 2), bottom = lesser(rows, time / 2 + 1);
+        const int top = greater(0, (time - band.width + 2) / 2),
+                  bottom = lesser(rows, time / 2 + 1);
         const int count = load(time, top, bottom);
         if (time < band.width)
             for (int c = 0; c < CHANNELS; ++c) above[c][0] = carry[4 * i64(time) + c];
@@ -37,25 +44,30 @@ public:
     }
 
 private:
-    // Reads a diagonal, and returns how many of its pixels are to be painted. Other lanes get colour 0.
+    // Reads a diagonal, and returns how many of its pixels are to be painted. Other lanes get
+    // colour 0.
     int load(int time, int top, int bottom) {
         const u8* const pixels = band.pixels;
         const i64 stride = band.width - 2;
         int count = 0;
         if (!age && top == 0 && bottom == STRIP_ROWS && time < band.width - 1) {
 #pragma GCC unroll 8
-            for (int r = 0; r < STRIP_ROWS; ++r) colors[r] = load_inner_color<CHANNELS>(pixels, r * stride + time);
+            for (int r = 0; r < STRIP_ROWS; ++r)
+                colors[r] = load_inner_color<CHANNELS>(pixels, r * stride + time);
             count = STRIP_ROWS;
         } else {
             const u8* const ages = age;
-            for (int r = top; r < bottom; ++r) painted[count] = r, count += !ages || !ages[r * stride + time];
+            for (int r = top; r < bottom; ++r)
+                painted[count] = r, count += !ages || !ages[r * stride + time];
             for (u32& color : colors) color = 0;
-            for (int i = 0; i < count; ++i) colors[painted[i]] = load_color(pixels, painted[i] * stride + time, CHANNELS);
+            for (int i = 0; i < count; ++i)
+                colors[painted[i]] = load_color(pixels, painted[i] * stride + time, CHANNELS);
         }
         for (int r = 0; r < STRIP_ROWS; ++r) strengths[r] = colors[r] ? target.strength : 0;
         if (count && target.has_solids())
 #pragma GCC unroll 4
-            for (int r = 0; r < STRIP_ROWS; ++r) strengths[r] = target.is_solid(colors[r]) ? 0 : target.strength;
+            for (int r = 0; r < STRIP_ROWS; ++r)
+                strengths[r] = target.is_solid(colors[r]) ? 0 : target.strength;
         return count;
     }
 
@@ -83,8 +95,9 @@ private:
 #pragma GCC unroll 4
         for (int i = 0; i < count; ++i) {
             const int r = lane(i);
-            const int index = CHANNELS == 3 || is_opaque(asked[r]) ? table.opaque(asked[r], cells[r], offsets[r])
-                                                                   : table(asked[r]);
+            const int index = CHANNELS == 3 || is_opaque(asked[r])
+                                  ? table.opaque(asked[r], cells[r], offsets[r])
+                                  : table(asked[r]);
             chosen[r] = palette[index];
             column[r * stride] = Index(index);
         }
@@ -93,7 +106,8 @@ private:
     void pass_on() {
         for (int r = 0; r < STRIP_ROWS; ++r)
             for (int c = 0; c < CHANNELS; ++c) {
-                const int error = passed_error(c, visible(r), chosen[r], wanted[c][r], strengths[r]);
+                const int error =
+                    passed_error(c, visible(r), chosen[r], wanted[c][r], strengths[r]);
                 above[c][r + 1] = handed_down(before_last[c][r], last[c][r], error);
                 before_last[c][r] = last[c][r];
                 last[c][r] = error;
@@ -118,8 +132,8 @@ private:
 
 // `carry` holds four words a column: what the row above the band hands down, and on return what
 // the band's last row does.
-template <class Index>
-void diffuse(const Band& band, NearestTable<Index>& table, const u8* age, int* carry, Index* out, int threads) {
+template <class Index> void diffuse(const Band& band, NearestTable<Index>& table, const u8* age,
+                                    int* carry, Index* out, int threads) {
     constexpr int CHUNK = 64, LAG = 2 * STRIP_ROWS;
     struct alignas(64) Progress {
         std::atomic<int> time{0};
@@ -129,8 +143,8 @@ void diffuse(const Band& band, NearestTable<Index>& table, const u8* age, int* c
 
     const auto run_strip = [&](i64 number, auto channels) {
         const i64 top = number * STRIP_ROWS, first = top * band.width;
-        const Band rows = {band.pixels + first * channels, lesser<i64>(STRIP_ROWS, band.height - top),
-                           band.width, channels, top};
+        const Band rows = {band.pixels + first * channels,
+                           lesser<i64>(STRIP_ROWS, band.height - top), band.width, channels, top};
         Strip<Index, channels> strip(table, rows, age ? age + first : nullptr, out + first, carry);
         for (int begin = 0, ahead = number ? 0 : duration; begin < duration; begin += CHUNK) {
             const int end = lesser(begin + CHUNK, duration);
@@ -150,11 +164,11 @@ void diffuse(const Band& band, NearestTable<Index>& table, const u8* age, int* c
         }
     };
     // Each thread trails the one before by a few chunks, so a narrow image has room for few.
-    const int workers = lesser(workers_for(4 * band.size(), threads), greater(1, band.width / (4 * CHUNK)));
+    const int workers =
+        lesser(workers_for(4 * band.size(), threads), greater(1, band.width / (4 * CHUNK)));
     for_each_task(progress.size(), workers, [&](int, i64 number) {
-        with_channels(band.channels, [&](auto channels) {
-            vectorized([&] { run_strip(number, channels); });
-        });
+        with_channels(band.channels,
+                      [&](auto channels) { vectorized([&] { run_strip(number, channels); }); });
     });
 }
 

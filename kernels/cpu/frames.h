@@ -8,14 +8,15 @@ namespace gpumvq {
 
 // Compares a row of blocks, up to BATCH pixels wide. Returns how many pixels changed, and copies
 // those to the anchor.
-template <int CHANNELS>
-int compare_blocks(const u8* frame, u8* anchor, u8* age, i64 corner, int width, int columns, int rows, int tolerance) {
+template <int CHANNELS> int compare_blocks(const u8* frame, u8* anchor, u8* age, i64 corner,
+                                           int width, int columns, int rows, int tolerance) {
     bool same = true;
     for (i64 y = 0, at = corner; y < rows && same; ++y, at += width)
         same = !std::memcmp(frame + at * CHANNELS, anchor + at * CHANNELS, columns * CHANNELS);
     if (same) {
         for (int y = 0; y < rows; ++y)
-            for (u8 *at = age + corner + i64(y) * width, *end = at + columns; at < end; ++at) *at = next_age(*at, 0);
+            for (u8 *at = age + corner + i64(y) * width, *end = at + columns; at < end; ++at)
+                *at = next_age(*at, 0);
         return 0;
     }
 
@@ -26,12 +27,14 @@ int compare_blocks(const u8* frame, u8* anchor, u8* age, i64 corner, int width, 
         load_batch<CHANNELS>(anchor, corner + i64(y) * width, columns, then[y]);
         for (int x = 0; x < columns; ++x) {
             far[y][x] = moved_far(now[y][x], then[y][x], CHANNELS, tolerance);
-            for (int c = 0; c < CHANNELS; ++c) drift[c][x] += difference(now[y][x], then[y][x], c) & (far[y][x] - 1);
+            for (int c = 0; c < CHANNELS; ++c)
+                drift[c][x] += difference(now[y][x], then[y][x], c) & (far[y][x] - 1);
         }
     }
     for (int x = 0; x < columns; x += MOTION_BLOCK) {
         int any = 0;
-        for (const int* sums : drift) any |= has_drifted(sums[x] + sums[x + 1] + sums[x + 2] + sums[x + 3], tolerance);
+        for (const int* sums : drift)
+            any |= has_drifted(sums[x] + sums[x + 1] + sums[x + 2] + sums[x + 3], tolerance);
         for (int i = 0; i < MOTION_BLOCK; ++i) drifted[x + i] = any;
     }
     for (int y = 0; y < rows; ++y) {
@@ -57,8 +60,9 @@ inline i64 compare_frame(const Band& frame, u8* anchor, u8* age, int tolerance, 
             vectorized([&] {
                 i64 changed = 0;
                 for (int x = 0; x < width; x += BATCH)
-                    changed += compare_blocks<channels>(frame.pixels, anchor, age, top * width + x, width,
-                                                        lesser(BATCH, width - x), int(bottom - top), tolerance);
+                    changed += compare_blocks<channels>(frame.pixels, anchor, age, top * width + x,
+                                                        width, lesser(BATCH, width - x),
+                                                        int(bottom - top), tolerance);
                 total += changed;
             });
         });
@@ -66,7 +70,8 @@ inline i64 compare_frame(const Band& frame, u8* anchor, u8* age, int tolerance, 
     return total;
 }
 
-template <class Index> void mark_used(const Index* indices, const u8* age, i64 size, int min_age, u8* used) {
+template <class Index>
+void mark_used(const Index* indices, const u8* age, i64 size, int min_age, u8* used) {
     for (i64 i = 0; i < size; ++i)
         if (!used[indices[i]] && age[i] >= min_age) used[indices[i]] = 1;
 }

@@ -67,7 +67,8 @@ void keep_nearer(const SearchList& list, int at, const Group& group, GroupMatche
     }
 }
 
-template <int AXES> void match_group(const SearchList list, const Group& group, GroupMatches& __restrict out) {
+template <int AXES>
+void match_group(const SearchList list, const Group& group, GroupMatches& __restrict out) {
     int middle[AXES], half[AXES], best[AXES], radius = 0;
     for (int c = 0; c < AXES; ++c) {
         int low = group.axis[c][0], high = low;
@@ -87,10 +88,12 @@ template <int AXES> void match_group(const SearchList list, const Group& group, 
         u32 rivals = 0;
         for (int i = 0; i < size; ++i) {
             int lean = 0;
-            for (int c = 0; c < AXES; ++c) lean += magnitude(list.row(c)[start + i] - best[c]) * half[c];
+            for (int c = 0; c < AXES; ++c)
+                lean += magnitude(list.row(c)[start + i] - best[c]) * half[c];
             rivals |= u32(2 * lean >= distance_to<AXES>(list, start + i, middle) - least) << i;
         }
-        for (; rivals; rivals &= rivals - 1) keep_nearer<AXES>(list, start + __builtin_ctz(rivals), group, out);
+        for (; rivals; rivals &= rivals - 1)
+            keep_nearer<AXES>(list, start + __builtin_ctz(rivals), group, out);
     };
     if (list.size < STEP) return try_entries(0, list.size);
     int start = list.first_not_below(middle[0] - reach);

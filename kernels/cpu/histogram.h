@@ -46,7 +46,8 @@ public:
         sort_by_high_word(order);
         for (size_t i = 0; i < size(); ++i) {
             keys[i] = u32(order[i] >> 32);
-            for (int f = 0; f < CELL_FIELDS; ++f) fields[f * size() + i] = cells[u32(order[i])].fields[f];
+            for (int f = 0; f < CELL_FIELDS; ++f)
+                fields[f * size() + i] = cells[u32(order[i])].fields[f];
         }
     }
 
@@ -84,7 +85,8 @@ private:
 
 struct Counting {
     int bins, shift;
-    const u8* rare;  // flags the regions that are counted on diagonals, not from the sample; may be null
+    const u8*
+        rare;  // flags the regions that are counted on diagonals, not from the sample; may be null
     bool weigh;
 };
 
@@ -113,7 +115,8 @@ template <int CHANNELS> struct SpanCounter {
             u32 differences = how.weigh;
             for (int i = 0; i < size; ++i) differences |= colors[i] ^ colors[0];
             if (!differences) count(start, colors[0], size);
-            else for (int i = 0; i < size; ++i) count(start + i, colors[i], 1);
+            else
+                for (int i = 0; i < size; ++i) count(start + i, colors[i], 1);
         }
     }
 
@@ -121,9 +124,11 @@ template <int CHANNELS> struct SpanCounter {
         const u8 *const pixels = band.pixels, *const rare = how.rare;
         for (i64 row = begin / band.width; row * band.width < end; ++row) {
             const i64 left = row * band.width, stop = lesser(end, left + band.width);
-            i64 at = left + first_rare_column(int(greater(begin, left) - left), band.first_row + row);
+            i64 at =
+                left + first_rare_column(int(greater(begin, left) - left), band.first_row + row);
             while (at < stop) {
-                for (; at < stop - 1 && !rare[region(load_inner_color<CHANNELS>(pixels, at))]; at += RARE_STEP)
+                for (; at < stop - 1 && !rare[region(load_inner_color<CHANNELS>(pixels, at))];
+                     at += RARE_STEP)
                     __builtin_prefetch(pixels + at * CHANNELS + 2048);
                 if (at >= stop) break;
                 const u32 color = load_color(pixels, at, CHANNELS);
@@ -147,7 +152,8 @@ template <int CHANNELS> struct SpanCounter {
             for (int i = 0; i < size; ++i) colors[i] = load_color(band.pixels, places[i], CHANNELS);
             for (int i = 0; i < size; ++i) table.prefetch(cell_key(colors[i], how.bins));
             for (int i = 0; i < size; ++i)
-                if (!how.rare || !how.rare[region(colors[i])]) count(places[i], colors[i], u64(1) << how.shift);
+                if (!how.rare || !how.rare[region(colors[i])])
+                    count(places[i], colors[i], u64(1) << how.shift);
         }
     }
 };

@@ -40,9 +40,10 @@ private:
         u32 *const table = slots.data(), string = *from, next = clear + 2;
         for (const u8* at = from + 1; at < end; ++at) {
             const u32 pixel = *at, key = pixel << 12 | string;
-            u32 place = (pixel * 0x9E3779B1u >> (32 - SLOT_BITS)) ^ string, slot;
-            while (__builtin_expect(lesser((slot = table[place]) >> 12 ^ key, slot) != 0, 0))
-                place = (place + 4099) & (SLOTS - 1);
+            u32 place = (pixel * 0x9E3779B1u >> (32 - SLOT_BITS)) ^ string, slot = table[place];
+            // Until the slot is empty or has the key.
+            while (__builtin_expect(lesser(slot >> 12 ^ key, slot) != 0, 0))
+                slot = table[place = (place + 4099) & (SLOTS - 1)];
             const u32 is_new = -u32(slot == 0);
             codes[next] = u16(string);
             table[place] = slot | ((key << 12 | next) & is_new);

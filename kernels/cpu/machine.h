@@ -33,7 +33,9 @@ inline bool cpu_has_avx2() { return false; }
 inline std::atomic<bool> use_avx2{cpu_has_avx2()};
 
 // `flatten` inlines all that the body calls, so the whole of it is compiled for each target.
-template <class Body> GPUMVQ_AVX2 __attribute__((flatten, noinline)) void run_avx2(Body body) { body(); }
+template <class Body> GPUMVQ_AVX2 __attribute__((flatten, noinline)) void run_avx2(Body body) {
+    body();
+}
 template <class Body> __attribute__((flatten, noinline)) void run_baseline(Body body) { body(); }
 
 template <class Body> void vectorized(Body body) {

@@ -7,24 +7,28 @@
 
 namespace gpumvq {
 
-inline void split_boxes(const int* bins, const i64* weights, int* nodes, i64 size, int axes, const int* cuts,
-                        const i64* offsets, i64* marginals, i64 length, int threads) {
+inline void split_boxes(const int* bins, const i64* weights, int* nodes, i64 size, int axes,
+                        const int* cuts, const i64* offsets, i64* marginals, i64 length,
+                        int threads) {
     const int workers = workers_for(size, threads);
     std::vector<i64> others((workers - 1) * length);
-    for_each_span(size, 1 << 14, workers, [&, bins, weights, nodes, cuts, offsets](int worker, i64 begin, i64 end) {
-        i64* const sums = worker ? &others[(worker - 1) * length] : marginals;
-        const auto move_cells = [=](auto count) {
-            for (i64 i = begin; i < end; ++i) {
-                const int *own = bins + i * count, child = child_of(cuts, nodes[i], own);
-                if (child < 0) continue;
-                nodes[i] = child;
-                const i64 weight = weights[i], *offset = offsets + i64(child) * count;
-                for (int axis = 0; axis < count; ++axis) sums[offset[axis] + own[axis]] += weight;
-            }
-        };
-        if (axes == 3) move_cells(std::integral_constant<int, 3>{});
-        else move_cells(axes);
-    });
+    for_each_span(size, 1 << 14, workers,
+                  [&, bins, weights, nodes, cuts, offsets](int worker, i64 begin, i64 end) {
+                      i64* const sums = worker ? &others[(worker - 1) * length] : marginals;
+                      const auto move_cells = [=](auto count) {
+                          for (i64 i = begin; i < end; ++i) {
+                              const int *own = bins + i * count,
+                                        child = child_of(cuts, nodes[i], own);
+                              if (child < 0) continue;
+                              nodes[i] = child;
+                              const i64 weight = weights[i], *offset = offsets + i64(child) * count;
+                              for (int axis = 0; axis < count; ++axis)
+                                  sums[offset[axis] + own[axis]] += weight;
+                          }
+                      };
+                      if (axes == 3) move_cells(std::integral_constant<int, 3>{});
+                      else move_cells(axes);
+                  });
     for (int worker = 1; worker < workers; ++worker)
         for (i64 i = 0; i < length; ++i) marginals[i] += others[(worker - 1) * length + i];
 }
@@ -33,14 +37,18 @@ class Points {
 public:
     // Points are kept in Morton order, which makes each group compact.
     Points(const int* points, const i64* point_weights, i64 count, int threads)
-        : size(count), workers(workers_for(8 * count, threads)), groups((count + GROUP - 1) / GROUP),
-          origins(count), weights(count) {
+        : size(count),
+          workers(workers_for(8 * count, threads)),
+          groups((count + GROUP - 1) / GROUP),
+          origins(count),
+          weights(count) {
         std::vector<u64> order(count);
         for (i64 i = 0; i < count; ++i) order[i] = u64(morton(points + 4 * i)) << 32 | u64(i);
         sort_by_high_word(order);
         for (i64 i = 0; i < i64(groups.size()) * GROUP; ++i) {
             const i64 origin = u32(order[lesser(i, count - 1)]);
-            for (int c = 0; c < 4; ++c) groups[i / GROUP].axis[c][i % GROUP] = points[4 * origin + c];
+            for (int c = 0; c < 4; ++c)
+                groups[i / GROUP].axis[c][i % GROUP] = points[4 * origin + c];
             alpha_varies |= points[4 * origin + 3] != points[3];
             if (i < count) origins[i] = u32(origin), weights[i] = point_weights[origin];
         }

@@ -19,9 +19,11 @@ inline u32 table_offset(u32 color) { return (color & 0x030303) * 0x1041 >> 12 & 
 template <class Index> class NearestTable {
 public:
     explicit NearestTable(const Target& palette)
-        : target(palette), has_opaque(has_only_alpha(target.opaque, target.metric.alpha_coordinate(255))),
+        : target(palette),
+          has_opaque(has_only_alpha(target.opaque, target.metric.alpha_coordinate(255))),
           memory(CELLS * sizeof(u32) + size_t(1 + target.size + CELLS) * GROUP * sizeof(Index)),
-          starts(memory.as<u32>()), blocks(reinterpret_cast<Index*>(starts + CELLS)),
+          starts(memory.as<u32>()),
+          blocks(reinterpret_cast<Index*>(starts + CELLS)),
           next_block(1 + target.size) {
         std::fill_n(starts, CELLS, EMPTY);
         for (int i = 0; i < target.size * GROUP; ++i) blocks[GROUP + i] = Index(i / GROUP);
@@ -57,7 +59,8 @@ private:
     __attribute__((noinline)) int fill(u32 color) {
         u32* start = &starts[table_cell(color)];
         u32 expected = EMPTY;
-        if (!__atomic_compare_exchange_n(start, &expected, BUSY, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+        if (!__atomic_compare_exchange_n(start, &expected, BUSY, false, __ATOMIC_RELAXED,
+                                         __ATOMIC_RELAXED))
             return search(color);
         GroupMatches matches;
         vectorized([&] {
@@ -99,7 +102,8 @@ private:
             for (int& value : row) value = metric.curve()[value];
         for (int c = 0; c < 3; ++c)
             for (int i = 0; i < GROUP; ++i)
-                group.axis[c][i] = metric.coordinate(c, responses[0][i], responses[1][i], responses[2][i]);
+                group.axis[c][i] =
+                    metric.coordinate(c, responses[0][i], responses[1][i], responses[2][i]);
         for (int& alpha : group.axis[3]) alpha = metric.alpha_coordinate(255);
     }
 

@@ -38,23 +38,33 @@ template <int CHANNELS> bool unfilter(u8* data, const u8* zeros, i64 height, i64
     for (i64 y = 0; y < height; ++y) {
         const u8 *row = data + y * (size + 1) + 1, *above = y ? data + (y - 1) * size : zeros;
         u8* out = data + y * size;
-        const auto undo = [&](auto predict) { unfilter_row<CHANNELS>(row, above, out, width, predict); };
+        const auto undo = [&](auto predict) {
+            unfilter_row<CHANNELS>(row, above, out, width, predict);
+        };
         switch (row[-1]) {
-        case 0: std::memmove(out, row, size); break;
-        case 1: undo([](Channels left, Channels, Channels) { return left; }); break;
-        case 2:
-            std::memmove(out, row, size);
-            for (i64 at = 0; at < size; ++at) out[at] += above[at];
-            break;
-        case 3: undo([](Channels left, Channels up, Channels) { return (left + up) >> 1; }); break;
-        case 4:
-            undo([](Channels left, Channels up, Channels corner) {
-                const Channels to_left = absolute(up - corner), to_up = absolute(left - corner);
-                const Channels to_corner = absolute(left + (up - corner - corner));
-                return to_left > lesser(to_up, to_corner) ? (to_up > to_corner ? corner : up) : left;
-            });
-            break;
-        default: return false;
+            case 0:
+                std::memmove(out, row, size);
+                break;
+            case 1:
+                undo([](Channels left, Channels, Channels) { return left; });
+                break;
+            case 2:
+                std::memmove(out, row, size);
+                for (i64 at = 0; at < size; ++at) out[at] += above[at];
+                break;
+            case 3:
+                undo([](Channels left, Channels up, Channels) { return (left + up) >> 1; });
+                break;
+            case 4:
+                undo([](Channels left, Channels up, Channels corner) {
+                    const Channels to_left = absolute(up - corner), to_up = absolute(left - corner);
+                    const Channels to_corner = absolute(left + (up - corner - corner));
+                    return to_left > lesser(to_up, to_corner) ? (to_up > to_corner ? corner : up)
+                                                              : left;
+                });
+                break;
+            default:
+                return false;
         }
     }
     return true;

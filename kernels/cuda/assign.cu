@@ -14,24 +14,27 @@ extern "C" __global__ void assign_leaves(const u8* pixels, i64 size, int channel
                                          const u32* keys, const u16* labels, int listed, int bins,
                                          void* indices, int wide) {
     const Leaves leaves = {cube, keys, labels, listed, bins};
-    map_pixels(pixels, size, channels, nullptr, indices, wide, [&](u32 color, i64) { return leaves.of(color); });
+    map_pixels(pixels, size, channels, nullptr, indices, wide,
+               [&](u32 color, i64) { return leaves.of(color); });
 }
 
-extern "C" __global__ void assign_nearest(const u8* pixels, i64 size, int channels, const int* metric,
-                                          const int* words, const void* table, const u8* age,
-                                          void* indices, int wide) {
+extern "C" __global__ void assign_nearest(const u8* pixels, i64 size, int channels,
+                                          const int* metric, const int* words, const void* table,
+                                          const u8* age, void* indices, int wide) {
     const Target target(metric, words);
     const Nearest nearest = {target, table, wide};
-    map_pixels(pixels, size, channels, age, indices, wide, [&](u32 color, i64) { return nearest(color); });
+    map_pixels(pixels, size, channels, age, indices, wide,
+               [&](u32 color, i64) { return nearest(color); });
 }
 
-extern "C" __global__ void assign_ordered(const u8* pixels, i64 size, int channels, const int* metric,
-                                          const int* words, const void* table, const u8* age,
-                                          void* indices, int wide, int width, i64 first_row,
-                                          const u8* noise) {
+extern "C" __global__ void assign_ordered(const u8* pixels, i64 size, int channels,
+                                          const int* metric, const int* words, const void* table,
+                                          const u8* age, void* indices, int wide, int width,
+                                          i64 first_row, const u8* noise) {
     const Target target(metric, words);
     const Nearest nearest = {target, table, wide};
     map_pixels(pixels, size, channels, age, indices, wide, [&](u32 color, i64 at) {
-        return ordered_pixel(target, color, noise_at(noise, int(at % width), first_row + at / width), nearest);
+        return ordered_pixel(target, color,
+                             noise_at(noise, int(at % width), first_row + at / width), nearest);
     });
 }

@@ -1,4 +1,5 @@
-// A device array of any type and strides, to contiguous bytes: as gpumvq/backends/arrays.py does it.
+// A device array of any type and strides, to contiguous bytes: as gpumvq/backends/arrays.py does
+// it.
 #include "cuda/device.h"
 
 using namespace gpumvq;
@@ -18,9 +19,9 @@ GPUMVQ_INLINE u8 float_level(double value, u32& faults) {
 }  // namespace
 
 // `item_size` tells the type: uint8, uint16, float or double. Strides are in bytes.
-extern "C" __global__ void to_bytes(const void* source, int item_size, i64 row_stride, i64 column_stride,
-                                    i64 channel_stride, int width, i64 size, int channels, u8* pixels,
-                                    u32* found) {
+extern "C" __global__ void to_bytes(const void* source, int item_size, i64 row_stride,
+                                    i64 column_stride, i64 channel_stride, int width, i64 size,
+                                    int channels, u8* pixels, u32* found) {
     u32 faults = 0;
     for (i64 at = first_item(); at < size * channels; at += item_stride()) {
         const i64 pixel = at / channels;
@@ -28,7 +29,8 @@ extern "C" __global__ void to_bytes(const void* source, int item_size, i64 row_s
                          pixel % width * column_stride + at % channels * channel_stride;
         if (item_size == 1) pixels[at] = *item;
         else if (item_size == 2) pixels[at] = u8((*reinterpret_cast<const u16*>(item) + 128) / 257);
-        else if (item_size == 4) pixels[at] = float_level(*reinterpret_cast<const float*>(item), faults);
+        else if (item_size == 4)
+            pixels[at] = float_level(*reinterpret_cast<const float*>(item), faults);
         else pixels[at] = float_level(*reinterpret_cast<const double*>(item), faults);
     }
     if (faults) atomicOr(found, faults);

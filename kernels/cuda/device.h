@@ -27,11 +27,14 @@ GPUMVQ_INLINE Quad load_quad(const u8* pixels, i64 first, i64 size, int channels
     }
     if (channels == 4) {
         const uint4 w = reinterpret_cast<const uint4*>(pixels)[first / 4];
-        return {{hide_transparent(w.x), hide_transparent(w.y), hide_transparent(w.z), hide_transparent(w.w)}, 4};
+        return {{hide_transparent(w.x), hide_transparent(w.y), hide_transparent(w.z),
+                 hide_transparent(w.w)},
+                4};
     }
     const u32* words = reinterpret_cast<const u32*>(pixels) + first / 4 * 3;
     const u32 a = words[0], b = words[1], c = words[2];
-    return {{a | OPAQUE, a >> 24 | b << 8 | OPAQUE, b >> 16 | c << 16 | OPAQUE, c >> 8 | OPAQUE}, 4};
+    return {{a | OPAQUE, a >> 24 | b << 8 | OPAQUE, b >> 16 | c << 16 | OPAQUE, c >> 8 | OPAQUE},
+            4};
 }
 
 // Indices are bytes, or 16 bits if `wide`.
@@ -45,9 +48,9 @@ GPUMVQ_INLINE void store_index(void* indices, i64 at, int wide, int index) {
 }
 
 // Sets each pixel's index to index_of(color, position). With `age`, only those of age 0.
-template <class IndexOf>
-GPUMVQ_INLINE void map_pixels(const u8* pixels, i64 size, int channels, const u8* age, void* indices,
-                              int wide, IndexOf index_of) {
+template <class IndexOf> GPUMVQ_INLINE void map_pixels(const u8* pixels, i64 size, int channels,
+                                                       const u8* age, void* indices, int wide,
+                                                       IndexOf index_of) {
     for (i64 first = 4 * first_item(); first < size; first += 4 * item_stride()) {
         const Quad quad = load_quad(pixels, first, size, channels);
         const bool whole = quad.size == 4 && !age;

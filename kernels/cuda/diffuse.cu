@@ -22,7 +22,8 @@ GPUMVQ_INLINE void store_four(int* to, Channels v) {
     *reinterpret_cast<uint4*>(to) = uint4{u32(v[0]), u32(v[1]), u32(v[2]), u32(v[3])};
 }
 
-GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels last, Channels above, Channels& error) {
+GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels last, Channels above,
+                                Channels& error) {
     const Target& target = nearest.target;
     const int strength = target.is_solid(color) ? 0 : target.strength;
     Channels wanted = {};
@@ -34,7 +35,8 @@ GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels last
     }
     const int index = nearest(strength ? with_opacity_of(color, bits) : color);
 #pragma unroll
-    for (int c = 0; c < 4; ++c) error[c] = passed_error(c, color, target.colors[index], wanted[c], strength);
+    for (int c = 0; c < 4; ++c)
+        error[c] = passed_error(c, color, target.colors[index], wanted[c], strength);
     return index;
 }
 
@@ -43,9 +45,9 @@ GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels last
 // `carries` has a row of 4 x width words above each strip, and one below the last.
 // `state` has ROW_WORDS for each row of the image, and starts as zeros.
 extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, const int* metric,
-                                   const int* words, const void* table, const u8* age, void* indices,
-                                   int wide, int width, i64 strip_rows, i64 chunk_steps, int launch,
-                                   int* state, int* carries) {
+                                   const int* words, const void* table, const u8* age,
+                                   void* indices, int wide, int width, i64 strip_rows,
+                                   i64 chunk_steps, int launch, int* state, int* carries) {
     const Target target(metric, words);
     const Nearest nearest = {target, table, wide};
     const i64 top = blockIdx.x * strip_rows, bottom = lesser(top + strip_rows, size / width);
@@ -64,7 +66,8 @@ extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, con
             const Channels last = load_four(own), before_last = load_four(own + 4);
             Channels error = {}, below = {};
             if (x < width && !(age && age[at])) {
-                const Channels above = load_four(y == top ? carry_in + 4 * x : own - ROW_WORDS + 12 - 4 * turn);
+                const Channels above =
+                    load_four(y == top ? carry_in + 4 * x : own - ROW_WORDS + 12 - 4 * turn);
                 const u32 color = load_color(pixels, at, channels);
                 store_index(indices, at, wide, diffuse_pixel(nearest, color, last, above, error));
             }

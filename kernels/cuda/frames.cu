@@ -14,7 +14,8 @@ GPUMVQ_INLINE int compare_block(const u8* frame, u8* anchor, u8* age, int channe
     for (int y = 0; y < rows; ++y)
         for (int x = 0; x < columns; ++x) {
             const i64 at = corner + i64(y) * width + x;
-            const u32 now = load_color(frame, at, channels), then = load_color(anchor, at, channels);
+            const u32 now = load_color(frame, at, channels),
+                      then = load_color(anchor, at, channels);
             const int moved = moved_far(now, then, 4, tolerance);
 #pragma unroll
             for (int c = 0; c < 4; ++c) drift[c] += moved ? 0 : difference(now, then, c);
@@ -29,16 +30,18 @@ GPUMVQ_INLINE int compare_block(const u8* frame, u8* anchor, u8* age, int channe
             const int fresh = (drifted ? differs : far) >> (y * MOTION_BLOCK + x) & 1;
             changed += fresh;
             age[at] = next_age(age[at], fresh);
-            for (int c = 0; fresh && c < channels; ++c) anchor[at * channels + c] = frame[at * channels + c];
+            for (int c = 0; fresh && c < channels; ++c)
+                anchor[at * channels + c] = frame[at * channels + c];
         }
     return changed;
 }
 
 }  // namespace
 
-extern "C" __global__ void compare_frame(const u8* frame, u8* anchor, u8* age, int channels, int width,
-                                         i64 height, int tolerance, u64* total) {
-    const i64 across = (width + MOTION_BLOCK - 1) / MOTION_BLOCK, down = (height + MOTION_BLOCK - 1) / MOTION_BLOCK;
+extern "C" __global__ void compare_frame(const u8* frame, u8* anchor, u8* age, int channels,
+                                         int width, i64 height, int tolerance, u64* total) {
+    const i64 across = (width + MOTION_BLOCK - 1) / MOTION_BLOCK,
+              down = (height + MOTION_BLOCK - 1) / MOTION_BLOCK;
     u64 changed = 0;
     for (i64 block = first_item(); block < across * down; block += item_stride()) {
         const i64 top = block / across * MOTION_BLOCK;
@@ -51,7 +54,8 @@ extern "C" __global__ void compare_frame(const u8* frame, u8* anchor, u8* age, i
     if (leads_warp() && changed) atomicAdd(total, changed);
 }
 
-extern "C" __global__ void mark_used(const void* indices, int wide, const u8* age, i64 size, int min_age, u32* used) {
+extern "C" __global__ void mark_used(const void* indices, int wide, const u8* age, i64 size,
+                                     int min_age, u32* used) {
     for (i64 at = first_item(); at < size; at += item_stride()) {
         u32* flag = used + load_index(indices, at, wide);
         // A stale read costs only a needless atomic.
@@ -59,7 +63,8 @@ extern "C" __global__ void mark_used(const void* indices, int wide, const u8* ag
     }
 }
 
-extern "C" __global__ void expire(const void* indices, int wide, u8* age, i64 size, const u8* stale) {
+extern "C" __global__ void expire(const void* indices, int wide, u8* age, i64 size,
+                                  const u8* stale) {
     for (i64 at = first_item(); at < size; at += item_stride())
         if (stale[load_index(indices, at, wide)]) age[at] = 0;
 }

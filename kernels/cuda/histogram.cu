@@ -22,7 +22,8 @@ struct Table {
             const u32 found = atomicCAS(&slots[at], 0u, filed);
             if (found != 0 && found != filed) continue;
 #pragma unroll
-            for (int f = 0; f < CELL_FIELDS; ++f) atomicAdd(&fields[u64(at) * CELL_FIELDS + f], cell[f]);
+            for (int f = 0; f < CELL_FIELDS; ++f)
+                atomicAdd(&fields[u64(at) * CELL_FIELDS + f], cell[f]);
             return;
         }
         atomicOr(overflowed, 1u);
@@ -56,7 +57,8 @@ struct Run {
 };
 
 // How many pixels this one stands for; 0 if it is not counted.
-GPUMVQ_INLINE u64 stands_for(u32 color, i64 at, int width, i64 first_row, int shift, const u8* rare) {
+GPUMVQ_INLINE u64 stands_for(u32 color, i64 at, int width, i64 first_row, int shift,
+                             const u8* rare) {
     if (!shift) return 1;
     if (rare && rare[region(color)]) {
         const int x = int(at % width);
@@ -69,9 +71,9 @@ GPUMVQ_INLINE u64 stands_for(u32 color, i64 at, int width, i64 first_row, int sh
 }  // namespace
 
 // status[0] is set if the table was too small. `rare` may be null.
-extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels, int width, i64 first_row,
-                                       int bins, int shift, const u8* rare, int weigh, u32* slots,
-                                       u64* fields, int bits, u32* status) {
+extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels, int width,
+                                       i64 first_row, int bins, int shift, const u8* rare,
+                                       int weigh, u32* slots, u64* fields, int bits, u32* status) {
     const Table table = {slots, fields, bits, status};
     Run run = {};
     for (i64 first = 4 * first_item(); first < size; first += 4 * item_stride()) {
@@ -79,19 +81,22 @@ extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels,
 #pragma unroll
         for (int i = 0; i < 4; ++i) {
             const u32 color = quad.colors[i];
-            const u64 count = i < quad.size ? stands_for(color, first + i, width, first_row, shift, rare) : 0;
+            const u64 count =
+                i < quad.size ? stands_for(color, first + i, width, first_row, shift, rare) : 0;
             if (!count) continue;
             const u32 key = cell_key(color, bins);
             if (key != run.key) run.flush(table);
             run.key = key;
-            add_to_cell(run.cell, color, count, weigh ? smoothness(pixels, first + i, channels, width, color) : 1);
+            add_to_cell(run.cell, color, count,
+                        weigh ? smoothness(pixels, first + i, channels, width, color) : 1);
         }
     }
     run.finish(table);
 }
 
 // Packs the occupied slots into rows of key and fields, in any order, and counts them in status[1].
-extern "C" __global__ void gather_cells(const u32* slots, const u64* fields, i64 capacity, u64* rows, u32* status) {
+extern "C" __global__ void gather_cells(const u32* slots, const u64* fields, i64 capacity,
+                                        u64* rows, u32* status) {
     for (i64 at = first_item(); at < capacity; at += item_stride()) {
         if (!slots[at]) continue;
         u64* row = rows + u64(atomicAdd(&status[1], 1u)) * (1 + CELL_FIELDS);

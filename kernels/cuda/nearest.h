@@ -11,7 +11,8 @@ struct Nearest {
     int wide;
 
     GPUMVQ_INLINE int operator()(u32 color) const {
-        return table && is_opaque(color) ? load_index(table, color & ~OPAQUE, wide) : target.search(color);
+        return table && is_opaque(color) ? load_index(table, color & ~OPAQUE, wide)
+                                         : target.search(color);
     }
 };
 

@@ -13,8 +13,8 @@ GPUMVQ_INLINE Channels load_point(const int* points, i64 at) {
 
 }  // namespace
 
-extern "C" __global__ void cluster_sums(const int* points, const i64* weights, i64 size, const int* search,
-                                        int entries, i64* sums) {
+extern "C" __global__ void cluster_sums(const int* points, const i64* weights, i64 size,
+                                        const int* search, int entries, i64* sums) {
     const SearchList list = {search, entries};
     for (i64 at = first_item(); at < size; at += item_stride()) {
         const Channels point = load_point(points, at);
@@ -27,8 +27,8 @@ extern "C" __global__ void cluster_sums(const int* points, const i64* weights, i
 }
 
 // `matches` gets a row of indices and then a row of squared distances.
-extern "C" __global__ void nearest_entries(const int* points, i64 size, const int* search, int entries,
-                                           int* matches) {
+extern "C" __global__ void nearest_entries(const int* points, i64 size, const int* search,
+                                           int entries, int* matches) {
     const SearchList list = {search, entries};
     for (i64 at = first_item(); at < size; at += item_stride()) {
         const Match match = list.nearest(load_point(points, at));

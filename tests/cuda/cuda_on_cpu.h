@@ -23,7 +23,9 @@ unsigned long long atomicAdd(unsigned long long* at, unsigned long long value);
 unsigned __ballot_sync(unsigned mask, int predicate);
 unsigned long long warp_exchange(unsigned mask, unsigned long long value, int lane);
 
-template <class T> T __shfl_sync(unsigned mask, T value, int lane) { return T(warp_exchange(mask, value, lane)); }
+template <class T> T __shfl_sync(unsigned mask, T value, int lane) {
+    return T(warp_exchange(mask, value, lane));
+}
 template <class T> T __shfl_xor_sync(unsigned mask, T value, int lanes) {
     return __shfl_sync(mask, value, (threadIdx.x % 32) ^ lanes);
 }

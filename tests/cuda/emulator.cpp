@@ -157,7 +157,8 @@ u64 warp_exchange(unsigned mask, u64 value, int lane) {
 unsigned __ballot_sync(unsigned mask, int predicate) {
     warp_exchange(mask, predicate != 0, 0);
     unsigned votes = 0;
-    for (int lane = 0; lane < 32; ++lane) votes |= unsigned(fibers[threadIdx.x].heard[lane]) << lane;
+    for (int lane = 0; lane < 32; ++lane)
+        votes |= unsigned(fibers[threadIdx.x].heard[lane]) << lane;
     return votes;
 }
 
@@ -174,13 +175,14 @@ unsigned atomicCAS(unsigned* at, unsigned expected, unsigned value) {
 
 extern "C" {
 
-#define HOOKS(size)                                                              \
-    void __tsan_read##size(void* at) { check(at, size, size, READ); }            \
-    void __tsan_write##size(void* at) { check(at, size, size, WRITE); }          \
-    void __tsan_unaligned_read##size(void* at) { check(at, size, 1, READ); }     \
+#define HOOKS(size)                                                          \
+    void __tsan_read##size(void* at) { check(at, size, size, READ); }        \
+    void __tsan_write##size(void* at) { check(at, size, size, WRITE); }      \
+    void __tsan_unaligned_read##size(void* at) { check(at, size, 1, READ); } \
     void __tsan_unaligned_write##size(void* at) { check(at, size, 1, WRITE); }
-HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
-void __tsan_read_range(void* at, size_t size) { check(at, size, 1, READ); }
+HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16) void __tsan_read_range(void* at, size_t size) {
+    check(at, size, 1, READ);
+}
 void __tsan_write_range(void* at, size_t size) { check(at, size, 1, WRITE); }
 void* __tsan_memcpy(void* to, const void* from, size_t size) { return memcpy(to, from, size); }
 void* __tsan_memset(void* to, int value, size_t size) { return memset(to, value, size); }
@@ -196,7 +198,8 @@ const char* run_grid(void (*entry)(void**), void** values, unsigned blocks, unsi
     buffers.clear();
     for (const uintptr_t* span = spans; span < spans + 3 * count; span += 3) {
         const size_t size = span[1] - span[0];
-        buffers.push_back({span[0], span[1], std::vector<History>(span[2] && size <= MOST_WATCHED ? size : 0)});
+        buffers.push_back(
+            {span[0], span[1], std::vector<History>(span[2] && size <= MOST_WATCHED ? size : 0)});
     }
     for (blockIdx.x = 0; blockIdx.x < blocks && !*fault; ++blockIdx.x) run_block();
     if (*fault)
