@@ -6,22 +6,35 @@ using namespace gpumvq;
 
 namespace {
 
+// Pixels past the frame's edge are 0. Loads are wide wherever the width lets them be aligned.
+GPUMVQ_INLINE Quad load_block_row(const u8* pixels, i64 first, int columns, int channels) {
+    if (first % 4 == 0) return load_quad(pixels, first, first + columns, channels);
+    Quad quad = {{0, 0, 0, 0}, columns};
+#pragma unroll
+    for (int x = 0; x < MOTION_BLOCK; ++x)
+        if (x < columns) quad.colors[x] = load_color(pixels, first + x, channels);
+    return quad;
+}
+
 // Returns how many of the block's pixels changed, and copies those to the anchor.
 GPUMVQ_INLINE int compare_block(const u8* frame, u8* anchor, u8* age, int channels, int width,
                                 i64 corner, int columns, int rows, int tolerance) {
     u32 far = 0, differs = 0;
     int drift[4] = {}, drifted = 0, changed = 0;
-    for (int y = 0; y < rows; ++y)
-        for (int x = 0; x < columns; ++x) {
-            const i64 at = corner + i64(y) * width + x;
-            const u32 now = load_color(frame, at, channels),
-                      then = load_color(anchor, at, channels);
+    for (int y = 0; y < rows; ++y) {
+        const i64 first = corner + i64(y) * width;
+        const Quad fresh = load_block_row(frame, first, columns, channels);
+        const Quad shown = load_block_row(anchor, first, columns, channels);
+#pragma unroll
+        for (int x = 0; x < MOTION_BLOCK; ++x) {
+            const u32 now = fresh.colors[x], then = shown.colors[x];
             const int moved = moved_far(now, then, 4, tolerance);
 #pragma unroll
             for (int c = 0; c < 4; ++c) drift[c] += moved ? 0 : difference(now, then, c);
             far |= u32(moved) << (y * MOTION_BLOCK + x);
             differs |= u32(now != then) << (y * MOTION_BLOCK + x);
         }
+    }
 #pragma unroll
     for (int c = 0; c < 4; ++c) drifted |= has_drifted(drift[c], tolerance);
     for (int y = 0; y < rows; ++y)

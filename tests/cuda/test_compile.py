@@ -29,7 +29,15 @@ def test_nvrtc_builds_it_without_spills(source, target):
 
 
 @pytest.mark.parametrize(
-    "name", ["count_cells", "assign_leaves", "assign_nearest", "assign_ordered", "cluster_sums"]
+    "name",
+    [
+        "count_cells",
+        "assign_leaves",
+        "assign_nearest",
+        "assign_ordered",
+        "cluster_sums",
+        "compare_frame",
+    ],
 )
 def test_loads_are_wide(name):
     _, ptx = compiled(runtime.kernels()[name].source, 75)
