@@ -27,8 +27,10 @@ def pillow(image: Image.Image, colors: int, method: str) -> Indexed:
     return np.asarray(result), np.reshape(result.getpalette(), (-1, 3))
 
 
-def dip(pixels: np.ndarray, colors: int, bins: int, method: str) -> Indexed:
+def dip(pixels: np.ndarray, colors: int, bins: int, method: str, threads: int = 1) -> Indexed:
     """The histogram, "MinimumVariancePartitioning" or "KMeansClustering" on it, and the lookup."""
+    # On small images, DIPlib 3.6's threaded histogram now and then crashes the process.
+    diplib.SetNumberOfThreads(threads)
     image = diplib.Image(pixels, tensor_axis=2)
     histogram = diplib.Histogram(
         image, None, [diplib.Histogram.Configuration(0.0, 256.0, bins)] * 3

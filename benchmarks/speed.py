@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-import diplib
 import numpy as np
 from PIL import Image
 
@@ -85,7 +84,7 @@ def against_diplib(data: Data) -> None:
         return {
             "gpumvq": partial(gpumvq.quantize, pixels, 25, **options),
             **{
-                name: partial(peers.dip, pixels, 25, 100, name)
+                name: partial(peers.dip, pixels, 25, 100, name, cores())
                 for name in ("MinimumVariancePartitioning", "KMeansClustering")
             },
         }
@@ -95,9 +94,7 @@ def against_diplib(data: Data) -> None:
     rows = [
         [name, f"{s * 1e3:.0f}", f"{s / seconds['gpumvq']:.1f}×"] for name, s in seconds.items()
     ]
-    title = (
-        f"The tree alone, 25 colours and 100 bins; DIPlib on {diplib.GetNumberOfThreads()} threads"
-    )
+    title = f"The tree alone, 25 colours and 100 bins; DIPlib on {cores()} threads"
     table(title, ["Array to indices", "ms", "Time against ours"], rows)
     for name, least in (("KMeansClustering", 100), ("MinimumVariancePartitioning", 1)):
         target(f"tree against {name}", seconds[name] / seconds["gpumvq"], least)
