@@ -80,16 +80,15 @@ class Metric:
 
     def project(self, colors: Colors) -> Points:
         rgba = unpack(colors)
-        cones = sum(self.cones[c].take(rgba[:, c], axis=0) for c in range(3))
-        cones = np.asarray(cones).T
+        red, green, blue = (self.cones[c].T.take(rgba[:, c], axis=1) for c in range(3))
+        cones = red + green + blue
         entries = np.minimum(cones, np.minimum(3840 + (cones >> 4), 6912 + (cones >> 6)))
         responses = self.curve.take(entries).astype(np.int32)
         alpha = rgba[:, 3].astype(np.int32)
         cover = np.maximum(alpha, 8) + (alpha >> 7)
         points = np.empty((len(colors), 4), np.int32)
-        for axis, row in enumerate(self.matrix):
-            mixed = row[0] * responses[0] + row[1] * responses[1] + row[2] * responses[2]
-            points[:, axis] = (((mixed + 8192) >> 14) - self.grey[axis]) * cover >> 8
+        mixed = np.einsum("ij,jk->ik", self.matrix, responses)
+        points.T[:3] = (((mixed + 8192) >> 14) - self.grey[:, None]) * cover >> 8
         points[:, 3] = alpha * self.alpha_weight
         return points
 

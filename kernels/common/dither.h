@@ -44,22 +44,46 @@ GPUMVQ_INLINE int noise_at(const u8* noise, int x, i64 y) {
     return noise[(y & (NOISE_SIDE - 1)) * NOISE_SIDE + (x & (NOISE_SIDE - 1))];
 }
 
-// Mixes the nearest entry with the next one beyond the colour, in the ratio that comes closest.
+// Ordered dither mixes the nearest entry with the next one beyond the colour, in the ratio that
+// comes closest. It looks for that one at ever greater reaches.
+constexpr int FIRST_REACH = 2, REACH_RATIO = 4, LAST_REACH = 32;
+
+GPUMVQ_INLINE u32 color_beyond(u32 color, u32 first, int reach) {
+    u32 bits = 0;
+    for (int c = 0; c < 4; ++c) {
+        const int level = channel(color, c) + (channel(color, c) - channel(first, c)) * reach;
+        bits |= u32(clamp(level, 0, 255)) << 8 * c;
+    }
+    return with_opacity_of(color, bits);
+}
+
+// `rises` says that the second entry has the higher index.
+GPUMVQ_INLINE bool takes_second(u32 color, u32 first, u32 second, bool rises, int noise,
+                                int strength) {
+    int along = 0, length = 0;
+    for (int c = 0; c < 4; ++c) {
+        const int span = channel(second, c) - channel(first, c);
+        along += (channel(color, c) - channel(first, c)) * span;
+        length += span * span;
+    }
+    // Seen from either entry of a pair, the same pixels take the same one.
+    const int threshold = 65536 + strength * (rises ? 2 * noise - 255 : 255 - 2 * noise);
+    // along * 2^17 > threshold * length, in parts that fit 32 bits.
+    return along > ((threshold >> 8) * length + ((threshold & 255) * length >> 8)) >> 9;
+}
+
 // `nearest` is any function from a colour to its palette index.
 template <class Nearest>
 GPUMVQ_INLINE int ordered_pixel(const Target& target, u32 color, int noise, Nearest& nearest) {
     const int first = nearest(color);
     if (target.is_solid(color)) return first;
-    const Channels source = unpack(color), base = unpack(target.colors[first]),
-                   miss = source - base;
+    const u32 base = target.colors[first];
     int second = first;
-    for (int reach = 2; reach <= 32 && second == first; reach *= 4)
-        second = nearest(with_opacity_of(color, pack(source + miss * reach)));
-    const Channels span = unpack(target.colors[second]) - base;
-    // Seen from either entry of a pair, the same pixels take the same one.
-    const int swing = second > first ? 2 * noise - 255 : 255 - 2 * noise;
-    const i64 threshold = 65536 + target.strength * swing;
-    return i64(dot(miss, span)) * 131072 > threshold * dot(span, span) ? second : first;
+    for (int reach = FIRST_REACH; reach <= LAST_REACH && second == first; reach *= REACH_RATIO)
+        second = nearest(color_beyond(color, base, reach));
+    const bool rises = second > first;
+    return takes_second(color, base, target.colors[second], rises, noise, target.strength) ? second
+                                                                                           : first;
 }
 
 }  // namespace gpumvq

@@ -1,6 +1,8 @@
 // The mappings in which each pixel stands alone: k-d leaf, nearest colour and ordered dither.
 // Where `age` is given, pixels of age above 0 keep the index that they have.
 #pragma once
+#include <utility>
+
 #include "common/dither.h"
 #include "cpu/band.h"
 #include "cpu/table.h"
@@ -40,45 +42,86 @@ void assign_leaves(const Band& band, Leaves leaves, Index* out, int threads) {
     });
 }
 
+template <class Reader, class Index>
+void look_up(const Reader nearest, const u32* colors, int count, Index* __restrict found) {
+    u32 cells[BATCH], offsets[BATCH], common = OPAQUE;
+    for (int i = 0; i < count; ++i) {
+        cells[i] = table_cell(colors[i]);
+        offsets[i] = table_offset(colors[i]);
+        common &= colors[i];
+    }
+    if (is_opaque(common)) {
+#pragma GCC unroll 4
+        for (int i = 0; i < count; ++i)
+            found[i] = Index(nearest.opaque(colors[i], cells[i], offsets[i]));
+    } else {
+        for (int i = 0; i < count; ++i) found[i] = Index(nearest(colors[i]));
+    }
+}
+
 template <class Index> void assign_nearest(const Band& band, NearestTable<Index>& table,
                                            const u8* age, Index* out, int threads) {
     for_each_batch(band, threads, [=, &table](auto, i64 start, int count, const u32* colors) {
         const auto nearest = table.reader();
-        Index* const row = out + start;
-        u32 cells[BATCH], offsets[BATCH], common = OPAQUE;
-        for (int i = 0; i < count; ++i) {
-            cells[i] = table_cell(colors[i]);
-            offsets[i] = table_offset(colors[i]);
-            common &= colors[i];
-        }
-        if (!age && is_opaque(common)) {
-#pragma GCC unroll 4
-            for (int i = 0; i < count; ++i)
-                row[i] = Index(nearest.opaque(colors[i], cells[i], offsets[i]));
-            return;
-        }
+        if (!age) return look_up(nearest, colors, count, out + start);
         for (int i = 0; i < count; ++i)
-            if (!age || !age[start + i]) row[i] = Index(nearest(colors[i]));
+            if (!age[start + i]) out[start + i] = Index(nearest(colors[i]));
     });
 }
 
+// ordered_pixel for a batch, one step at a time: the arithmetic vectorizes, and nothing branches on
+// how far a pixel has to reach.
+template <class Index> void order_batch(NearestTable<Index>& table, const u32* colors,
+                                        const int* noise, int count, Index* __restrict out) {
+    const Target target = table.target;
+    int first[BATCH], second[BATCH], found[BATCH], places[BATCH], alone = 0;
+    u32 bases[BATCH], sources[BATCH], froms[BATCH], asked[BATCH];
+    look_up(table.reader(), colors, count, first);
+    for (int i = 0; i < count; ++i) {
+        second[i] = first[i];
+        places[alone] = i, sources[alone] = colors[i],
+        froms[alone] = bases[i] = target.colors[first[i]];
+        alone += !target.is_solid(colors[i]);
+    }
+    for (int reach = FIRST_REACH; reach <= LAST_REACH && alone; reach *= REACH_RATIO) {
+        const int size = std::exchange(alone, 0);
+        for (int i = 0; i < size; ++i) asked[i] = color_beyond(sources[i], froms[i], reach);
+        look_up(table.reader(), asked, size, found);
+        for (int i = 0; i < size; ++i) {
+            const int place = places[i];
+            second[place] = found[i];
+            places[alone] = place, sources[alone] = sources[i], froms[alone] = froms[i];
+            alone += found[i] == first[place];
+        }
+    }
+    for (int i = 0; i < count; ++i) asked[i] = target.colors[second[i]];
+    for (int i = 0; i < count; ++i) {
+        const int one = first[i], other = second[i];
+        out[i] = Index(
+            takes_second(colors[i], bases[i], asked[i], other > one, noise[i], target.strength)
+                ? other
+                : one);
+    }
+}
+
 template <class Index> void assign_ordered(const Band& band, NearestTable<Index>& table,
-                                           const u8* noise, const u8* age, Index* out,
-                                           int threads) {
-    for_each_batch(
-        band, threads, [=, &table](auto channels, i64 start, int count, const u32* colors) {
-            auto nearest = table.reader();
-            const Target target = table.target;
-            int x = int(start % band.width);
-            i64 y = band.first_row + start / band.width;
-            for (int i = 0; i < count; ++i) {
-                const u32 color = channels == 3 ? colors[i] | OPAQUE : colors[i];
-                if (!age || !age[start + i])
-                    out[start + i] =
-                        Index(ordered_pixel(target, color, noise_at(noise, x, y), nearest));
-                if (++x == band.width) x = 0, ++y;
-            }
-        });
+                                           const u8* mask, const u8* age, Index* out, int threads) {
+    for_each_batch(band, threads, [=, &table](auto, i64 start, int count, const u32* colors) {
+        int noise[BATCH], x = int(start % band.width);
+        for (i64 i = 0, y = band.first_row + start / band.width; i < count; ++y, x = 0)
+            for (const i64 end = lesser<i64>(count, i + band.width - x); i < end; ++i)
+                noise[i] = noise_at(mask, x++, y);
+        if (!age) return order_batch(table, colors, noise, count, out + start);
+        int places[BATCH], size = 0;
+        u32 painted[BATCH];
+        Index found[BATCH];
+        for (int i = 0; i < count; ++i) {
+            places[size] = i, painted[size] = colors[i], noise[size] = noise[i];
+            size += !age[start + i];
+        }
+        order_batch(table, painted, noise, size, found);
+        for (int i = 0; i < size; ++i) out[start + places[i]] = found[i];
+    });
 }
 
 }  // namespace gpumvq
