@@ -101,6 +101,6 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> N
 def target(name: str, value: float, least: float = -np.inf, most: float = np.inf) -> None:
     met = least <= value <= most
     bound = f"at least {least:g}" if least > -np.inf else f"at most {most:g}"
-    print(f"- {name}: {value:.3g} ({bound}){'' if met else ' MISSED'}", flush=True)
+    print(f"- {name}: {value:.4g} ({bound}){'' if met else ' MISSED'}", flush=True)
     if not met:
         misses.append(name)

@@ -116,3 +116,11 @@ def test_no_frame_has_more_colours_than_asked_for(colors):
     frames = [with_sprite(disc(), step, noise(3, seed=step)) for step in range(12)]
     for result in gpumvq.Quantizer(colors).frames(frames):
         assert len(colors_in(result.to_array())) <= len(result.palette) <= colors
+
+
+@pytest.mark.parametrize("dither", DITHERS)
+def test_back_ends_agree_on_a_change_far_from_the_corner(dither):
+    frames = [photo(200, 150), photo(200, 150).copy()]
+    frames[1][77:120, 91:160] = photo(69, 43)
+    results = (shown(frames, dither=dither, backend=name) for name in ("numpy", "native"))
+    np.testing.assert_array_equal(*results)

@@ -27,7 +27,14 @@ class Mapper:
         return indices
 
     def paint(self, film: Film) -> None:
-        self._run(film.anchor, None, film.age, film.indices)
+        rows, columns = (np.flatnonzero(film.age.min(axis=axis) == 0) for axis in (1, 0))
+        if not len(rows):
+            return
+        # Held pixels pass on no error, so only the box around the others matters. Its left edge
+        # keeps in step with the noise mask.
+        box = np.s_[rows[0] : rows[-1] + 1, columns[0] // SIDE * SIDE : columns[-1] + 1]
+        band = Band(np.ascontiguousarray(film.anchor.pixels[box]), int(rows[0]))
+        self._run(band, None, film.age[box], film.indices[box])
 
     def _run(self, band: Band, carry: Array | None, age: Array | None, indices: Array) -> None:
         diffuses = self._target.dither == "diffusion"
