@@ -193,10 +193,11 @@ class TestInputs:
         pixels = decoded(COFFEE)
 
         class Tensor:
-            __dlpack__, __dlpack_device__ = (
-                staticmethod(getattr(pixels.copy(), name))
-                for name in ("__dlpack__", "__dlpack_device__")
-            )
+            def __dlpack__(self, **options):
+                return pixels.copy().__dlpack__(**options)
+
+            def __dlpack_device__(self):
+                return 1, 0
 
         files = COFFEE, str(COFFEE), io.BytesIO(COFFEE.read_bytes()), Image.fromarray(pixels)
         deep = pixels.astype(np.uint16) * 257

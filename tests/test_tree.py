@@ -1,4 +1,3 @@
-import diplib
 import numpy as np
 import pytest
 
@@ -13,6 +12,7 @@ def histogram_of(points, bins):
 
 
 def dip_labels(points, bins, leaves):
+    diplib = pytest.importorskip("diplib", "3.6")
     diplib.SetNumberOfThreads(1)  # its threaded histogram now and then crashes
     image = diplib.Image(np.ascontiguousarray(points[None]), tensor_axis=2)
     axes = [diplib.Histogram.Configuration(0.0, 256.0, bins)] * points.shape[1]

@@ -155,6 +155,7 @@ def test_an_animation_points_to_the_video_command(format):
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_the_pixel_limit_is_ours_and_not_pillows(monkeypatch, format):
+    monkeypatch.setattr("gpumvq.io.pillow._STRIP_PIXELS", 500)  # under the limit, as in real use
     data = encoded(photo(), format)
     with pytest.raises(gpumvq.InputError, match="150×100"):
         gpumvq.quantize(io.BytesIO(data), max_pixels=14999)
