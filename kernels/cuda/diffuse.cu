@@ -2,7 +2,8 @@
 //
 // Row y is at column time - 2y. The image is cut into strips of rows, a block each, and time into
 // chunks. In launch n, strip s does chunk n - s: all that it needs from the strip above was written
-// by an earlier launch, so no block waits on another.
+// by an earlier launch, so no block waits on another. A block takes its strip in groups of rows, a
+// thread each. A diagonal is scattered in memory, so pixels come through a tile in shared memory.
 #include "common/dither.h"
 #include "cuda/nearest.h"
 
@@ -10,8 +11,11 @@ using namespace gpumvq;
 
 namespace {
 
-// Four channels of a row's last two errors, then two of what it hands down, used turn about.
-constexpr int ROW_WORDS = 16;
+// Four channels of a row's last two errors, and of what it hands down.
+constexpr int ROW_WORDS = 12;
+constexpr int MOST_THREADS = 384, TILE_STEPS = 16;
+// A row's part of the tile is in aligned quads. The odd pitch spreads rows over the memory banks.
+constexpr int TILE_QUADS = TILE_STEPS / 4 + 1, TILE_PITCH = 4 * TILE_QUADS + 1;
 
 GPUMVQ_INLINE Channels load_four(const int* from) {
     const uint4 words = *reinterpret_cast<const uint4*>(from);
@@ -40,44 +44,69 @@ GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels last
     return index;
 }
 
+// What rows top to bottom need in the steps from `time`. Neighbouring threads load neighbouring
+// quads.
+GPUMVQ_INLINE void load_tile(const u8* pixels, i64 size, int channels, int width, i64 top,
+                             i64 bottom, i64 time, u32* tile) {
+    for (int item = threadIdx.x; item < int(bottom - top) * TILE_QUADS; item += blockDim.x) {
+        const int row = item / TILE_QUADS, column = item % TILE_QUADS * 4;
+        const i64 x = time - 2 * (top + row), first = (((top + row) * width + x) & -4) + column;
+        if (x <= -TILE_STEPS || x >= width || first < 0 || first >= size) continue;
+        const Quad quad = load_quad(pixels, first, size, channels);
+#pragma unroll
+        for (int i = 0; i < 4; ++i) tile[row * TILE_PITCH + column + i] = quad.colors[i];
+    }
+}
+
 }  // namespace
 
-// `carries` has a row of 4 x width words above each strip, and one below the last.
-// `state` has ROW_WORDS for each row of the image, and starts as zeros.
+// `strip_rows` is a multiple of the block's threads. `carries` has a row of 4 x width words above
+// each group, and one below the last. `state` has ROW_WORDS a thread and group, and starts as
+// zeros.
 extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, const int* metric,
                                    const int* words, const void* table, const u8* age,
                                    void* indices, int wide, int width, i64 strip_rows,
                                    i64 chunk_steps, int launch, int* state, int* carries) {
+    __shared__ u32 tile[MOST_THREADS * TILE_PITCH];
+    __shared__ uint4 handed[2 * MOST_THREADS];  // two sets, used turn about
     const Target target(metric, words);
     const Nearest nearest = {target, table, wide};
-    const i64 top = blockIdx.x * strip_rows, bottom = lesser(top + strip_rows, size / width);
-    const int* carry_in = carries + i64(blockIdx.x) * 4 * width;
-    int* carry_out = carries + (i64(blockIdx.x) + 1) * 4 * width;
     const i64 start = (launch - int(blockIdx.x)) * chunk_steps;
-    // A row takes one step past its end, to hand down the error of its last pixel.
-    const i64 end = lesser(start + chunk_steps, width + 2 * bottom - 1);
+    const i64 strip_end = lesser((blockIdx.x + 1) * strip_rows, size / width);
 
-    for (i64 time = greater(start, 2 * top); time < end; ++time) {
-        const int turn = int(time & 1);
-        const i64 first = greater(top, (time - width + 1) / 2), stop = lesser(bottom, time / 2 + 1);
-        for (i64 y = first + threadIdx.x; y < stop; y += blockDim.x) {
+    for (i64 top = blockIdx.x * strip_rows; top < strip_end; top += blockDim.x) {
+        const i64 bottom = lesser(top + blockDim.x, strip_end), y = top + threadIdx.x;
+        // A row takes one step past its end, to hand down the error of its last pixel.
+        const i64 begin = greater(start, 2 * top),
+                  end = lesser(start + chunk_steps, width + 2 * bottom - 1);
+        if (begin >= end) continue;
+        int *const carry = carries + top / blockDim.x * 4 * width, *const own =
+                                                                       state + y * ROW_WORDS;
+        Channels last = load_four(own), before_last = load_four(own + 4),
+                 below = load_four(own + 8);
+        for (i64 time = begin; time < end; ++time) {
             const i64 x = time - 2 * y, at = y * width + x;
-            int* own = state + y * ROW_WORDS;
-            const Channels last = load_four(own), before_last = load_four(own + 4);
-            Channels error = {}, below = {};
+            const int step = int((time - begin) % TILE_STEPS);
+            if (step == 0) {
+                __syncthreads();
+                load_tile(pixels, size, channels, width, top, bottom, time, tile);
+            }
+            int* const slot =
+                reinterpret_cast<int*>(handed + (time & 1) * MOST_THREADS + threadIdx.x);
+            store_four(slot, below);
+            __syncthreads();
+            if (y >= bottom || x < 0 || x > width) continue;
+            Channels error = {};
             if (x < width && !(age && age[at])) {
-                const Channels above =
-                    load_four(y == top ? carry_in + 4 * x : own - ROW_WORDS + 12 - 4 * turn);
-                const u32 color = load_color(pixels, at, channels);
+                const Channels above = load_four(y == top ? carry + 4 * x : slot - 4);
+                const u32 color = tile[threadIdx.x * TILE_PITCH + ((at - step) & 3) + step];
                 store_index(indices, at, wide, diffuse_pixel(nearest, color, last, above, error));
             }
 #pragma unroll
             for (int c = 0; c < 4; ++c) below[c] = handed_down(before_last[c], last[c], error[c]);
-            store_four(own, error);
-            store_four(own + 4, last);
-            if (y < bottom - 1) store_four(own + 8 + 4 * turn, below);
-            else if (x > 0) store_four(carry_out + 4 * (x - 1), below);
+            before_last = last, last = error;
+            if (y == bottom - 1 && x > 0) store_four(carry + 4 * (width + x - 1), below);
         }
-        __syncthreads();
+        store_four(own, last), store_four(own + 4, before_last), store_four(own + 8, below);
     }
 }

@@ -117,3 +117,9 @@ def test_native_on_thin_images(shape):
     assert_agrees("native", noise(*shape, 3) // 4, colors=16, dither="ordered", threads=3)
     results = [gpumvq.quantize(noise(*shape, 3), 16, threads=n) for n in (1, 3)]
     assert_same(*results)
+
+
+@pytest.mark.parametrize("shape", [(601, 1, 3), (601, 2, 4), (530, 23, 3), (70, 501, 4)])
+def test_cuda_diffuses_across_strips_groups_and_tiles(cupy, monkeypatch, shape):
+    monkeypatch.setattr("gpumvq.backends.cuda.mapping._MOST_THREADS", 32)
+    assert_agrees("cuda", noise(*shape), palette=noise(9, shape[2], seed=1))

@@ -6,6 +6,7 @@
 #include <utility>
 
 #define __global__
+#define __shared__ static __attribute__((section("shared_memory")))
 
 struct alignas(16) uint4 {
     unsigned x, y, z, w;

@@ -7,6 +7,7 @@
 #include <setjmp.h>
 #include <ucontext.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <cstdio>
 #include <cstring>
@@ -15,6 +16,9 @@
 #include "cuda_on_cpu.h"
 
 Dimension threadIdx, blockIdx, blockDim, gridDim;
+// The linker sets these around the __shared__ arrays, if there are any.
+extern "C" char __start_shared_memory[] __attribute__((weak, visibility("hidden")));
+extern "C" char __stop_shared_memory[] __attribute__((weak, visibility("hidden")));
 
 namespace {
 
@@ -92,6 +96,10 @@ bool release(unsigned begin, unsigned end, Wait reason) {
 }
 
 void run_block() {
+    // A block finds garbage in its shared memory, which is the last of the buffers.
+    Buffer& shared = buffers.back();
+    std::fill(__start_shared_memory, __stop_shared_memory, 0x5A);
+    shared.bytes.assign(shared.end - shared.begin, History{});
     for (unsigned t = 0; t < blockDim.x; ++t) fibers[t].waits_for = Wait::nothing;
     for (bool moved = true; moved;) {
         for (threadIdx.x = 0; threadIdx.x < blockDim.x && !*fault; ++threadIdx.x)
@@ -112,7 +120,8 @@ void check(const void* pointer, size_t size, size_t alignment, Kind kind) {
     bool in_guard = false;
     for (Buffer& buffer : buffers) {
         if (at < buffer.begin || at + size > buffer.end) {
-            in_guard |= at + guard >= buffer.begin && at < buffer.end + guard;
+            in_guard |=
+                &buffer != &buffers.back() && at + guard >= buffer.begin && at < buffer.end + guard;
             continue;
         }
         if (at % alignment) fail("misaligned access");
@@ -201,6 +210,7 @@ const char* run_grid(void (*entry)(void**), void** values, unsigned blocks, unsi
         buffers.push_back(
             {span[0], span[1], std::vector<History>(span[2] && size <= MOST_WATCHED ? size : 0)});
     }
+    buffers.push_back({uintptr_t(__start_shared_memory), uintptr_t(__stop_shared_memory), {}});
     for (blockIdx.x = 0; blockIdx.x < blocks && !*fault; ++blockIdx.x) run_block();
     if (*fault)
         for (Fiber& fiber : fibers) fiber.stack.clear();

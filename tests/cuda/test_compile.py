@@ -37,6 +37,7 @@ def test_nvrtc_builds_it_without_spills(source, target):
         "assign_ordered",
         "cluster_sums",
         "compare_frame",
+        "diffuse",
     ],
 )
 def test_loads_are_wide(name):

@@ -15,8 +15,9 @@ from tests.pictures import photo
         ("atomicAdd(total, u64(weights[cell]));", "*total += u64(weights[cell]);", "race"),
         ("cell < size; cell +=", "cell < size + 1; cell +=", "bounds"),
         ("__syncthreads();", "", "race"),
+        ("(time & 1) * MOST_THREADS", "0", "race"),
     ],
-    ids=["dropped atomic", "missing bounds check", "dropped barrier"],
+    ids=["dropped atomic", "missing bounds check", "dropped barrier", "shared memory reused"],
 )
 def test_a_wrong_kernel(ledger, right, wrong, report):
     ledger.edit_source = lambda source: source.replace(right, wrong)

@@ -18,7 +18,7 @@ from gpumvq.color import Metric
 # diffusion it does so much sooner, since there a search holds up a whole diagonal.
 TABLE_PIXELS = {"none": 1 << 24, "ordered": 1 << 22, "diffusion": 1 << 19}
 _STRIPS, _CHUNKS = 8, 24
-_MOST_THREADS = 512
+_MOST_THREADS = 384  # as in diffuse.cu
 
 
 def map_tiles(band: Band, index_type: type, fill: Callable[[Band, Held], None]) -> Held:
@@ -88,15 +88,16 @@ class Mapper:
         self, band: Band, common: tuple[Any, ...], carry: NDArray[np.int32] | None
     ) -> None:
         height, width = band.shape
-        strip_rows = -(-height // _STRIPS)
-        strips, chunk_steps = -(-height // strip_rows), -(-(width + 2 * height) // _CHUNKS)
-        threads = min(_MOST_THREADS, -(-min(strip_rows, width // 2 + 1) // 32) * 32)
-        state = self._cupy.zeros((height, 16), np.int32)
-        carries = self._cupy.zeros((strips + 1, width, 4), np.int32)
+        groups = -(-height // (_STRIPS * _MOST_THREADS))  # in each strip
+        threads = -(-height // (_STRIPS * groups * 32)) * 32
+        strip_rows, chunk_steps = groups * threads, -(-(width + 2 * height) // _CHUNKS)
+        strips, all_groups = -(-height // strip_rows), -(-height // threads)
+        state = self._cupy.zeros((all_groups * threads, 12), np.int32)
+        carries = self._cupy.zeros((all_groups + 1, width, 4), np.int32)
         if carry is not None:
             carries[0].set(carry)
-        for number in range(strips + _CHUNKS - 1):
+        for number in range(_STRIPS + _CHUNKS - 1):
             schedule = width, strip_rows, chunk_steps, number
             launch_grid("diffuse", strips, threads, *common, *schedule, state, carries)
         if carry is not None:
-            carry[...] = carries[strips].get()
+            carry[...] = carries[all_groups].get()
