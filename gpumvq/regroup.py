@@ -32,7 +32,8 @@ def regrouped(survey: Survey, centres: Points, movable: Array) -> Points:
     errors = None
     for number, extra in enumerate(_EXTRA_ENTRIES):
         if errors is None:
-            errors = np.cumsum(cloud.nearest(best)[1] * cloud.weights.astype(np.float64))
+            distances = points.nearest(search_list(best))[1]
+            errors = np.cumsum(distances * cloud.weights.astype(np.float64))
         # Evenly spread over the error, and different in each round.
         places = (np.arange(extra) + number * _GOLDEN % 1) / extra * errors[-1]
         trial = np.concatenate([best, cloud.points[np.searchsorted(errors, places)]])

@@ -93,12 +93,12 @@ class NativeBackend(HostBackend):
 
 class Boxes:
     def __init__(self, bins: Array, weights: Array, nodes: Array, threads: int) -> None:
-        self._cells = np.ascontiguousarray(bins), np.ascontiguousarray(weights), nodes
+        self._cells = np.ascontiguousarray(bins), np.ascontiguousarray(weights)
         self._nodes, self._threads = nodes, threads
 
     def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
         marginals = np.zeros(size, np.int64)
-        extension().split_boxes(*self._cells, cuts, offsets, marginals, self._threads)
+        extension().split_boxes(*self._cells, self._nodes, cuts, offsets, marginals, self._threads)
         return marginals
 
     def nodes(self) -> NDArray[np.int32]:

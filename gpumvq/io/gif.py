@@ -4,6 +4,7 @@ import struct
 
 import numpy as np
 
+from gpumvq.backends.native import extension
 from gpumvq.color import Array
 from gpumvq.errors import OptionError
 
@@ -45,12 +46,8 @@ def _table(palette: Array) -> bytes:
 
 def _lzw(indices: Array, bits: int) -> bytes:
     indices = np.ascontiguousarray(indices, np.uint8)
-    try:
-        # Pillow's is slower and holds the GIL, which stalls the other stages of a video.
-        from gpumvq._native import lzw
-    except ImportError:
-        return _pillow_lzw(indices, bits)
-    return lzw(indices, bits)
+    # Pillow's is slower and holds the GIL, which stalls the other stages of a video.
+    return extension().lzw(indices, bits) if extension() else _pillow_lzw(indices, bits)
 
 
 def _pillow_lzw(indices: Array, bits: int) -> bytes:

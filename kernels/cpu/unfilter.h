@@ -4,7 +4,37 @@
 
 #include "common/channels.h"
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
 namespace gpumvq {
+
+#ifdef __SSE2__
+
+inline Channels unpack(u32 color) {
+    const __m128i zero = _mm_setzero_si128();
+    return Channels(_mm_unpacklo_epi16(_mm_unpacklo_epi8(_mm_cvtsi32_si128(color), zero), zero));
+}
+
+inline u32 pack(Channels v) {
+    const __m128i words = _mm_packs_epi32(__m128i(v), __m128i(v));
+    return _mm_cvtsi128_si32(_mm_packus_epi16(words, words));
+}
+
+#else
+
+inline Channels unpack(u32 color) {
+    return Channels{channel(color, 0), channel(color, 1), channel(color, 2), channel(color, 3)};
+}
+
+// Each lane is cut to 0..255.
+inline u32 pack(Channels v) {
+    v = clamp(v, Channels{}, Channels{} + 255);
+    return v[0] | v[1] << 8 | v[2] << 16 | u32(v[3]) << 24;
+}
+
+#endif
 
 inline Channels absolute(Channels v) { return v < 0 ? -v : v; }
 

@@ -1,6 +1,6 @@
 // What the kernels share: the grid, and wide loads and stores.
 #pragma once
-#include "common/pixel.h"
+#include "common/channels.h"
 
 namespace gpumvq {
 
@@ -35,6 +35,16 @@ GPUMVQ_INLINE Quad load_quad(const u8* pixels, i64 first, i64 size, int channels
     const u32 a = words[0], b = words[1], c = words[2];
     return {{a | OPAQUE, a >> 24 | b << 8 | OPAQUE, b >> 16 | c << 16 | OPAQUE, c >> 8 | OPAQUE},
             4};
+}
+
+// Four words at an address aligned to 16 bytes, in one access.
+GPUMVQ_INLINE Channels load_four(const int* from) {
+    const uint4 words = *reinterpret_cast<const uint4*>(from);
+    return Channels{int(words.x), int(words.y), int(words.z), int(words.w)};
+}
+
+GPUMVQ_INLINE void store_four(int* to, Channels v) {
+    *reinterpret_cast<uint4*>(to) = uint4{u32(v[0]), u32(v[1]), u32(v[2]), u32(v[3])};
 }
 
 // Indices are bytes, or 16 bits if `wide`.

@@ -17,15 +17,6 @@ constexpr int MOST_THREADS = 384, TILE_STEPS = 16;
 // A row's part of the tile is in aligned quads. The odd pitch spreads rows over the memory banks.
 constexpr int TILE_QUADS = TILE_STEPS / 4 + 1, TILE_PITCH = 4 * TILE_QUADS + 1;
 
-GPUMVQ_INLINE Channels load_four(const int* from) {
-    const uint4 words = *reinterpret_cast<const uint4*>(from);
-    return Channels{int(words.x), int(words.y), int(words.z), int(words.w)};
-}
-
-GPUMVQ_INLINE void store_four(int* to, Channels v) {
-    *reinterpret_cast<uint4*>(to) = uint4{u32(v[0]), u32(v[1]), u32(v[2]), u32(v[3])};
-}
-
 GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels last, Channels above,
                                 Channels& error) {
     const Target& target = nearest.target;

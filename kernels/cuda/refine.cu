@@ -4,20 +4,11 @@
 
 using namespace gpumvq;
 
-namespace {
-
-GPUMVQ_INLINE Channels load_point(const int* points, i64 at) {
-    const uint4 words = reinterpret_cast<const uint4*>(points)[at];
-    return Channels{int(words.x), int(words.y), int(words.z), int(words.w)};
-}
-
-}  // namespace
-
 extern "C" __global__ void cluster_sums(const int* points, const i64* weights, i64 size,
                                         const int* search, int entries, i64* sums) {
     const SearchList list = {search, entries};
     for (i64 at = first_item(); at < size; at += item_stride()) {
-        const Channels point = load_point(points, at);
+        const Channels point = load_four(points + 4 * at);
         // Unsigned addition wraps to the right signed sum.
         u64* sum = reinterpret_cast<u64*>(sums) + 5 * list.nearest(point).index;
 #pragma unroll
@@ -31,7 +22,7 @@ extern "C" __global__ void nearest_entries(const int* points, i64 size, const in
                                            int entries, int* matches) {
     const SearchList list = {search, entries};
     for (i64 at = first_item(); at < size; at += item_stride()) {
-        const Match match = list.nearest(load_point(points, at));
+        const Match match = list.nearest(load_four(points + 4 * at));
         matches[at] = match.index;
         matches[size + at] = match.distance;
     }

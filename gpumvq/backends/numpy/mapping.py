@@ -18,6 +18,8 @@ class Mapper:
         self._target, self._tables = target, TargetTables(target)
         self._palette = _planes(target.colors)
         self._all, self._opaque = Searcher(self._tables.all), Searcher(self._tables.opaque)
+        low, high = self._box = self._tables.low[:, None], self._tables.high[:, None]
+        self._wanted_range = (low - self._tables.margin) * 8, (high + self._tables.margin) * 8
         # Each opaque colour's index plus one, once it has been asked for.
         self._known = np.zeros(1 << 24, np.uint16 if len(target.colors) < 65536 else np.uint32)
 
@@ -120,14 +122,8 @@ class Mapper:
         return indices
 
     def _diffuse_pixels(self, colors: Colors, incoming: Array) -> tuple[Array, Array]:
-        low, high, margin = (
-            self._tables.low[:, None],
-            self._tables.high[:, None],
-            self._tables.margin,
-        )
         source, strength = _planes(colors), self._target.strength
-        wanted = _clamped(source, low, high) * 8 + incoming
-        wanted = _clamped(wanted, (low - margin) * 8, (high + margin) * 8)
+        wanted = _clamped(_clamped(source, *self._box) * 8 + incoming, *self._wanted_range)
         solid = self._tables.solids.hold(colors)
         asked = np.where(solid, colors, _with_opacity_of(colors, (wanted + 4) >> 3))
         indices = self._nearest(asked)

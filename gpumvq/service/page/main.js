@@ -12,6 +12,8 @@ let source = null; // { file, isClip, isNew }
 let newest = null; // the AbortController of the only request whose reply may be shown
 let timer = null;
 
+const playsAsVideo = () => source.isClip && !source.file.type.startsWith("image/");
+
 function inUnits(bytes) {
   return bytes >= 1e6 ? `${(bytes / 1e6).toFixed(1)} MB` : bytes >= 1e3 ? `${Math.round(bytes / 1e3)} kB` : `${bytes} bytes`;
 }
@@ -34,7 +36,7 @@ function showError(message) {
 function chosenOptions() {
   const options = { colors: byId("count").value, dither: byId("dither").value, method: byId("method").value };
   const changed = Object.entries(options).filter(([name, value]) => value !== DEFAULTS[name]);
-  const preview = source.isClip && !source.file.type.startsWith("image/") ? CLIP_PREVIEW : {};
+  const preview = playsAsVideo() ? CLIP_PREVIEW : {};
   return { ...Object.fromEntries(changed), ...preview };
 }
 
@@ -74,8 +76,7 @@ async function update() {
 }
 
 function showSource() {
-  const playsAsVideo = source.isClip && !source.file.type.startsWith("image/");
-  const [shown, other] = playsAsVideo ? ["before-clip", "before"] : ["before", "before-clip"];
+  const [shown, other] = playsAsVideo() ? ["before-clip", "before"] : ["before", "before-clip"];
   [byId(shown).hidden, byId(other).hidden] = [false, true];
   byId("stage").classList.remove("lone");
   byId(shown).onerror = () => byId("stage").classList.add("lone"); // such as TIFF or AVI
