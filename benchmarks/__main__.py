@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import calibrate, error, growth, look, service, speed, video
 from benchmarks.common import Data, misses, present_backends
-from gpumvq.options import cores
+from gpumvq.machine import cores
 
 PARTS = {
     "error": error.measure,

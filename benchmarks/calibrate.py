@@ -7,9 +7,10 @@ from PIL import Image
 
 import gpumvq
 from benchmarks.common import Data, geomean, load, run, table
-from gpumvq import backends, quality
+from gpumvq import backends
 from gpumvq.color import pack
-from gpumvq.survey import take_probe
+from gpumvq.palette import quality
+from gpumvq.palette.histogram import take_sample
 
 _LEVELS = (1, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95)
 
@@ -24,10 +25,10 @@ def measure(data: Data) -> None:
             if theirs == 256:  # pngquant ran out of colours before it reached the level
                 continue
             pixels = load(path)
-            band = backend.load(pixels)
-            probe = take_probe(functools.partial(backend.histogram, band), band.size)
+            tile = backend.load(pixels)
+            sample = take_sample(functools.partial(backend.histogram, tile), tile.size)
             colors = pack(gpumvq.quantize(pixels, theirs, dither="none").palette)
-            errors.append(quality.rms_error(backend, probe, colors))
+            errors.append(quality.rms_error(backend, sample, colors))
             ratios.append(
                 len(gpumvq.quantize(pixels, quality=level, dither="none").palette) / theirs
             )

@@ -15,14 +15,15 @@ from PIL import Image
 import gpumvq
 from benchmarks import peers
 from benchmarks.common import Data, load, means, present_backends, race, run, table, target
-from gpumvq import palette, stages, tree
-from gpumvq.options import cores
+from gpumvq import quantizer
+from gpumvq.machine import cores
+from gpumvq.palette import design, tree
 
 _STAGES = {
-    "histogram": [(stages, "take_survey")],
+    "histogram": [(quantizer, "count_colors")],
     "tree": [(tree, "grow")],
-    "refine": [(palette, name) for name in ("k_means", "rescue_marks", "without_idle")],
-    "assign": [(stages, "assign")],
+    "refine": [(design, name) for name in ("k_means", "rescue_marks", "without_idle")],
+    "assign": [(quantizer, "assign")],
 }
 # Our job, the peer's, and the least ratio.
 _PAIRS = [

@@ -8,9 +8,9 @@ from gpumvq.errors import BackendError, Error, InputError, OptionError
 
 if TYPE_CHECKING:
     from gpumvq.matlab import rgb2ind
+    from gpumvq.palette.tree import Partition, partition
     from gpumvq.quantizer import Quantizer, quantize
     from gpumvq.result import Result
-    from gpumvq.tree import Partition, partition
 
 # Python started in a checkout imports these sources; this lets it find the installed extension.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -30,10 +30,10 @@ __all__ = [
 
 # Loaded at first use, so that the command line can start before NumPy does.
 _HOMES = {
-    "Partition": "tree",
+    "Partition": "palette.tree",
     "Quantizer": "quantizer",
     "Result": "result",
-    "partition": "tree",
+    "partition": "palette.tree",
     "quantize": "quantizer",
     "rgb2ind": "matlab",
 }

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from gpumvq.backends import arrays
 from gpumvq.color import Array
 from gpumvq.errors import InputError, OptionError
-from gpumvq.options import MAX_COLORS, whole
+from gpumvq.options import MAX_COLORS, Dither
+from gpumvq.options.rules import whole
 from gpumvq.quantizer import quantize
 
 _MOST_STEPS = 1 << 20  # finer than any input type, and the codes still fit int64
@@ -26,7 +27,7 @@ def rgb2ind(rgb: Any, spec: Any, dithering: str = "dither") -> tuple[Array, NDAr
     rgb = arrays.checked(rgb)
     if rgb.shape[2] != 3:
         raise InputError(f"rgb2ind takes an image of shape H×W×3, not {rgb.shape}")
-    dither = "diffusion" if dithering == "dither" else "none"
+    dither: Dither = "diffusion" if dithering == "dither" else "none"
     if not isinstance(spec, numbers.Real):
         colormap = _checked_colormap(spec)
         return _mapped(rgb, colormap, dither), colormap
@@ -56,12 +57,12 @@ def _checked_colormap(spec: Any) -> NDArray[np.float64]:
     return colormap
 
 
-def _mapped(rgb: Any, colormap: Array, dither: str) -> Array:
+def _mapped(rgb: Any, colormap: Array, dither: Dither) -> Array:
     palette = np.rint(colormap * 255).astype(np.uint8)
     return quantize(rgb, palette=palette, space="srgb", dither=dither).indices
 
 
-def _uniform(rgb: Array, steps: int, dither: str) -> tuple[Array, NDArray[np.float64]]:
+def _uniform(rgb: Array, steps: int, dither: Dither) -> tuple[Array, NDArray[np.float64]]:
     levels = arrays.host_bytes(rgb)
     if dither == "none" or steps >= 255:
         full_scale = 1 if rgb.dtype.kind == "f" else np.iinfo(rgb.dtype).max

@@ -2,14 +2,18 @@
 
 import functools
 import os
-from collections.abc import Callable
+from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumvq import backends
 from gpumvq.backends.arrays import to_host
 from gpumvq.io.picture import Indexed, Metadata
+from gpumvq.options import Options
+from gpumvq.palette import quality
+from gpumvq.palette.mapped import Mapped
 
 if TYPE_CHECKING:
     from PIL import Image
@@ -22,21 +26,19 @@ class Result:
     `palette` is a K×3 or K×4 uint8 NumPy array. `backend` names the back end that ran.
     """
 
-    def __init__(
-        self,
-        indices: Any,
-        palette: NDArray[np.uint8],
-        backend: str,
-        measure: Callable[[], int],
-        metadata: Metadata,
-    ) -> None:
-        self.indices, self.palette, self.backend = indices, palette, backend
-        self._measure, self._metadata = measure, metadata
+    def __init__(self, mapped: Mapped, options: Options, metadata: Metadata | None = None) -> None:
+        self.indices: Any = mapped.indices
+        self.palette: NDArray[np.uint8] = mapped.palette.entries(mapped.channels)
+        self.backend: str = mapped.backend
+        if given := options.given_colors:  # even the colour under alpha 0
+            self.palette[: len(given)] = np.array(given)[:, : self.palette.shape[1]]
+        self._judged = mapped.sample, replace(mapped.palette, leaves=None)
+        self._metadata = metadata or Metadata()
 
     @functools.cached_property
     def quality(self) -> int:
         """The level reached, from 0 to 100, on about the scale of pngquant's --quality."""
-        return self._measure()
+        return quality.level(backends.cpu(1), *self._judged)
 
     def to_array(self) -> NDArray[np.uint8]:
         """The picture as a NumPy array, H×W×3 or H×W×4."""
@@ -44,13 +46,13 @@ class Result:
 
     def to_pil(self) -> "Image.Image":
         """The picture in mode P, or in RGB or RGBA above 256 colours."""
-        from gpumvq.io.write import to_pillow
+        from gpumvq.io.writing.formats import to_pillow
 
         return to_pillow(indexed(self))
 
     def save(self, file: str | os.PathLike[str] | IO[bytes], format: str | None = None) -> None:
         """Writes PNG, GIF, TIFF or WebP, by `format` or else the name. A path is replaced whole."""
-        from gpumvq.io.write import save
+        from gpumvq.io.writing.formats import save
 
         save(indexed(self), file, format)
 

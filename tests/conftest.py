@@ -5,7 +5,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-from gpumvq import backends, cli
+from gpumvq import backends, cli, machine
 from tests.cuda import standin
 
 settings.register_profile(
@@ -69,3 +69,11 @@ def run(capsys, monkeypatch, tmp_path):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def without_extension(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gpumvq._native", None)
+    machine.extension.cache_clear()
+    yield
+    machine.extension.cache_clear()

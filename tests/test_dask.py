@@ -59,7 +59,7 @@ def test_the_indices_are_lazy():
     assert loaded == [(2, 0, 0)]
 
 
-def test_diffusion_does_not_load_bands_long_before_their_turn():
+def test_diffusion_does_not_load_tiles_long_before_their_turn():
     alive, most = weakref.WeakValueDictionary(), []
 
     def load(block, block_id=None):

@@ -1,18 +1,23 @@
 import ast
+import inspect
+import re
 import subprocess
 import sys
 
+import pytest
+
+import gpumvq
 from tests.pictures import ROOT
 
 LAYERS = [
     "cli service __main__",
     "batch dask video",
-    "quantizer result stages steady scene shares matlab",
+    "arguments quantizer compressor result matlab",
     "io",
-    "tree palette survey flats cloud refine regroup marks quality",
-    "backends _native",
-    "color",
-    "options errors",
+    "frames search",
+    "palette",
+    "backends",
+    "color options machine errors _native",
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 
@@ -40,3 +45,17 @@ def test_quantizing_an_array_loads_nothing_optional():
         "print(*{'cupy', 'av', 'dask', 'fastapi', 'PIL'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b""
+
+
+def test_palette_design_names_no_back_end_and_file_code_only_checks_arrays():
+    for path in (ROOT / "gpumvq/palette").glob("*.py"):
+        assert not [n for n in imported_by(path) if re.search(r"backends\.(numpy|native|cuda)", n)]
+    for path in (ROOT / "gpumvq/io").rglob("*.py"):
+        assert not [n for n in imported_by(path) if re.search(r"backends\.(?!arrays)", n)]
+
+
+@pytest.mark.parametrize("call", [gpumvq.quantize, gpumvq.Quantizer])
+def test_public_calls_show_their_options(call):
+    parameters = inspect.signature(call).parameters
+    assert (parameters["colors"].default, parameters["dither"].default) == (256, "diffusion")
+    assert parameters["dither"].kind is inspect.Parameter.KEYWORD_ONLY

@@ -289,7 +289,7 @@ def test_a_small_srgb_palette_is_not_left_in_a_local_optimum(monkeypatch):
         return [squared_error(gpumvq.quantize(photo(), k, **options), photo()) for k in (8, 16, 24)]
 
     searched = errors()
-    monkeypatch.setattr(gpumvq.regroup, "MOST_ENTRIES", 0)
+    monkeypatch.setattr(gpumvq.palette.regroup, "MOST_ENTRIES", 0)
     ratios = np.divide(searched, errors())
     assert ratios.max() < 1.002
     assert ratios.mean() < 0.99

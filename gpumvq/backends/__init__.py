@@ -11,11 +11,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gpumvq import machine
 from gpumvq.backends import arrays, native
 from gpumvq.backends.numpy import NumpyBackend
 from gpumvq.backends.protocol import Backend
 from gpumvq.errors import BackendError
-from gpumvq.options import Options, cores
+from gpumvq.options import Options
 
 T = TypeVar("T")
 
@@ -28,14 +29,16 @@ _first_use = threading.Lock()
 
 def cpu(threads: int | None = None) -> Backend:
     """The quickest back end that needs no GPU."""
-    return native.NativeBackend(threads or cores()) if native.extension() else NumpyBackend()
+    return (
+        native.NativeBackend(threads or machine.cores()) if machine.extension() else NumpyBackend()
+    )
 
 
 def choose(options: Options, array: Any = None) -> Backend:
     if options.backend == "numpy":
         return NumpyBackend()
     if options.backend == "native":
-        return native.NativeBackend(options.threads or cores())
+        return native.NativeBackend(options.threads or machine.cores())
     if options.backend == "cuda" or (_suits_gpu(array) and _gpu_works()):
         from gpumvq.backends.cuda import CudaBackend
 
@@ -74,7 +77,7 @@ def after_memory_error(options: Options, backend: Backend, error: MemoryError) -
 def why_not(name: str) -> str | None:
     """Why a back end does not work here and what to do about it, or None if it works."""
     if name == "native":
-        return None if native.extension() else native.why_missing()
+        return None if machine.extension() else machine.why_no_extension()
     if name == "cuda":
         from gpumvq.backends.cuda import selftest
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpumvq.backends import arrays
-from gpumvq.backends.protocol import Band, Film
+from gpumvq.backends.protocol import Canvas, Tile
 from gpumvq.color import Array
 
 
@@ -15,10 +15,10 @@ class HostBackend:
     def active(self) -> contextlib.AbstractContextManager[Any]:
         return contextlib.nullcontext()
 
-    def load(self, array: Any) -> Band:
-        return Band(arrays.host_bytes(array))
+    def load(self, array: Any) -> Tile:
+        return Tile(arrays.host_bytes(array))
 
-    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Band]]:
+    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Tile]]:
         for frame in frames:
             yield frame, self.load(frame)
 
@@ -30,6 +30,6 @@ class HostBackend:
             return arrays.import_cupy().asarray(indices)
         return indices
 
-    def new_film(self, frame: Band, index_type: type) -> Film:
+    def new_canvas(self, frame: Tile, index_type: type) -> Canvas:
         age = np.zeros(frame.shape, np.uint8)
-        return Film(Band(frame.pixels.copy()), age, np.zeros(frame.shape, index_type))
+        return Canvas(Tile(frame.pixels.copy()), age, np.zeros(frame.shape, index_type))

@@ -1,37 +1,19 @@
 """The C++ back end: this file sizes the arrays that the kernels in kernels/cpu/ fill."""
 
-import functools
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-import gpumvq
 from gpumvq.backends import tables
 from gpumvq.backends.host import HostBackend
 from gpumvq.backends.noise import blue_noise
-from gpumvq.backends.protocol import Band, Cells, Counting, Film, Leaves, Target
+from gpumvq.backends.protocol import Canvas, Counting, Histogram, Leaves, Target, Tile
 from gpumvq.color import Array, Colors, Metric, Points
 from gpumvq.errors import BackendError
+from gpumvq.machine import extension, why_no_extension
 
 _NONE = np.empty(0, np.uint8)
-
-
-@functools.cache
-def extension() -> Any:
-    """The compiled module, or None."""
-    try:
-        import gpumvq._native as module
-    except ImportError:
-        return None
-    return module
-
-
-def why_missing() -> str:
-    notes = [Path(folder, "native_skipped.txt") for folder in gpumvq.__path__]
-    reason = next((note.read_text() for note in notes if note.exists()), "it was not built")
-    return f"{reason}; install g++ or clang++ and Python's headers, then reinstall gpumvq"
 
 
 class NativeBackend(HostBackend):
@@ -40,19 +22,19 @@ class NativeBackend(HostBackend):
     def __init__(self, threads: int) -> None:
         self._kernels = extension()
         if self._kernels is None:
-            raise BackendError(f"the native back end is not available: {why_missing()}")
+            raise BackendError(f"the native back end is not available: {why_no_extension()}")
         self._threads = threads
 
-    def histogram(self, band: Band, how: Counting) -> Cells:
-        counts_plainly = not (how.shift or how.weigh) and band.pixels.shape[2] == 3
-        if counts_plainly and 32 <= how.bins <= 128 and 8 * band.size >= how.bins**3:
-            table = self._kernels.count_cube(band.pixels, how.bins, self._threads)
+    def histogram(self, tile: Tile, how: Counting) -> Histogram:
+        counts_plainly = not (how.shift or how.weigh) and tile.pixels.shape[2] == 3
+        if counts_plainly and 32 <= how.bins <= 128 and 8 * tile.size >= how.bins**3:
+            table = self._kernels.count_cube(tile.pixels, how.bins, self._threads)
         else:
             rare = _NONE if how.rare is None else how.rare
             table = self._kernels.count_cells(
-                band.pixels, band.first_row, how.bins, how.shift, rare, how.weigh, self._threads
+                tile.pixels, tile.first_row, how.bins, how.shift, rare, how.weigh, self._threads
             )
-        cells = Cells(np.empty(len(table), np.uint32), np.empty((6, len(table)), np.int64))
+        cells = Histogram(np.empty(len(table), np.uint32), np.empty((6, len(table)), np.int64))
         table.write_sorted(cells.keys, cells.fields)
         return cells
 
@@ -67,28 +49,28 @@ class NativeBackend(HostBackend):
     def point_set(self, points: Points, weights: NDArray[np.int64]) -> "PointSet":
         return PointSet(self._kernels.Points(points, weights, self._threads), len(points))
 
-    def assign_leaves(self, band: Band, leaves: Leaves) -> Array:
-        indices = np.empty(band.shape, leaves.index_type)
+    def assign_leaves(self, tile: Tile, leaves: Leaves) -> Array:
+        indices = np.empty(tile.shape, leaves.index_type)
         self._kernels.assign_leaves(
-            band.pixels, *tables.leaf_tables(leaves), leaves.bins, indices, self._threads
+            tile.pixels, *tables.leaf_tables(leaves), leaves.bins, indices, self._threads
         )
         return indices
 
     def mapper(self, target: Target) -> "Mapper":
         return Mapper(target, self._threads)
 
-    def compare(self, film: Film, frame: Band, tolerance: int) -> int:
+    def compare(self, canvas: Canvas, frame: Tile, tolerance: int) -> int:
         return self._kernels.compare_frame(
-            frame.pixels, film.anchor.pixels, film.age, tolerance, self._threads
+            frame.pixels, canvas.anchor.pixels, canvas.age, tolerance, self._threads
         )
 
-    def used_entries(self, film: Film, min_age: int, entries: int) -> NDArray[np.bool_]:
+    def used_entries(self, canvas: Canvas, min_age: int, entries: int) -> NDArray[np.bool_]:
         used = np.zeros(entries, np.uint8)
-        self._kernels.mark_used(film.indices, film.age, min_age, used)
+        self._kernels.mark_used(canvas.indices, canvas.age, min_age, used)
         return used.view(np.bool_)
 
-    def expire(self, film: Film, stale: NDArray[np.bool_]) -> None:
-        self._kernels.expire(film.indices, film.age, stale.view(np.uint8))
+    def expire(self, canvas: Canvas, stale: NDArray[np.bool_]) -> None:
+        self._kernels.expire(canvas.indices, canvas.age, stale.view(np.uint8))
 
 
 class Boxes:
@@ -126,20 +108,20 @@ class Mapper:
         kind = extension().NarrowTable if target.index_type is np.uint8 else extension().WideTable
         self._table = kind(tables.metric_words(target.metric), tables.TargetTables(target).words())
 
-    def map(self, band: Band, carry: NDArray[np.int32] | None = None) -> Array:
-        indices = np.empty(band.shape, self._target.index_type)
-        self._run(band, carry, _NONE, indices)
+    def map(self, tile: Tile, carry: NDArray[np.int32] | None = None) -> Array:
+        indices = np.empty(tile.shape, self._target.index_type)
+        self._run(tile, carry, _NONE, indices)
         return indices
 
-    def paint(self, film: Film) -> None:
-        self._run(film.anchor, None, film.age, film.indices)
+    def paint(self, canvas: Canvas) -> None:
+        self._run(canvas.anchor, None, canvas.age, canvas.indices)
 
-    def _run(self, band: Band, carry: Array | None, age: Array, indices: Array) -> None:
+    def _run(self, tile: Tile, carry: Array | None, age: Array, indices: Array) -> None:
         rest = age, indices, self._threads
         if self._target.dither == "diffusion":
-            carry = np.zeros((band.shape[1], 4), np.int32) if carry is None else carry
-            self._table.diffuse(band.pixels, carry, *rest)
+            carry = np.zeros((tile.shape[1], 4), np.int32) if carry is None else carry
+            self._table.diffuse(tile.pixels, carry, *rest)
         elif self._target.dither == "ordered":
-            self._table.ordered(band.pixels, band.first_row, blue_noise(), *rest)
+            self._table.ordered(tile.pixels, tile.first_row, blue_noise(), *rest)
         else:
-            self._table.nearest(band.pixels, *rest)
+            self._table.nearest(tile.pixels, *rest)

@@ -10,16 +10,17 @@ from numpy.typing import NDArray
 
 from gpumvq.color import Array, Colors, Metric, Points
 
-Held = Any  # an array where the back end keeps it: on the host or on a device
+BackendArray = Any  # an array where the back end keeps it: on the host or on a device
 
-REGIONS = 8192
+REGIONS = 2 * 16**3  # coarse boxes of colour, for opaque pixels and for the others
+FULL_STRENGTH = 256  # of dither, in fixed point
 
 
 @dataclass(frozen=True)
-class Band:
+class Tile:
     """Whole rows of an image: contiguous uint8, H×W×3 or H×W×4."""
 
-    pixels: Held
+    pixels: BackendArray
     first_row: int = 0
 
     @property
@@ -30,12 +31,12 @@ class Band:
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
 
-    def split(self, most_pixels: int, multiple: int = 1) -> Iterator[tuple[slice, "Band"]]:
-        """Smaller bands, each with its rows in this one."""
+    def split(self, most_pixels: int, multiple: int = 1) -> Iterator[tuple[slice, "Tile"]]:
+        """Smaller tiles, each with its rows in this one."""
         step = max(1, most_pixels // self.shape[1] // multiple) * multiple
         for top in range(0, self.shape[0], step):
             rows = slice(top, top + step)
-            yield rows, Band(self.pixels[rows], self.first_row + top)
+            yield rows, Tile(self.pixels[rows], self.first_row + top)
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Counting:
 
 
 @dataclass(frozen=True)
-class Cells:
+class Histogram:
     """The occupied cells of a histogram, sorted by key: their four bins, packed like a colour."""
 
     keys: Colors
@@ -67,7 +68,7 @@ class Cells:
         return self.fields[1]
 
     @staticmethod
-    def merged(parts: Iterable["Cells"]) -> "Cells":
+    def merged(parts: Iterable["Histogram"]) -> "Histogram":
         """The sum of histograms. The parts may be unsorted, and may repeat keys."""
         parts = list(parts)
         keys = np.concatenate([part.keys for part in parts])
@@ -75,7 +76,7 @@ class Cells:
         keys = keys[order]
         starts = run_starts(keys)
         fields = np.concatenate([part.fields for part in parts], axis=1).take(order, axis=1)
-        return Cells(keys[starts], np.add.reduceat(fields, starts, axis=1))
+        return Histogram(keys[starts], np.add.reduceat(fields, starts, axis=1))
 
 
 def run_starts(values: Array) -> Array:
@@ -90,8 +91,8 @@ class Target:
     colors: Colors
     metric: Metric
     dither: str = "none"
-    strength: int = 0  # of 256
-    solids: Colors | None = None  # colours that are never dithered, the most important first
+    strength: int = 0  # of FULL_STRENGTH
+    undithered: Colors | None = None  # colours that are never dithered, the most important first
     wide: bool = False  # uint16 indices, even if the palette is small
 
     @property
@@ -110,12 +111,12 @@ class Leaves:
 
 
 @dataclass(frozen=True)
-class Film:
+class Canvas:
     """What is on show in a clip. A pixel of age 0 is to be painted; any other keeps its index."""
 
-    anchor: Band  # each pixel as it was when last painted
-    age: Held
-    indices: Held
+    anchor: Tile  # each pixel as it was when last painted
+    age: BackendArray
+    indices: BackendArray
 
 
 class Boxes(Protocol):
@@ -142,11 +143,11 @@ class PointSet(Protocol):
 
 
 class Mapper(Protocol):
-    def map(self, band: Band, carry: NDArray[np.int32] | None = None) -> Held:
+    def map(self, tile: Tile, carry: NDArray[np.int32] | None = None) -> BackendArray:
         """The indices. `carry`, W×4, brings diffused error in from above and takes it below."""
 
-    def paint(self, film: Film) -> None:
-        """Maps the film's pixels of age 0 into its indices."""
+    def paint(self, canvas: Canvas) -> None:
+        """Maps the canvas's pixels of age 0 into its indices."""
 
 
 class Backend(Protocol):
@@ -155,16 +156,16 @@ class Backend(Protocol):
     def active(self) -> AbstractContextManager[Any]:
         """All other calls are made within this."""
 
-    def load(self, array: Any) -> Band:
+    def load(self, array: Any) -> Tile:
         """Any array that `arrays.checked` passes, as bytes. It may share the array's memory."""
 
-    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Band]]:
-        """Each frame with its band, which is good until the next is asked for."""
+    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Tile]]:
+        """Each frame with its tile, which is good until the next is asked for."""
 
-    def deliver(self, indices: Held, source: Any) -> Any:
+    def deliver(self, indices: BackendArray, source: Any) -> Any:
         """The indices, moved to where the source array is."""
 
-    def histogram(self, band: Band, how: Counting) -> Cells: ...
+    def histogram(self, tile: Tile, how: Counting) -> Histogram: ...
 
     def project(self, colors: Colors, metric: Metric) -> Points: ...
 
@@ -172,18 +173,18 @@ class Backend(Protocol):
 
     def point_set(self, points: Points, weights: NDArray[np.int64]) -> PointSet: ...
 
-    def assign_leaves(self, band: Band, leaves: Leaves) -> Held: ...
+    def assign_leaves(self, tile: Tile, leaves: Leaves) -> BackendArray: ...
 
     def mapper(self, target: Target) -> Mapper: ...
 
-    def new_film(self, frame: Band, index_type: type) -> Film:
-        """A film that holds a copy of the frame, with every pixel at age 0."""
+    def new_canvas(self, frame: Tile, index_type: type) -> Canvas:
+        """A canvas that holds a copy of the frame, with every pixel at age 0."""
 
-    def compare(self, film: Film, frame: Band, tolerance: int) -> int:
-        """Takes the frame's changed pixels into the film, and returns their number."""
+    def compare(self, canvas: Canvas, frame: Tile, tolerance: int) -> int:
+        """Takes the frame's changed pixels into the canvas, and returns their number."""
 
-    def used_entries(self, film: Film, min_age: int, entries: int) -> NDArray[np.bool_]:
+    def used_entries(self, canvas: Canvas, min_age: int, entries: int) -> NDArray[np.bool_]:
         """Which palette entries some pixel of at least that age shows."""
 
-    def expire(self, film: Film, stale: NDArray[np.bool_]) -> None:
+    def expire(self, canvas: Canvas, stale: NDArray[np.bool_]) -> None:
         """Sets to 0 the age of the pixels that show a stale entry."""

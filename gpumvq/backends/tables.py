@@ -25,7 +25,7 @@ def search_list(points: Points, among: Array | None = None) -> Words:
 
 
 @dataclass(frozen=True)
-class Solids:
+class ColorSet:
     """A hash table with no probing: `slots[color * multiplier >> shift]` is the colour or not."""
 
     slots: Colors
@@ -33,7 +33,7 @@ class Solids:
     shift: int
 
     @staticmethod
-    def of(colors: Colors) -> "Solids":
+    def of(colors: Colors) -> "ColorSet":
         # With n² slots, more than half of all multipliers have no collision.
         colors = colors[colors != 0]
         distinct = len(np.unique(colors))
@@ -47,7 +47,7 @@ class Solids:
         slots = np.zeros(1 << bits, np.uint32)
         slots[homes] = colors[first]
         slots[0] = 0
-        return Solids(slots, multiplier, 32 - bits)
+        return ColorSet(slots, multiplier, 32 - bits)
 
     def hold(self, colors: Colors) -> Array:
         return self.slots[colors * np.uint32(self.multiplier) >> np.uint32(self.shift)] == colors
@@ -63,7 +63,7 @@ class TargetTables:
         self.all = search_list(points)
         self.opaque = search_list(points, colors >= OPAQUE)
         self.transparent = int(np.argmin(colors)) if colors.min() == 0 else -1
-        self.solids = Solids.of(NO_COLORS if target.solids is None else target.solids)
+        self.undithered = ColorSet.of(NO_COLORS if target.undithered is None else target.undithered)
         visible = unpack(colors[colors != 0] if colors.any() else colors).astype(np.int32)
         self.low, self.high = visible.min(axis=0), visible.max(axis=0)
         self.low[3] = 0 if self.transparent >= 0 else self.low[3]
@@ -71,9 +71,9 @@ class TargetTables:
 
     def words(self) -> Words:
         header = [len(self.target.colors), self.transparent, self.target.strength, self.margin]
-        header += [self.solids.shift, self.solids.multiplier, self.opaque.shape[1], 0]
+        header += [self.undithered.shift, self.undithered.multiplier, self.opaque.shape[1], 0]
         parts = [np.array(header), self.low, self.high, self.target.colors]
-        parts += [self.all.ravel(), self.opaque.ravel(), self.solids.slots]
+        parts += [self.all.ravel(), self.opaque.ravel(), self.undithered.slots]
         return np.concatenate(parts, dtype=np.int32, casting="unsafe")
 
 

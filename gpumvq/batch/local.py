@@ -10,8 +10,8 @@ from dataclasses import replace as changed
 from gpumvq.batch.plan import Job
 from gpumvq.batch.work import Recipe, Record, failed, process
 from gpumvq.errors import Error
-from gpumvq.io.read import header_pixels
-from gpumvq.options import cores
+from gpumvq.io.reading.decoders import header_pixels
+from gpumvq.machine import cores
 
 PIXELS_IN_FLIGHT = 128_000_000  # about 1 GB; a larger image runs alone
 # Designing a palette holds the GIL. Processes avoid that, once enough files repay their start.
@@ -38,7 +38,7 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
             pixels = _pixels(job, recipe)
             while running and (
                 len(running) > workers
-                or pixels + sum(held for _, held in running.values()) > PIXELS_IN_FLIGHT
+                or pixels + sum(size for _, size in running.values()) > PIXELS_IN_FLIGHT
             ):
                 yield from finished()
             share = max(all_threads // workers, -(-all_threads * pixels // PIXELS_IN_FLIGHT))
@@ -57,7 +57,7 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
 
 def _pixels(job: Job, recipe: Recipe) -> int:
     try:
-        return header_pixels(job.source, recipe.max_pixels) if job.source.is_file() else 0
+        return header_pixels(job.source, recipe.options.max_pixels) if job.source.is_file() else 0
     except (Error, OSError):
         return 0  # the job itself fails at once, and says why
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpumvq.errors import InputError, OptionError
-from gpumvq.io.files import is_image
-from gpumvq.io.write import FORMATS
+from gpumvq.io.reading.files import is_image
+from gpumvq.io.writing.formats import FORMATS
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Job:
     source: Path
     output: Path
     makes_folders: bool = False
+    early: os.PathLike[str] | None = None  # the source, if its decoding has begun
 
 
 def find_images(inputs: Sequence[str], skip: Path | None = None) -> Iterator[tuple[Path, Path]]:

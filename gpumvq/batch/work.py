@@ -6,10 +6,10 @@ from typing import Any
 
 from gpumvq.batch.plan import Job
 from gpumvq.errors import Error, describe
-from gpumvq.io import write
-from gpumvq.io.atomic import check_writable, whole_file
 from gpumvq.io.picture import Indexed
-from gpumvq.options import MAX_PIXELS, Options
+from gpumvq.io.writing import formats
+from gpumvq.io.writing.atomic import check_writable, whole_file
+from gpumvq.options import Options
 from gpumvq.palette import Palette
 from gpumvq.quantizer import quantize_image
 from gpumvq.result import indexed
@@ -25,7 +25,6 @@ class Recipe:
     fixed: Palette | None = None
     format: str = "png"
     strip: bool = False
-    max_pixels: int = MAX_PIXELS
     least_quality: float = 0
     skip_if_larger: bool = False
 
@@ -33,7 +32,7 @@ class Recipe:
 def convert(source: Any, source_bytes: int, recipe: Recipe) -> tuple[bytes | None, Record]:
     """The output file, or None if it is not wanted, and the facts about it."""
     started = time.perf_counter()
-    result = quantize_image(source, recipe.options, recipe.fixed, recipe.max_pixels)
+    result = quantize_image(source, recipe.options, recipe.fixed)
     height, width = result.indices.shape
     record: Record = {"status": "written", "width": width, "height": height}
     record |= {"colors": len(result.palette), "quality": result.quality, "backend": result.backend}
@@ -42,8 +41,8 @@ def convert(source: Any, source_bytes: int, recipe: Recipe) -> tuple[bytes | Non
         return None, record | {"status": "low-quality"}
     picture = indexed(result)
     if recipe.strip:
-        picture = Indexed(picture.indices, write.in_srgb(picture).palette)
-    data = write.encode(picture, recipe.format, recipe.options.threads)
+        picture = Indexed(picture.indices, formats.in_srgb(picture).palette)
+    data = formats.encode(picture, recipe.format, recipe.options.threads)
     record |= {"output_bytes": len(data), "seconds": round(time.perf_counter() - started, 4)}
     if recipe.skip_if_larger and len(data) > source_bytes:
         return None, record | {"status": "larger"}
@@ -65,7 +64,7 @@ def settled_early(job: Job, replace: bool, skip_existing: bool) -> Record | None
 def process(job: Job, recipe: Recipe, replace: bool) -> Record:
     """Never raises: a batch goes on after any one file."""
     try:
-        data, facts = convert(job.source, job.source.stat().st_size, recipe)
+        data, facts = convert(job.early or job.source, job.source.stat().st_size, recipe)
         if data is not None:
             _store(job, data, replace)
     except Exception as error:

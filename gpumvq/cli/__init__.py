@@ -15,8 +15,9 @@ from typing import Any
 from gpumvq.cli.parser import parse
 from gpumvq.cli.terminal import say
 from gpumvq.errors import Error, OptionError, describe
-from gpumvq.io import png_stream
-from gpumvq.options import MAX_PIXELS
+from gpumvq.io.reading import png_stream
+
+_OBJECTS_AT_START = 50_000  # about what the imports make, none of it garbage
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def script() -> int:
     """`main` for a process of its own, where collecting garbage at start and exit is wasted."""
-    gc.set_threshold(50_000)
+    gc.set_threshold(_OBJECTS_AT_START)
     status = main()
     gc.freeze()
     return status
@@ -54,7 +55,7 @@ def script() -> int:
 
 def _load_command(arguments: argparse.Namespace) -> Any:
     if arguments.command == "quantize" and len(arguments.inputs) == 1:
-        png_stream.start_early(arguments.inputs[0], arguments.max_pixels or MAX_PIXELS)
+        arguments.early = png_stream.DecodingPath(arguments.inputs[0], arguments.max_pixels)
     return importlib.import_module(f"gpumvq.cli.{arguments.command}")
 
 

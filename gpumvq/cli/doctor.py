@@ -9,8 +9,7 @@ import PIL
 
 import gpumvq
 from gpumvq import backends
-from gpumvq.backends.native import extension
-from gpumvq.options import cores
+from gpumvq.machine import cores, extension
 
 _EXTRAS = {"video": "av", "service": "fastapi", "dask": "distributed", "heic": "pi_heif"}
 

@@ -1,15 +1,16 @@
 """The commands and their flags. This loads nothing heavy, so that --help is instant."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, TypeVar
 
 import gpumvq
-from gpumvq.options import CHOICES, HELP, TOLERANCE, Options
+from gpumvq.errors import OptionError
+from gpumvq.options import MAPPING_ONLY, Options, VideoOptions
+from gpumvq.options.limits import Limits
 
-_TYPES = {"colors": int, "dither_strength": float, "bins": int, "quality": float, "threads": int}
-_PALETTE_HELP = "map onto these colours: a .gpl, hex, JSON or image file, or a list of hex colours"
+Kind = TypeVar("Kind", bound=Options)
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
@@ -33,62 +34,73 @@ def build_parser() -> argparse.ArgumentParser:
     ):
         # An abbreviation that works today would break when a flag is added.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.set_defaults(early=None)
         if add_flags:
             add_flags(command.add_argument)
     return parser
 
 
-def options_from(arguments: argparse.Namespace, **overrides: Any) -> Options:
-    from gpumvq.io.palettes import resolve_palette
+def options_from(kind: type[Kind], arguments: argparse.Namespace, **overrides: Any) -> Kind:
+    from gpumvq.arguments import make_options
 
-    given: dict[str, Any] = {f.name: getattr(arguments, f.name, f.default) for f in fields(Options)}
-    given |= overrides
-    given["palette"] = resolve_palette(given["palette"])
+    given = given_fields(kind, arguments) | overrides
     given["keep"] = given["keep"] and ",".join(given["keep"])
-    return Options(**given)
+    return make_options(kind, **given)
 
 
-def _option_flags(add: Any, *names: str) -> None:
-    for name in names:
-        default = getattr(Options, name)
-        metavar = "|".join(CHOICES.get(name, ())) or ("N" if name in _TYPES else "COLORS")
+def given_fields(kind: Any, arguments: argparse.Namespace) -> dict[str, Any]:
+    return {f.name: getattr(arguments, f.name) for f in fields(kind) if f.name in arguments}
+
+
+def _option_flags(add: Any, kind: Any, *left_out: str) -> None:
+    for option in fields(kind):
+        if option.name in left_out or not option.metadata:
+            continue
+        flag, rule, help = "--" + option.name.replace("_", "-"), *option.metadata.values()
+        if rule.type is bool:
+            add(flag, action="store_true", help=help)
+            continue
         add(
-            f"--{name.replace('_', '-')}",
-            action="append" if name == "keep" else "store",
-            type=_TYPES.get(name, str),
-            default=default,
-            metavar=metavar,
-            help=(HELP.get(name) or _PALETTE_HELP) + (f" (default {default})" if default else ""),
+            flag,
+            action="append" if option.name == "keep" else "store",
+            type=_typed(rule.from_text) if rule.from_text else rule.type,
+            default=option.default,
+            metavar=rule.metavar,
+            help=help if option.default is None else f"{help} (default: {option.default})",
         )
 
 
-def _design_flags(add: Any) -> None:
-    _option_flags(add, "colors", "method", "space", "bins", "keep", "backend", "threads")
-    add("--max-pixels", type=_count, metavar="N", help="refuse an image or frame with more pixels")
+def _typed(from_text: Callable[[str], Any]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            return from_text(text)
+        except OptionError as error:  # argparse shows the message of no other exception
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def _output_flags(add: Any, help: str, required: bool = False) -> None:
+    add("-o", "--output", metavar="OUT", required=required, help=help)
     add("-f", "--force", action="store_true", help="replace an existing output")
 
 
-def _mapping_flags(add: Any) -> None:
-    _option_flags(add, "dither", "dither_strength", "palette")
-    add(
-        "--nofs",
-        dest="dither",
-        action="store_const",
-        const="none",
-        help="the same as --dither none",
-    )
-    add("--shared-palette", action="store_true", help="use one palette for all images or frames")
+def _nofs_flag(add: Any) -> None:
+    add("--nofs", dest="dither", action="store_const", const="none", help="--dither none")
 
 
 def _quantize_flags(add: Any) -> None:
     add("inputs", nargs="+", metavar="IN", help="files and folders, or - for standard input")
-    add("-o", "--output", metavar="OUT", help="a file, a folder, or - (default: beside the input)")
+    _output_flags(add, "a file, a folder, or - (default: beside the input)")
+    add("--ext", metavar="ENDING", help="replaces each input's suffix, such as .webp or _8.png")
     add(
-        "--ext", metavar="ENDING", help="what replaces each input's suffix, such as .webp or _8.png"
+        "--quality",
+        metavar="[MIN-]MAX",
+        help="0 to 100: use the fewest colours that reach MAX; below MIN, exit with 99",
     )
-    add("--quality", metavar="[MIN-]MAX", help=f"{HELP['quality']}; below MIN, exit with 99")
-    _mapping_flags(add)
-    _design_flags(add)
+    _option_flags(add, Options, "quality")
+    _nofs_flag(add)
+    add("--shared-palette", action="store_true", help="use one palette for all the images")
     add("--strip", action="store_true", help="write plain sRGB, with no profile or DPI")
     add("--skip-if-larger", action="store_true", help="write no larger file; exit with 98")
     add("--skip-existing", action="store_true", help="leave out inputs whose output exists")
@@ -98,56 +110,20 @@ def _quantize_flags(add: Any) -> None:
 
 def _palette_flags(add: Any) -> None:
     add("inputs", nargs="+", metavar="IN", help="files and folders, or - for standard input")
-    add("-o", "--output", metavar="FILE", help="a .gpl, .hex, .txt, .json or .png file to write")
+    _output_flags(add, "a .gpl, .hex, .txt, .json or .png file to write")
     add("--json", action="store_true", help="print JSON")
-    _option_flags(add, "quality")
-    _design_flags(add)
+    _option_flags(add, Options, *MAPPING_ONLY)
 
 
 def _video_flags(add: Any) -> None:
     add("input", metavar="IN", help="a video, an animated image or a folder of frames")
-    add("-o", "--output", metavar="OUT", required=True, help="a .gif file, or a folder for PNGs")
-    add("--fps", type=float, metavar="F", help="frames a second (default: the source's timing)")
-    add("--width", type=int, metavar="W", help="scale to this width, keeping the shape")
-    add("--start", type=_seconds, default=0, metavar="TIME", help="seconds or MM:SS to skip")
-    add("--duration", type=_seconds, metavar="TIME", help="seconds or MM:SS to take")
-    add(
-        "--loop", type=int, metavar="N", help="repeats: 0 for ever, -1 none (default: the source's)"
-    )
-    add("--matte", metavar="COLOR", help="blend soft transparent edges onto this hex colour")
-    add("--max-size", metavar="SIZE", help="find settings that fit a size such as 8MB")
-    tolerance_help = f"{HELP['tolerance']} (default {TOLERANCE})"
-    add("--tolerance", type=int, default=TOLERANCE, metavar="N", help=tolerance_help)
-    _option_flags(add, "quality")
-    _mapping_flags(add)
-    _design_flags(add)
+    _output_flags(add, "a .gif file, or a folder for PNGs", required=True)
+    _option_flags(add, VideoOptions)
+    _nofs_flag(add)
 
 
 def _serve_flags(add: Any) -> None:
-    add("--host", default="127.0.0.1", help="the address to listen on (default 127.0.0.1)")
-    add("--port", type=int, default=8000, help="0 picks a free one (default 8000)")
+    add("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
+    add("--port", type=int, default=8000, help="0 picks a free one (default: 8000)")
     add("--no-auth", action="store_true", help="listen beyond loopback without GPUMVQ_TOKEN")
-    _option_flags(add, "backend")
-    add("--workers", type=int, metavar="N", help="images worked on at once (default: the cores)")
-    add("--max-requests", type=int, metavar="N", help="requests in hand before 503")
-    add("--max-body", metavar="SIZE", help="the largest upload, such as 128MB")
-    add("--max-pixels", type=_count, metavar="N", help="the largest image")
-    add("--max-pixels-in-flight", type=_count, metavar="N", help="pixels in hand before 503")
-    add("--max-video-seconds", type=float, metavar="S", help="the longest GIF")
-    add("--upload-timeout", type=float, metavar="S", help="how long an upload may stall")
-
-
-def _count(text: str) -> int:
-    try:
-        if (count := int(float(text))) > 0:
-            return count
-    except (ValueError, OverflowError):
-        pass
-    raise argparse.ArgumentTypeError(f"expected a number of pixels such as 500e6, not {text!r}")
-
-
-def _seconds(text: str) -> float:
-    try:
-        return float(sum(float(part) * 60**i for i, part in enumerate(reversed(text.split(":")))))
-    except (ValueError, OverflowError):
-        raise argparse.ArgumentTypeError(f"expected seconds or MM:SS, not {text!r}") from None
+    _option_flags(add, Limits)

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from gpumvq import backends, stages
+from gpumvq import backends
 from gpumvq.batch import work
 from gpumvq.batch.local import run_here
 from gpumvq.batch.plan import Job, names_folder, plan
@@ -20,12 +20,14 @@ from gpumvq.batch.work import Recipe, Record
 from gpumvq.cli.parser import options_from
 from gpumvq.cli.terminal import in_units, progress_bar, say
 from gpumvq.errors import Error, OptionError
-from gpumvq.io import write
-from gpumvq.io.atomic import check_writable, whole_file
-from gpumvq.io.files import named_in_errors
 from gpumvq.io.picture import Picture
-from gpumvq.io.read import read_picture
-from gpumvq.options import MAX_PIXELS, number
+from gpumvq.io.reading.decoders import read_picture
+from gpumvq.io.reading.files import named_in_errors
+from gpumvq.io.writing import formats
+from gpumvq.io.writing.atomic import check_writable, whole_file
+from gpumvq.options import Options
+from gpumvq.options.rules import number
+from gpumvq.palette import Palette
 from gpumvq.quantizer import fit_palette
 
 _EXIT_STATUS = {"failed": 1, "low-quality": 99, "larger": 98}  # the first that applies
@@ -40,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     default_ending = ".png" if output else "-or8.png" if arguments.dither == "none" else "-fs8.png"
     ending = arguments.ext or default_ending
     ending = ending if "." in ending else f".{ending}"
-    recipe = _recipe(arguments, write.output_format(output if to_one_file else f"name{ending}"))
+    recipe = _recipe(arguments, formats.output_format(output if to_one_file else f"name{ending}"))
     if is_piped:
         return _report([_convert_stream(arguments, recipe)], 1, arguments.json, recipe)
 
@@ -49,14 +51,16 @@ def run(arguments: argparse.Namespace) -> int:
     left = [job for job, record in zip(jobs, early, strict=True) if record is None]
     if arguments.shared_palette and left:
         # Inputs that are done count too, so that a rerun arrives at the same palette.
-        pictures = _readable(jobs, recipe.max_pixels)
-        recipe = replace(recipe, fixed=fit_palette(pictures, recipe.options, recipe.max_pixels))
+        pictures = _readable(jobs, recipe.options.max_pixels)
+        recipe = replace(recipe, fixed=fit_palette(pictures, recipe.options))
     if arguments.scheduler:
         from gpumvq.batch.cluster import run_on_cluster
 
         records = run_on_cluster(left, recipe, arguments.force, arguments.scheduler)
     else:
         backends.choose(recipe.options)  # one that is missing is one error, not one a file
+        if len(left) == 1 and left[0].source == Path(arguments.early or ""):
+            left = [replace(left[0], early=arguments.early)]
         records = run_here(left, recipe, arguments.force)
     return _report(itertools.chain(filter(None, early), records), len(jobs), arguments.json, recipe)
 
@@ -65,13 +69,12 @@ def _recipe(arguments: argparse.Namespace, format: str) -> Recipe:
     least, wanted = _quality_range(arguments.quality)
     if arguments.palette and "-" in (arguments.quality or ""):
         wanted = None  # with a given palette only MIN has a meaning
-    options = options_from(arguments, quality=wanted)
+    options = options_from(Options, arguments, quality=wanted)
     return Recipe(
         options=options,
-        fixed=stages.given_palette(options),
+        fixed=Palette.given(options),
         format=format,
         strip=arguments.strip,
-        max_pixels=arguments.max_pixels or MAX_PIXELS,
         least_quality=least,
         skip_if_larger=arguments.skip_if_larger,
     )

@@ -6,34 +6,23 @@ import os
 import signal
 import socket
 
+from gpumvq.cli.parser import given_fields
 from gpumvq.cli.terminal import say
 from gpumvq.errors import OptionError, missing_extra
-from gpumvq.options import parse_size, whole
-
-_LIMITS = (
-    "backend",
-    "workers",
-    "max_requests",
-    "max_pixels",
-    "max_pixels_in_flight",
-    "max_video_seconds",
-    "upload_timeout",
-)
+from gpumvq.options.limits import Limits
+from gpumvq.options.rules import whole
 
 
 def run(arguments: argparse.Namespace) -> int:
     check_exposure(arguments.host, os.environ.get("GPUMVQ_TOKEN"), arguments.no_auth)
     address = arguments.host, whole("port", arguments.port, 0, 65535)
-    limits = {name: value for name in _LIMITS if (value := getattr(arguments, name)) is not None}
-    if arguments.max_body:
-        limits["max_body"] = parse_size("max_body", arguments.max_body)
     try:
         import uvicorn
     except ImportError as error:
         raise missing_extra("the HTTP service", "service") from error
     from gpumvq.service import create_app
 
-    server = uvicorn.Server(uvicorn.Config(create_app(**limits)))
+    server = uvicorn.Server(uvicorn.Config(create_app(**given_fields(Limits, arguments))))
     is_v6 = ":" in arguments.host
     with socket.create_server(
         address, family=socket.AF_INET6 if is_v6 else socket.AF_INET

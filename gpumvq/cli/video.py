@@ -2,23 +2,21 @@
 
 import argparse
 import os
-from dataclasses import fields
 from pathlib import Path
 
 from gpumvq.cli.parser import options_from
 from gpumvq.cli.terminal import in_units, progress_bar, say
 from gpumvq.errors import InputError, OptionError
-from gpumvq.io.atomic import check_writable, whole_file
-from gpumvq.options import parse_size
+from gpumvq.io.writing.atomic import check_writable, whole_file
+from gpumvq.options import VideoOptions
 from gpumvq.video.budget import fit_gif
-from gpumvq.video.job import VideoOptions, open_clip, write_folder, write_gif
+from gpumvq.video.job import length_of, open_clip, size_for, write_folder, write_gif
 
 
 def run(arguments: argparse.Namespace) -> int:
-    source, output, options = Path(arguments.input), Path(arguments.output), options_from(arguments)
-    given = {field.name: getattr(arguments, field.name) for field in fields(VideoOptions)}
-    video = VideoOptions(**{name: value for name, value in given.items() if value is not None})
-    limit = arguments.max_size and parse_size("max_size", arguments.max_size)
+    source, output = Path(arguments.input), Path(arguments.output)
+    video = options_from(VideoOptions, arguments)
+    limit = int(video.max_size or 0)
     to_folder = output.is_dir() or arguments.output.endswith(("/", os.sep)) or not output.suffix
     if "://" in arguments.input:
         raise InputError(f"{arguments.input}: only local files are read, not network addresses")
@@ -31,24 +29,24 @@ def run(arguments: argparse.Namespace) -> int:
     if not to_folder:
         check_writable(output, arguments.force)
 
-    with open_clip(source, video) as clip, progress_bar(video.length_of(clip), "s") as move_bar:
+    with open_clip(source, video) as clip, progress_bar(length_of(clip, video), "s") as move_bar:
 
         def progress(time: float, _: int) -> None:
             move_bar(time)
 
         if to_folder:
-            size = write_folder(clip, output, arguments.force, options, video, progress)
+            size = write_folder(clip, output, arguments.force, video, progress)
         else:
             with whole_file(output, arguments.force) as file:
                 if limit:
-                    fitted = fit_gif(clip, limit, options, video, progress)
-                    size, options, video = file.write(fitted.data), fitted.options, fitted.video
+                    fitted = fit_gif(clip, limit, video, progress)
+                    size, video = file.write(fitted.data), fitted.video
                 else:
-                    size = write_gif(clip, file, options, video, progress)
-        width, height = video.size_for(clip)
+                    size = write_gif(clip, file, video, progress)
+        width, height = size_for(clip, video)
     say(f"{output}: {width}×{height}, {in_units(size)}")
     if limit:
         rate = f" --fps {video.fps:g}" if video.fps else ""
-        settings = f"--width {width}{rate} --colors {options.colors} --tolerance {video.tolerance}"
+        settings = f"--width {width}{rate} --colors {video.colors} --tolerance {video.tolerance}"
         say(f"it fits {arguments.max_size} with {settings}")
     return 0

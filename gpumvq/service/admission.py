@@ -10,22 +10,22 @@ from typing import Any, TypeVar
 from fastapi import Request
 from starlette.exceptions import HTTPException
 
-from gpumvq.options import cores
+from gpumvq.machine import cores
+from gpumvq.options.limits import Limits
 from gpumvq.service.refusals import GONE, busy
-from gpumvq.service.settings import Settings
 
 T = TypeVar("T")
 
 
 class Admission:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, limits: Limits) -> None:
         self.requests = self.pixels = self._jobs = 0
-        self._settings = settings
-        self._pool = ThreadPoolExecutor(settings.workers, "gpumvq")
+        self._limits = limits
+        self._pool = ThreadPoolExecutor(limits.workers, "gpumvq")
 
     @contextlib.contextmanager
     def place(self) -> Iterator[None]:
-        if self.requests >= self._settings.max_requests:
+        if self.requests >= self._limits.max_requests:
             raise busy("too many requests are in hand")
         self.requests += 1
         try:
@@ -35,11 +35,11 @@ class Admission:
 
     def threads(self) -> int:
         """A job's share of the cores, now."""
-        return max(1, cores() // max(1, min(self._jobs, self._settings.workers)))
+        return max(1, cores() // max(1, min(self._jobs, self._limits.workers)))
 
     async def run(self, request: Request, pixels: int, job: Callable[[threading.Event], T]) -> T:
         """The job's result. If the client goes, a queued job is dropped; a running one is told."""
-        if self.pixels and self.pixels + pixels > self._settings.max_pixels_in_flight:
+        if self.pixels and self.pixels + pixels > self._limits.max_pixels_in_flight:
             raise busy("too many pixels are in hand")
         self.pixels, self._jobs = self.pixels + pixels, self._jobs + 1
         gone = threading.Event()

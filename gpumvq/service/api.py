@@ -16,18 +16,19 @@ from fastapi.responses import JSONResponse
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.exceptions import HTTPException
 
-from gpumvq import backends, stages
+from gpumvq import backends
+from gpumvq.batch.shares import palette_with_shares
 from gpumvq.batch.work import Recipe, convert
 from gpumvq.errors import TooLargeError
-from gpumvq.io.read import header_pixels
-from gpumvq.options import Options
+from gpumvq.io.reading.decoders import header_pixels
+from gpumvq.options import Options, VideoOptions
+from gpumvq.options.limits import Limits
+from gpumvq.palette import Palette
 from gpumvq.service.admission import Admission
 from gpumvq.service.queries import PaletteQuery, PaletteReply, QuantizeQuery, VideoQuery
 from gpumvq.service.refusals import DOCUMENTED, GONE
-from gpumvq.service.settings import Settings
 from gpumvq.service.uploads import Upload, received
-from gpumvq.shares import palette_with_shares
-from gpumvq.video.job import VideoOptions, open_clip, write_gif
+from gpumvq.video.job import length_of, open_clip, size_for, write_gif
 
 MAX_FRAME_PIXELS = 9_000_000  # 4K
 MAX_GIF_BYTES = 256_000_000
@@ -59,17 +60,17 @@ def guards(token: str | None) -> list[Any]:
     return [Depends(check)] if token else []
 
 
-def routes(settings: Settings, admission: Admission) -> APIRouter:
-    router = APIRouter(prefix="/v1", dependencies=guards(settings.token), responses=DOCUMENTED)
+def routes(limits: Limits, admission: Admission) -> APIRouter:
+    router = APIRouter(prefix="/v1", dependencies=guards(limits.token), responses=DOCUMENTED)
 
     def image_pixels(upload: Upload) -> int:
-        return header_pixels(upload.file, settings.max_pixels)
+        return header_pixels(upload.file, limits.max_pixels)
 
     async def answer(
         request: Request,
         options: Options,
         weigh: Callable[[Upload], int],
-        work: Callable[[Upload, Options, threading.Event], Response],
+        work: Callable[[Upload, Any, threading.Event], Response],
     ) -> Response:
         def timed(gone: threading.Event) -> Response:
             started = time.perf_counter()
@@ -81,7 +82,7 @@ def routes(settings: Settings, admission: Admission) -> APIRouter:
             return response
 
         with admission.place():
-            async with received(request, settings) as upload:
+            async with received(request, limits) as upload:
                 pixels = await asyncio.to_thread(weigh, upload)
                 queued = time.perf_counter()
                 return await admission.run(request, pixels, timed)
@@ -91,29 +92,33 @@ def routes(settings: Settings, admission: Admission) -> APIRouter:
         """Reduces an image to a palette."""
 
         def work(upload: Upload, options: Options, _: threading.Event) -> Response:
-            fixed = stages.given_palette(options)
-            recipe = Recipe(options, fixed, query.format, query.strip, settings.max_pixels)
+            fixed = Palette.given(options)
+            recipe = Recipe(options, fixed, query.format, query.strip)
             data, facts = convert(upload.file, upload.size, recipe)
             return _file_response(data, query.format, upload, facts)
 
-        return await answer(request, query.options(settings.backend), image_pixels, work)
+        options = query.options(Options, limits.backend, limits.max_pixels)
+        return await answer(request, options, image_pixels, work)
 
     @router.post("/palette", response_model=PaletteReply, openapi_extra=_BODY)
     async def palette(request: Request, query: Annotated[PaletteQuery, Query()]) -> Response:
         """An image's colours with their shares, commonest first."""
 
         def work(upload: Upload, options: Options, _: threading.Event) -> Response:
-            colors = palette_with_shares([upload.file], options, settings.max_pixels)
+            colors = palette_with_shares([upload.file], options)
             return JSONResponse({"colors": colors})
 
-        return await answer(request, query.options(settings.backend), image_pixels, work)
+        options = query.options(Options, limits.backend, limits.max_pixels)
+        return await answer(request, options, image_pixels, work)
 
     @router.post("/video", **_file_route("gif"))
     async def video(request: Request, query: Annotated[VideoQuery, Query()]) -> Response:
         """Turns a clip into a GIF."""
-        limited = query.video(min(settings.max_pixels, MAX_FRAME_PIXELS))
-        job = _VideoJob(limited, settings.max_video_seconds)
-        return await answer(request, query.options(settings.backend), job.weigh, job.work)
+        limited = query.options(
+            VideoOptions, limits.backend, min(limits.max_pixels, MAX_FRAME_PIXELS)
+        )
+        job = _VideoJob(limited, limits.max_video_seconds)
+        return await answer(request, limited, job.weigh, job.work)
 
     return router
 
@@ -124,12 +129,12 @@ class _VideoJob:
 
     def weigh(self, upload: Upload) -> int:
         with open_clip(upload.file, self._video) as clip:
-            self._check(self._video.length_of(clip) or 0, 0)
+            self._check(length_of(clip, self._video) or 0, 0)
             return _FRAMES_IN_FLIGHT * max(
-                w * h for w, h in (clip.size, self._video.size_for(clip))
+                w * h for w, h in (clip.size, size_for(clip, self._video))
             )
 
-    def work(self, upload: Upload, options: Options, gone: threading.Event) -> Response:
+    def work(self, upload: Upload, options: VideoOptions, gone: threading.Event) -> Response:
         def progress(seconds: float, written: int) -> None:
             self._check(seconds, written)
             if gone.is_set():
@@ -137,8 +142,8 @@ class _VideoJob:
 
         file = io.BytesIO()
         with open_clip(upload.file, self._video) as clip:
-            write_gif(clip, file, options, self._video, progress)
-            width, height = self._video.size_for(clip)
+            write_gif(clip, file, options, progress)
+            width, height = size_for(clip, self._video)
         backend = backends.choose(options, backends.placeholder(height, width)).name
         return _file_response(file.getvalue(), "gif", upload, {"backend": backend})
 

@@ -1,7 +1,7 @@
 """The ASGI app."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from fastapi import FastAPI, Response
@@ -11,11 +11,11 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 import gpumvq
 from gpumvq import backends
-from gpumvq.options import CHOICES, Options
+from gpumvq.options import BackendName, Dither, Options
+from gpumvq.options.limits import Limits
 from gpumvq.service import api, refusals
 from gpumvq.service.admission import Admission
 from gpumvq.service.metrics import Metrics
-from gpumvq.service.settings import Settings
 
 _PAGE = Path(__file__).parent / "page"
 _PAGE_POLICY = (
@@ -23,17 +23,17 @@ _PAGE_POLICY = (
 )
 
 
-def create_app(**limits: Any) -> FastAPI:
+def create_app(**keywords: Any) -> FastAPI:
     """The service, warm and ready to run or mount. The keywords are `gpumvq serve`'s limits."""
-    settings = Settings(**limits)
-    backend = _warm_up(settings.backend)
-    admission = Admission(settings)
+    limits = Limits(**keywords)
+    backend = _warm_up(limits.backend)
+    admission = Admission(limits)
     metrics = Metrics(admission)
     # FastAPI's own documentation pages load scripts from elsewhere.
     app = FastAPI(title="gpumvq", version=gpumvq.__version__, docs_url=None, redoc_url=None)
     refusals.install(app)
     app.add_middleware(metrics.middleware)
-    app.include_router(api.routes(settings, admission))
+    app.include_router(api.routes(limits, admission))
     app.mount("/page", StaticFiles(directory=_PAGE))
 
     @app.get("/", include_in_schema=False)
@@ -45,7 +45,7 @@ def create_app(**limits: Any) -> FastAPI:
         """Answers while every worker is busy."""
         return {"status": "ok", "backend": backend, "version": gpumvq.__version__}
 
-    @app.get("/metrics", response_class=PlainTextResponse, dependencies=api.guards(settings.token))
+    @app.get("/metrics", response_class=PlainTextResponse, dependencies=api.guards(limits.token))
     async def read_metrics() -> Response:
         """Prometheus metrics."""
         return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
@@ -53,10 +53,10 @@ def create_app(**limits: Any) -> FastAPI:
     return app
 
 
-def _warm_up(backend: str) -> str:
+def _warm_up(backend: BackendName) -> str:
     """Builds the tables and compiles the kernels now: a mounted app gets no start-up event."""
-    name = backends.choose(Options(backend=backend), backends.placeholder(4096, 4096)).name
+    name: Any = backends.choose(Options(backend=backend), backends.placeholder(4096, 4096)).name
     pixels = np.random.default_rng(0).integers(0, 256, (16, 16, 3), np.uint8)
-    for dither in CHOICES["dither"]:
+    for dither in get_args(Dither):
         gpumvq.quantize(pixels, 8, dither=dither, backend=name)
     return name

@@ -1,65 +1,49 @@
 """The query strings. They state types for OpenAPI; the checks are the library's own."""
 
 from dataclasses import fields
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from gpumvq.options import CHOICES, HELP, MAX_COLORS, TOLERANCE, Options
-from gpumvq.video.job import VideoOptions
+from gpumvq.options import MAPPING_ONLY, Options, VideoOptions
 
+Kind = TypeVar("Kind", bound=Options)
 
-def _field(default: Any, description: str, **schema: Any) -> Any:
-    return Field(default, description=description, json_schema_extra=schema)
-
-
-def _option(name: str, **schema: Any) -> Any:
-    choices = {"enum": list(CHOICES[name])} if name in CHOICES else {}
-    return _field(getattr(Options, name), HELP[name], **choices, **schema)
+_THE_SERVICES_OWN = "threads", "max_pixels"
 
 
-class PaletteQuery(BaseModel):
+class Query(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    colors: int = _option("colors", minimum=1, maximum=MAX_COLORS)
-    method: str = _option("method")
-    space: str = _option("space")
-    bins: int | None = _option("bins", minimum=1, maximum=256)
-    keep: str | None = _option("keep")
-    quality: float | None = _option("quality", minimum=0, maximum=100)
-    backend: str = _option("backend")
-
-    def options(self, backend: str) -> Options:
+    def options(self, kind: type[Kind], backend: str, max_pixels: int) -> Kind:
         """`backend` is the service's, for a request that leaves the choice open."""
-        given = self.model_dump(include={field.name for field in fields(Options)})
-        given["backend"] = backend if self.backend == "auto" else self.backend
-        return Options(**given)
+        given = self.model_dump(include={option.name for option in fields(kind)})
+        given["backend"] = backend if given["backend"] == "auto" else given["backend"]
+        return kind(**given, max_pixels=max_pixels)
 
 
-class _MappingQuery(PaletteQuery):
-    dither: str = _option("dither")
-    dither_strength: float | None = _option("dither_strength", minimum=0, maximum=1)
-    palette: str | None = _field(None, "map onto these hex colours, such as 000000,ffffff")
+def _query(name: str, kind: type[Options], *left_out: str, **more: Any) -> Any:
+    for option in fields(kind):
+        rule, help = option.metadata.values()
+        if option.name not in (*_THE_SERVICES_OWN, *left_out):
+            stated = Field(option.default, description=help, json_schema_extra=dict(rule.schema))
+            more[option.name] = rule.type | None if option.default is None else rule.type, stated
+    return create_model(name, __base__=Query, **more)
 
 
-class QuantizeQuery(_MappingQuery):
-    format: Literal["png", "gif", "tiff", "webp"] = "png"
-    strip: bool = _field(False, "plain sRGB, with no profile or DPI")
-
-
-class VideoQuery(_MappingQuery):
-    fps: float | None = _field(None, "frames a second; the source's timing if not given")
-    width: int | None = _field(None, "scale to this width, keeping the shape", minimum=1)
-    start: float = _field(0, "seconds to skip", minimum=0)
-    duration: float | None = _field(None, "seconds to take")
-    loop: int | None = _field(None, "repeats: 0 for ever, -1 none", minimum=-1, maximum=65535)
-    matte: str | None = _field(None, "blend soft transparent edges onto this hex colour")
-    tolerance: int = _field(TOLERANCE, HELP["tolerance"], minimum=0, maximum=255)
-    shared_palette: bool = _field(False, "one palette for all frames")
-
-    def video(self, max_pixels: int) -> VideoOptions:
-        given = self.model_dump(include={field.name for field in fields(VideoOptions)})
-        return VideoOptions(**given, max_pixels=max_pixels)
+if TYPE_CHECKING:
+    PaletteQuery = Any
+    QuantizeQuery = Any
+    VideoQuery = Any
+else:
+    PaletteQuery = _query("PaletteQuery", Options, *MAPPING_ONLY)
+    QuantizeQuery = _query(
+        "QuantizeQuery",
+        Options,
+        format=(Literal["png", "gif", "tiff", "webp"], "png"),
+        strip=(bool, False),
+    )
+    VideoQuery = _query("VideoQuery", VideoOptions, "max_size")
 
 
 class Swatch(BaseModel):

@@ -16,8 +16,8 @@ from starlette.exceptions import HTTPException
 
 from gpumvq.errors import InputError, OptionError
 from gpumvq.options import Options
+from gpumvq.options.limits import Limits
 from gpumvq.service.refusals import GONE, closing
-from gpumvq.service.settings import Settings
 
 _IN_MEMORY = 1 << 20
 _LEAST_BYTES_A_SECOND = 2000  # so that a byte now and then cannot hold a place for ever
@@ -32,9 +32,9 @@ class Upload:
 
 
 @contextlib.asynccontextmanager
-async def received(request: Request, settings: Settings) -> AsyncIterator[Upload]:
+async def received(request: Request, limits: Limits) -> AsyncIterator[Upload]:
     with _spool() as body, _spool() as part:
-        size = await _read_body(request, body, settings)
+        size = await _read_body(request, body, limits)
         body.seek(0)
         kind = request.headers.get("content-type", "")
         is_form = kind.lower().startswith("multipart/") and body.read(4).lstrip().startswith(b"--")
@@ -53,12 +53,12 @@ def _spool() -> IO[bytes]:
     return _Spool(_IN_MEMORY)
 
 
-async def _read_body(request: Request, file: IO[bytes], settings: Settings) -> int:
-    too_large = closing(413, f"the body is too large: the limit is {settings.max_body} bytes")
+async def _read_body(request: Request, file: IO[bytes], limits: Limits) -> int:
+    too_large = closing(413, f"the body is too large: the limit is {limits.max_body} bytes")
     stated = request.headers.get("content-length", "")
-    if re.fullmatch("[0-9]{1,30}", stated) and int(stated) > settings.max_body:
+    if re.fullmatch("[0-9]{1,30}", stated) and int(stated) > limits.max_body:
         raise too_large
-    size, started, patience = 0, time.monotonic(), settings.upload_timeout
+    size, started, patience = 0, time.monotonic(), limits.upload_timeout
     while True:
         credit = started + 2 * patience + size / _LEAST_BYTES_A_SECOND - time.monotonic()
         try:
@@ -68,7 +68,7 @@ async def _read_body(request: Request, file: IO[bytes], settings: Settings) -> i
         if message["type"] == "http.disconnect":
             raise HTTPException(GONE, "the client has gone")
         size += len(message.get("body", b""))
-        if size > settings.max_body:
+        if size > limits.max_body:
             raise too_large
         file.write(message.get("body", b""))
         if not message.get("more_body"):

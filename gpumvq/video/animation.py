@@ -6,8 +6,8 @@ import numpy as np
 
 from gpumvq.color import Array, pack
 from gpumvq.errors import OptionError
-from gpumvq.io import gif
 from gpumvq.io.picture import Indexed
+from gpumvq.io.writing import gif
 from gpumvq.video.clip import Timed
 
 Box = tuple[slice, slice]
@@ -17,32 +17,32 @@ _SMALL_BOX = 1 << 14  # pixels below which a table of only the colours used is w
 
 def encode_animation(frames: Iterable[Timed], loop: int) -> Iterator[tuple[bytes, float]]:
     """The file in pieces, each with the time reached. The frames are Indexed, with 1-bit alpha."""
-    held: _Frame | None = None
+    pending: _Frame | None = None
     for timed in frames:
         frame = _Frame(timed)
-        if held is None:
+        if pending is None:
             height, width = frame.picture.indices.shape
             table = np.pad(
                 frame.picture.palette[:256, :3], ((0, int(len(frame.colors) < 256)), (0, 0))
             )
             yield gif.header(width, height, table, loop), 0
-            held = frame
+            pending = frame
             continue
-        frame.changed = frame.differs_from(held)
+        frame.changed = frame.differs_from(pending)
         if not frame.changed.any():
-            held.delay += frame.delay
+            pending.delay += frame.delay
             yield b"", timed.end
             continue
         # A pixel turns transparent only if the frame before is cleared there.
         vanishing = frame.changed & frame.hidden() if frame.has_hidden else None
         clears = vanishing is not None and bool(vanishing.any())
-        box = _bounds(held.changed | vanishing if clears else held.changed)
-        yield held.encode(box, clears, table), timed.end
+        box = _bounds(pending.changed | vanishing if clears else pending.changed)
+        yield pending.encode(box, clears, table), timed.end
         if clears:
             frame.changed[box] = ~frame.hidden()[box]
-        held = frame
-    if held is not None:
-        yield held.encode(_bounds(held.changed), False, table) + gif.END, timed.end
+        pending = frame
+    if pending is not None:
+        yield pending.encode(_bounds(pending.changed), False, table) + gif.END, timed.end
 
 
 class _Frame:

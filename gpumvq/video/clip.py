@@ -6,8 +6,6 @@ from typing import Any, Protocol
 
 from gpumvq.color import Array
 
-MAX_FRAME_PIXELS = 64_000_000
-
 
 @dataclass(frozen=True)
 class Timed:

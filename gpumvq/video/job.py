@@ -5,27 +5,29 @@ import contextlib
 import re
 import shutil
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from gpumvq import stages
 from gpumvq.backends.arrays import host_bytes
 from gpumvq.color import Array
 from gpumvq.errors import InputError, OptionError, UnknownFormatError
-from gpumvq.io import write
-from gpumvq.io.atomic import exists_error, temporary_beside
-from gpumvq.io.files import head_of, named_in_errors, opened, sniff
+from gpumvq.frames.steady import steady_frames
 from gpumvq.io.picture import check_size
-from gpumvq.options import TOLERANCE, Options, color_list, cores, number, whole
+from gpumvq.io.reading.files import head_of, named_in_errors, opened, sniff
+from gpumvq.io.writing import formats
+from gpumvq.io.writing.atomic import exists_error, temporary_beside
+from gpumvq.machine import cores
+from gpumvq.options import VideoOptions
+from gpumvq.options.colors import color_list
+from gpumvq.palette import Palette
 from gpumvq.quantizer import fit_palette
-from gpumvq.result import indexed
-from gpumvq.steady import steady_frames
+from gpumvq.result import Result, indexed
 from gpumvq.video import timing
 from gpumvq.video.animation import encode_animation
-from gpumvq.video.clip import MAX_FRAME_PIXELS, Clip, Timed
+from gpumvq.video.clip import Clip, Timed
 from gpumvq.video.containers import demuxer_for
 from gpumvq.video.threads import ahead
 
@@ -34,37 +36,16 @@ Progress = Callable[[float, int], None]  # the seconds of clip and the bytes wri
 _FRAME_NAME = re.compile(r"frame_[0-9]{6,}\.png")
 
 
-@dataclass(frozen=True)
-class VideoOptions:
-    fps: float | None = None
-    width: int | None = None
-    start: float = 0
-    duration: float | None = None
-    loop: int | None = None
-    matte: str | None = None
-    tolerance: int = TOLERANCE
-    shared_palette: bool = False
-    max_pixels: int = MAX_FRAME_PIXELS
+def size_for(clip: Clip, video: VideoOptions) -> tuple[int, int]:
+    width = video.width or clip.size[0]
+    height = max(1, round(clip.size[1] * width / clip.size[0]))
+    check_size(width, height, video.max_pixels, "an output frame")
+    return width, height
 
-    def __post_init__(self) -> None:
-        for name, low, high in (("fps", 0.01, 1000), ("start", 0, 1e7), ("duration", 0.001, 1e7)):
-            if getattr(self, name) is not None:
-                number(name, getattr(self, name), low, high)
-        for name, low, high in (("width", 1, 65535), ("loop", -1, 65535), ("tolerance", 0, 255)):
-            if getattr(self, name) is not None:
-                whole(name, getattr(self, name), low, high)
-        if self.matte is not None:
-            color_list("matte", [self.matte])
 
-    def size_for(self, clip: Clip) -> tuple[int, int]:
-        width = self.width or clip.size[0]
-        height = max(1, round(clip.size[1] * width / clip.size[0]))
-        check_size(width, height, self.max_pixels, "an output frame")
-        return width, height
-
-    def length_of(self, clip: Clip) -> float | None:
-        rest = None if clip.duration is None else max(0, clip.duration - self.start)
-        return min((span for span in (rest, self.duration) if span is not None), default=None)
+def length_of(clip: Clip, video: VideoOptions) -> float | None:
+    rest = None if clip.duration is None else max(0, clip.duration - video.start)
+    return min((span for span in (rest, video.duration) if span is not None), default=None)
 
 
 @contextlib.contextmanager
@@ -93,15 +74,13 @@ def open_clip(source: Any, video: VideoOptions) -> Iterator[Clip]:
                 )
 
 
-def write_gif(
-    clip: Clip, file: IO[bytes], options: Options, video: VideoOptions, progress: Progress
-) -> int:
+def write_gif(clip: Clip, file: IO[bytes], video: VideoOptions, progress: Progress) -> int:
     """Returns the bytes written."""
-    write.check_colors("gif", len(options.palette) if options.palette else options.colors)
-    if any(0 < color[3] < 255 for color in options.palette or options.keep or ()):
+    formats.check_colors("gif", len(video.given_colors) or video.colors)
+    if any(0 < color[3] < 255 for color in video.given_colors + video.kept_colors):
         raise OptionError("GIF cannot hold the palette's partly transparent colours")
     written, loop = 0, clip.loop if video.loop is None else video.loop
-    with _quantized(clip, options, video, for_gif=True) as frames:
+    with _quantized(clip, video, for_gif=True) as frames:
         for piece, time in encode_animation(frames, loop):
             written += file.write(piece)
             progress(time, written)
@@ -112,7 +91,6 @@ def write_folder(
     clip: Clip,
     folder: Path,
     replaces: bool,
-    options: Options,
     video: VideoOptions,
     progress: Progress,
 ) -> int:
@@ -127,9 +105,9 @@ def write_folder(
     draft.mkdir()
     written = count = 0
     try:
-        with _quantized(clip, options, video, for_gif=False) as frames:
+        with _quantized(clip, video, for_gif=False) as frames:
             for timed in frames:
-                data = write.encode(timed.frame, "png", options.threads)
+                data = formats.encode(timed.frame, "png", video.threads)
                 for _ in range(max(1, round((timed.end - timed.start) * (video.fps or 0)))):
                     count += 1
                     written += (draft / f"frame_{count:06}.png").write_bytes(data)
@@ -146,15 +124,13 @@ def write_folder(
 
 
 @contextlib.contextmanager
-def _quantized(
-    clip: Clip, options: Options, video: VideoOptions, for_gif: bool
-) -> Iterator[Iterator[Timed]]:
+def _quantized(clip: Clip, video: VideoOptions, for_gif: bool) -> Iterator[Iterator[Timed]]:
     # Decoding and encoding have threads of their own.
-    options = replace(options, threads=options.threads or max(1, cores() - 2))
-    fixed = stages.given_palette(options)
+    video = replace(video, threads=video.threads or max(1, cores() - 2))
+    fixed = Palette.given(video)
     if video.shared_palette:
         with ahead(_rendered(clip, video, for_gif)) as frames:
-            fixed = fit_palette((timed.frame for timed in frames), options, video.max_pixels)
+            fixed = fit_palette((timed.frame for timed in frames), video)
 
     def quantize() -> Generator[Timed, None, None]:
         spans: collections.deque[tuple[float, float]] = collections.deque()
@@ -165,15 +141,15 @@ def _quantized(
                 yield timed.frame
 
         with ahead(_rendered(clip, video, for_gif)) as frames:
-            for result in steady_frames(arrays(frames), options, fixed, video.tolerance):
-                yield Timed(*spans.popleft(), indexed(result))
+            for mapped in steady_frames(arrays(frames), video, fixed, video.tolerance):
+                yield Timed(*spans.popleft(), indexed(Result(mapped, video)))
 
     with ahead(quantize()) as results:
         yield results
 
 
 def _rendered(clip: Clip, video: VideoOptions, for_gif: bool) -> Generator[Timed, None, None]:
-    size, count = video.size_for(clip), 0
+    size, count = size_for(clip, video), 0
     matte = None if video.matte is None else color_list("matte", [video.matte])[0][:3]
     frames = timing.trimmed(clip.frames(video.start), video.start, video.duration)
     frames = timing.at_rate(frames, video.fps) if video.fps else frames

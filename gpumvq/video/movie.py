@@ -19,7 +19,7 @@ try:
     import av
     from av.video.reformatter import VideoReformatter
 
-    from gpumvq.video.lanes import decode_in_lanes, lanes_for
+    from gpumvq.video.ffv1 import decode_in_parallel, decoders_for
 except ImportError as error:
     raise missing_extra("reading video", "video") from error
 
@@ -81,8 +81,8 @@ class Movie:
 
     def _decode(self, container: Any, stream: Any, threaded: bool) -> Iterator[Any]:
         packets = _packets(container, stream)
-        if threaded and (lanes := lanes_for(stream.codec_context)) > 1:
-            frames = decode_in_lanes(packets, stream.codec_context, lanes)
+        if threaded and (workers := decoders_for(stream.codec_context)) > 1:
+            frames = decode_in_parallel(packets, stream.codec_context, workers)
         else:
             frames = itertools.chain.from_iterable(map(_decoder(stream, threaded).decode, packets))
         for frame in frames:
@@ -95,19 +95,21 @@ class Movie:
             if start > 0 and self._demuxer != "avi":  # AVI has no times to find one's place by
                 with contextlib.suppress(av.FFmpegError):
                     container.seek(int((start + self._origin) / stream.time_base), stream=stream)
-            held, since, step = None, 0.0, 1 / self.rate
+            pending, since, step = None, 0.0, 1 / self.rate
             for frame in self._decode(container, stream, threaded=True):
-                time = since + step * (held is not None)
+                time = since + step * (pending is not None)
                 # AVI's times are in the order of decoding, so they can step back.
                 if frame.pts is not None and not (
                     self._demuxer == "avi" and stream.codec_context.has_b_frames
                 ):
                     time = max(since, frame.time - self._origin)
-                if held is not None:
-                    yield Timed(since, time, held)
-                held, since = frame, time
-            if held is not None:
-                yield Timed(since, since + (float(held.duration * stream.time_base) or step), held)
+                if pending is not None:
+                    yield Timed(since, time, pending)
+                pending, since = frame, time
+            if pending is not None:
+                yield Timed(
+                    since, since + (float(pending.duration * stream.time_base) or step), pending
+                )
 
     def render(self, frame: Any, size: tuple[int, int]) -> Array:
         width, height = size[::-1] if self._orientation > 4 else size

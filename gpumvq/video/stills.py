@@ -12,9 +12,9 @@ from PIL import Image
 from gpumvq.backends.arrays import host_bytes
 from gpumvq.color import Array
 from gpumvq.errors import InputError
-from gpumvq.io import read
-from gpumvq.io.files import is_image
-from gpumvq.io.source import open_picture
+from gpumvq.io.reading import decoders
+from gpumvq.io.reading.files import is_image
+from gpumvq.io.reading.source import open_picture
 from gpumvq.video.clip import Timed
 
 _FOLDER_RATE = 25
@@ -32,7 +32,7 @@ class Animation:
 
     def __init__(self, file: IO[bytes], kind: str, max_pixels: int) -> None:
         self._file, self._kind, self._max_pixels = file, kind, max_pixels
-        with read.decoding(kind):
+        with decoders.decoding(kind):
             image = self._open()
             if kind == "GIF" and not _ends_with_trailer(file):
                 raise InputError("the clip is cut short: the GIF file is truncated")
@@ -43,14 +43,14 @@ class Animation:
 
     def _open(self) -> Any:
         self._file.seek(0)
-        image = read.open_header(self._file, self._kind, self._max_pixels, "a frame")
+        image = decoders.open_header(self._file, self._kind, self._max_pixels, "a frame")
         if self._kind == "WebP":
             # Opaque frames on a clear canvas carry no alpha flag, and Pillow would show it black.
             image._mode = image.rawmode = "RGBA"
         return image
 
     def frames(self, start: float) -> Iterator[Timed]:
-        with read.decoding(self._kind):
+        with decoders.decoding(self._kind):
             image, elapsed = self._open(), 0.0
             # An APNG may begin with a still for viewers that cannot animate.
             for number in itertools.count(bool(image.info.get("default_image"))):

@@ -22,29 +22,29 @@ def trimmed(frames: Iterable[Timed], start: float, duration: float | None) -> It
 
 def at_rate(frames: Iterable[Timed], fps: float) -> Iterator[Timed]:
     """Frames moved to the nearest tick, without those that cover none. The length is kept."""
-    held, last = None, None
+    pending, last = None, None
     for last in frames:
         first, stop = (math.floor(time * fps + 0.5 + _SLACK) for time in (last.start, last.end))
-        if held is None or (stop > first and first / fps > held.start):
-            if held is not None:
-                yield replace(held, end=first / fps)
-            held = replace(last, start=first / fps)
-    if held is not None and last is not None:
-        yield replace(held, end=last.end)
+        if pending is None or (stop > first and first / fps > pending.start):
+            if pending is not None:
+                yield replace(pending, end=first / fps)
+            pending = replace(last, start=first / fps)
+    if pending is not None and last is not None:
+        yield replace(pending, end=last.end)
 
 
 def for_gif(frames: Iterable[Timed]) -> Iterator[Timed]:
     """Frames on whole hundredths of a second, without those that are over before their turn."""
-    held, turn, end = None, 0, 0.0
+    pending, turn, end = None, 0, 0.0
     for timed in frames:
-        slot = 0 if held is None else max(turn + _LEAST_DELAY, _hundredths(timed.start))
+        slot = 0 if pending is None else max(turn + _LEAST_DELAY, _hundredths(timed.start))
         end = timed.end
-        if held is None or slot < _hundredths(end):
-            if held is not None:
-                yield Timed(turn / 100, slot / 100, held.frame)
-            held, turn = timed, slot
-    if held is not None:
-        yield Timed(turn / 100, max(turn + _LEAST_DELAY, _hundredths(end)) / 100, held.frame)
+        if pending is None or slot < _hundredths(end):
+            if pending is not None:
+                yield Timed(turn / 100, slot / 100, pending.frame)
+            pending, turn = timed, slot
+    if pending is not None:
+        yield Timed(turn / 100, max(turn + _LEAST_DELAY, _hundredths(end)) / 100, pending.frame)
 
 
 def _hundredths(seconds: float) -> int:

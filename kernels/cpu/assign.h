@@ -4,21 +4,21 @@
 #include <utility>
 
 #include "common/dither.h"
-#include "cpu/band.h"
 #include "cpu/table.h"
+#include "cpu/tile.h"
 
 namespace gpumvq {
 
-// Calls body(channels, start, count, colors) for every batch of the band.
-template <class Body> void for_each_batch(const Band& band, int threads, Body body) {
-    for_each_span(band.size(), 1 << 16, workers_for(band.size(), threads),
+// Calls body(channels, start, count, colors) for every batch of the tile.
+template <class Body> void for_each_batch(const Tile& tile, int threads, Body body) {
+    for_each_span(tile.size(), 1 << 16, workers_for(tile.size(), threads),
                   [&](int, i64 begin, i64 end) {
-                      with_channels(band.channels, [&](auto channels) {
+                      with_channels(tile.channels, [&](auto channels) {
                           vectorized([=] {
                               u32 colors[BATCH];
                               for (i64 start = begin; start < end; start += BATCH) {
                                   const int count = int(lesser<i64>(BATCH, end - start));
-                                  load_batch<channels>(band.pixels, start, count, colors);
+                                  load_batch<channels>(tile.pixels, start, count, colors);
                                   body(channels, start, count, colors);
                               }
                           });
@@ -27,8 +27,8 @@ template <class Body> void for_each_batch(const Band& band, int threads, Body bo
 }
 
 template <class Index>
-void assign_leaves(const Band& band, Leaves leaves, Index* out, int threads) {
-    for_each_batch(band, threads, [=](auto channels, i64 start, int count, const u32* colors) {
+void assign_leaves(const Tile& tile, Leaves leaves, Index* out, int threads) {
+    for_each_batch(tile, threads, [=](auto channels, i64 start, int count, const u32* colors) {
         Index* const row = out + start;
         if (channels == 4) {
             for (int i = 0; i < count; ++i) row[i] = Index(leaves.of(colors[i]));
@@ -59,9 +59,9 @@ void look_up(const Reader nearest, const u32* colors, int count, Index* __restri
     }
 }
 
-template <class Index> void assign_nearest(const Band& band, NearestTable<Index>& table,
+template <class Index> void assign_nearest(const Tile& tile, NearestTable<Index>& table,
                                            const u8* age, Index* out, int threads) {
-    for_each_batch(band, threads, [=, &table](auto, i64 start, int count, const u32* colors) {
+    for_each_batch(tile, threads, [=, &table](auto, i64 start, int count, const u32* colors) {
         const auto nearest = table.reader();
         if (!age) return look_up(nearest, colors, count, out + start);
         for (int i = 0; i < count; ++i)
@@ -81,7 +81,7 @@ template <class Index> void order_batch(NearestTable<Index>& table, const u32* c
         second[i] = first[i];
         places[alone] = i, sources[alone] = colors[i],
         froms[alone] = bases[i] = target.colors[first[i]];
-        alone += !target.is_solid(colors[i]);
+        alone += !target.is_undithered(colors[i]);
     }
     for (int reach = FIRST_REACH; reach <= LAST_REACH && alone; reach *= REACH_RATIO) {
         const int size = std::exchange(alone, 0);
@@ -104,12 +104,12 @@ template <class Index> void order_batch(NearestTable<Index>& table, const u32* c
     }
 }
 
-template <class Index> void assign_ordered(const Band& band, NearestTable<Index>& table,
+template <class Index> void assign_ordered(const Tile& tile, NearestTable<Index>& table,
                                            const u8* mask, const u8* age, Index* out, int threads) {
-    for_each_batch(band, threads, [=, &table](auto, i64 start, int count, const u32* colors) {
-        int noise[BATCH], x = int(start % band.width);
-        for (i64 i = 0, y = band.first_row + start / band.width; i < count; ++y, x = 0)
-            for (const i64 end = lesser<i64>(count, i + band.width - x); i < end; ++i)
+    for_each_batch(tile, threads, [=, &table](auto, i64 start, int count, const u32* colors) {
+        int noise[BATCH], x = int(start % tile.width);
+        for (i64 i = 0, y = tile.first_row + start / tile.width; i < count; ++y, x = 0)
+            for (const i64 end = lesser<i64>(count, i + tile.width - x); i < end; ++i)
                 noise[i] = noise_at(mask, x++, y);
         if (!age) return order_batch(table, colors, noise, count, out + start);
         int places[BATCH], size = 0;

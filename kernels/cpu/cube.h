@@ -4,25 +4,25 @@
 // of how far each channel lies above its bin's first level. A full word is spilled to a list.
 #pragma once
 #include "common/target.h"
-#include "cpu/band.h"
 #include "cpu/machine.h"
+#include "cpu/tile.h"
 
 namespace gpumvq {
 
 class CellCube {
 public:
     // `bins_an_axis` is from 32 to 128.
-    CellCube(const Band& band, int bins_an_axis, int threads)
+    CellCube(const Tile& tile, int bins_an_axis, int threads)
         : bins(bins_an_axis), cells(bins * bins * bins) {
         // Each part has a cube to clear and to read, which it must repay.
-        const int workers = int(clamp<i64>(band.size() / cells, 1, threads));
+        const int workers = int(clamp<i64>(tile.size() / cells, 1, threads));
         for (int worker = 0; worker < workers; ++worker)
             parts.push_back({Pages(cells * sizeof(u32)), {}});
         for_each_task(workers, workers, [&](int, i64 part) {
             std::memset(parts[part].words(), 0, cells * sizeof(u32));
         });
-        for_each_span(band.size(), 1 << 18, workers, [&](int worker, i64 begin, i64 end) {
-            vectorized([&] { count(band.pixels, begin, end, parts[worker]); });
+        for_each_span(tile.size(), 1 << 18, workers, [&](int worker, i64 begin, i64 end) {
+            vectorized([&] { count(tile.pixels, begin, end, parts[worker]); });
         });
         vectorized([&] { find_occupied(); });
     }

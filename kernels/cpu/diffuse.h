@@ -4,8 +4,8 @@
 // as vector lanes. Strips follow each other through one shared row of carried errors.
 #pragma once
 #include "common/dither.h"
-#include "cpu/band.h"
 #include "cpu/table.h"
+#include "cpu/tile.h"
 
 namespace gpumvq {
 
@@ -13,22 +13,22 @@ constexpr int STRIP_ROWS = 32;
 
 template <class Index, int CHANNELS> class Strip {
 public:
-    Strip(NearestTable<Index>& table, const Band& strip, const u8* ages, Index* indices,
+    Strip(NearestTable<Index>& table, const Tile& strip, const u8* ages, Index* indices,
           int* carried)
         : target(table.target),
           nearest(table.reader()),
-          band(strip),
+          tile(strip),
           age(ages),
           out(indices),
           carry(carried) {}
 
     // Row r is at column time - 2r, and takes one step past its end to hand down its last error.
     void step(int time) {
-        const int rows = int(band.height);
-        const int top = greater(0, (time - band.width + 2) / 2),
+        const int rows = int(tile.height);
+        const int top = greater(0, (time - tile.width + 2) / 2),
                   bottom = lesser(rows, time / 2 + 1);
         const int count = load(time, top, bottom);
-        if (time < band.width)
+        if (time < tile.width)
             for (int c = 0; c < CHANNELS; ++c) above[c][0] = carry[4 * i64(time) + c];
         // With nothing to paint, the errors die out in three steps.
         idle_steps = count ? 0 : idle_steps + 1;
@@ -39,7 +39,7 @@ public:
             pass_on();
         }
         const int x = time - 2 * (rows - 1) - 1;
-        if (x >= 0 && x < band.width)
+        if (x >= 0 && x < tile.width)
             for (int c = 0; c < CHANNELS; ++c) carry[4 * i64(x) + c] = above[c][rows];
     }
 
@@ -47,10 +47,10 @@ private:
     // Reads a diagonal, and returns how many of its pixels are to be painted. Other lanes get
     // colour 0.
     int load(int time, int top, int bottom) {
-        const u8* const pixels = band.pixels;
-        const i64 stride = band.width - 2;
+        const u8* const pixels = tile.pixels;
+        const i64 stride = tile.width - 2;
         int count = 0;
-        if (!age && top == 0 && bottom == STRIP_ROWS && time < band.width - 1) {
+        if (!age && top == 0 && bottom == STRIP_ROWS && time < tile.width - 1) {
 #pragma GCC unroll 8
             for (int r = 0; r < STRIP_ROWS; ++r)
                 colors[r] = load_inner_color<CHANNELS>(pixels, r * stride + time);
@@ -64,10 +64,10 @@ private:
                 colors[painted[i]] = load_color(pixels, painted[i] * stride + time, CHANNELS);
         }
         for (int r = 0; r < STRIP_ROWS; ++r) strengths[r] = colors[r] ? target.strength : 0;
-        if (count && target.has_solids())
+        if (count && target.has_undithered())
 #pragma GCC unroll 4
             for (int r = 0; r < STRIP_ROWS; ++r)
-                strengths[r] = target.is_solid(colors[r]) ? 0 : target.strength;
+                strengths[r] = target.is_undithered(colors[r]) ? 0 : target.strength;
         return count;
     }
 
@@ -90,7 +90,7 @@ private:
     template <class Lane> void answer(int time, int count, Lane lane) {
         const auto table = nearest;
         const u32* const palette = target.colors;
-        const i64 stride = band.width - 2;
+        const i64 stride = tile.width - 2;
         Index* const column = out + time;
 #pragma GCC unroll 4
         for (int i = 0; i < count; ++i) {
@@ -124,27 +124,27 @@ private:
 
     const Target target;
     const typename NearestTable<Index>::Reader nearest;
-    const Band band;
+    const Tile tile;
     const u8* const age;
     Index* const out;
     int* const carry;
 };
 
-// `carry` holds four words a column: what the row above the band hands down, and on return what
-// the band's last row does.
-template <class Index> void diffuse(const Band& band, NearestTable<Index>& table, const u8* age,
+// `carry` holds four words a column: what the row above the tile hands down, and on return what
+// the tile's last row does.
+template <class Index> void diffuse(const Tile& tile, NearestTable<Index>& table, const u8* age,
                                     int* carry, Index* out, int threads) {
     constexpr int CHUNK = 64, LAG = 2 * STRIP_ROWS;
     struct alignas(64) Progress {
         std::atomic<int> time{0};
     };
-    std::vector<Progress> progress((band.height + STRIP_ROWS - 1) / STRIP_ROWS);
-    const int duration = band.width + LAG;
+    std::vector<Progress> progress((tile.height + STRIP_ROWS - 1) / STRIP_ROWS);
+    const int duration = tile.width + LAG;
 
     const auto run_strip = [&](i64 number, auto channels) {
-        const i64 top = number * STRIP_ROWS, first = top * band.width;
-        const Band rows = {band.pixels + first * channels,
-                           lesser<i64>(STRIP_ROWS, band.height - top), band.width, channels, top};
+        const i64 top = number * STRIP_ROWS, first = top * tile.width;
+        const Tile rows = {tile.pixels + first * channels,
+                           lesser<i64>(STRIP_ROWS, tile.height - top), tile.width, channels, top};
         Strip<Index, channels> strip(table, rows, age ? age + first : nullptr, out + first, carry);
         for (int begin = 0, ahead = number ? 0 : duration; begin < duration; begin += CHUNK) {
             const int end = lesser(begin + CHUNK, duration);
@@ -153,10 +153,10 @@ template <class Index> void diffuse(const Band& band, NearestTable<Index>& table
                 ahead = progress[number - 1].time.load(std::memory_order_acquire);
             }
             // So many rows at once are more than the hardware prefetcher follows.
-            for (int r = 0; r < rows.height && end + CHUNK < band.width; ++r) {
-                const i64 next = first + i64(r) * band.width + greater(0, end - 2 * r);
+            for (int r = 0; r < rows.height && end + CHUNK < tile.width; ++r) {
+                const i64 next = first + i64(r) * tile.width + greater(0, end - 2 * r);
                 for (int byte = 0; byte < CHUNK * channels; byte += 64)
-                    __builtin_prefetch(band.pixels + next * channels + byte);
+                    __builtin_prefetch(tile.pixels + next * channels + byte);
                 __builtin_prefetch(out + next + CHUNK - 1, 1);
             }
             for (int time = begin; time < end; ++time) strip.step(time);
@@ -165,9 +165,9 @@ template <class Index> void diffuse(const Band& band, NearestTable<Index>& table
     };
     // Each thread trails the one before by a few chunks, so a narrow image has room for few.
     const int workers =
-        lesser(workers_for(4 * band.size(), threads), greater(1, band.width / (4 * CHUNK)));
+        lesser(workers_for(4 * tile.size(), threads), greater(1, tile.width / (4 * CHUNK)));
     for_each_task(progress.size(), workers, [&](int, i64 number) {
-        with_channels(band.channels,
+        with_channels(tile.channels,
                       [&](auto channels) { vectorized([&] { run_strip(number, channels); }); });
     });
 }

@@ -1,8 +1,8 @@
 // The per-pixel bookkeeping between video frames.
 #pragma once
 #include "common/motion.h"
-#include "cpu/band.h"
 #include "cpu/machine.h"
+#include "cpu/tile.h"
 
 namespace gpumvq {
 
@@ -52,7 +52,7 @@ template <int CHANNELS> int compare_blocks(const u8* frame, u8* anchor, u8* age,
     return changed;
 }
 
-inline i64 compare_frame(const Band& frame, u8* anchor, u8* age, int tolerance, int threads) {
+inline i64 compare_frame(const Tile& frame, u8* anchor, u8* age, int tolerance, int threads) {
     std::atomic<i64> total{0};
     const int workers = workers_for(frame.size() / 2, threads), width = frame.width;
     for_each_span(frame.height, MOTION_BLOCK, workers, [&](int, i64 top, i64 bottom) {

@@ -1,8 +1,8 @@
 // The sparse histogram: a hash table for each thread, merged and sorted by key at the end.
 #pragma once
-#include "cpu/band.h"
 #include "cpu/machine.h"
 #include "cpu/sort.h"
+#include "cpu/tile.h"
 
 namespace gpumvq {
 
@@ -91,7 +91,7 @@ struct Counting {
 };
 
 template <int CHANNELS> struct SpanCounter {
-    const Band band;
+    const Tile tile;
     const Counting how;
     const i64 begin, end;
     CellTable& table;
@@ -103,7 +103,7 @@ template <int CHANNELS> struct SpanCounter {
     }
 
     void count(i64 at, u32 color, u64 pixels) const {
-        const int smooth = how.weigh ? smoothness(band.pixels, at, CHANNELS, band.width, color) : 1;
+        const int smooth = how.weigh ? smoothness(tile.pixels, at, CHANNELS, tile.width, color) : 1;
         add_to_cell(table.find(cell_key(color, how.bins)), color, pixels, smooth);
     }
 
@@ -111,7 +111,7 @@ template <int CHANNELS> struct SpanCounter {
         u32 colors[BATCH];
         for (i64 start = begin; start < end; start += BATCH) {
             const int size = int(lesser<i64>(BATCH, end - start));
-            load_batch<CHANNELS>(band.pixels, start, size, colors);
+            load_batch<CHANNELS>(tile.pixels, start, size, colors);
             u32 differences = how.weigh;
             for (int i = 0; i < size; ++i) differences |= colors[i] ^ colors[0];
             if (!differences) count(start, colors[0], size);
@@ -121,11 +121,11 @@ template <int CHANNELS> struct SpanCounter {
     }
 
     void count_rare() const {
-        const u8 *const pixels = band.pixels, *const rare = how.rare;
-        for (i64 row = begin / band.width; row * band.width < end; ++row) {
-            const i64 left = row * band.width, stop = lesser(end, left + band.width);
+        const u8 *const pixels = tile.pixels, *const rare = how.rare;
+        for (i64 row = begin / tile.width; row * tile.width < end; ++row) {
+            const i64 left = row * tile.width, stop = lesser(end, left + tile.width);
             i64 at =
-                left + first_rare_column(int(greater(begin, left) - left), band.first_row + row);
+                left + first_rare_column(int(greater(begin, left) - left), tile.first_row + row);
             while (at < stop) {
                 for (; at < stop - 1 && !rare[region(load_inner_color<CHANNELS>(pixels, at))];
                      at += RARE_STEP)
@@ -140,7 +140,7 @@ template <int CHANNELS> struct SpanCounter {
 
     // In batches, so that the cache misses of one overlap.
     void count_sample() const {
-        const i64 origin = band.first_row * band.width, last_run = (origin + end - 1) >> how.shift;
+        const i64 origin = tile.first_row * tile.width, last_run = (origin + end - 1) >> how.shift;
         for (i64 run = (origin + begin) >> how.shift; run <= last_run;) {
             i64 places[32];
             u32 colors[32];
@@ -149,7 +149,7 @@ template <int CHANNELS> struct SpanCounter {
                 places[size] = sampled_pixel(run, how.shift) - origin;
                 size += places[size] >= begin && places[size] < end;
             }
-            for (int i = 0; i < size; ++i) colors[i] = load_color(band.pixels, places[i], CHANNELS);
+            for (int i = 0; i < size; ++i) colors[i] = load_color(tile.pixels, places[i], CHANNELS);
             for (int i = 0; i < size; ++i) table.prefetch(cell_key(colors[i], how.bins));
             for (int i = 0; i < size; ++i)
                 if (!how.rare || !how.rare[region(colors[i])])
@@ -158,16 +158,16 @@ template <int CHANNELS> struct SpanCounter {
     }
 };
 
-inline CellTable count_cells(const Band& band, const Counting& how, int threads) {
-    const i64 samples = band.size() >> how.shift;
-    const int workers = workers_for(samples + (how.rare ? band.size() / 16 : 0), threads);
+inline CellTable count_cells(const Tile& tile, const Counting& how, int threads) {
+    const i64 samples = tile.size() >> how.shift;
+    const int workers = workers_for(samples + (how.rare ? tile.size() / 16 : 0), threads);
     std::vector<CellTable> tables;
     for (int worker = 0; worker < workers; ++worker)
         tables.emplace_back(how.bins == 256 ? samples : samples / 4);
     // A span stays in cache between its two passes.
-    for_each_span(band.size(), 1 << 15, workers, [&](int worker, i64 begin, i64 end) {
-        with_channels(band.channels, [&](auto channels) {
-            vectorized([&] { SpanCounter<channels>{band, how, begin, end, tables[worker]}.run(); });
+    for_each_span(tile.size(), 1 << 15, workers, [&](int worker, i64 begin, i64 end) {
+        with_channels(tile.channels, [&](auto channels) {
+            vectorized([&] { SpanCounter<channels>{tile, how, begin, end, tables[worker]}.run(); });
         });
     });
     for (int worker = 1; worker < workers; ++worker) tables[0].absorb(tables[worker]);

@@ -3,7 +3,7 @@
 // Row y is at column time - 2y. The image is cut into strips of rows, a block each, and time into
 // chunks. In launch n, strip s does chunk n - s: all that it needs from the strip above was written
 // by an earlier launch, so no block waits on another. A block takes its strip in groups of rows, a
-// thread each. A diagonal is scattered in memory, so pixels come through a tile in shared memory.
+// thread each. A diagonal is scattered in memory, so pixels come through a window in shared memory.
 #include "common/dither.h"
 #include "cuda/nearest.h"
 
@@ -13,14 +13,16 @@ namespace {
 
 // Four channels of a row's last two errors, and of what it hands down.
 constexpr int ROW_WORDS = 12;
-constexpr int MOST_THREADS = 384, TILE_STEPS = 16;
-// A row's part of the tile is in aligned quads. The odd pitch spreads rows over the memory banks.
-constexpr int TILE_QUADS = TILE_STEPS / 4 + 1, TILE_PITCH = 4 * TILE_QUADS + 1;
+// Both are as large as 48 kB of shared memory allows.
+constexpr int MOST_THREADS = 384;
+constexpr int WINDOW_STEPS = 16;
+// A row's part of the window is in aligned quads. The odd pitch spreads rows over the memory banks.
+constexpr int WINDOW_QUADS = WINDOW_STEPS / 4 + 1, WINDOW_PITCH = 4 * WINDOW_QUADS + 1;
 
 GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels last, Channels above,
                                 Channels& error) {
     const Target& target = nearest.target;
-    const int strength = target.is_solid(color) ? 0 : target.strength;
+    const int strength = target.is_undithered(color) ? 0 : target.strength;
     Channels wanted = {};
     u32 bits = 0;
 #pragma unroll
@@ -37,15 +39,15 @@ GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels last
 
 // What rows top to bottom need in the steps from `time`. Neighbouring threads load neighbouring
 // quads.
-GPUMVQ_INLINE void load_tile(const u8* pixels, i64 size, int channels, int width, i64 top,
-                             i64 bottom, i64 time, u32* tile) {
-    for (int item = threadIdx.x; item < int(bottom - top) * TILE_QUADS; item += blockDim.x) {
-        const int row = item / TILE_QUADS, column = item % TILE_QUADS * 4;
+GPUMVQ_INLINE void load_window(const u8* pixels, i64 size, int channels, int width, i64 top,
+                               i64 bottom, i64 time, u32* window) {
+    for (int item = threadIdx.x; item < int(bottom - top) * WINDOW_QUADS; item += blockDim.x) {
+        const int row = item / WINDOW_QUADS, column = item % WINDOW_QUADS * 4;
         const i64 x = time - 2 * (top + row), first = (((top + row) * width + x) & -4) + column;
-        if (x <= -TILE_STEPS || x >= width || first < 0 || first >= size) continue;
+        if (x <= -WINDOW_STEPS || x >= width || first < 0 || first >= size) continue;
         const Quad quad = load_quad(pixels, first, size, channels);
 #pragma unroll
-        for (int i = 0; i < 4; ++i) tile[row * TILE_PITCH + column + i] = quad.colors[i];
+        for (int i = 0; i < 4; ++i) window[row * WINDOW_PITCH + column + i] = quad.colors[i];
     }
 }
 
@@ -58,7 +60,7 @@ extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, con
                                    const int* words, const void* table, const u8* age,
                                    void* indices, int wide, int width, i64 strip_rows,
                                    i64 chunk_steps, int launch, int* state, int* carries) {
-    __shared__ u32 tile[MOST_THREADS * TILE_PITCH];
+    __shared__ u32 window[MOST_THREADS * WINDOW_PITCH];
     __shared__ uint4 handed[2 * MOST_THREADS];  // two sets, used turn about
     const Target target(metric, words);
     const Nearest nearest = {target, table, wide};
@@ -77,10 +79,10 @@ extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, con
                  below = load_four(own + 8);
         for (i64 time = begin; time < end; ++time) {
             const i64 x = time - 2 * y, at = y * width + x;
-            const int step = int((time - begin) % TILE_STEPS);
+            const int step = int((time - begin) % WINDOW_STEPS);
             if (step == 0) {
                 __syncthreads();
-                load_tile(pixels, size, channels, width, top, bottom, time, tile);
+                load_window(pixels, size, channels, width, top, bottom, time, window);
             }
             int* const slot =
                 reinterpret_cast<int*>(handed + (time & 1) * MOST_THREADS + threadIdx.x);
@@ -90,7 +92,7 @@ extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, con
             Channels error = {};
             if (x < width && !(age && age[at])) {
                 const Channels above = load_four(y == top ? carry + 4 * x : slot - 4);
-                const u32 color = tile[threadIdx.x * TILE_PITCH + ((at - step) & 3) + step];
+                const u32 color = window[threadIdx.x * WINDOW_PITCH + ((at - step) & 3) + step];
                 store_index(indices, at, wide, diffuse_pixel(nearest, color, last, above, error));
             }
 #pragma unroll

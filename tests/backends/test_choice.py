@@ -4,7 +4,6 @@ import pytest
 
 import gpumvq
 from gpumvq import backends
-from gpumvq.backends import native
 from tests.pictures import assert_same, photo
 
 
@@ -50,9 +49,8 @@ def test_no_frame_is_lost_when_the_gpu_runs_out_of_memory(ledger, small_is_large
         assert result.to_array().mean() == pytest.approx(frame.mean(), abs=2)
 
 
-def test_a_named_back_end_says_what_to_install(monkeypatch):
+def test_a_named_back_end_says_what_to_install(monkeypatch, without_extension):
     monkeypatch.setitem(sys.modules, "cupy", None)
-    monkeypatch.setattr(native, "extension", lambda: None)
     for name, advice in (("cuda", r"pip install.*cuda13"), ("native", r"install g\+\+")):
         with pytest.raises(gpumvq.BackendError, match=advice):
             gpumvq.quantize(photo(), backend=name)

@@ -6,9 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpumvq
+from gpumvq import machine
 from gpumvq.backends import native
+from gpumvq.backends.cuda import mapping
 from gpumvq.backends.numpy import NumpyBackend
-from gpumvq.backends.protocol import Band, Counting
+from gpumvq.backends.protocol import Counting, Tile
 from tests.pictures import DITHERS, assert_same, disc, landscape, noise, photo
 
 VIEWS = [
@@ -81,9 +83,9 @@ def test_one_pixel(backend, dither, channels):
 
 @pytest.fixture(params=[True, False], ids=["avx2", "baseline"])
 def instructions(request):
-    native.extension().allow_avx2(request.param)
+    machine.extension().allow_avx2(request.param)
     yield
-    native.extension().allow_avx2(True)
+    machine.extension().allow_avx2(True)
 
 
 @pytest.mark.parametrize("dither", DITHERS)
@@ -100,8 +102,8 @@ def test_native_on_images_that_are_sampled_and_shared_out(instructions, dither, 
 def test_native_counts_every_pixel_in_its_dense_cube(instructions, bins):
     pixels = photo(1301, 467).copy()
     pixels[:40], pixels[40:80] = 255, noise(40, 1301, 3)
-    band, how = Band(pixels), Counting(bins)
-    found, expected = (b.histogram(band, how) for b in (native.NativeBackend(3), NumpyBackend()))
+    tile, how = Tile(pixels), Counting(bins)
+    found, expected = (b.histogram(tile, how) for b in (native.NativeBackend(3), NumpyBackend()))
     np.testing.assert_array_equal(found.keys, expected.keys)
     np.testing.assert_array_equal(found.fields, expected.fields)
 
@@ -121,5 +123,5 @@ def test_native_on_thin_images(shape):
 
 @pytest.mark.parametrize("shape", [(601, 1, 3), (601, 2, 4), (530, 23, 3), (70, 501, 4)])
 def test_cuda_diffuses_across_strips_groups_and_tiles(cupy, monkeypatch, shape):
-    monkeypatch.setattr("gpumvq.backends.cuda.mapping._MOST_THREADS", 32)
+    monkeypatch.setattr(mapping, "constant", {"MOST_THREADS": 32, "ROW_WORDS": 12}.get)
     assert_agrees("cuda", noise(*shape), palette=noise(9, shape[2], seed=1))

@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import gpumvq
-from gpumvq.io.palettes import parse_palette
-from gpumvq.options import color_list, parse_size
+from gpumvq.io.palettes.reading import parse_palette
+from gpumvq.options import VideoOptions
+from gpumvq.options.colors import color_list
+from gpumvq.options.rules import parse_size
 from gpumvq.video.containers import missing_bytes
-from gpumvq.video.job import VideoOptions, open_clip
+from gpumvq.video.job import open_clip
 from tests.io import profiles
 from tests.io.test_palettes import TEXTS
 from tests.pictures import disc, encoded, photo, png

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image, ImageOps
 
 import gpumvq
-from gpumvq.io.read import read_picture
+from gpumvq.io.reading.decoders import read_picture
 from tests.io import profiles
 from tests.pictures import blurred, decoded, disc, encoded, gap, noise, photo, png
 
@@ -155,7 +155,9 @@ def test_an_animation_points_to_the_video_command(format):
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_the_pixel_limit_is_ours_and_not_pillows(monkeypatch, format):
-    monkeypatch.setattr("gpumvq.io.pillow._STRIP_PIXELS", 500)  # under the limit, as in real use
+    monkeypatch.setattr(
+        "gpumvq.io.reading.pillow._STRIP_PIXELS", 500
+    )  # under the limit, as in real use
     data = encoded(photo(), format)
     with pytest.raises(gpumvq.InputError, match="150×100"):
         gpumvq.quantize(io.BytesIO(data), max_pixels=14999)

@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 
 import gpumvq
-from gpumvq.io import gif, write
 from gpumvq.io.picture import Indexed
+from gpumvq.io.writing import formats, gif
 from tests.io import profiles
 from tests.pictures import decoded, disc, encoded, noise, photo
 
@@ -34,8 +34,8 @@ def test_png_has_the_shortest_trns():
 @pytest.mark.parametrize("side", [1100, 2100])
 def test_a_large_png_does_not_depend_on_the_threads(side):
     picture = Indexed(noise(side, side) // 64 * 9, noise(32, 3))
-    data = write.encode(picture, "png", 1)
-    assert data == write.encode(picture, "png", 3)
+    data = formats.encode(picture, "png", 1)
+    assert data == formats.encode(picture, "png", 3)
     np.testing.assert_array_equal(decoded(data), picture.to_array())
 
 

@@ -279,7 +279,7 @@ def test_ffv1_decoded_in_lanes_gives_the_same_gif(gif_of, monkeypatch, name):
     write_movie(name, moving(40), layout="yuv420p", gop_size=7, colorspace=1)
     shown = []
     for cores in (1, 3):
-        monkeypatch.setattr("gpumvq.video.lanes.cores", lambda cores=cores: cores)
+        monkeypatch.setattr("gpumvq.video.ffv1.cores", lambda cores=cores: cores)
         shown.append(gif_of(name, "--start", 0.4))
     np.testing.assert_array_equal(shown[0][0], shown[1][0])
     assert shown[0][1] == shown[1][1] == [40] * 30

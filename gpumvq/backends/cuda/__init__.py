@@ -12,7 +12,16 @@ from gpumvq.backends.cuda import transfer
 from gpumvq.backends.cuda.mapping import Mapper, map_tiles, pixel_arguments
 from gpumvq.backends.cuda.points import Boxes, PointSet
 from gpumvq.backends.cuda.runtime import launch, upload
-from gpumvq.backends.protocol import Backend, Band, Cells, Counting, Film, Held, Leaves, Target
+from gpumvq.backends.protocol import (
+    Backend,
+    BackendArray,
+    Canvas,
+    Counting,
+    Histogram,
+    Leaves,
+    Target,
+    Tile,
+)
 from gpumvq.color import Array, Colors, Metric, Points
 from gpumvq.errors import BackendError
 
@@ -41,33 +50,33 @@ class CudaBackend:
     def active(self) -> AbstractContextManager[Any]:
         return self._cupy.cuda.Device(self._device)
 
-    def load(self, array: Any) -> Band:
+    def load(self, array: Any) -> Tile:
         return transfer.load(array)
 
-    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Band]]:
+    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Tile]]:
         return transfer.load_each(frames)
 
-    def deliver(self, indices: Held, source: Any) -> Any:
+    def deliver(self, indices: BackendArray, source: Any) -> Any:
         return indices if arrays.on_device(source) else arrays.to_host(indices)
 
-    def histogram(self, band: Band, how: Counting) -> Cells:
+    def histogram(self, tile: Tile, how: Counting) -> Histogram:
         rare = None if how.rare is None else upload(how.rare)
-        parts: list[Cells] = []
-        for _, tile in transfer.tiles(band):
-            cells = self._count(tile, how, rare)
-            parts = [Cells.merged([*parts, cells])] if len(cells) else parts
+        parts: list[Histogram] = []
+        for _, part in transfer.device_tiles(tile):
+            cells = self._count(part, how, rare)
+            parts = [Histogram.merged([*parts, cells])] if len(cells) else parts
         return parts[0] if parts else cells
 
-    def _count(self, band: Band, how: Counting, rare: Held) -> Cells:
+    def _count(self, tile: Tile, how: Counting, rare: BackendArray) -> Histogram:
         cupy = self._cupy
-        most = min(band.size if rare is not None else (band.size >> how.shift) + 2, how.bins**4 * 4)
+        most = min(tile.size if rare is not None else (tile.size >> how.shift) + 2, how.bins**4 * 4)
         bits = min(FIRST_TABLE_BITS, (2 * most).bit_length())
-        settings = band.shape[1], band.first_row, how.bins, how.shift, rare, how.weigh
+        settings = tile.shape[1], tile.first_row, how.bins, how.shift, rare, how.weigh
         while True:
             slots, fields = cupy.zeros(1 << bits, np.uint32), cupy.zeros((1 << bits, 6), np.uint64)
             rows, status = cupy.empty((1 << bits, 7), np.uint64), cupy.zeros(2, np.uint32)
             table = slots, fields, bits, status
-            launch("count_cells", band.size // 16, *pixel_arguments(band), *settings, *table)
+            launch("count_cells", tile.size // 16, *pixel_arguments(tile), *settings, *table)
             launch("gather_cells", 1 << bits, slots, fields, 1 << bits, rows, status)
             overflowed, occupied = status.get().tolist()
             if not overflowed:
@@ -76,7 +85,7 @@ class CudaBackend:
             bits += 2
         found = rows[:occupied].get() if occupied else np.empty((0, 7), np.uint64)
         found = found[np.argsort(found[:, 0])]
-        return Cells(found[:, 0].astype(np.uint32), found[:, 1:].T.astype(np.int64, order="C"))
+        return Histogram(found[:, 0].astype(np.uint32), found[:, 1:].T.astype(np.int64, order="C"))
 
     def project(self, colors: Colors, metric: Metric) -> Points:
         return self._host.project(colors, metric)
@@ -87,38 +96,41 @@ class CudaBackend:
     def point_set(self, points: Points, weights: NDArray[np.int64]) -> PointSet:
         return PointSet(points, weights)
 
-    def assign_leaves(self, band: Band, leaves: Leaves) -> Held:
+    def assign_leaves(self, tile: Tile, leaves: Leaves) -> BackendArray:
         cube, keys, labels = (upload(table) for table in tables.leaf_tables(leaves))
         lookup, wide = (cube, keys, labels, keys.size, leaves.bins), leaves.index_type is np.uint16
 
-        def fill(tile: Band, indices: Held) -> None:
-            launch("assign_leaves", tile.size // 4, *pixel_arguments(tile), *lookup, indices, wide)
+        def fill(part: Tile, indices: BackendArray) -> None:
+            launch("assign_leaves", part.size // 4, *pixel_arguments(part), *lookup, indices, wide)
 
-        return map_tiles(band, leaves.index_type, fill)
+        return map_tiles(tile, leaves.index_type, fill)
 
     def mapper(self, target: Target) -> Mapper:
         return Mapper(target)
 
-    def new_film(self, frame: Band, index_type: type) -> Film:
+    def new_canvas(self, frame: Tile, index_type: type) -> Canvas:
         age, indices = (self._cupy.zeros(frame.shape, kind) for kind in (np.uint8, index_type))
-        return Film(Band(frame.pixels.copy()), age, indices)
+        return Canvas(Tile(frame.pixels.copy()), age, indices)
 
-    def compare(self, film: Film, frame: Band, tolerance: int) -> int:
+    def compare(self, canvas: Canvas, frame: Tile, tolerance: int) -> int:
         height, width, channels = frame.pixels.shape
-        total, planes = self._cupy.zeros(1, np.uint64), (frame.pixels, film.anchor.pixels, film.age)
+        total, planes = (
+            self._cupy.zeros(1, np.uint64),
+            (frame.pixels, canvas.anchor.pixels, canvas.age),
+        )
         launch(
             "compare_frame", frame.size // 16, *planes, channels, width, height, tolerance, total
         )
         return int(total.get()[0])
 
-    def used_entries(self, film: Film, min_age: int, entries: int) -> NDArray[np.bool_]:
+    def used_entries(self, canvas: Canvas, min_age: int, entries: int) -> NDArray[np.bool_]:
         used = self._cupy.zeros(entries, np.uint32)
-        launch("mark_used", film.age.size, *_shown(film), min_age, used)
+        launch("mark_used", canvas.age.size, *_shown(canvas), min_age, used)
         return used.get() != 0
 
-    def expire(self, film: Film, stale: NDArray[np.bool_]) -> None:
-        launch("expire", film.age.size, *_shown(film), upload(stale.view(np.uint8)))
+    def expire(self, canvas: Canvas, stale: NDArray[np.bool_]) -> None:
+        launch("expire", canvas.age.size, *_shown(canvas), upload(stale.view(np.uint8)))
 
 
-def _shown(film: Film) -> tuple[Any, ...]:
-    return film.indices, film.indices.dtype == np.uint16, film.age, film.age.size
+def _shown(canvas: Canvas) -> tuple[Any, ...]:
+    return canvas.indices, canvas.indices.dtype == np.uint16, canvas.age, canvas.age.size

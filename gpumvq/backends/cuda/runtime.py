@@ -13,8 +13,9 @@ import gpumvq
 from gpumvq.backends.arrays import import_cupy
 from gpumvq.color import Array
 
-BLOCK = 256
-MOST_BLOCKS = 1024
+WARP = 32
+BLOCK = 256  # threads; it divides the most that any architecture holds on a multiprocessor
+MOST_BLOCKS = 1024  # enough to fill the largest device; kernels stride over the rest
 
 # CuPy sends a Python int as int64 whatever the kernel takes, so each is cast by the signature.
 _SCALARS = {"int": np.int32, "i64": np.int64}
@@ -41,6 +42,13 @@ def kernels() -> dict[str, Kernel]:
         for source in sorted(kernel_folder().glob("cuda/*.cu"))
         for name, parameters in _KERNEL.findall(source.read_text())
     }
+
+
+@functools.cache
+def constant(name: str) -> int:
+    """A `constexpr int` of the kernels, which the host must agree with."""
+    sources = "".join(path.read_text() for path in kernel_folder().glob("cuda/*"))
+    return int(re.findall(rf"constexpr int {name} = (\d+);", sources)[0])
 
 
 @functools.cache
@@ -77,9 +85,9 @@ def launch_grid(name: str, blocks: int, threads: int, *arguments: Any) -> None:
 
 def upload(array: Array) -> Any:
     """A device copy. From pageable memory, the array has been read by the time this returns."""
-    held = import_cupy().empty(array.shape, array.dtype)
-    held.set(np.ascontiguousarray(array))
-    return held
+    resident = import_cupy().empty(array.shape, array.dtype)
+    resident.set(np.ascontiguousarray(array))
+    return resident
 
 
 def free_bytes() -> int:

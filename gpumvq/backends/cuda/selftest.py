@@ -40,10 +40,10 @@ def why_wrong() -> str | None:
 def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     pixels = np.random.RandomState(0).randint(0, 256, (19, 23, 4), np.uint8)
     pixels[:12, :, 3], pixels[:3] = 255, pixels[0, 0]
-    band, space = backend.load(pixels), metric("oklab")
+    tile, space = backend.load(pixels), metric("oklab")
     rare = (np.arange(REGIONS) % 2).astype(np.uint8)
-    yield "histogram", backend.histogram(band, Counting(256, 2, rare, weigh=True)).fields
-    cells = backend.histogram(band, Counting(8))
+    yield "histogram", backend.histogram(tile, Counting(256, 2, rare, weigh=True)).fields
+    cells = backend.histogram(tile, Counting(8))
     yield "histogram", cells.fields
 
     points = space.project(cells.keys)
@@ -55,13 +55,13 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     yield "refinement", np.stack(point_set.nearest(search))
 
     labels = np.arange(len(cells), dtype=np.uint16)
-    yield "leaves", backend.assign_leaves(band, Leaves(cells.keys, labels, 8, np.uint16))
+    yield "leaves", backend.assign_leaves(tile, Leaves(cells.keys, labels, 8, np.uint16))
     colors = pixels.view("<u4")[4:16, 0, 0]
     for dither in ("none", "ordered", "diffusion"):
         yield (
             f"mapping with dither {dither}",
-            backend.mapper(Target(colors, space, dither, 200)).map(band),
+            backend.mapper(Target(colors, space, dither, 200)).map(tile),
         )
-    film = backend.new_film(band, np.uint8)
-    yield "frames", backend.compare(film, backend.load(pixels[::-1]), 90)
-    yield "frames", film.age
+    canvas = backend.new_canvas(tile, np.uint8)
+    yield "frames", backend.compare(canvas, backend.load(pixels[::-1]), 90)
+    yield "frames", canvas.age

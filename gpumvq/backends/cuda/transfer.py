@@ -7,7 +7,7 @@ import numpy as np
 
 from gpumvq.backends import arrays
 from gpumvq.backends.cuda.runtime import free_bytes, launch, upload
-from gpumvq.backends.protocol import Band
+from gpumvq.backends.protocol import Tile
 
 _BYTES_PER_PIXEL = 8  # pixels and indices, and a third to spare
 RESERVED_BYTES = 192 << 20  # the hash table, the table of nearest colours and the tree's arrays
@@ -15,21 +15,21 @@ _LEAST_TILE = 1 << 10
 _FOUND_NAN = 1
 
 
-def load(array: Any) -> Band:
-    """The band on the device, unless it is on the host and too large: then `tiles` brings it."""
+def load(array: Any) -> Tile:
+    """The tile on the device, or on the host if it is too large, for `device_tiles` to bring."""
     if arrays.on_device(array):
-        return Band(_device_bytes(array))
-    band = Band(arrays.host_bytes(array))
-    return Band(upload(band.pixels)) if band.size <= _tile_pixels() else band
+        return Tile(_device_bytes(array))
+    tile = Tile(arrays.host_bytes(array))
+    return Tile(upload(tile.pixels)) if tile.size <= _tile_pixels() else tile
 
 
-def tiles(band: Band) -> Iterator[tuple[slice, Band]]:
-    """The band on the device, in as few parts as fit, each with its rows."""
-    if arrays.on_device(band.pixels):
-        yield slice(None), band
+def device_tiles(tile: Tile) -> Iterator[tuple[slice, Tile]]:
+    """The tile on the device, in as few parts as fit, each with its rows."""
+    if arrays.on_device(tile.pixels):
+        yield slice(None), tile
         return
-    for rows, part in band.split(_tile_pixels() // 2):  # the last is freed after the next arrives
-        yield rows, Band(upload(part.pixels), part.first_row)
+    for rows, part in tile.split(_tile_pixels() // 2):  # the last is freed after the next arrives
+        yield rows, Tile(upload(part.pixels), part.first_row)
 
 
 def _tile_pixels() -> int:
@@ -62,7 +62,7 @@ class _Slot:
 
         cupy = arrays.import_cupy()
         self.pinned = cupyx.empty_pinned(shape, np.uint8)
-        self.held = cupy.empty(shape, np.uint8)
+        self.resident = cupy.empty(shape, np.uint8)
         self.free = cupy.cuda.Event(disable_timing=True)
         self.copied = cupy.cuda.Event(disable_timing=True)
 
@@ -72,24 +72,24 @@ class _Slot:
         # The device buffer is free once the work queued so far is done.
         self.free.record(arrays.import_cupy().cuda.get_current_stream())
         copier.wait_event(self.free)
-        self.held.set(self.pinned, stream=copier)
+        self.resident.set(self.pinned, stream=copier)
         self.copied.record(copier)
 
-    def band(self) -> Band:
+    def tile(self) -> Tile:
         arrays.import_cupy().cuda.get_current_stream().wait_event(self.copied)
-        return Band(self.held)
+        return Tile(self.resident)
 
 
-def load_each(frames: Iterable[Any]) -> Iterator[tuple[Any, Band]]:
+def load_each(frames: Iterable[Any]) -> Iterator[tuple[Any, Tile]]:
     """Host frames are read one ahead, so that each is copied while the one before is worked on."""
     copier = arrays.import_cupy().cuda.Stream(non_blocking=True)
     slots: list[_Slot | None] = [None, None]
     waiting: list[tuple[Any, _Slot]] = []
 
-    def ready(keep: int) -> Iterator[tuple[Any, Band]]:
+    def ready(keep: int) -> Iterator[tuple[Any, Tile]]:
         while len(waiting) > keep:
             frame, slot = waiting.pop(0)
-            yield frame, slot.band()
+            yield frame, slot.tile()
 
     try:
         for frame in frames:

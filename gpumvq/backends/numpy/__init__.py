@@ -7,15 +7,15 @@ from gpumvq.backends.host import HostBackend
 from gpumvq.backends.numpy import histogram, motion
 from gpumvq.backends.numpy.mapping import Mapper
 from gpumvq.backends.numpy.points import Boxes, PointSet
-from gpumvq.backends.protocol import Band, Cells, Counting, Film, Leaves, Target
+from gpumvq.backends.protocol import Canvas, Counting, Histogram, Leaves, Target, Tile
 from gpumvq.color import Array, Colors, Metric, Points
 
 
 class NumpyBackend(HostBackend):
     name = "numpy"
 
-    def histogram(self, band: Band, how: Counting) -> Cells:
-        return histogram.count_cells(band, how)
+    def histogram(self, tile: Tile, how: Counting) -> Histogram:
+        return histogram.count_cells(tile, how)
 
     def project(self, colors: Colors, metric: Metric) -> Points:
         return metric.project(colors)
@@ -26,19 +26,19 @@ class NumpyBackend(HostBackend):
     def point_set(self, points: Points, weights: NDArray[np.int64]) -> PointSet:
         return PointSet(points, weights)
 
-    def assign_leaves(self, band: Band, leaves: Leaves) -> Array:
-        return histogram.assign_leaves(band, leaves)
+    def assign_leaves(self, tile: Tile, leaves: Leaves) -> Array:
+        return histogram.assign_leaves(tile, leaves)
 
     def mapper(self, target: Target) -> Mapper:
         return Mapper(target)
 
-    def compare(self, film: Film, frame: Band, tolerance: int) -> int:
-        return motion.compare(film, frame, tolerance)
+    def compare(self, canvas: Canvas, frame: Tile, tolerance: int) -> int:
+        return motion.compare(canvas, frame, tolerance)
 
-    def used_entries(self, film: Film, min_age: int, entries: int) -> NDArray[np.bool_]:
+    def used_entries(self, canvas: Canvas, min_age: int, entries: int) -> NDArray[np.bool_]:
         used = np.zeros(entries, np.bool_)
-        used[film.indices[film.age >= min_age]] = True
+        used[canvas.indices[canvas.age >= min_age]] = True
         return used
 
-    def expire(self, film: Film, stale: NDArray[np.bool_]) -> None:
-        film.age[stale[film.indices]] = 0
+    def expire(self, canvas: Canvas, stale: NDArray[np.bool_]) -> None:
+        canvas.age[stale[canvas.indices]] = 0

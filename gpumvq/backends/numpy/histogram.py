@@ -3,7 +3,8 @@
 import numpy as np
 
 from gpumvq.backends import tables
-from gpumvq.backends.protocol import Band, Cells, Counting, Leaves, run_starts
+from gpumvq.backends.cells import cell_keys, regions
+from gpumvq.backends.protocol import Counting, Histogram, Leaves, Tile, run_starts
 from gpumvq.color import OPAQUE, Array, Colors, pack, unpack
 
 CHUNK = 1 << 18  # pixels at a time: small enough for the cache, large enough to hide the calls
@@ -23,54 +24,39 @@ def load_colors(pixels: Array) -> Colors:
     return colors
 
 
-def cell_keys(colors: Colors, bins: int) -> Colors:
-    if bins == 256:
-        return colors
-    keys = ((colors & 0xFF00FF) * bins >> 8 & 0xFF00FF) | ((colors >> 8 & 255) * bins & 0xFF00)
-    alpha = colors >> 24
-    partial = np.flatnonzero(alpha - 1 < 254)
-    alpha[partial] = np.maximum(1, alpha[partial] * bins >> 8)
-    return (keys | alpha << 24).astype(np.uint32, copy=False)
-
-
-def regions(colors: Colors) -> Array:
-    boxes = (colors >> 4 & 0xF) | (colors >> 8 & 0xF0) | (colors >> 12 & 0xF00)
-    return boxes | (colors < OPAQUE) * np.uint32(4096)
-
-
-def count_cells(band: Band, how: Counting) -> Cells:
-    total = Cells(np.empty(0, np.uint32), np.empty((6, 0), np.int64))
-    for _, part in band.split(_BATCH << how.shift if how.rare is None else _BATCH * 4):
+def count_cells(tile: Tile, how: Counting) -> Histogram:
+    total = Histogram(np.empty(0, np.uint32), np.empty((6, 0), np.int64))
+    for _, part in tile.split(_BATCH << how.shift if how.rare is None else _BATCH * 4):
         positions, counts = _chosen_pixels(part, how)
         if len(positions):
             cells = _count(part, how, positions, counts)
-            total = Cells.merged([total, cells]) if len(total) else cells
+            total = Histogram.merged([total, cells]) if len(total) else cells
     return total
 
 
-def _chosen_pixels(band: Band, how: Counting) -> tuple[Array, Array]:
+def _chosen_pixels(tile: Tile, how: Counting) -> tuple[Array, Array]:
     """The positions of the pixels to count, and how many each stands for."""
     if how.shift == 0:
-        return np.arange(band.size), np.ones(band.size, np.int64)
-    origin = band.first_row * band.shape[1]
-    runs = np.arange(origin >> how.shift, ((origin + band.size - 1) >> how.shift) + 1)
+        return np.arange(tile.size), np.ones(tile.size, np.int64)
+    origin = tile.first_row * tile.shape[1]
+    runs = np.arange(origin >> how.shift, ((origin + tile.size - 1) >> how.shift) + 1)
     sample = (runs << how.shift) + (_scramble(runs) & ((1 << how.shift) - 1)) - origin
-    sample = sample[(sample >= 0) & (sample < band.size)]
+    sample = sample[(sample >= 0) & (sample < tile.size)]
     if how.rare is None:
         return sample, np.full(len(sample), 1 << how.shift)
-    flat = band.pixels.reshape(band.size, -1)
+    flat = tile.pixels.reshape(tile.size, -1)
     sample = sample[how.rare.take(regions(load_colors(flat.take(sample, axis=0)))) == 0]
-    rare = np.concatenate([_rare_on_diagonals(band, how.rare, row) for row in range(RARE_STEP)])
+    rare = np.concatenate([_rare_on_diagonals(tile, how.rare, row) for row in range(RARE_STEP)])
     counts = np.repeat([1 << how.shift, RARE_STEP], [len(sample), len(rare)])
     return np.concatenate([sample, rare]), counts
 
 
-def _rare_on_diagonals(band: Band, rare: Array, top: int) -> Array:
+def _rare_on_diagonals(tile: Tile, rare: Array, top: int) -> Array:
     """Positions of rare colours where row + column is a multiple of the step, from row `top`."""
-    left = -(band.first_row + top) % RARE_STEP
-    lattice = pack(band.pixels[top::RARE_STEP, left::RARE_STEP])
+    left = -(tile.first_row + top) % RARE_STEP
+    lattice = pack(tile.pixels[top::RARE_STEP, left::RARE_STEP])
     rows, columns = np.nonzero(rare.take(regions(lattice)))
-    return (rows * RARE_STEP + top) * band.shape[1] + columns * RARE_STEP + left
+    return (rows * RARE_STEP + top) * tile.shape[1] + columns * RARE_STEP + left
 
 
 def _scramble(runs: Array) -> Array:
@@ -79,17 +65,17 @@ def _scramble(runs: Array) -> Array:
     return value ^ value >> 13
 
 
-def _count(band: Band, how: Counting, positions: Array, counts: Array) -> Cells:
-    flat = band.pixels.reshape(band.size, -1)
+def _count(tile: Tile, how: Counting, positions: Array, counts: Array) -> Histogram:
+    flat = tile.pixels.reshape(tile.size, -1)
     colors = load_colors(flat.take(positions, axis=0))
-    smooth = counts * _smoothness(flat, band.shape[1], positions, colors) if how.weigh else counts
+    smooth = counts * _smoothness(flat, tile.shape[1], positions, colors) if how.weigh else counts
     # Sorting keys with their positions packed in is several times as quick as argsort.
     order = cell_keys(colors, how.bins).astype(np.uint64) << 32 | np.arange(len(colors), dtype="u8")
     order.sort()
     keys, order = (order >> 32).astype(np.uint32), (order & 0xFFFFFFFF).astype(np.intp)
     starts, counts, channels = run_starts(keys), counts[order], unpack(colors[order])
     values = [counts, smooth[order], *(counts * channels[:, c] for c in range(4))]
-    return Cells(keys[starts], np.stack([np.add.reduceat(value, starts) for value in values]))
+    return Histogram(keys[starts], np.stack([np.add.reduceat(value, starts) for value in values]))
 
 
 def _smoothness(flat: Array, width: int, positions: Array, colors: Colors) -> Array:
@@ -103,10 +89,10 @@ def _smoothness(flat: Array, width: int, positions: Array, colors: Colors) -> Ar
     return 3 + 61 * 256 // (256 + contrast * contrast)
 
 
-def assign_leaves(band: Band, leaves: Leaves) -> Array:
+def assign_leaves(tile: Tile, leaves: Leaves) -> Array:
     cube, listed_keys, listed_labels = tables.leaf_tables(leaves)
-    indices = np.empty(band.shape, leaves.index_type)
-    for rows, part in band.split(CHUNK):
+    indices = np.empty(tile.shape, leaves.index_type)
+    for rows, part in tile.split(CHUNK):
         keys = cell_keys(load_colors(part.pixels), leaves.bins)
         bins = unpack(keys)
         labels = cube[bins[:, 2], bins[:, 1], bins[:, 0]]

@@ -6,11 +6,11 @@ from numpy.typing import NDArray
 from gpumvq.backends.noise import SIDE, blue_noise
 from gpumvq.backends.numpy.histogram import CHUNK, load_colors
 from gpumvq.backends.numpy.points import Searcher
-from gpumvq.backends.protocol import Band, Film, Target, run_starts
+from gpumvq.backends.protocol import Canvas, Target, Tile, run_starts
 from gpumvq.backends.tables import TargetTables
 from gpumvq.color import OPAQUE, Array, Colors, unpack
 
-_WAVE_PIXELS = 1 << 24  # taller bands have longer diagonals, and so fewer calls
+_WAVE_PIXELS = 1 << 24  # taller tiles have longer diagonals, and so fewer calls
 
 
 class Mapper:
@@ -23,34 +23,34 @@ class Mapper:
         # Each opaque colour's index plus one, once it has been asked for.
         self._known = np.zeros(1 << 24, np.uint16 if len(target.colors) < 65536 else np.uint32)
 
-    def map(self, band: Band, carry: NDArray[np.int32] | None = None) -> Array:
-        indices = np.zeros(band.shape, self._target.index_type)
-        self._run(band, carry, None, indices)
+    def map(self, tile: Tile, carry: NDArray[np.int32] | None = None) -> Array:
+        indices = np.zeros(tile.shape, self._target.index_type)
+        self._run(tile, carry, None, indices)
         return indices
 
-    def paint(self, film: Film) -> None:
-        rows, columns = (np.flatnonzero(film.age.min(axis=axis) == 0) for axis in (1, 0))
+    def paint(self, canvas: Canvas) -> None:
+        rows, columns = (np.flatnonzero(canvas.age.min(axis=axis) == 0) for axis in (1, 0))
         if not len(rows):
             return
-        # Held pixels pass on no error, so only the box around the others matters. Its left edge
-        # keeps in step with the noise mask.
+        # Unchanged pixels pass on no error, so only the box around the others matters. Its left
+        # edge keeps in step with the noise mask.
         box = np.s_[rows[0] : rows[-1] + 1, columns[0] // SIDE * SIDE : columns[-1] + 1]
-        band = Band(np.ascontiguousarray(film.anchor.pixels[box]), int(rows[0]))
-        self._run(band, None, film.age[box], film.indices[box])
+        tile = Tile(np.ascontiguousarray(canvas.anchor.pixels[box]), int(rows[0]))
+        self._run(tile, None, canvas.age[box], canvas.indices[box])
 
-    def _run(self, band: Band, carry: Array | None, age: Array | None, indices: Array) -> None:
+    def _run(self, tile: Tile, carry: Array | None, age: Array | None, indices: Array) -> None:
         diffuses = self._target.dither == "diffusion"
-        carry = np.zeros((band.shape[1], 4), np.int32) if carry is None else carry
-        for rows, part in band.split(_WAVE_PIXELS if diffuses else CHUNK):
+        carry = np.zeros((tile.shape[1], 4), np.int32) if carry is None else carry
+        for rows, part in tile.split(_WAVE_PIXELS if diffuses else CHUNK):
             colors = load_colors(part.pixels)
-            held = None if age is None else age[rows] > 0
+            unchanged = None if age is None else age[rows] > 0
             if diffuses:
-                fresh = self._diffuse(colors, part.shape, carry, held)
+                fresh = self._diffuse(colors, part.shape, carry, unchanged)
             elif self._target.dither == "ordered":
                 fresh = self._ordered(colors, part)
             else:
                 fresh = self._nearest(colors)
-            where = True if held is None else ~held
+            where = True if unchanged is None else ~unchanged
             np.copyto(indices[rows], fresh.reshape(part.shape), "unsafe", where)
 
     def _nearest(self, colors: Colors) -> Array:
@@ -78,17 +78,17 @@ class Mapper:
             known[missing] = self._known.take(slots[missing])
         return known - 1
 
-    def _ordered(self, colors: Colors, band: Band) -> Array:
+    def _ordered(self, colors: Colors, tile: Tile) -> Array:
         first = self._nearest(colors)
         source, base = _planes(colors), self._palette.take(first, axis=1)
         miss, second = source - base, first.copy()
-        alone = np.flatnonzero(~self._tables.solids.hold(colors))
+        alone = np.flatnonzero(~self._tables.undithered.hold(colors))
         for reach in (2, 8, 32):
             beyond = source.take(alone, axis=1) + miss.take(alone, axis=1) * reach
             second[alone] = found = self._nearest(_with_opacity_of(colors[alone], beyond))
             alone = alone[found == first[alone]]
         span = self._palette.take(second, axis=1) - base
-        rows, columns = np.arange(band.shape[0]) + band.first_row, np.arange(band.shape[1])
+        rows, columns = np.arange(tile.shape[0]) + tile.first_row, np.arange(tile.shape[1])
         swing = 2 * blue_noise()[rows % SIDE][:, columns % SIDE].ravel().astype(np.int64) - 255
         threshold = 65536 + self._target.strength * np.where(second > first, swing, -swing)
         along = np.einsum("ij,ij->j", miss, span).astype(np.int64)
@@ -96,7 +96,7 @@ class Mapper:
         return np.where(takes_second, second, first)
 
     def _diffuse(
-        self, colors: Colors, shape: tuple[int, int], carry: Array, held: Array | None
+        self, colors: Colors, shape: tuple[int, int], carry: Array, unchanged: Array | None
     ) -> Array:
         """Floyd-Steinberg, a diagonal at a time: at each step, row y is at column step - 2y."""
         height, width = shape
@@ -114,7 +114,9 @@ class Mapper:
                 at = origins[start:bottom] + step
                 incoming = (last[:, start:bottom] * 7 + below[:, start:bottom] + 8) >> 4
                 indices[at], passed = self._diffuse_pixels(colors.take(at), incoming)
-                error[:, start - top :] = passed if held is None else passed * ~held.take(at)
+                error[:, start - top :] = (
+                    passed if unchanged is None else passed * ~unchanged.take(at)
+                )
             below[:, top + 1 : bottom + 1] = before_last[:, rows] + last[:, rows] * 5 + error * 3
             before_last[:, rows], last[:, rows] = last[:, rows], error
             if step > 2 * (height - 1):
@@ -124,8 +126,8 @@ class Mapper:
     def _diffuse_pixels(self, colors: Colors, incoming: Array) -> tuple[Array, Array]:
         source, strength = _planes(colors), self._target.strength
         wanted = _clamped(_clamped(source, *self._box) * 8 + incoming, *self._wanted_range)
-        solid = self._tables.solids.hold(colors)
-        asked = np.where(solid, colors, _with_opacity_of(colors, (wanted + 4) >> 3))
+        plain = self._tables.undithered.hold(colors)
+        asked = np.where(plain, colors, _with_opacity_of(colors, (wanted + 4) >> 3))
         indices = self._nearest(asked)
         chosen = self._palette.take(indices, axis=1)
         share = np.array([[strength], [strength], [strength], [0]], np.int32)
@@ -133,7 +135,7 @@ class Mapper:
             partial = share * np.minimum(source[3], chosen[3]) >> 8
             partial[3] = strength
             share = np.where(colors >= OPAQUE, share, partial)
-        return indices, (((wanted - chosen * 8) * share + 128) >> 8) * ~solid
+        return indices, (((wanted - chosen * 8) * share + 128) >> 8) * ~plain
 
 
 def _planes(colors: Colors) -> Array:

@@ -3,16 +3,16 @@
 import numpy as np
 
 from gpumvq.backends.numpy.histogram import CHUNK, load_colors
-from gpumvq.backends.protocol import Band, Film
+from gpumvq.backends.protocol import Canvas, Tile
 from gpumvq.color import OPAQUE, Array, unpack
 
 BLOCK = 4
 
 
-def compare(film: Film, frame: Band, tolerance: int) -> int:
+def compare(canvas: Canvas, frame: Tile, tolerance: int) -> int:
     total = 0
     for rows, part in frame.split(CHUNK, BLOCK):
-        anchor, age = film.anchor.pixels[rows], film.age[rows]
+        anchor, age = canvas.anchor.pixels[rows], canvas.age[rows]
         moved = _moved(part.pixels, anchor, tolerance)
         np.copyto(anchor, part.pixels, where=moved[:, :, None])
         age += age < 255

@@ -1,0 +1,57 @@
+"""Public calls take the fields of an options class as their arguments, and editors see them."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
+
+from gpumvq.io.palettes.reading import resolve_palette
+from gpumvq.io.reading.source import ImageSource
+from gpumvq.options import Options
+
+P = ParamSpec("P")
+T = TypeVar("T")
+Kind = TypeVar("Kind", bound=Options)
+Returned = TypeVar("Returned", covariant=True)
+
+
+class ImageFunction(Protocol[P, Returned]):
+    def __call__(self, image: ImageSource, *args: P.args, **kwargs: P.kwargs) -> Returned: ...
+
+
+def make_options(kind: Callable[..., Kind], *args: Any, **kwargs: Any) -> Kind:
+    """`kind(...)`, with the palette read if it is a file."""
+    return kind(*args, **kwargs | {"palette": resolve_palette(kwargs.get("palette"))})
+
+
+def image_function(
+    kind: Callable[P, Kind],
+) -> Callable[[Callable[[ImageSource, Kind], T]], ImageFunction[P, T]]:
+    return functools.partial(spread_options, kind)
+
+
+def constructor(
+    kind: Callable[P, Kind],
+) -> Callable[[Callable[[T, Kind], None]], Callable[Concatenate[T, P], None]]:
+    return functools.partial(spread_options, kind)
+
+
+def spread_options(kind: Any, function: Callable[..., Any]) -> Any:
+    """`function`, with the fields of `kind` in place of its last parameter."""
+    own = inspect.signature(function)
+    leading = list(own.parameters.values())[:-1]
+
+    @functools.wraps(function)
+    def spread(*args: Any, **kwargs: Any) -> Any:
+        rest = leading[len(args) :]
+        if missing := [parameter.name for parameter in rest if parameter.name not in kwargs]:
+            raise TypeError(f"{function.__qualname__}() is missing its argument {missing[0]!r}")
+        first = [*args[: len(leading)], *(kwargs.pop(parameter.name) for parameter in rest)]
+        return function(*first, make_options(kind, *args[len(leading) :], **kwargs))
+
+    parameters = [*leading, *inspect.signature(kind).parameters.values()]
+    vars(spread)["__signature__"] = own.replace(parameters=parameters)
+    lines = [f"{option.name}: {option.metadata['help']}" for option in fields(kind)]
+    spread.__doc__ = "\n".join([inspect.getdoc(function) or "", "", *lines])
+    return spread

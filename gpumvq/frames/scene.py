@@ -1,0 +1,151 @@
+"""The palette of a clip: it holds with the scene, follows a fade or a pan, and renews at a cut.
+
+Entries that still pixels show stay as they are, in their places. A new scene leaves a few places
+free, so that what enters it later gets its colours without the background being repainted.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpumvq.backends.protocol import Backend, Counting, Histogram
+from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors
+from gpumvq.options import Options
+from gpumvq.palette import Palette, display_order
+from gpumvq.palette.design import Designer
+from gpumvq.palette.histogram import (
+    DEFAULT_BINS,
+    EXACT,
+    ColorCounts,
+    Counter,
+    count_colors,
+    rare_regions,
+    shift_for,
+)
+from gpumvq.palette.points import WeightedPoints
+
+_WATCH_PIXELS = 1 << 11  # enough to tell each frame's mean error within a few percent
+_HISTOGRAM_PIXELS = 1 << 15  # a quarter of a still's, since a clip makes many palettes
+_DRIFT_ERROR, _CUT_ERROR = 1.25, 3.0  # times the squared error when the palette was made
+_DRIFT_SHIFT, _CUT_SHIFT = 0.25, 0.5  # the share of the picture that has moved to other entries
+_NEW_COLOR = (0.05 * UNIT) ** 2  # so far from every entry, a colour is plainly wrong
+_TIMES_WORST = 3  # and it is new if it is this much worse than any before
+_LEAST_PIXELS = 6  # fewer of one colour are noise
+_MOVING_SHARE = 0.25  # past this share of changed pixels, one that matches may do so by chance
+_STILL_AGE = 8  # frames after which it is no chance
+_WORTH_REPAINTING = 0.35  # still pixels are repainted if that leaves this share of the error
+_FREE_SHARE, _MOST_FREE = 1 / 8, 16  # places kept for what enters a scene: a few things' worth
+_TIMES_USUAL_ERROR = 8  # a colour that the pinned entries serve this well needs no new one
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """How well a palette serves a frame."""
+
+    error: float
+    worst: float
+    shares: Array
+    lacks_class: bool  # it has no entry for the frame's transparent or opaque pixels
+
+
+class Scene:
+    def __init__(self, backend: Backend, count: Counter, pixels: int, options: Options) -> None:
+        self._backend, self._count, self._pixels, self._options = backend, count, pixels, options
+        self._palette: Palette | None = None
+        self._free_error = 0.0  # what a palette with no entry pinned last reached
+
+    def follow(
+        self, changed_share: float, frames: int, used: Callable[[int, int], Array]
+    ) -> tuple[Palette, Histogram]:
+        """The palette for the present frame, the same object if it holds, and a recent sample."""
+        if self._palette is None:
+            return self._renew(NO_COLORS, np.zeros(0, np.bool_), follows=False)
+        fit, settled = self._measure(self._palette.colors), self._settled
+        moving = changed_share > _MOVING_SHARE
+        shifted = abs(fit.shares - settled.shares).sum() / 2 if moving else 0
+        if not (
+            fit.lacks_class
+            or fit.error > _DRIFT_ERROR * settled.error
+            or fit.worst > max(_NEW_COLOR, _TIMES_WORST * settled.worst)
+            or (shifted > _DRIFT_SHIFT and not self._palette.is_exact)
+        ):
+            return self._palette, self._sample
+        is_cut = shifted > _CUT_SHIFT or fit.error > _CUT_ERROR * settled.error
+        old = self._palette.colors
+        pinned = used(min(_STILL_AGE, frames) if moving else 1, len(old))
+        return self._renew(old, pinned, follows=moving and not is_cut)
+
+    def _renew(self, old: Colors, pinned: Array, follows: bool) -> tuple[Palette, Histogram]:
+        options = self._options
+        counts = count_colors(self._count, self._pixels, options, _HISTOGRAM_PIXELS)
+        designer = Designer(self._backend, counts, options)
+        exact = designer.exact_colors(options.colors, old[pinned])
+        self._prepare_watch(counts)
+        if exact is not None:
+            palette = Palette(_in_place(old, exact), NO_COLORS, is_exact=True)
+        else:
+            colors = self._design(designer, old, pinned, follows)
+            palette = Palette(_in_place(old, colors), designer.undithered)
+        self._palette, self._sample = palette, counts.sample
+        self._settled = self._measure(palette.colors)
+        return palette, counts.sample
+
+    def _design(self, designer: Designer, old: Colors, pinned: Array, follows: bool) -> Colors:
+        most = self._options.colors
+        size = max(most - min(int(most * _FREE_SHARE), _MOST_FREE), min(most, designer.fewest()))
+        if self._options.quality is not None:
+            size = len(designer.for_quality(size).colors)
+        kept = np.unique(old[pinned])
+        if not len(kept) or designer.fewest(kept) > most:
+            colors = (
+                designer.for_frame(size, NO_COLORS, old)
+                if follows
+                else designer.for_still(size).colors
+            )
+            self._free_error = self._measure(colors).error
+            return colors
+        # Half of the free places go to what is new, and the rest stay free for what comes next.
+        size = max(size, (len(kept) + most + 1) // 2, designer.fewest(kept))
+        start = old[~pinned] if follows else NO_COLORS
+        colors = designer.for_frame(size, kept, start, _TIMES_USUAL_ERROR * self._settled.error + 1)
+        error = self._measure(colors).error
+        if error * _WORTH_REPAINTING > self._free_error:
+            free = designer.for_still(size).colors
+            self._free_error = self._measure(free).error
+            if error * _WORTH_REPAINTING > self._free_error:
+                return free
+        return colors
+
+    def _prepare_watch(self, counts: ColorCounts) -> None:
+        """Sets up a small histogram that misses no pixel of a colour that is rare now."""
+        shift = shift_for(self._pixels, _WATCH_PIXELS)
+        rare = rare_regions(counts.sample, 0) if shift > 1 else None
+        fits = counts.is_exact and len(counts.histogram) <= self._options.colors
+        self._watch = Counting(EXACT if fits else DEFAULT_BINS, shift, rare, weigh=True)
+
+    def _measure(self, colors: Colors) -> _Fit:
+        points = WeightedPoints(self._backend, self._count(self._watch), self._options.space)
+        lacks_class = bool(points.has_transparent and colors.all()) or bool(
+            points.first_opaque < len(points) and colors.max() < OPAQUE
+        )
+        if not len(points):
+            return _Fit(0, 0, np.zeros(len(colors)), lacks_class)
+        labels, distances = points.nearest(points.project(colors))
+        shares = np.bincount(labels, points.histogram.counts, len(colors))
+        worst = float(distances[points.histogram.counts >= _LEAST_PIXELS].max(initial=0))
+        return _Fit(points.mean_error(distances), worst, shares / shares.sum(), lacks_class)
+
+
+def _in_place(old: Colors, new: Colors) -> Colors:
+    """The new colours, with those that the old palette has too at their old indices."""
+    stays = np.zeros(len(old), np.bool_)
+    stays[np.unique(old, return_index=True)[1]] = True
+    stays &= np.isin(old, new)
+    entering = new[~np.isin(new, old)]
+    size = max(len(new), int(np.flatnonzero(stays).max(initial=-1)) + 1)
+    # A place that nothing new takes keeps its old colour.
+    colors = np.concatenate([old, np.zeros(max(0, size - len(old)), np.uint32)])[:size]
+    places = np.setdiff1d(np.arange(size), np.flatnonzero(stays))
+    colors[places[: len(entering)]] = entering[display_order(entering)]
+    return colors

@@ -1,0 +1,103 @@
+"""Steady frames: a pixel is repainted only when it changes, and a palette only when it must."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpumvq import backends
+from gpumvq.backends.protocol import Backend, Canvas, Histogram, Tile
+from gpumvq.frames.scene import Scene
+from gpumvq.options import Options
+from gpumvq.palette import Palette
+from gpumvq.palette.histogram import take_sample
+from gpumvq.palette.mapped import Mapped
+
+
+def steady_frames(
+    arrays: Iterator[Any], options: Options, fixed: Palette | None, tolerance: int
+) -> Iterator[Mapped]:
+    first = list(itertools.islice(arrays, 1))
+    if not first:
+        return
+    backend = backends.choose(options, first[0])
+    taken: list[Any] = []  # read from the source and not yet answered
+
+    def unanswered(again: list[Any]) -> Iterator[Any]:
+        while again or (again := list(itertools.islice(arrays, 1))):
+            taken.append(again.pop(0))
+            yield taken[-1]
+
+    while True:
+        loaded, painter = backend.load_each(unanswered(first)), None
+        try:
+            while True:
+                # Entered anew for each frame, so that the caller's own device is current between.
+                with backend.active():
+                    array, tile = next(loaded, (None, None))
+                    if tile is None:
+                        return
+                    if painter is None or painter.shape != tile.pixels.shape:
+                        painter = _Painter(backend, tile, options, fixed, tolerance)
+                    result = painter.paint(tile, array)
+                del taken[0]
+                yield result
+        except MemoryError as error:
+            backend = backends.after_memory_error(options, backend, error)
+            first = taken + first
+            taken.clear()
+
+
+class _Painter:
+    """The state of a run of frames of one shape."""
+
+    def __init__(
+        self, backend: Backend, frame: Tile, options: Options, fixed: Palette | None, tolerance: int
+    ) -> None:
+        self.shape = frame.pixels.shape
+        self._backend, self._options, self._tolerance = backend, options, tolerance
+        self._count = lambda how: backend.histogram(self._canvas.anchor, how)
+        self._scene = None if fixed else Scene(backend, self._count, frame.size, options)
+        self._wide = (len(fixed.colors) if fixed else options.colors) > 256
+        self._canvas: Canvas = backend.new_canvas(frame, np.uint16 if self._wide else np.uint8)
+        self._fixed = fixed
+        self._palette: Palette | None = None
+        self._frames = 0
+
+    def paint(self, frame: Tile, source: Any) -> Mapped:
+        backend, canvas = self._backend, self._canvas
+        changed = backend.compare(canvas, frame, self._tolerance) if self._frames else frame.size
+        if changed:
+            palette, self._sample = self._next_palette(changed / frame.size)
+            if palette is not self._palette:
+                self._adopt(palette)
+            self._mapper.paint(self._canvas)
+        assert self._palette is not None
+        self._frames += 1
+        indices = backend.deliver(self._canvas.indices.copy(), source)
+        return Mapped(indices, self._palette, self._sample, self.shape[2], backend.name)
+
+    def _next_palette(self, changed_share: float) -> tuple[Palette, Histogram]:
+        if self._scene:
+            used = functools.partial(self._backend.used_entries, self._canvas)
+            return self._scene.follow(changed_share, self._frames, used)
+        assert self._fixed is not None
+        self._fixed = self._fixed.with_transparent(self._count, self.shape[2])
+        return self._fixed, take_sample(self._count, self._canvas.anchor.size)
+
+    def _adopt(self, palette: Palette) -> None:
+        if len(palette.colors) > 256 and not self._wide:
+            self._wide = True
+            self._canvas = Canvas(
+                self._canvas.anchor, self._canvas.age, self._canvas.indices.astype(np.uint16)
+            )
+        if self._palette is not None:
+            old = self._palette.colors
+            stale = np.ones(len(old), np.bool_)
+            stale[: len(palette.colors)] = old[: len(palette.colors)] != palette.colors[: len(old)]
+            if stale.any():
+                self._backend.expire(self._canvas, stale)
+        self._palette = palette
+        self._mapper = self._backend.mapper(palette.target(self._options, self._wide))

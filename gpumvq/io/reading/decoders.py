@@ -1,0 +1,136 @@
+"""Image files to pictures. A file is told by its content, and only the listed decoders see it."""
+
+import contextlib
+import importlib
+import struct
+from collections.abc import Iterator
+from typing import IO, Any
+
+from PIL import Image
+
+from gpumvq.errors import (
+    Error,
+    InputError,
+    TooLargeError,
+    UnknownFormatError,
+    describe,
+    missing_extra,
+)
+from gpumvq.io.picture import Picture, check_size
+from gpumvq.io.reading import png
+from gpumvq.io.reading.files import head_of, named_in_errors, opened, sniff
+from gpumvq.io.reading.pillow import from_pillow
+from gpumvq.io.reading.png_stream import DecodingPath
+
+_DECODERS = {
+    "PNG": "Png",
+    "JPEG": "Jpeg",
+    "WebP": "WebP",
+    "AVIF": "Avif",
+    "TIFF": "Tiff",
+    "BMP": "Bmp",
+    "GIF": "Gif",
+}
+
+
+def read_picture(source: Any, max_pixels: int) -> Picture:
+    with opened(source) as file, named_in_errors(source):
+        kind = file_format(file)
+        with decoding(kind):
+            image = open_header(file, kind, max_pixels)
+            _refuse_sequences(image, kind)
+            if kind == "PNG":
+                early = source.take_stream() if isinstance(source, DecodingPath) else None
+                return png.read(image, file, max_pixels, early)
+            return from_pillow(image, max_pixels)
+
+
+def header_pixels(source: Any, max_pixels: int) -> int:
+    """How many pixels a file says that it has, at the cost of reading its header."""
+    with opened(source) as file:
+        kind = file_format(file)
+        with decoding(kind):
+            image = open_header(file, kind, max_pixels)
+    return image.width * image.height
+
+
+@contextlib.contextmanager
+def decoding(kind: str) -> Iterator[None]:
+    """Decoders raise all kinds of exception on a damaged file; this makes them one."""
+    try:
+        yield
+    except (Error, MemoryError):
+        raise
+    except Image.DecompressionBombError as error:
+        limit = 2 * (Image.MAX_IMAGE_PIXELS or 0) / 1e6
+        message = f"the image is too large: Pillow reads {kind} up to {limit:.0f} megapixels"
+        raise TooLargeError(message) from error
+    except Exception as error:
+        raise InputError(f"the {kind} file is damaged or truncated ({describe(error)})") from error
+
+
+def file_format(file: IO[bytes]) -> str:
+    head = head_of(file)
+    kind = sniff(head)
+    if kind:
+        return kind
+    if not head:
+        raise UnknownFormatError("the file is empty")
+    is_clip = head[4:8] == b"ftyp" or head[8:12] == b"AVI " or head.startswith(b"\x1aE\xdf\xa3")
+    raise UnknownFormatError(
+        "the file is not an image of a supported format "
+        "(PNG, JPEG, WebP, AVIF, HEIC, TIFF, BMP, GIF)"
+        + ("; for a clip, use `gpumvq video`" if is_clip else "")
+    )
+
+
+def open_header(file: IO[bytes], kind: str, max_pixels: int, what: str = "the image") -> Any:
+    """A Pillow image that is not decoded yet, and is within the limit."""
+    # Image.open would try every plug-in, and its size limit can be lifted only for all callers.
+    if kind == "HEIC":
+        decoder = _heic_decoder()
+    else:
+        plugin = importlib.import_module(f"PIL.{_DECODERS[kind]}ImagePlugin")
+        decoder = getattr(plugin, f"{_DECODERS[kind]}ImageFile")
+    check_size(*_claimed_size(head_of(file), kind), max_pixels, what)
+    image = decoder(file)
+    check_size(image.width, image.height, max_pixels, what)
+    if kind == "TIFF":  # its loader applies Pillow's own limit unless the memory is there already
+        stored = image.tag_v2[256], image.tag_v2[257]
+        if stored[0] * stored[1] > (Image.MAX_IMAGE_PIXELS or max_pixels):
+            image.im = Image.new(image.mode, stored, None).im
+    return image
+
+
+def _claimed_size(head: bytes, kind: str) -> tuple[int, int]:
+    """The size in the first bytes, for the formats whose decoders allocate as they open."""
+    if kind == "GIF":
+        return struct.unpack_from("<HH", head, 6)
+    if kind == "PNG" and head[12:16] == b"IHDR":
+        return struct.unpack_from(">II", head, 16)
+    if kind == "WebP" and head[12:16] == b"VP8X":
+        return int.from_bytes(head[24:27], "little") + 1, int.from_bytes(head[27:30], "little") + 1
+    return 0, 0
+
+
+def _heic_decoder() -> Any:
+    try:
+        from pi_heif import HeifImageFile
+    except ImportError as error:
+        raise missing_extra("reading HEIC", "heic") from error
+    return HeifImageFile
+
+
+def _refuse_sequences(image: Any, kind: str) -> None:
+    if kind == "HEIC" or not getattr(image, "is_animated", False):
+        return  # the other items of a HEIC file are depth maps and the like
+    if kind != "TIFF":
+        raise InputError(f"the {kind} file is animated; use `gpumvq video` to keep its frames")
+    for page in range(1, image.n_frames):
+        image.seek(page)
+        if not image.tag_v2.get(254, 0) & 1:  # bit 0 marks a thumbnail
+            raise InputError(
+                f"the TIFF file has {image.n_frames} pages; split it into one file a page "
+                "(`gpumvq video` takes a folder of frames)"
+            )
+    image.seek(0)

@@ -1,0 +1,46 @@
+"""Whatever a caller passes as an image, to a picture. Arrays load no decoder."""
+
+import os
+import sys
+from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Union
+
+from gpumvq.backends import arrays
+from gpumvq.io.picture import Picture
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+
+class Shaped(Protocol):
+    """An array of NumPy, CuPy, PyTorch or the like."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+ImageSource: TypeAlias = Union[str, os.PathLike[str], IO[bytes], "Image", Shaped]
+
+
+def is_pillow_image(image: Any) -> bool:
+    pillow = sys.modules.get("PIL.Image")
+    return pillow is not None and isinstance(image, pillow.Image)
+
+
+def open_picture(image: Any, max_pixels: int, to_srgb: bool = False) -> Picture:
+    if isinstance(image, Picture):
+        picture = image
+    elif is_pillow_image(image):
+        from gpumvq.io.reading.pillow import from_pillow
+
+        picture = from_pillow(image, max_pixels)
+    elif isinstance(image, str | os.PathLike) or hasattr(image, "read"):
+        from gpumvq.io.reading.decoders import read_picture
+
+        picture = read_picture(image, max_pixels)
+    else:
+        return Picture(arrays.checked(image))
+    if to_srgb and not picture.metadata.is_srgb:
+        from gpumvq.io.profiles import picture_in_srgb
+
+        return picture_in_srgb(picture)
+    return picture

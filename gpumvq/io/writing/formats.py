@@ -1,0 +1,117 @@
+"""Results to files."""
+
+import io
+import os
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpumvq.errors import OptionError
+from gpumvq.io.picture import Indexed
+from gpumvq.io.writing.atomic import whole_file
+from gpumvq.io.writing.png import write_png
+from gpumvq.machine import cores
+
+if TYPE_CHECKING:
+    from PIL import Image
+
+FORMATS = {"png": "png", "gif": "gif", "tif": "tiff", "tiff": "tiff", "webp": "webp"}
+_WEBP_SIDE = 16383
+
+
+def output_format(name: str | os.PathLike[str] | None, format: str | None = None) -> str:
+    """The format that is stated, else the one that the name ends in, else PNG."""
+    wanted = format or (Path(name).suffix if name else "") or "png"
+    try:
+        return FORMATS[wanted.lower().lstrip(".")]
+    except KeyError:
+        raise OptionError(
+            f"the format {wanted} cannot hold the result; use png, gif, tiff or webp"
+        ) from None
+
+
+def check_colors(format: str, colors: int) -> None:
+    if format == "gif" and colors > 256:
+        raise OptionError(f"GIF cannot hold {colors} colours, only 256; use fewer, or write PNG")
+
+
+def save(picture: Indexed, file: str | os.PathLike[str] | IO[bytes], format: str | None) -> None:
+    if isinstance(file, str | os.PathLike):
+        data = encode(picture, output_format(file, format))
+        with whole_file(file) as output:
+            output.write(data)
+    else:
+        name = getattr(file, "name", None)
+        named = isinstance(name, str) and Path(name).suffix[1:].lower() in FORMATS
+        file.write(encode(picture, output_format(name if named else None, format)))
+
+
+def encode(picture: Indexed, format: str, threads: int | None = None) -> bytes:
+    file = io.BytesIO()
+    if format == "png":
+        write_png(picture, file, threads or cores())
+    elif format == "gif":
+        file.write(_gif(in_srgb(picture)))
+    elif format == "tiff":
+        image = to_pillow(picture)
+        image = image.convert("RGBA") if picture.alphas.min() < 255 else image
+        image.save(file, "TIFF", compression="tiff_adobe_deflate", **_pillow_info(image))
+    else:
+        _write_webp(picture, file)
+    return file.getvalue()
+
+
+def in_srgb(picture: Indexed) -> Indexed:
+    if picture.metadata.is_srgb:
+        return picture
+    from gpumvq.io.profiles import indexed_in_srgb
+
+    return indexed_in_srgb(picture)
+
+
+def to_pillow(picture: Indexed) -> "Image.Image":
+    from PIL import Image
+
+    picture = picture if picture.metadata.icc else in_srgb(picture)
+    if len(picture.palette) > 256:
+        image = Image.fromarray(picture.to_array())
+    else:
+        image = Image.fromarray(picture.indices.astype(np.uint8))
+        translucent = picture.alphas.min() < 255
+        image.putpalette(picture.palette[:, : 3 + translucent].tobytes(), "RGBA"[: 3 + translucent])
+    known = {"icc_profile": picture.metadata.icc, "dpi": picture.metadata.dpi}
+    image.info.update({name: value for name, value in known.items() if value})
+    return image
+
+
+def _pillow_info(image: "Image.Image") -> dict[str, Any]:
+    return {name: image.info[name] for name in ("icc_profile", "dpi") if name in image.info}
+
+
+def _gif(picture: Indexed) -> bytes:
+    from gpumvq.io.writing import gif
+
+    check_colors("gif", len(picture.palette))
+    if ((picture.alphas > 0) & (picture.alphas < 255)).any():
+        raise OptionError("GIF cannot hold partial transparency (alpha); write PNG or WebP")
+    indices, hidden = picture.indices, np.flatnonzero(picture.alphas == 0)
+    if len(hidden) > 1:
+        indices = np.where(np.isin(indices, hidden), hidden[0], indices)
+    start = gif.header(indices.shape[1], indices.shape[0], picture.palette)
+    control = gif.control(0, gif.KEEP, int(hidden[0])) if len(hidden) else b""
+    return start + control + gif.image(indices, 0, 0, picture.palette, is_global=True) + gif.END
+
+
+def _write_webp(picture: Indexed, file: IO[bytes]) -> None:
+    from PIL import Image
+
+    if max(picture.indices.shape) > _WEBP_SIDE:
+        raise OptionError(f"WebP cannot hold a side of over {_WEBP_SIDE} pixels; write PNG")
+    image = to_pillow(picture).convert("RGBA" if picture.alphas.min() < 255 else "RGB")
+    info = _pillow_info(image)
+    if "dpi" in info:  # WebP has no field of its own for it
+        across, down = info.pop("dpi")
+        info["exif"] = Image.Exif()
+        info["exif"].update({0x011A: across, 0x011B: down, 0x0128: 2})
+    image.save(file, "WEBP", lossless=True, exact=True, **info)

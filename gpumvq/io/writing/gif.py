@@ -1,0 +1,58 @@
+"""The blocks of a GIF file."""
+
+import struct
+
+import numpy as np
+
+from gpumvq.color import Array
+from gpumvq.errors import OptionError
+from gpumvq.machine import extension
+
+MOST_SIDE = MOST_DELAY = 65535
+KEEP, CLEAR = 1, 2  # what happens to a frame's rectangle before the next is drawn
+END = b";"
+
+
+def header(width: int, height: int, palette: Array, loop: int = -1) -> bytes:
+    """`loop` is how often an animation repeats after its first run: 0 for ever, -1 not at all."""
+    if max(width, height) > MOST_SIDE:
+        raise OptionError(f"GIF cannot hold {width}×{height} pixels: a side is at most {MOST_SIDE}")
+    start = struct.pack("<6sHHBBB", b"GIF89a", width, height, 0xF0 | _bits(palette) - 1, 0, 0)
+    repeat = b"!\xff\x0bNETSCAPE2.0\x03\x01" + struct.pack("<Hx", loop) if loop >= 0 else b""
+    return start + _table(palette) + repeat
+
+
+def control(delay: int, disposal: int, transparent: int | None) -> bytes:
+    """What precedes a frame. The delay is in hundredths of a second."""
+    flags = disposal << 2 | (transparent is not None)
+    return struct.pack("<3sBHBx", b"!\xf9\x04", flags, delay, transparent or 0)
+
+
+def image(indices: Array, left: int, top: int, palette: Array, is_global: bool) -> bytes:
+    height, width = indices.shape
+    bits = _bits(palette)
+    flags, table = (0, b"") if is_global else (0x80 | bits - 1, _table(palette))
+    place = struct.pack("<cHHHHB", b",", left, top, width, height, flags)
+    return place + table + bytes([max(2, bits)]) + _lzw(indices, max(2, bits)) + b"\0"
+
+
+def _bits(palette: Array) -> int:
+    return max(1, (len(palette) - 1).bit_length())
+
+
+def _table(palette: Array) -> bytes:
+    return palette[:, :3].tobytes().ljust(3 << _bits(palette), b"\0")
+
+
+def _lzw(indices: Array, bits: int) -> bytes:
+    indices = np.ascontiguousarray(indices, np.uint8)
+    # Pillow's is slower and holds the GIL, which stalls the other stages of a video.
+    return extension().lzw(indices, bits) if extension() else _pillow_lzw(indices, bits)
+
+
+def _pillow_lzw(indices: Array, bits: int) -> bytes:
+    from PIL import Image
+
+    # Wider rows would change Pillow's buffer size, and with it where the sub-blocks end.
+    rows = indices if indices.shape[1] <= 1 << 14 else indices.reshape(-1, 1)
+    return Image.fromarray(rows).tobytes("gif", "L", bits)

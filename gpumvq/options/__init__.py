@@ -1,0 +1,130 @@
+"""Every option, declared once. Signatures, flags and query strings are made from these fields."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union, cast, get_args
+
+from gpumvq.errors import OptionError
+from gpumvq.options.colors import Rgba, color_list
+from gpumvq.options.rules import PIXELS, SIZE, SWITCH, Rule, number_in, one_of, seconds_in, whole_in
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+    from PIL.Image import Image
+
+Color: TypeAlias = str | Sequence[float]
+ColorList: TypeAlias = Union[Color, Iterable[Color], "NDArray[Any]"]
+PaletteSource: TypeAlias = Union[ColorList, os.PathLike[str], "Image"]
+Method = Literal["refined", "tree"]
+Space = Literal["oklab", "srgb"]
+Dither = Literal["diffusion", "ordered", "none"]
+BackendName = Literal["auto", "cuda", "native", "numpy"]
+
+MAX_COLORS = 65536  # indices are at most 16 bits
+MAX_PIXELS = 500_000_000  # above the largest camera's, and about 4 GB of work
+MAX_FRAME_PIXELS = 64_000_000  # above 8K; a clip holds several frames at once
+TOLERANCE = 4  # above the noise of usual video codecs, and below what shows as a ghost
+
+MAPPING_ONLY = "dither", "dither_strength", "palette"  # they do not shape a computed palette
+
+COLOR = Rule(lambda name, value: color_list(name, [value])[0], "COLOR")
+COLORS = Rule(color_list, "COLORS")
+BACKEND = one_of(*get_args(BackendName))
+
+
+def option(rule: Rule, help: str, *, default: Any) -> Any:
+    """A field of a `Checked` class."""
+    return field(default=default, metadata={"rule": rule, "help": help})
+
+
+@dataclass(frozen=True)
+class Checked:
+    """Holds each field to its rule. None passes where it is the default."""
+
+    def __post_init__(self) -> None:
+        for declared in fields(self):
+            value, rule = getattr(self, declared.name), declared.metadata.get("rule")
+            if rule and not (value is None and declared.default is None):
+                object.__setattr__(self, declared.name, rule.check(declared.name, value))
+
+
+@dataclass(frozen=True)
+class Options(Checked):
+    """What decides an image's palette and indices."""
+
+    colors: int = option(whole_in(1, MAX_COLORS), "the most colours to use", default=256)
+    _: KW_ONLY
+    method: Method = option(
+        one_of(*get_args(Method)), "refined adds k-means steps to the k-d tree", default="refined"
+    )
+    space: Space = option(one_of(*get_args(Space)), "where colours are compared", default="oklab")
+    dither: Dither = option(one_of(*get_args(Dither)), "how to hide banding", default="diffusion")
+    dither_strength: float | None = option(
+        number_in(0, 1), "0 to 1 (default: 0.68; 1 with a mask or a palette)", default=None
+    )
+    bins: int | None = option(
+        whole_in(1, 256), "histogram bins an axis (default: 64)", default=None
+    )
+    palette: PaletteSource | None = option(
+        COLORS, "map onto these colours, such as 000000,ffffff", default=None
+    )
+    keep: ColorList | None = option(COLORS, "colours that the palette must hold", default=None)
+    quality: float | None = option(
+        number_in(0, 100), "0 to 100: use the fewest colours that reach it", default=None
+    )
+    backend: BackendName = option(BACKEND, "where the work runs", default="auto")
+    threads: int | None = option(
+        whole_in(1, 1024), "CPU threads (default: all cores)", default=None
+    )
+    max_pixels: int = option(PIXELS, "refuse a file whose header claims more", default=MAX_PIXELS)
+
+    @property
+    def given_colors(self) -> tuple[Rgba, ...]:
+        return cast(tuple[Rgba, ...], self.palette or ())
+
+    @property
+    def kept_colors(self) -> tuple[Rgba, ...]:
+        return tuple(dict.fromkeys(cast(tuple[Rgba, ...], self.keep or ())))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (kept := len(self.kept_colors)) > self.colors:
+            raise OptionError(f"keep has {kept} colours, but colors is {self.colors}")
+        if self.palette is None:
+            return
+        if not 1 <= (given := len(self.given_colors)) <= MAX_COLORS:
+            raise OptionError(f"palette must have 1 to {MAX_COLORS} colours, not {given}")
+        if kept or self.quality is not None:
+            name = "keep" if kept else "quality"
+            raise OptionError(f"{name} shapes a computed palette, so it cannot go with palette")
+
+
+@dataclass(frozen=True, kw_only=True)
+class VideoOptions(Options):
+    """What decides an animation."""
+
+    fps: float | None = option(
+        number_in(0.01, 1000), "frames a second (default: the source's timing)", default=None
+    )
+    width: int | None = option(
+        whole_in(1, 65535), "scale to this width, keeping the shape", default=None
+    )
+    start: float = option(seconds_in(0, 1e7), "seconds to skip", default=0)
+    duration: float | None = option(
+        seconds_in(0.001, 1e7), "seconds to take (default: all)", default=None
+    )
+    loop: int | None = option(
+        whole_in(-1, 65535), "repeats: 0 for ever, -1 none (default: the source's)", default=None
+    )
+    matte: Color | None = option(
+        COLOR, "blend soft transparent edges onto this colour", default=None
+    )
+    tolerance: int = option(
+        whole_in(0, 255), "a change of up to so many levels counts as noise", default=TOLERANCE
+    )
+    shared_palette: bool = option(SWITCH, "use one palette for all frames", default=False)
+    max_size: int | str | None = option(
+        SIZE, "the best picture that fits a size such as 8MB", default=None
+    )
+    max_pixels: int = option(PIXELS, "refuse a frame with more pixels", default=MAX_FRAME_PIXELS)

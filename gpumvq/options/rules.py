@@ -1,0 +1,95 @@
+"""The kinds of value that an option takes: how each is checked, typed as text and described."""
+
+import numbers
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from gpumvq.errors import OptionError
+
+
+@dataclass(frozen=True)
+class Rule:
+    check: Callable[[str, Any], Any]  # from the option's name and value, to the value as stored
+    metavar: str
+    type: type = str  # in a query string, and on the command line unless there is a `from_text`
+    schema: Mapping[str, Any] = field(default_factory=dict)  # JSON Schema's keywords
+    from_text: Callable[[str], Any] | None = None
+
+
+def whole_in(low: int, high: int) -> Rule:
+    return Rule(partial(whole, low=low, high=high), "N", int, {"minimum": low, "maximum": high})
+
+
+def number_in(low: float, high: float) -> Rule:
+    return Rule(partial(number, low=low, high=high), "X", float, {"minimum": low, "maximum": high})
+
+
+def seconds_in(low: float, high: float) -> Rule:
+    return Rule(partial(number, low=low, high=high), "TIME", float, {"minimum": low}, _seconds)
+
+
+def one_of(*choices: str) -> Rule:
+    def check(name: str, value: Any) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        return value
+
+    return Rule(check, "|".join(choices), str, {"enum": list(choices)})
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not (is_whole and low <= value <= high):
+        raise OptionError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_real and low <= value <= high):
+        raise OptionError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+    return float(value)
+
+
+def parse_size(name: str, text: str) -> int:
+    """Bytes from a text such as 8MB, 500k or 1.5MiB."""
+    match = re.fullmatch(r"(\d{1,15}\.?\d*|\.\d+) ?(?:([kmg])(i?))?b?", text.strip().lower())
+    size = match and float(match[1]) * (1024 if match[3] else 1000) ** " kmg".index(match[2] or " ")
+    if not size or size < 1:
+        raise OptionError(f"{name} must be a size such as 8MB or 500kB, not {text!r}")
+    return int(size)
+
+
+def _seconds(text: str) -> float:
+    try:
+        return float(sum(float(part) * 60**i for i, part in enumerate(reversed(text.split(":")))))
+    except (ValueError, OverflowError):
+        raise OptionError(f"expected seconds or MM:SS, not {text!r}") from None
+
+
+def _pixel_count(text: str) -> int:
+    try:
+        if (count := int(float(text))) > 0:
+            return count
+    except (ValueError, OverflowError):
+        pass
+    raise OptionError(f"expected a number of pixels such as 500e6, not {text!r}")
+
+
+def _switch(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise OptionError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def _size(name: str, value: Any) -> int:
+    return parse_size(name, value) if isinstance(value, str) else whole(name, value, 1, MOST)
+
+
+MOST = 2**62  # a count with no limit of its own still fits int64
+PIXELS = Rule(partial(whole, low=1, high=MOST), "N", int, from_text=_pixel_count)
+SIZE = Rule(_size, "SIZE")
+SWITCH = Rule(_switch, "", bool)

@@ -1,0 +1,72 @@
+"""Palettes, and in this folder how one is designed from an image's histogram."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpumvq.backends.protocol import FULL_STRENGTH, Counting, Leaves, Target
+from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, metric, pack, unpack
+from gpumvq.errors import OptionError
+from gpumvq.options import MAX_COLORS, Options
+from gpumvq.options.colors import Rgba
+from gpumvq.palette.histogram import Counter
+from gpumvq.palette.points import design_metric
+
+TRANSPARENT: Colors = np.zeros(1, np.uint32)
+_DIFFUSION_STRENGTH = 0.68  # the best score for the bytes
+_LUMA = 299, 587, 114  # BT.601's weights
+
+
+@dataclass(frozen=True)
+class Palette:
+    colors: Colors
+    undithered: Colors  # pixels of these colours take their nearest entry
+    is_given: bool = False
+    is_exact: bool = False  # it holds every colour of the image
+    leaves: Leaves | None = None  # set if undithered pixels go to their k-d leaf
+
+    @staticmethod
+    def given(options: Options) -> "Palette | None":
+        colors = packed(options.given_colors)
+        return Palette(colors, colors, is_given=True) if len(colors) else None
+
+    def with_transparent(self, count: Counter, channels: int) -> "Palette":
+        """Appends a transparent entry if there is none, and the counted image needs one."""
+        if channels < 4 or not self.colors.all() or count(Counting(bins=1)).keys[0] != 0:
+            return self
+        if len(self.colors) == MAX_COLORS:
+            raise OptionError("the image has transparent pixels, and palette has no room for them")
+        return replace(self, colors=np.concatenate([self.colors, TRANSPARENT]))
+
+    def entries(self, channels: int = 3) -> Array:
+        """K×4 bytes; K×3 if neither the palette nor an image of so many channels has alpha."""
+        return unpack(self.colors)[:, : channels if self.colors.min() >= OPAQUE else 4].copy()
+
+    def target(self, options: Options, wide: bool = False) -> Target:
+        if self.is_exact:
+            return Target(self.colors, metric("srgb"), wide=wide)
+        strength = options.dither_strength
+        if strength is None:
+            # A computed palette lies close to the image, and full strength only adds noise to it.
+            strength = 1 if self.is_given or options.dither == "ordered" else _DIFFUSION_STRENGTH
+        fixed_point = round(strength * FULL_STRENGTH)
+        dither = options.dither if fixed_point else "none"
+        is_plain = self.is_given and options.space == "oklab"
+        space = metric("oklab") if is_plain else design_metric(options.space)
+        return Target(self.colors, space, dither, fixed_point, self.undithered, wide)
+
+
+def packed(colors: tuple[Rgba, ...]) -> Colors:
+    return pack(np.array(colors, np.uint8)) if colors else NO_COLORS
+
+
+def distinct(*lists: Colors) -> Colors:
+    """The colours of the lists, each once, in order of first appearance."""
+    colors = np.concatenate(lists)
+    return colors[np.sort(np.unique(colors, return_index=True)[1])]
+
+
+def display_order(colors: Colors) -> Array:
+    """Opaque entries last, which keeps PNG's tRNS short; otherwise from dark to light."""
+    channels = unpack(colors).astype(np.int64)
+    return np.lexsort((colors, channels[:, :3] @ _LUMA, channels[:, 3]))

@@ -1,0 +1,114 @@
+"""The histogram of an image: on which grid, and from which pixels.
+
+A small sample of exact colours comes first. The histogram proper then thins out the colours that
+the sample met often and looks at every fourth pixel for the others, so no small mark is missed. The
+grid gives way to exact colours when it has too few occupied cells for the palette.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumvq.backends.cells import cell_keys, regions
+from gpumvq.backends.protocol import REGIONS, Counting, Histogram
+from gpumvq.color import Colors, pack
+from gpumvq.options import Options
+
+Counter = Callable[[Counting], Histogram]
+
+EXACT = 256  # bins at which a cell is a colour
+DEFAULT_BINS = 64  # cells keep their mean colour, so finer ones add time and little else
+_SAMPLE_PIXELS = 1 << 14  # the smallest flat colour still shows eight times
+_HISTOGRAM_PIXELS = 1 << 17  # hundreds an entry, which places it within a level
+_PIXELS_PER_COLOR = 16  # the least that a large palette is fitted to
+_CELLS_PER_COLOR = 8  # with fewer, the grid would show in the palette
+_MOST_SAMPLED_COLORS = 1024  # a sample with more is of no image that fits a palette
+_MIDDLING_SMOOTHNESS = 32  # of 64, for pixels that were counted without it
+_MOST_MERGED_COLORS = 1 << 19  # about 30 MB, however many images are fitted
+
+
+@dataclass(frozen=True)
+class ColorCounts:
+    """An image's histogram, with a small sample of its exact colours."""
+
+    sample: Histogram
+    histogram: Histogram
+    bins: int
+    complete: bool  # every pixel was counted
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the cells' keys are all of the image's colours."""
+        return self.complete and self.bins == EXACT
+
+    def merged(self, other: "ColorCounts") -> "ColorCounts":
+        """The counts of both images, of bounded size."""
+        bins = min(self.bins, other.bins)
+        cells = Histogram.merged([self.histogram_at(bins), other.histogram_at(bins)])
+        sample = _thinned(Histogram.merged([self.sample, other.sample]), 2 * _SAMPLE_PIXELS)
+        both = ColorCounts(sample, cells, bins, self.complete and other.complete)
+        while len(both.histogram) > _MOST_MERGED_COLORS:
+            bins = both.bins // 2
+            both = ColorCounts(
+                sample, Histogram.merged([both.histogram_at(bins)]), bins, both.complete
+            )
+        return both
+
+    def histogram_at(self, bins: int) -> Histogram:
+        if bins == self.bins:
+            return self.histogram
+        return Histogram(cell_keys(mean_colors(self.histogram), bins), self.histogram.fields)
+
+
+def take_sample(count: Counter, pixels: int) -> Histogram:
+    return count(Counting(EXACT, shift_for(pixels, _SAMPLE_PIXELS), weigh=True))
+
+
+def count_colors(
+    count: Counter, pixels: int, options: Options, counted: int = _HISTOGRAM_PIXELS
+) -> ColorCounts:
+    sample = take_sample(count, pixels)
+    colors, is_tree = options.colors, options.method == "tree"
+    if is_tree or len(sample) > min(colors, _MOST_SAMPLED_COLORS):
+        shift = 0 if is_tree else shift_for(pixels, max(counted, _PIXELS_PER_COLOR * colors))
+        rare = rare_regions(sample, shift_for(pixels, _SAMPLE_PIXELS)) if shift > 1 else None
+        weigh = options.space == "oklab"
+        bins = options.bins or DEFAULT_BINS
+        cells = count(Counting(bins, shift, rare, weigh))
+        enough = colors if is_tree or options.bins else colors * _CELLS_PER_COLOR
+        if len(cells) <= enough and bins != EXACT:
+            bins, cells = EXACT, count(Counting(EXACT, shift, rare, weigh))
+        if len(cells) > colors or shift == 0:
+            return ColorCounts(sample, cells, bins, shift == 0)
+    # The image may fit the palette as it is, and only every pixel can tell.
+    cells = count(Counting(EXACT))
+    cells.fields[1] *= _MIDDLING_SMOOTHNESS
+    return ColorCounts(sample, cells, EXACT, True)
+
+
+def shift_for(pixels: int, sample: int) -> int:
+    """The sampling shift that leaves one to two times `sample` pixels, or all there are."""
+    return max(0, (pixels // sample).bit_length() - 1)
+
+
+def rare_regions(sample: Histogram, shift: int) -> NDArray[np.uint8]:
+    """The regions of colour that a sample met less than twice."""
+    seen = np.bincount(regions(sample.keys), sample.counts, REGIONS)
+    return (seen < 2 << shift).view(np.uint8)
+
+
+def mean_colors(cells: Histogram) -> Colors:
+    return pack((cells.fields[2:] / cells.counts + 0.5).astype(np.uint8).T)
+
+
+def _thinned(cells: Histogram, most: int) -> Histogram:
+    """A systematic sample, which keeps the shares of the common colours."""
+    if len(cells) <= most:
+        return cells
+    step = -(-int(cells.counts.sum()) // most)
+    counts = np.diff(np.cumsum(cells.counts) // step, prepend=0) * step
+    kept = np.flatnonzero(counts)
+    fields = np.rint(cells.fields[:, kept] * (counts[kept] / cells.counts[kept]))
+    return Histogram(cells.keys[kept], fields.astype(np.int64))

@@ -1,0 +1,16 @@
+"""Pixels that have been mapped onto a palette."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gpumvq.backends.protocol import Histogram
+from gpumvq.palette import Palette
+
+
+@dataclass(frozen=True)
+class Mapped:
+    indices: Any  # where the source's pixels were: on the host, on a device or in a cluster
+    palette: Palette
+    sample: Histogram  # of the source's colours, by which the palette's quality is judged
+    channels: int  # the source's
+    backend: str
