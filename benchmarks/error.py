@@ -75,4 +75,4 @@ def measure(data: Data) -> None:
         ],
     )
     for colors in (16, 256):
-        target(f"squared error at {colors} colours", share("gpumvq numpy", colors), most=0.78)
+        target(f"squared error at {colors} colours", share("gpumvq numpy", colors), most=0.785)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from gpumvq.errors import BackendError, Error, InputError, OptionError
 
 if TYPE_CHECKING:
+    from gpumvq.compressor import compress
     from gpumvq.matlab import rgb2ind
     from gpumvq.palette.tree import Partition, partition
     from gpumvq.quantizer import Quantizer, quantize
@@ -23,6 +24,7 @@ __all__ = [
     "Partition",
     "Quantizer",
     "Result",
+    "compress",
     "partition",
     "quantize",
     "rgb2ind",
@@ -33,6 +35,7 @@ _HOMES = {
     "Partition": "palette.tree",
     "Quantizer": "quantizer",
     "Result": "result",
+    "compress": "compressor",
     "partition": "palette.tree",
     "quantize": "quantizer",
     "rgb2ind": "matlab",

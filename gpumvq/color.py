@@ -19,6 +19,8 @@ NO_COLORS: Colors = np.empty(0, np.uint32)
 UNIT = 1 << 14  # about the distance from black to white
 
 _CONE_UNIT = 1 << 20
+# A response curve is steep near black, so its entries lie closer there: first, last and step.
+_CURVE_SPANS = (0, 4096, 1), (4096, 65536, 16), (65536, _CONE_UNIT + 128, 64)
 # The toe stops the cube root from spending entries on shades of black that look alike, and the
 # eye forgives an error of red against green a little more than Oklab says. Both fitted by score.
 _DESIGN_TOE, _DESIGN_RED_GREEN = 0.002, 0.8
@@ -36,6 +38,16 @@ _RESPONSES_TO_OKLAB = np.array(
         [0.0259040371, 0.7827717662, -0.8086757660],
     ]
 )
+# JPEG XL's opponent space at half scale, with its colour axes weighted by score.
+_XYB_TOE = 0.0038
+_LINEAR_TO_XYB_CONES = np.array(
+    [[0.3, 0.622, 0.078], [0.23, 0.692, 0.078], [0.2434, 0.2048, 0.5518]]
+)
+_RESPONSES_TO_XYB = np.array([[0.5, 0.5, 0], [0.5, -0.5, 0], [-0.5, -0.5, 1]]) * [
+    [0.5],
+    [2.25],
+    [0.35],
+]
 
 
 def pack(channels: Array) -> Colors:
@@ -112,21 +124,26 @@ def _transform(rows: Array, matrix: Array) -> Array:
 
 
 @functools.cache
-def metric(space: Literal["srgb", "oklab", "design"]) -> Metric:
-    """Plain sRGB, plain Oklab, or the weighted Oklab in which palettes are designed."""
-    levels = np.arange(256)
-    spans = (0, 4096, 1), (4096, 65536, 16), (65536, _CONE_UNIT + 128, 64)  # of the curve's entries
+def metric(space: Literal["srgb", "oklab", "design", "xyb"]) -> Metric:
+    """Plain sRGB or Oklab; the weighted Oklab of palette design; or the XYB of the search."""
     if space == "srgb":
-        cones = np.eye(3)[:, None, :] * levels[:, None] * 4096
-        curve = np.concatenate([np.arange(*span) for span in spans]) / 32
+        cones = np.eye(3)[:, None, :] * np.arange(256)[:, None] * 4096
+        curve = np.concatenate([np.arange(*span) for span in _CURVE_SPANS]) / 32
         return _rounded(cones, curve, np.eye(3), [8160] * 3, 56, None)
+    if space == "xyb":
+        return _cube_root(_LINEAR_TO_XYB_CONES, _XYB_TOE, _RESPONSES_TO_XYB, UNIT // 4)
     toe, red_green = (_DESIGN_TOE, _DESIGN_RED_GREEN) if space == "design" else (0.0, 1.0)
-    linear = srgb_to_linear(levels / 255)
-    cones = _LINEAR_TO_CONES.T[:, None, :] * linear[:, None] * _CONE_UNIT
-    middles = np.concatenate([np.arange(*span) + (span[2] - 1) / 2 for span in spans])
+    return _cube_root(
+        _LINEAR_TO_CONES, toe, _RESPONSES_TO_OKLAB * [[1], [red_green], [1]], UNIT // 2
+    )
+
+
+def _cube_root(to_cones: Array, toe: float, matrix: Array, middle: int) -> Metric:
+    linear = srgb_to_linear(np.arange(256) / 255)
+    cones = to_cones.T[:, None, :] * linear[:, None] * _CONE_UNIT
+    middles = np.concatenate([np.arange(*span) + (span[2] - 1) / 2 for span in _CURVE_SPANS])
     curve = np.cbrt((middles / _CONE_UNIT + toe) / (1 + toe)) * 32768
-    matrix = _RESPONSES_TO_OKLAB * [[1], [red_green], [1]]
-    return _rounded(cones, curve, matrix, [UNIT // 2, 0, 0], 40, toe)
+    return _rounded(cones, curve, matrix, [middle, 0, 0], 40, toe)
 
 
 def _rounded(
@@ -140,3 +157,21 @@ def _rounded(
         alpha_weight,
         toe,
     )
+
+
+def count_entries(indices: Array, entries: int) -> Array:
+    """How many pixels show each entry of a palette."""
+    flat, step = indices.reshape(-1), 1 << 20  # bincount widens indices to 8 bytes
+    parts = (
+        np.bincount(flat[at : at + step], minlength=entries) for at in range(0, len(flat), step)
+    )
+    return sum(parts, np.zeros(entries, np.int64))
+
+
+def look_up(table: Array, indices: Array) -> Array:
+    """`table[indices]` for H×W indices, without widening them all at once."""
+    found = np.empty((*indices.shape, *table.shape[1:]), table.dtype)
+    step = max(1, (1 << 16) // indices.shape[1])
+    for top in range(0, len(found), step):
+        table.take(indices[top : top + step], axis=0, out=found[top : top + step], mode="clip")
+    return found

@@ -42,3 +42,11 @@ def describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error) or type(error).__name__
+
+
+def check_size(width: int, height: int, max_pixels: int, what: str = "the image") -> None:
+    if width * height > max_pixels:
+        raise TooLargeError(
+            f"{what} is too large: {width}×{height} pixels is past the limit of "
+            f"{max_pixels / 1e6:g} megapixels (max_pixels)"
+        )

@@ -13,6 +13,7 @@ from gpumvq import backends
 from gpumvq.arguments import constructor, image_function
 from gpumvq.backends.protocol import Backend, BackendArray, Histogram, Tile
 from gpumvq.errors import InputError, OptionError, WrongTypeError
+from gpumvq.io.picture import Picture
 from gpumvq.io.reading.source import ImageSource, is_pillow_image, open_picture
 from gpumvq.options import TOLERANCE, Options
 from gpumvq.options.rules import whole
@@ -72,12 +73,16 @@ class Quantizer:
 
 
 def quantize_image(image: Any, options: Options, fixed: Palette | None) -> Result:
-    if is_pillow_image(image) and getattr(image, "is_animated", False) and image.tell() == 0:
-        message = "only the first frame of this animation is quantized; see Quantizer.frames"
-        warnings.warn(message, stacklevel=3)
-    # A palette that outlives one image is in sRGB, whatever that image's profile.
-    picture = open_picture(image, options.max_pixels, to_srgb=fixed is not None)
+    picture = picture_for(image, options, fixed)
     return Result(map_pixels(picture.pixels, options, fixed), options, picture.metadata)
+
+
+def picture_for(image: Any, options: Options, fixed: Palette | None) -> Picture:
+    if is_pillow_image(image) and getattr(image, "is_animated", False) and image.tell() == 0:
+        message = "only the first frame of this animation is quantized; see gpumvq.animate"
+        warnings.warn(message, stacklevel=5)
+    # A palette that outlives one image is in sRGB, whatever that image's profile.
+    return open_picture(image, options.max_pixels, to_srgb=fixed is not None)
 
 
 def map_pixels(array: Any, options: Options, fixed: Palette | None) -> Mapped:

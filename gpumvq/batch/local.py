@@ -1,5 +1,6 @@
 """A batch on this machine's cores, within a bound on the pixels in memory."""
 
+import math
 import os
 import signal
 import threading
@@ -10,7 +11,7 @@ from dataclasses import replace as changed
 from gpumvq.batch.plan import Job
 from gpumvq.batch.work import Recipe, Record, failed, process
 from gpumvq.errors import Error
-from gpumvq.io.reading.decoders import header_pixels
+from gpumvq.io.reading.decoders import header_size
 from gpumvq.machine import cores
 
 PIXELS_IN_FLIGHT = 128_000_000  # about 1 GB; a larger image runs alone
@@ -57,7 +58,11 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
 
 def _pixels(job: Job, recipe: Recipe) -> int:
     try:
-        return header_pixels(job.source, recipe.options.max_pixels) if job.source.is_file() else 0
+        return (
+            math.prod(header_size(job.source, recipe.options.max_pixels))
+            if job.source.is_file()
+            else 0
+        )
     except (Error, OSError):
         return 0  # the job itself fails at once, and says why
 

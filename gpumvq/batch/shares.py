@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpumvq.backends.arrays import to_host
-from gpumvq.io.palettes.writing import count_entries, swatches
+from gpumvq.color import count_entries
+from gpumvq.io.palettes.writing import swatches
 from gpumvq.io.reading.source import open_picture
 from gpumvq.options import Options
 from gpumvq.quantizer import fit_palette, quantize_image

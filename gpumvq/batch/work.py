@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpumvq.batch.plan import Job
+from gpumvq.compressor import Compressor
 from gpumvq.errors import Error, describe
-from gpumvq.io.picture import Indexed
-from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import check_writable, whole_file
-from gpumvq.options import Options
+from gpumvq.options import CompressOptions
 from gpumvq.palette import Palette
-from gpumvq.quantizer import quantize_image
-from gpumvq.result import indexed
+from gpumvq.progress import Watch, unwatched
 
 Record = dict[str, Any]
 
@@ -21,32 +19,32 @@ Record = dict[str, Any]
 class Recipe:
     """All that decides an output file's bytes, and whether it is wanted."""
 
-    options: Options
+    options: CompressOptions
     fixed: Palette | None = None
-    format: str = "png"
-    strip: bool = False
     least_quality: float = 0
     skip_if_larger: bool = False
 
 
-def convert(source: Any, source_bytes: int, recipe: Recipe) -> tuple[bytes | None, Record]:
+def convert(
+    source: Any, source_bytes: int, recipe: Recipe, watch: Watch = unwatched
+) -> tuple[bytes | None, Record]:
     """The output file, or None if it is not wanted, and the facts about it."""
     started = time.perf_counter()
-    result = quantize_image(source, recipe.options, recipe.fixed)
-    height, width = result.indices.shape
+    compressor = Compressor(source, recipe.options, recipe.fixed)
+    height, width = compressor.first.indices.shape
     record: Record = {"status": "written", "width": width, "height": height}
-    record |= {"colors": len(result.palette), "quality": result.quality, "backend": result.backend}
-    record["input_bytes"] = source_bytes
-    if result.quality < recipe.least_quality:
+    # Fewer colours never reach a higher level, so the search need not be waited for.
+    done = compressor.run(watch) if compressor.first.quality >= recipe.least_quality else None
+    result = done.first if done else compressor.first
+    record |= {"colors": done.colors if done else len(result.palette), "quality": result.quality}
+    record |= {"backend": result.backend, "input_bytes": source_bytes}
+    if not done or result.quality < recipe.least_quality:
         return None, record | {"status": "low-quality"}
-    picture = indexed(result)
-    if recipe.strip:
-        picture = Indexed(picture.indices, formats.in_srgb(picture).palette)
-    data = formats.encode(picture, recipe.format, recipe.options.threads)
-    record |= {"output_bytes": len(data), "seconds": round(time.perf_counter() - started, 4)}
-    if recipe.skip_if_larger and len(data) > source_bytes:
+    record |= {"lossy": done.lossy, "output_bytes": len(done.data)}
+    record["seconds"] = round(time.perf_counter() - started, 4)
+    if recipe.skip_if_larger and len(done.data) > source_bytes:
         return None, record | {"status": "larger"}
-    return data, record
+    return done.data, record
 
 
 def settled_early(job: Job, replace: bool, skip_existing: bool) -> Record | None:
@@ -61,10 +59,10 @@ def settled_early(job: Job, replace: bool, skip_existing: bool) -> Record | None
     return None
 
 
-def process(job: Job, recipe: Recipe, replace: bool) -> Record:
+def process(job: Job, recipe: Recipe, replace: bool, watch: Watch = unwatched) -> Record:
     """Never raises: a batch goes on after any one file."""
     try:
-        data, facts = convert(job.early or job.source, job.source.stat().st_size, recipe)
+        data, facts = convert(job.early or job.source, job.source.stat().st_size, recipe, watch)
         if data is not None:
             _store(job, data, replace)
     except Exception as error:

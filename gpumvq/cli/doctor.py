@@ -26,6 +26,8 @@ def run(_: argparse.Namespace) -> int:
         print(f"  {name:8}" + (f"not available: {fault}" if fault else f"works{detail}"))
     on_gpu = "" if faults["cuda"] else "cuda for large images and device arrays, otherwise "
     print(f"  auto    uses {on_gpu}{backends.cpu().name}")
+    skipped = f"is skipped: {faults['native']}"
+    print(f"\nThe search for small files {skipped if faults['native'] else 'works'}")
     print("\nExtras")
     for extra, module in _EXTRAS.items():
         advice = f'not installed: run pip install ".[{extra}]" in gpumvq\'s folder'

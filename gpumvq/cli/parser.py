@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import gpumvq
 from gpumvq.errors import OptionError
-from gpumvq.options import MAPPING_ONLY, Options, VideoOptions
+from gpumvq.options import MAPPING_ONLY, CompressOptions, Options, VideoOptions
 from gpumvq.options.limits import Limits
 
 Kind = TypeVar("Kind", bound=Options)
@@ -98,10 +98,9 @@ def _quantize_flags(add: Any) -> None:
         metavar="[MIN-]MAX",
         help="0 to 100: use the fewest colours that reach MAX; below MIN, exit with 99",
     )
-    _option_flags(add, Options, "quality")
+    _option_flags(add, CompressOptions, "quality", "format")
     _nofs_flag(add)
     add("--shared-palette", action="store_true", help="use one palette for all the images")
-    add("--strip", action="store_true", help="write plain sRGB, with no profile or DPI")
     add("--skip-if-larger", action="store_true", help="write no larger file; exit with 98")
     add("--skip-existing", action="store_true", help="leave out inputs whose output exists")
     add("--json", action="store_true", help="print one JSON record a file")

@@ -12,25 +12,30 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from gpumvq import backends
+from gpumvq import backends, search
 from gpumvq.batch import work
 from gpumvq.batch.local import run_here
 from gpumvq.batch.plan import Job, names_folder, plan
 from gpumvq.batch.work import Recipe, Record
 from gpumvq.cli.parser import options_from
-from gpumvq.cli.terminal import in_units, progress_bar, say
+from gpumvq.cli.terminal import progress_bar, say
 from gpumvq.errors import Error, OptionError
 from gpumvq.io.picture import Picture
 from gpumvq.io.reading.decoders import read_picture
 from gpumvq.io.reading.files import named_in_errors
 from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import check_writable, whole_file
-from gpumvq.options import Options
-from gpumvq.options.rules import number
+from gpumvq.options import CompressOptions
+from gpumvq.options.rules import in_units, number
 from gpumvq.palette import Palette
+from gpumvq.progress import Watch
 from gpumvq.quantizer import fit_palette
 
 _EXIT_STATUS = {"failed": 1, "low-quality": 99, "larger": 98}  # the first that applies
+_WHY_IT_GREW = (
+    "A JPEG or the like usually grows: it stores smooth waves, and a palette image stores every "
+    "pixel. To make it fit a size, use --max-size."
+)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -44,7 +49,9 @@ def run(arguments: argparse.Namespace) -> int:
     ending = ending if "." in ending else f".{ending}"
     recipe = _recipe(arguments, formats.output_format(output if to_one_file else f"name{ending}"))
     if is_piped:
-        return _report([_convert_stream(arguments, recipe)], 1, arguments.json, recipe)
+        with _file_progress() as watch:
+            record = _convert_stream(arguments, recipe, watch)
+        return _report([record], 1, arguments.json, recipe)
 
     jobs = plan(inputs, output, ending)
     early = [work.settled_early(job, arguments.force, arguments.skip_existing) for job in jobs]
@@ -59,22 +66,37 @@ def run(arguments: argparse.Namespace) -> int:
         records = run_on_cluster(left, recipe, arguments.force, arguments.scheduler)
     else:
         backends.choose(recipe.options)  # one that is missing is one error, not one a file
-        if len(left) == 1 and left[0].source == Path(arguments.early or ""):
-            left = [replace(left[0], early=arguments.early)]
-        records = run_here(left, recipe, arguments.force)
+        records = (
+            _run_alone(left[0], recipe, arguments)
+            if len(jobs) == len(left) == 1
+            else run_here(left, recipe, arguments.force)
+        )
     return _report(itertools.chain(filter(None, early), records), len(jobs), arguments.json, recipe)
+
+
+def _run_alone(job: Job, recipe: Recipe, arguments: argparse.Namespace) -> Iterator[Record]:
+    if arguments.early and job.source == Path(arguments.early):
+        job = replace(job, early=arguments.early)
+    with _file_progress() as watch:
+        record = work.process(job, recipe, arguments.force, watch)
+    yield record
+
+
+@contextlib.contextmanager
+def _file_progress() -> Iterator[Watch]:
+    with progress_bar(100, "%") as move_bar:
+        yield lambda share: move_bar(100 * share)
 
 
 def _recipe(arguments: argparse.Namespace, format: str) -> Recipe:
     least, wanted = _quality_range(arguments.quality)
     if arguments.palette and "-" in (arguments.quality or ""):
         wanted = None  # with a given palette only MIN has a meaning
-    options = options_from(Options, arguments, quality=wanted)
+    options = options_from(CompressOptions, arguments, quality=wanted, format=format)
+    search.check_available(options)
     return Recipe(
         options=options,
         fixed=Palette.given(options),
-        format=format,
-        strip=arguments.strip,
         least_quality=least,
         skip_if_larger=arguments.skip_if_larger,
     )
@@ -98,7 +120,7 @@ def _readable(jobs: list[Job], max_pixels: int) -> Iterator[Picture]:
             yield read_picture(job.source, max_pixels)
 
 
-def _convert_stream(arguments: argparse.Namespace, recipe: Recipe) -> Record:
+def _convert_stream(arguments: argparse.Namespace, recipe: Recipe, watch: Watch) -> Record:
     source, output = arguments.inputs[0], arguments.output or "-"
     if len(arguments.inputs) > 1:
         raise OptionError("standard input and output carry one image, so - takes one input")
@@ -108,7 +130,7 @@ def _convert_stream(arguments: argparse.Namespace, recipe: Recipe) -> Record:
         check_writable(Path(output), arguments.force)
     original = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
     with named_in_errors("standard input" if source == "-" else source):
-        data, facts = work.convert(io.BytesIO(original), len(original), recipe)
+        data, facts = work.convert(io.BytesIO(original), len(original), recipe, watch)
     if output == "-":
         sys.stdout.buffer.write(data or original)  # as with pngquant, a pipeline gets an image
     elif data:
@@ -120,11 +142,15 @@ def _convert_stream(arguments: argparse.Namespace, recipe: Recipe) -> Record:
 def _report(records: Iterable[Record], total: int, as_json: bool, recipe: Recipe) -> int:
     counts: collections.Counter[str] = collections.Counter()
     before = after = 0
+    lossy_source_grew = False
     with progress_bar(total, "files") if total > 1 else contextlib.nullcontext() as move_bar:
         for record in records:
             counts[record["status"]] += 1
             if record["status"] == "written":
                 before, after = before + record["input_bytes"], after + record["output_bytes"]
+                lossy_source_grew |= record["output_bytes"] > record["input_bytes"] and _is_lossy(
+                    record["input"]
+                )
             elif complaint := _complaint(record, recipe):
                 say(f"gpumvq: {record['input']}: {complaint}")
             if as_json:
@@ -136,8 +162,14 @@ def _report(records: Iterable[Record], total: int, as_json: bool, recipe: Recipe
         say(f"{tally}: {_savings(before, after)}" if before else tally)
     elif before and record["output"] != "-":
         facts = f"{record['colors']} colours, quality {record['quality']}, {record['backend']}"
-        say(f"{record['output']}: {facts}; {_savings(before, after)}")
+        say(f"{record['output']}: {facts}; {_savings(before, after)}, in {record['seconds']:.2f} s")
+    if lossy_source_grew:
+        say(_WHY_IT_GREW)
     return next((code for status, code in _EXIT_STATUS.items() if counts[status]), 0)
+
+
+def _is_lossy(name: str) -> bool:
+    return Path(name).suffix.lower() in (".jpg", ".jpeg", ".webp", ".avif", ".heic", ".heif")
 
 
 def _complaint(record: Record, recipe: Recipe) -> str | None:

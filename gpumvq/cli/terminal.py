@@ -1,10 +1,14 @@
 """Messages and progress, on standard error."""
 
 import contextlib
+import math
 import re
 import sys
+import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
+_QUIET_SECONDS = 0.3  # a file that is done by then needs no bar
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -14,22 +18,26 @@ def say(message: str) -> None:
     print("\r\x1b[K" * sys.stderr.isatty() + line, file=sys.stderr)
 
 
-def in_units(size: float) -> str:
-    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
-        if abs(size) >= scale:
-            return f"{size / scale:.1f} {unit}"
-    return f"{size:.0f} bytes"
-
-
 @contextlib.contextmanager
 def progress_bar(total: float | None, unit: str) -> Iterator[Callable[[float], object]]:
     """A function that moves the bar to a position. There is a bar only on a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from tqdm import tqdm
+    bars: list[Any] = []
+    due = time.monotonic() + _QUIET_SECONDS * (unit == "%") if sys.stderr.isatty() else math.inf
 
-    layout = "{l_bar}{bar}| {n:.0f}/{total:.0f} {unit} [{elapsed}<{remaining}]"
-    layout = layout if total else "{n:.0f} {unit} [{elapsed}]"
-    with tqdm(total=total, unit=unit, bar_format=layout, leave=False) as bar:
-        yield lambda position: bar.update(min(position, total or position) - bar.n)
+    def move(position: float) -> None:
+        if time.monotonic() < due:
+            return
+        if not bars:
+            from tqdm import tqdm
+
+            counts = "" if unit == "%" else "{n:.0f}/{total:.0f} {unit} "
+            layout = "{l_bar}{bar}| " + counts + "[{elapsed}<{remaining}]"
+            layout = layout if total else "{n:.0f} {unit} [{elapsed}]"
+            bars.append(tqdm(total=total, unit=unit, bar_format=layout, leave=False))
+        bars[0].update(min(position, total or position) - bars[0].n)
+
+    try:
+        yield move
+    finally:
+        for bar in bars:
+            bar.close()

@@ -5,10 +5,11 @@ import os
 from pathlib import Path
 
 from gpumvq.cli.parser import options_from
-from gpumvq.cli.terminal import in_units, progress_bar, say
+from gpumvq.cli.terminal import progress_bar, say
 from gpumvq.errors import InputError, OptionError
 from gpumvq.io.writing.atomic import check_writable, whole_file
 from gpumvq.options import VideoOptions
+from gpumvq.options.rules import in_units
 from gpumvq.video.budget import fit_gif
 from gpumvq.video.job import length_of, open_clip, size_for, write_folder, write_gif
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq.color import Array
-from gpumvq.errors import TooLargeError
+from gpumvq.color import Array, look_up
+from gpumvq.io.png_chunks import Chunk
 
 
 @dataclass(frozen=True)
@@ -18,16 +18,22 @@ class Metadata:
     gamma: float | None = None  # as PNG states it: 0.45455 is close to sRGB
     chromaticity: tuple[float, ...] | None = None  # x and y of white, red, green and blue
     dpi: tuple[float, float] | None = None
+    primaries: int | None = None  # their number in ITU-T H.273, if `icc` was made from that
+    text: tuple[tuple[bytes, bytes], ...] = ()  # PNG's chunks, as they came
 
     @property
     def is_srgb(self) -> bool:
         return self.icc is None and self.gamma is None and self.chromaticity is None
+
+    def in_srgb(self) -> "Metadata":
+        return Metadata(dpi=self.dpi, text=self.text)
 
 
 @dataclass(frozen=True)
 class Picture:
     pixels: Any  # as `arrays.checked` gives them
     metadata: Metadata = field(default_factory=Metadata)
+    stored: list[Chunk] | None = None  # a small PNG's own chunks, if they hold just these pixels
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Indexed:
     indices: Array
     palette: NDArray[np.uint8]
     metadata: Metadata = field(default_factory=Metadata)
+    lzw: bytes | None = None  # GIF's codes for the indices, if the search has chosen them
 
     @property
     def alphas(self) -> NDArray[np.uint8]:
@@ -43,19 +50,7 @@ class Indexed:
         return np.full(len(self.palette), 255, np.uint8)
 
     def to_array(self) -> NDArray[np.uint8]:
-        picture = np.empty((*self.indices.shape, self.palette.shape[1]), np.uint8)
-        step = max(1, (1 << 18) // self.indices.shape[1])  # take() widens indices to 8 bytes
-        for top in range(0, len(picture), step):
-            picture[top : top + step] = self.palette.take(self.indices[top : top + step], axis=0)
-        return picture
-
-
-def check_size(width: int, height: int, max_pixels: int, what: str = "the image") -> None:
-    if width * height > max_pixels:
-        raise TooLargeError(
-            f"{what} is too large: {width}×{height} pixels is past the limit of "
-            f"{max_pixels / 1e6:g} megapixels (max_pixels)"
-        )
+        return look_up(self.palette, self.indices)
 
 
 def upright(pixels: Array, orientation: int) -> Array:

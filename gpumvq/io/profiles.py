@@ -18,10 +18,10 @@ _STRIP_PIXELS = 1 << 18
 
 
 def picture_in_srgb(picture: Picture) -> Picture:
-    plain = Metadata(dpi=picture.metadata.dpi)
-    convert = _converter(replace(picture.metadata, dpi=None))
+    plain = picture.metadata.in_srgb()
+    convert = _converter(replace(picture.metadata, dpi=None, text=()))
     if convert is None:
-        return Picture(picture.pixels, plain)
+        return replace(picture, metadata=plain)
     pixels = arrays.host_bytes(picture.pixels).copy()
     step = max(1, _STRIP_PIXELS // pixels.shape[1])
     for top in range(0, len(pixels), step):
@@ -32,7 +32,7 @@ def picture_in_srgb(picture: Picture) -> Picture:
 def indexed_in_srgb(indexed: Indexed) -> Indexed:
     """Only the palette needs converting."""
     converted = picture_in_srgb(Picture(indexed.palette[None], indexed.metadata))
-    return Indexed(indexed.indices, converted.pixels[0], converted.metadata)
+    return replace(indexed, palette=converted.pixels[0], metadata=converted.metadata)
 
 
 def image_in_srgb(image: Image.Image) -> Image.Image:

@@ -24,12 +24,14 @@ BackendName = Literal["auto", "cuda", "native", "numpy"]
 MAX_COLORS = 65536  # indices are at most 16 bits
 MAX_PIXELS = 500_000_000  # above the largest camera's, and about 4 GB of work
 MAX_FRAME_PIXELS = 64_000_000  # above 8K; a clip holds several frames at once
+LOSSY = 30  # the most that shows no streaks or grain beside pngquant
 TOLERANCE = 4  # above the noise of usual video codecs, and below what shows as a ghost
 
 MAPPING_ONLY = "dither", "dither_strength", "palette"  # they do not shape a computed palette
 
 COLOR = Rule(lambda name, value: color_list(name, [value])[0], "COLOR")
 COLORS = Rule(color_list, "COLORS")
+FORMAT = one_of("png", "gif", "tiff", "webp", tif="tiff")
 BACKEND = one_of(*get_args(BackendName))
 
 
@@ -101,7 +103,32 @@ class Options(Checked):
 
 
 @dataclass(frozen=True, kw_only=True)
-class VideoOptions(Options):
+class SearchOptions(Options):
+    """What decides how small a file is."""
+
+    lossy: float | None = option(
+        number_in(0, 100),
+        f"0 to 100: how much of the picture to trade for bytes (default: {LOSSY})",
+        default=None,
+    )
+    effort: int | None = option(
+        whole_in(1, 5), "1 (no search for a small file) to 5 (default: by the image)", default=None
+    )
+    max_size: int | str | None = option(
+        SIZE, "the best picture that fits a size such as 200kB", default=None
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompressOptions(SearchOptions):
+    """What decides an image file's bytes."""
+
+    format: str = option(FORMAT, "the kind of file", default="png")
+    strip: bool = option(SWITCH, "write plain sRGB, with no profile, DPI or text", default=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VideoOptions(SearchOptions):
     """What decides an animation."""
 
     fps: float | None = option(
@@ -124,7 +151,4 @@ class VideoOptions(Options):
         whole_in(0, 255), "a change of up to so many levels counts as noise", default=TOLERANCE
     )
     shared_palette: bool = option(SWITCH, "use one palette for all frames", default=False)
-    max_size: int | str | None = option(
-        SIZE, "the best picture that fits a size such as 8MB", default=None
-    )
     max_pixels: int = option(PIXELS, "refuse a frame with more pixels", default=MAX_FRAME_PIXELS)

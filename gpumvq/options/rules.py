@@ -31,8 +31,9 @@ def seconds_in(low: float, high: float) -> Rule:
     return Rule(partial(number, low=low, high=high), "TIME", float, {"minimum": low}, _seconds)
 
 
-def one_of(*choices: str) -> Rule:
+def one_of(*choices: str, **aliases: str) -> Rule:
     def check(name: str, value: Any) -> str:
+        value = aliases.get(str(value).lower(), value.lower() if isinstance(value, str) else value)
         if not isinstance(value, str) or value not in choices:
             raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         return value
@@ -61,6 +62,13 @@ def parse_size(name: str, text: str) -> int:
     if not size or size < 1:
         raise OptionError(f"{name} must be a size such as 8MB or 500kB, not {text!r}")
     return int(size)
+
+
+def in_units(size: float) -> str:
+    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if abs(size) >= scale:
+            return f"{size / scale:.1f} {unit}"
+    return f"{size:.0f} bytes"
 
 
 def _seconds(text: str) -> float:

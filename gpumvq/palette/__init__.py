@@ -13,7 +13,7 @@ from gpumvq.palette.histogram import Counter
 from gpumvq.palette.points import design_metric
 
 TRANSPARENT: Colors = np.zeros(1, np.uint32)
-_DIFFUSION_STRENGTH = 0.68  # the best score for the bytes
+DIFFUSION_STRENGTH = 0.68  # the best score for the bytes
 _LUMA = 299, 587, 114  # BT.601's weights
 
 
@@ -40,7 +40,9 @@ class Palette:
 
     def entries(self, channels: int = 3) -> Array:
         """K×4 bytes; K×3 if neither the palette nor an image of so many channels has alpha."""
-        return unpack(self.colors)[:, : channels if self.colors.min() >= OPAQUE else 4].copy()
+        return unpack(self.colors)[
+            :, : 3 if channels < 4 and self.colors.min() >= OPAQUE else 4
+        ].copy()
 
     def target(self, options: Options, wide: bool = False) -> Target:
         if self.is_exact:
@@ -48,12 +50,17 @@ class Palette:
         strength = options.dither_strength
         if strength is None:
             # A computed palette lies close to the image, and full strength only adds noise to it.
-            strength = 1 if self.is_given or options.dither == "ordered" else _DIFFUSION_STRENGTH
+            strength = 1 if self.is_given or options.dither == "ordered" else DIFFUSION_STRENGTH
         fixed_point = round(strength * FULL_STRENGTH)
         dither = options.dither if fixed_point else "none"
         is_plain = self.is_given and options.space == "oklab"
         space = metric("oklab") if is_plain else design_metric(options.space)
         return Target(self.colors, space, dither, fixed_point, self.undithered, wide)
+
+
+def index_bits(entries: int) -> int:
+    """The fewest bits that hold an index and divide a byte."""
+    return next(bits for bits in (1, 2, 4, 8) if entries <= 1 << bits)
 
 
 def packed(colors: tuple[Rgba, ...]) -> Colors:

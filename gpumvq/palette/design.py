@@ -81,7 +81,7 @@ class Designer:
             )
         colors = self.exact_colors(size)
         if colors is not None:
-            return Palette(colors[display_order(colors)], NO_COLORS, is_exact=True)
+            return Palette(colors[display_order(colors)], self.undithered, is_exact=True)
         if not self._refines and not len(self._kept) and size >= self._classes():
             return self._leaf_palette(size)
         fixed = self._fixed(self._required, size)

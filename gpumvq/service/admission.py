@@ -16,6 +16,15 @@ from gpumvq.service.refusals import GONE, busy
 
 T = TypeVar("T")
 
+# Decoders and diffusion hold several rows, and Pillow a pointer a row: most of a thin image.
+_SPARE_LINES = 4
+_UNCOUNTED = 1 << 16  # what any image takes beyond its pixels
+
+
+def weight_of(width: int, height: int) -> int:
+    """The pixels of a square image that takes as much memory."""
+    return width * height + max(0, _SPARE_LINES * max(width, height) - _UNCOUNTED)
+
 
 class Admission:
     def __init__(self, limits: Limits) -> None:

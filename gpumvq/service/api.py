@@ -20,11 +20,11 @@ from gpumvq import backends
 from gpumvq.batch.shares import palette_with_shares
 from gpumvq.batch.work import Recipe, convert
 from gpumvq.errors import TooLargeError
-from gpumvq.io.reading.decoders import header_pixels
-from gpumvq.options import Options, VideoOptions
+from gpumvq.io.reading.decoders import header_size
+from gpumvq.options import CompressOptions, Options, VideoOptions
 from gpumvq.options.limits import Limits
 from gpumvq.palette import Palette
-from gpumvq.service.admission import Admission
+from gpumvq.service.admission import Admission, weight_of
 from gpumvq.service.queries import PaletteQuery, PaletteReply, QuantizeQuery, VideoQuery
 from gpumvq.service.refusals import DOCUMENTED, GONE
 from gpumvq.service.uploads import Upload, received
@@ -64,7 +64,7 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
     router = APIRouter(prefix="/v1", dependencies=guards(limits.token), responses=DOCUMENTED)
 
     def image_pixels(upload: Upload) -> int:
-        return header_pixels(upload.file, limits.max_pixels)
+        return weight_of(*header_size(upload.file, limits.max_pixels))
 
     async def answer(
         request: Request,
@@ -91,13 +91,11 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
     async def quantize(request: Request, query: Annotated[QuantizeQuery, Query()]) -> Response:
         """Reduces an image to a palette."""
 
-        def work(upload: Upload, options: Options, _: threading.Event) -> Response:
-            fixed = Palette.given(options)
-            recipe = Recipe(options, fixed, query.format, query.strip)
-            data, facts = convert(upload.file, upload.size, recipe)
-            return _file_response(data, query.format, upload, facts)
+        def work(upload: Upload, options: CompressOptions, _: threading.Event) -> Response:
+            data, facts = convert(upload.file, upload.size, Recipe(options, Palette.given(options)))
+            return _file_response(data, options.format, upload, facts)
 
-        options = query.options(Options, limits.backend, limits.max_pixels)
+        options = query.options(CompressOptions, limits.backend, limits.max_pixels)
         return await answer(request, options, image_pixels, work)
 
     @router.post("/palette", response_model=PaletteReply, openapi_extra=_BODY)

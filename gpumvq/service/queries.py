@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from gpumvq.options import MAPPING_ONLY, Options, VideoOptions
+from gpumvq.options import MAPPING_ONLY, CompressOptions, Options, VideoOptions
 
 Kind = TypeVar("Kind", bound=Options)
 
@@ -22,12 +22,14 @@ class Query(BaseModel):
         return kind(**given, max_pixels=max_pixels)
 
 
-def _query(name: str, kind: type[Options], *left_out: str, **more: Any) -> Any:
+def _query(name: str, kind: type[Options], *left_out: str) -> Any:
+    more: dict[str, Any] = {}
     for option in fields(kind):
         rule, help = option.metadata.values()
         if option.name not in (*_THE_SERVICES_OWN, *left_out):
             stated = Field(option.default, description=help, json_schema_extra=dict(rule.schema))
-            more[option.name] = rule.type | None if option.default is None else rule.type, stated
+            type_ = Literal[tuple(rule.schema["enum"])] if option.name == "format" else rule.type
+            more[option.name] = type_ | None if option.default is None else type_, stated
     return create_model(name, __base__=Query, **more)
 
 
@@ -37,13 +39,8 @@ if TYPE_CHECKING:
     VideoQuery = Any
 else:
     PaletteQuery = _query("PaletteQuery", Options, *MAPPING_ONLY)
-    QuantizeQuery = _query(
-        "QuantizeQuery",
-        Options,
-        format=(Literal["png", "gif", "tiff", "webp"], "png"),
-        strip=(bool, False),
-    )
-    VideoQuery = _query("VideoQuery", VideoOptions, "max_size")
+    QuantizeQuery = _query("QuantizeQuery", CompressOptions)
+    VideoQuery = _query("VideoQuery", VideoOptions)
 
 
 class Swatch(BaseModel):

@@ -13,9 +13,8 @@ import numpy as np
 
 from gpumvq.backends.arrays import host_bytes
 from gpumvq.color import Array
-from gpumvq.errors import InputError, OptionError, UnknownFormatError
+from gpumvq.errors import InputError, OptionError, UnknownFormatError, check_size
 from gpumvq.frames.steady import steady_frames
-from gpumvq.io.picture import check_size
 from gpumvq.io.reading.files import head_of, named_in_errors, opened, sniff
 from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import exists_error, temporary_beside

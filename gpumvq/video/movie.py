@@ -9,9 +9,9 @@ from typing import IO, Any
 import numpy as np
 
 from gpumvq.color import Array
-from gpumvq.errors import InputError, TooLargeError, missing_extra
-from gpumvq.io.picture import check_size, upright
-from gpumvq.video import tone
+from gpumvq.errors import InputError, TooLargeError, check_size, missing_extra
+from gpumvq.io import tone
+from gpumvq.io.picture import upright
 from gpumvq.video.clip import Timed
 from gpumvq.video.containers import missing_bytes
 

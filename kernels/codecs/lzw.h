@@ -3,9 +3,20 @@
 #include <algorithm>
 #include <vector>
 
-#include "common/pixel.h"
+#include "codecs/bits.h"
 
 namespace gpumvq {
+
+inline std::vector<u8> in_sub_blocks(const std::vector<u8>& bytes) {
+    std::vector<u8> blocks;
+    blocks.reserve(bytes.size() + bytes.size() / 255 + 1);
+    for (size_t at = 0; at < bytes.size(); at += 255) {
+        const size_t size = lesser<size_t>(255, bytes.size() - at);
+        blocks.push_back(u8(size));
+        blocks.insert(blocks.end(), &bytes[at], &bytes[at] + size);
+    }
+    return blocks;
+}
 
 class LzwEncoder {
 public:
@@ -14,20 +25,18 @@ public:
     // The sub-blocks of an image of at least one pixel, without the empty one that ends them.
     std::vector<u8> encode(const u8* pixels, i64 size) {
         const u8* const end = pixels + size;
-        put(clear, first_width);
+        out.put(clear, first_width);
         for (bool more = true; more;) {
             const u32 count = match_strings(pixels, end);
             more = pixels < end;
             int width = first_width;
             for (u32 i = 0; i < count; ++i) {
                 width += clear + 1 + i == 1u << width;
-                put(codes[clear + 2 + i], width);
+                out.put(codes[clear + 2 + i], width);
             }
-            put(more ? clear : clear + 1, width);
+            out.put(more ? clear : clear + 1, width);
         }
-        put(0, 31);
-        bytes.resize((total_bits - 31 + 7) / 8);
-        return in_sub_blocks();
+        return in_sub_blocks(out.finish());
     }
 
 private:
@@ -55,33 +64,11 @@ private:
         return from = end, next - (clear + 1);
     }
 
-    void put(u32 code, int width) {
-        pending |= u64(code) << total_bits % 32;
-        if (total_bits % 32 + width >= 32) {
-            const u8 word[] = {u8(pending), u8(pending >> 8), u8(pending >> 16), u8(pending >> 24)};
-            bytes.insert(bytes.end(), word, word + 4);
-            pending >>= 32;
-        }
-        total_bits += width;
-    }
-
-    std::vector<u8> in_sub_blocks() const {
-        std::vector<u8> blocks;
-        blocks.reserve(bytes.size() + bytes.size() / 255 + 1);
-        for (size_t at = 0; at < bytes.size(); at += 255) {
-            const size_t size = lesser<size_t>(255, bytes.size() - at);
-            blocks.push_back(u8(size));
-            blocks.insert(blocks.end(), &bytes[at], &bytes[at] + size);
-        }
-        return blocks;
-    }
-
     const u32 clear;
     const int first_width;
     std::vector<u32> slots = std::vector<u32>(SLOTS);  // pixel, string and their code; 0 is empty
     u16 codes[CODES + 1];  // each at the number of the string that it ended
-    std::vector<u8> bytes;
-    u64 pending = 0, total_bits = 0;
+    BitWriter out;
 };
 
 }  // namespace gpumvq

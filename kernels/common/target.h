@@ -4,13 +4,22 @@
 
 namespace gpumvq {
 
+// A hash table with no probing. Empty slots hold 0, so transparent is in every set.
+struct ColorSet {
+    const u32* slots;
+    u32 multiplier;
+    int shift;
+
+    GPUMVQ_INLINE bool has(u32 color) const { return slots[color * multiplier >> shift] == color; }
+    GPUMVQ_INLINE bool has_visible() const { return shift < 31; }
+};
+
 struct Target {
     Metric metric;
-    int size, transparent, strength, margin, set_shift;
-    u32 set_multiplier;
+    int size, transparent, strength, margin;
     int low[4], high[4];  // the box that the palette spans
     const u32* colors;
-    const u32* undithered;
+    ColorSet undithered;
     SearchList opaque, all;
 
     GPUMVQ_INLINE Target(const int* metric_words, const int* words)
@@ -19,21 +28,12 @@ struct Target {
           transparent(words[1]),
           strength(words[2]),
           margin(words[3]),
-          set_shift(words[4]),
-          set_multiplier(u32(words[5])),
           low{words[8], words[9], words[10], words[11]},
           high{words[12], words[13], words[14], words[15]},
           colors(reinterpret_cast<const u32*>(words + 16)),
-          undithered(colors + 6 * size + 5 * words[6]),
+          undithered{colors + 6 * size + 5 * words[6], u32(words[5]), words[4]},
           opaque{words + 16 + 6 * size, words[6]},
           all{words + 16 + size, size} {}
-
-    // Empty slots hold 0, so transparent is undithered too.
-    GPUMVQ_INLINE bool is_undithered(u32 color) const {
-        return undithered[color * set_multiplier >> set_shift] == color;
-    }
-
-    GPUMVQ_INLINE bool has_undithered() const { return set_shift < 31; }
 
     GPUMVQ_INLINE int search(u32 color) const {
         if (color == 0 && transparent >= 0) return transparent;

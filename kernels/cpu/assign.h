@@ -81,7 +81,7 @@ template <class Index> void order_batch(NearestTable<Index>& table, const u32* c
         second[i] = first[i];
         places[alone] = i, sources[alone] = colors[i],
         froms[alone] = bases[i] = target.colors[first[i]];
-        alone += !target.is_undithered(colors[i]);
+        alone += !target.undithered.has(colors[i]);
     }
     for (int reach = FIRST_REACH; reach <= LAST_REACH && alone; reach *= REACH_RATIO) {
         const int size = std::exchange(alone, 0);

@@ -64,10 +64,10 @@ private:
                 colors[painted[i]] = load_color(pixels, painted[i] * stride + time, CHANNELS);
         }
         for (int r = 0; r < STRIP_ROWS; ++r) strengths[r] = colors[r] ? target.strength : 0;
-        if (count && target.has_undithered())
+        if (count && target.undithered.has_visible())
 #pragma GCC unroll 4
             for (int r = 0; r < STRIP_ROWS; ++r)
-                strengths[r] = target.is_undithered(colors[r]) ? 0 : target.strength;
+                strengths[r] = target.undithered.has(colors[r]) ? 0 : target.strength;
         return count;
     }
 

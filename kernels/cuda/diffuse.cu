@@ -22,7 +22,7 @@ constexpr int WINDOW_QUADS = WINDOW_STEPS / 4 + 1, WINDOW_PITCH = 4 * WINDOW_QUA
 GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels last, Channels above,
                                 Channels& error) {
     const Target& target = nearest.target;
-    const int strength = target.is_undithered(color) ? 0 : target.strength;
+    const int strength = target.undithered.has(color) ? 0 : target.strength;
     Channels wanted = {};
     u32 bits = 0;
 #pragma unroll

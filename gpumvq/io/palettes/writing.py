@@ -22,14 +22,6 @@ def palette_format(path: Path) -> str:
     return suffix
 
 
-def count_entries(indices: Array, entries: int) -> Array:
-    flat, step = indices.reshape(-1), 1 << 20  # bincount widens indices to 8 bytes
-    parts = (
-        np.bincount(flat[at : at + step], minlength=entries) for at in range(0, len(flat), step)
-    )
-    return sum(parts, np.zeros(entries, np.int64))
-
-
 def hex_code(color: Any) -> str:
     return "#" + bytes(color[:3] if len(color) == 3 or color[3] == 255 else color).hex()
 

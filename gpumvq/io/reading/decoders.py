@@ -6,21 +6,19 @@ import struct
 from collections.abc import Iterator
 from typing import IO, Any
 
-from PIL import Image
-
 from gpumvq.errors import (
     Error,
     InputError,
     TooLargeError,
     UnknownFormatError,
+    check_size,
     describe,
     missing_extra,
 )
-from gpumvq.io.picture import Picture, check_size
+from gpumvq.io.picture import Picture
 from gpumvq.io.reading import png
-from gpumvq.io.reading.files import head_of, named_in_errors, opened, sniff
-from gpumvq.io.reading.pillow import from_pillow
-from gpumvq.io.reading.png_stream import DecodingPath
+from gpumvq.io.reading.files import head_of, is_camera_raw, named_in_errors, opened, sniff
+from gpumvq.io.reading.png_stream import DecodingPath, read_stream
 
 _DECODERS = {
     "PNG": "Png",
@@ -37,21 +35,26 @@ def read_picture(source: Any, max_pixels: int) -> Picture:
     with opened(source) as file, named_in_errors(source):
         kind = file_format(file)
         with decoding(kind):
-            image = open_header(file, kind, max_pixels)
-            _refuse_sequences(image, kind)
             if kind == "PNG":
                 early = source.take_stream() if isinstance(source, DecodingPath) else None
-                return png.read(image, file, max_pixels, early)
-            return from_pillow(image, max_pixels)
+                return png.picture_of(early or read_stream(file, max_pixels))
+            from gpumvq.io.reading import heif, pillow
+
+            image = open_header(file, kind, max_pixels)
+            _refuse_sequences(image, kind)
+            coded = heif.coded_space(file) if kind == "AVIF" else None
+            return pillow.from_pillow(image, max_pixels, coded)
 
 
-def header_pixels(source: Any, max_pixels: int) -> int:
-    """How many pixels a file says that it has, at the cost of reading its header."""
+def header_size(source: Any, max_pixels: int) -> tuple[int, int]:
+    """The width and height that a file says that it has, at the cost of reading its header."""
     with opened(source) as file:
         kind = file_format(file)
         with decoding(kind):
-            image = open_header(file, kind, max_pixels)
-    return image.width * image.height
+            if kind != "PNG":
+                return open_header(file, kind, max_pixels).size
+            check_size(*(size := _claimed_size(head_of(file), kind)), max_pixels)
+            return size
 
 
 @contextlib.contextmanager
@@ -61,17 +64,24 @@ def decoding(kind: str) -> Iterator[None]:
         yield
     except (Error, MemoryError):
         raise
-    except Image.DecompressionBombError as error:
-        limit = 2 * (Image.MAX_IMAGE_PIXELS or 0) / 1e6
-        message = f"the image is too large: Pillow reads {kind} up to {limit:.0f} megapixels"
-        raise TooLargeError(message) from error
     except Exception as error:
+        from PIL import Image
+
+        if isinstance(error, Image.DecompressionBombError):
+            limit = 2 * (Image.MAX_IMAGE_PIXELS or 0) / 1e6
+            message = f"the image is too large: Pillow reads {kind} up to {limit:.0f} megapixels"
+            raise TooLargeError(message) from error
         raise InputError(f"the {kind} file is damaged or truncated ({describe(error)})") from error
 
 
 def file_format(file: IO[bytes]) -> str:
     head = head_of(file)
     kind = sniff(head)
+    if is_camera_raw(file):
+        raise UnknownFormatError(
+            "the file is a camera RAW, of which only a small preview could be read; "
+            "develop it to JPEG, TIFF or PNG first"
+        )
     if kind:
         return kind
     if not head:
@@ -86,6 +96,8 @@ def file_format(file: IO[bytes]) -> str:
 
 def open_header(file: IO[bytes], kind: str, max_pixels: int, what: str = "the image") -> Any:
     """A Pillow image that is not decoded yet, and is within the limit."""
+    from PIL import Image
+
     # Image.open would try every plug-in, and its size limit can be lifted only for all callers.
     if kind == "HEIC":
         decoder = _heic_decoder()

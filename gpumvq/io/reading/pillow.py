@@ -1,7 +1,6 @@
 """A Pillow image of any mode, to upright RGB or RGBA pixels and their metadata."""
 
 import contextlib
-import math
 from typing import Any
 
 import numpy as np
@@ -9,43 +8,44 @@ from PIL import Image
 
 from gpumvq.backends import arrays
 from gpumvq.color import Array
-from gpumvq.errors import InputError
-from gpumvq.io.picture import Metadata, Picture, check_size, upright
-from gpumvq.io.primaries import BT709, WIDE_PRIMARIES
+from gpumvq.errors import InputError, check_size
+from gpumvq.io import tone
+from gpumvq.io.picture import Picture
+from gpumvq.io.reading.tags import Coded, Tags, tagged_picture
 
 _STRIP_PIXELS = 1 << 17
 
 
-def from_pillow(image: Image.Image, max_pixels: int) -> Picture:
+def from_pillow(image: Image.Image, max_pixels: int, coded: Coded | None = None) -> Picture:
+    """`coded` is a colour space that the file states and Pillow does not pass on."""
     check_size(image.width, image.height, max_pixels)
     if 0 in image.size:
         raise InputError(f"the image is empty: its size is {image.size}")
+    coded = coded or _coded_space(image)
     try:
         image.load()
     except OSError as error:
         raise InputError(f"the image is damaged or truncated ({error})") from error
-    return finish(image, _pixels(image))
+    info, is_grey = image.info, Image.getmodebase(image.mode) == "L"
+    tags = Tags(dpi=_dpi(image), orientation=orientation_of(image), is_grey=is_grey)
+    icc = info.get("icc_profile")
+    icc = icc if isinstance(icc, bytes) else None
+    # A profile says more than the numbers, except that it cannot describe HDR.
+    if coded and coded.is_known and (not icc or tone.is_hdr(coded.transfer)):
+        tags.coded = coded
+    elif icc:
+        tags.icc = icc
+    elif "srgb" not in info:
+        tags.gamma, tags.chromaticity = info.get("gamma"), info.get("chromaticity")
+    return tagged_picture(arrays.checked(pixels_of(image)), tags)
 
 
-def finish(image: Image.Image, pixels: Array) -> Picture:
-    """The picture for pixels decoded from `image`, which need not be loaded itself."""
-    icc = image.info.get("icc_profile")
-    icc = icc if isinstance(icc, bytes) and icc else None
-    if icc and icc[16:20] != b"RGB ":
-        if icc[16:20] == b"GRAY" and Image.getmodebase(image.mode) == "L":
-            from gpumvq.io.profiles import grey_in_srgb
-
-            pixels = grey_in_srgb(arrays.host_bytes(arrays.checked(pixels)), icc)
-        icc = None  # it is converted by now, or does not describe these pixels
-    orientation, dpi = _orientation(image), _dpi(image)
-    dpi = (dpi[1], dpi[0]) if dpi and orientation > 4 else dpi
-    gamma, chromaticity = (None, None) if icc else _stated_space(image.info)
-    return Picture(
-        arrays.checked(upright(pixels, orientation)), Metadata(icc, gamma, chromaticity, dpi)
-    )
+def _coded_space(image: Image.Image) -> Coded | None:
+    stated = image.info.get("nclx_profile")  # from HEIC
+    return stated and Coded(stated["color_primaries"], stated["transfer_characteristics"])
 
 
-def _pixels(image: Image.Image) -> Array:
+def pixels_of(image: Image.Image) -> Array:
     if image.mode == "F":
         return np.asarray(image)
     if image.mode.startswith("I"):
@@ -73,7 +73,9 @@ def _deep_grey(image: Image.Image) -> Array:
     if bits == 32 and tags.get(339, (1,))[0] == 1:
         values = values.view(np.uint32)
     low, high = min(0, int(values.min())), int(values.max())
-    # Mode I has no stated range. It is taken as 16 bits, unless its values need more.
+    # Mode I has no stated range. From a file it is 16 bits; made in Python, it is often 8.
+    if image.mode == "I" and not image.format and high <= 255:
+        bits = 8
     high = max(high, 2 ** min(bits, 16) - 1)
     levels = (
         values.astype(np.uint16)
@@ -86,7 +88,7 @@ def _deep_grey(image: Image.Image) -> Array:
     return grey if key is None else np.dstack([grey, (values != key) * np.uint8(255)])
 
 
-def _orientation(image: Image.Image) -> int:
+def orientation_of(image: Image.Image) -> int:
     with contextlib.suppress(Exception):  # viewers show a picture whose EXIF is damaged as it is
         orientation = Image.Image.getexif(image).get(0x0112)  # PNG's own method would decode
         return orientation if isinstance(orientation, int) and 1 <= orientation <= 8 else 1
@@ -95,29 +97,12 @@ def _orientation(image: Image.Image) -> int:
 
 def _dpi(image: Image.Image) -> tuple[float, float] | None:
     with contextlib.suppress(Exception):
-        stated = image.info.get("dpi")
+        # Pillow makes up 72 for a JPEG whose own header has no unit.
+        is_made_up = image.format in ("JPEG", "MPO") and image.info.get("jfif_unit") not in (1, 2)
+        stated = None if is_made_up else image.info.get("dpi")
         if stated is None:
             exif = Image.Image.getexif(image)
             stated = [exif[tag] * {2: 1, 3: 2.54}[exif.get(0x0128, 2)] for tag in (0x011A, 0x011B)]
         across, down = map(float, stated)
-        # Pillow gives 1 for a TIFF that states none.
-        return (across, down) if 1 < across < 1e7 and 1 < down < 1e7 else None
+        return across, down
     return None
-
-
-def _stated_space(info: dict[Any, Any]) -> tuple[float | None, tuple[float, ...] | None]:
-    """PNG's gamma and chromaticity or HEIC's primaries, where they are valid and not sRGB's."""
-    coded = WIDE_PRIMARIES.get((info.get("nclx_profile") or {}).get("color_primaries", 0))
-    if coded or "srgb" in info:
-        return None, coded
-    gamma, chromaticity = info.get("gamma"), info.get("chromaticity", ())
-    if (
-        not isinstance(gamma, float)
-        or not 0.01 < gamma < 100
-        or math.isclose(gamma, 1 / 2.2, abs_tol=0.006)
-    ):
-        gamma = None
-    valid = len(chromaticity) == 8 and all(0 < value < 1 for value in chromaticity[1::2])
-    if not valid or np.allclose(chromaticity, BT709, atol=0.002):
-        chromaticity = None
-    return gamma, chromaticity

@@ -1,45 +1,60 @@
-"""PNG, where Pillow alone is too slow or not right."""
+"""PNG to a picture. Pillow is loaded only for the kinds of pixel that are not plain."""
 
-from typing import IO, Any
+import io
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from PIL.PngImagePlugin import PngImageFile
 
+from gpumvq.backends import arrays
 from gpumvq.color import Array
+from gpumvq.errors import InputError
 from gpumvq.io.picture import Picture
-from gpumvq.io.reading.pillow import finish, from_pillow
-from gpumvq.io.reading.png_stream import Stream, read_stream
+from gpumvq.io.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, png_file
+from gpumvq.io.reading.png_metadata import read_tags
+from gpumvq.io.reading.png_stream import Stream
+from gpumvq.io.reading.tags import tagged_picture
 
-_GREY, _RGB = 0, 2
 
-
-def read(image: Any, file: IO[bytes], max_pixels: int, stream: Stream | None) -> Picture:
-    """The picture of a PNG file whose header Pillow has opened as `image`."""
-    position = file.tell()
-    stream = stream or read_stream(file, max_pixels)
-    file.seek(position)
-    if b"eXIf" in stream.chunks:
-        image.info["exif"] = stream.chunks[b"eXIf"]
-    if len(stream.chunks.get(b"cICP", b"")) == 4:
-        image.info["nclx_profile"] = {"color_primaries": stream.chunks[b"cICP"][0]}
-    if b"tRNS" in stream.chunks and stream.kind in (_GREY, _RGB):
-        return finish(image, _with_color_key(image, file, stream.depth, stream.chunks[b"tRNS"]))
+def picture_of(stream: Stream) -> Picture:
+    if any(name == b"acTL" and int.from_bytes(body[:4], "big") > 1 for name, body in stream.others):
+        raise InputError("the PNG file is animated; use `gpumvq video` to keep its frames")
+    tags = read_tags(stream.others, is_grey=stream.kind in (GREY, GREY_ALPHA))
     if stream.pixels is None:
-        return from_pillow(image, max_pixels)
-    return finish(image, np.asarray(stream.pixels).reshape(image.height, image.width, -1))
+        pixels = _decoded_by_pillow(stream, keeps_depth=tags.needs_conversion)
+    else:
+        pixels = np.asarray(stream.pixels).reshape(stream.height, stream.width, -1)
+    picture = tagged_picture(pixels := arrays.checked(pixels), tags)
+    is_as_stored = picture.pixels is pixels and stream.depth <= 8
+    return replace(picture, stored=stream.stored) if is_as_stored else picture
 
 
-def _with_color_key(image: Any, file: IO[bytes], depth: int, body: bytes) -> Array:
-    """The transparent colour is matched at the file's own bit depth, which Pillow does not do."""
-    key = np.frombuffer(body, ">u2").astype(np.uint32) & (2**depth - 1)
+def _decoded_by_pillow(stream: Stream, keeps_depth: bool) -> Array:
+    from PIL.PngImagePlugin import PngImageFile
+
+    from gpumvq.io.reading.pillow import pixels_of
+
+    data, key = png_file(stream.stored), dict(stream.stored).get(b"tRNS")
+    image: Any = PngImageFile(io.BytesIO(data))
+    key = key if stream.kind in (GREY, RGB) else None
+    if stream.kind == INDEXED and b"PLTE" not in dict(stream.stored):
+        raise InputError("the PNG file is damaged or truncated (it has no palette)")
+    if key is None and not (keeps_depth and stream.depth == 16):
+        return pixels_of(image)
     image.info.pop("transparency", None)
-    values = np.atleast_3d(np.asarray(image.convert("L") if depth == 1 else image))
-    if depth == 16 and values.shape[2] == 3:
+    values = np.atleast_3d(np.asarray(image.convert("L") if stream.depth == 1 else image))
+    if stream.depth == 16 and stream.kind == GREY_ALPHA:
+        values = values * np.uint16(257)
+    elif stream.depth == 16 and stream.kind != GREY:
         # Pillow keeps each sample's high byte. Read as little-endian, it gives the low one.
-        file.seek(0)
-        again: Any = PngImageFile(file)
-        again.tile = [tile._replace(args="RGB;16L") for tile in again.tile]
+        again: Any = PngImageFile(io.BytesIO(data))
+        again.tile = [tile._replace(args=f"{image.mode};16L") for tile in again.tile]
         values = values.astype(np.uint16) << 8 | np.asarray(again)
-    opaque = (values != key * max(1, 255 // (2**depth - 1))).any(axis=2)
-    levels = values if depth < 16 else ((values.astype(np.uint32) + 128) // 257).astype(np.uint8)
-    return np.dstack([np.broadcast_to(levels, (*opaque.shape, 3)), opaque * np.uint8(255)])
+    if key is None:
+        return values
+    # The transparent colour is matched at the file's own bit depth, which Pillow does not do.
+    most = 2**stream.depth - 1
+    hidden = (np.frombuffer(key, ">u2") & most) * max(1, 255 // most)
+    opaque = (values != hidden).any(axis=2)
+    alpha = opaque * values.dtype.type(np.iinfo(values.dtype).max)
+    return np.dstack([np.broadcast_to(values, (*opaque.shape, 3)), alpha])

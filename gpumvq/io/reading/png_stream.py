@@ -1,4 +1,4 @@
-"""A PNG file's chunks, and the pixels of a plain 8-bit one, several times as fast as Pillow.
+"""A PNG file's checked chunks, and a plain 8-bit one's pixels, several times as fast as Pillow.
 
 This loads neither NumPy nor Pillow, so the command line can decode while they are imported.
 """
@@ -7,6 +7,7 @@ import contextlib
 import os
 import struct
 import threading
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,18 +15,37 @@ from typing import IO, cast
 
 import deflate
 
-_START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"
-_CHANNELS = {(8, 2, 0): 3, (8, 6, 0): 4}  # by depth, colour type and interlace
+from gpumvq.errors import InputError, check_size
+from gpumvq.io.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, RGBA, SIGNATURE, Chunk
+from gpumvq.machine import extension
+
+_SAMPLES = {GREY: 1, RGB: 3, INDEXED: 1, GREY_ALPHA: 2, RGBA: 4}
+_ADAM7 = (
+    (0, 0, 8, 8),
+    (4, 0, 8, 8),
+    (0, 4, 4, 8),
+    (2, 0, 4, 4),
+    (0, 2, 2, 4),
+    (1, 0, 2, 2),
+    (0, 1, 1, 2),
+)
 _MOST_INFLATION = 1040  # deflate cannot pack tighter
-_READ_HERE = b"tRNS", b"eXIf", b"cICP"
+_MOST_AT_ONCE = 2**31 - 1  # what libdeflate's binding takes
+_STEP_BYTES = 1 << 24
+_PIXEL_CHUNKS = b"IHDR", b"PLTE", b"tRNS", b"IDAT"
+# The pixels' own chunks are kept only while they might be smaller than any made anew.
+_SMALL_BYTES, _SMALL_BYTES_A_PIXEL = 1 << 22, 1.05
 
 
 @dataclass(frozen=True)
 class Stream:
+    width: int
+    height: int
     depth: int
     kind: int
-    chunks: dict[bytes, bytes]
-    pixels: memoryview | None  # None if the file is of another kind or is amiss: Pillow reads those
+    others: list[tuple[bytes, bytes]]  # the chunks that hold no pixels
+    stored: list[Chunk]  # those that do; empty if `pixels` has them and they are large
+    pixels: memoryview | None  # None unless it is 8-bit RGB or RGBA: Pillow decodes the others
 
 
 class DecodingPath(os.PathLike[str]):
@@ -57,42 +77,76 @@ class DecodingPath(os.PathLike[str]):
 def read_stream(file: IO[bytes], max_pixels: int) -> Stream:
     file.seek(0)
     head = file.read(33)
-    if not head.startswith(_START):
-        raise ValueError("it does not begin with IHDR")
+    if len(head) < 33 or not head.startswith(SIGNATURE + b"\0\0\0\rIHDR"):
+        raise _damaged("it does not begin with IHDR")
     width, height, depth, kind, interlace = struct.unpack_from(">IIBBxxB", head, 16)
-    if width * height > max_pixels:
-        return Stream(depth, kind, {}, None)
+    if kind not in _SAMPLES or depth not in (1, 2, 4, 8, 16) or not width * height:
+        raise _damaged("its header is not valid")
+    check_size(width, height, max_pixels)
+    file.seek(len(SIGNATURE))
     chunks = list(_chunks(file.read()))
-    found = {name: bytes(body) for name, body in chunks if name in _READ_HERE}
-    channels = _CHANNELS.get((depth, kind, interlace))
-    if not channels or b"tRNS" in found:
-        return Stream(depth, kind, found, None)
+    others = [(name, bytes(body)) for name, body in chunks if name not in _PIXEL_CHUNKS]
+    firsts = {name: bytes(body) for name, body in reversed(chunks) if name in _PIXEL_CHUNKS[:3]}
     packed = b"".join(body for name, body in chunks if name == b"IDAT")
     del chunks
-    return Stream(depth, kind, found, _decode(packed, height, width, channels))
+    stored: list[Chunk] = [(name, firsts[name]) for name in _PIXEL_CHUNKS if name in firsts]
+    stored.append((b"IDAT", packed))
+    bits = depth * _SAMPLES[kind]
+    rows = _inflated(packed, _rows_size(width, height, bits, interlace))
+    is_plain = depth == 8 and kind in (RGB, RGBA) and not interlace and b"tRNS" not in firsts
+    if not (is_plain and rows and extension()):
+        return Stream(width, height, depth, kind, others, stored, None)
+    if not extension().unfilter(rows, height, width, bits // 8):
+        raise _damaged("a row has an unknown filter")
+    is_small = len(packed) <= max(_SMALL_BYTES, _SMALL_BYTES_A_PIXEL * width * height)
+    pixels = memoryview(rows)[: height * width * bits // 8]
+    return Stream(width, height, depth, kind, others, stored if is_small else [], pixels)
+
+
+def _damaged(cause: str) -> InputError:
+    return InputError(f"the PNG file is damaged or truncated ({cause})")
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    """As viewers do, this passes over other chunks that are damaged, and asks for no IEND."""
     view, at = memoryview(data), 0
-    while at + 8 <= len(data):
+    while at + 12 <= len(data):
         size, name = struct.unpack_from(">I4s", data, at)
+        end = at + 8 + size
         if name == b"IEND":
             return
-        yield name, view[at + 8 : at + 8 + size]
-        at += size + 12
+        if deflate.crc32(view[at + 4 : end]).to_bytes(4, "big") == data[end : end + 4]:
+            yield name, view[at + 8 : end]
+        elif name in _PIXEL_CHUNKS:
+            fault = "is cut short" if end + 4 > len(data) else "has a wrong checksum"
+            raise _damaged(f"{name.decode()} {fault}")
+        at = end + 4
 
 
-def _decode(packed: bytes, height: int, width: int, channels: int) -> memoryview | None:
-    size = height * (width * channels + 1)
-    if not width or not 0 < size <= min(_MOST_INFLATION * len(packed), 2**31 - 1):
-        return None
+def _rows_size(width: int, height: int, bits: int, interlace: int) -> int:
+    passes = _ADAM7 if interlace else [(0, 0, 1, 1)]
+    shapes = [(-((x - width) // across), -((y - height) // down)) for x, y, across, down in passes]
+    return sum(rows * (1 + (columns * bits + 7) // 8) for columns, rows in shapes if columns)
+
+
+def _inflated(packed: bytes, size: int) -> bytearray | None:
+    """The rows; or None for a stream that is sound, but that libdeflate does not take whole."""
+    if size <= min(_MOST_INFLATION * len(packed), _MOST_AT_ONCE):
+        with contextlib.suppress(deflate.DeflateError):
+            if len(rows := deflate.zlib_decompress(packed, size)) == size:
+                return rows if isinstance(rows, bytearray) else bytearray(rows)
+    # Pillow stops at the last row, and so never sees the checksum.
+    inflater, total = zlib.decompressobj(), 0
     try:
-        from gpumvq._native import unfilter
-
-        rows = deflate.zlib_decompress(packed, size)
-    except (ImportError, deflate.DeflateError):
-        return None
-    rows = rows if isinstance(rows, bytearray) else bytearray(rows)
-    if len(rows) != size or not unfilter(rows, height, width, channels):
-        return None
-    return memoryview(rows)[: height * width * channels]
+        while total <= 2 * size + _STEP_BYTES and (
+            part := inflater.decompress(packed, _STEP_BYTES)
+        ):
+            total, packed = total + len(part), inflater.unconsumed_tail
+    except zlib.error as error:
+        is_checksum = "data check" in str(error)
+        raise _damaged(
+            "its data has a wrong checksum" if is_checksum else "its data is not valid"
+        ) from None
+    if total < size:
+        raise _damaged("its data ends early")
+    return None

@@ -18,12 +18,16 @@ class Shaped(Protocol):
     def shape(self) -> tuple[int, ...]: ...
 
 
-ImageSource: TypeAlias = Union[str, os.PathLike[str], IO[bytes], "Image", Shaped]
+ImageSource: TypeAlias = Union[str, os.PathLike[str], bytes, bytearray, IO[bytes], "Image", Shaped]
 
 
 def is_pillow_image(image: Any) -> bool:
     pillow = sys.modules.get("PIL.Image")
     return pillow is not None and isinstance(image, pillow.Image)
+
+
+def _is_flat_view(image: Any) -> bool:
+    return isinstance(image, memoryview) and image.ndim == 1
 
 
 def open_picture(image: Any, max_pixels: int, to_srgb: bool = False) -> Picture:
@@ -33,7 +37,11 @@ def open_picture(image: Any, max_pixels: int, to_srgb: bool = False) -> Picture:
         from gpumvq.io.reading.pillow import from_pillow
 
         picture = from_pillow(image, max_pixels)
-    elif isinstance(image, str | os.PathLike) or hasattr(image, "read"):
+    elif (
+        isinstance(image, str | os.PathLike | bytes | bytearray)
+        or _is_flat_view(image)
+        or hasattr(image, "read")
+    ):
         from gpumvq.io.reading.decoders import read_picture
 
         picture = read_picture(image, max_pixels)

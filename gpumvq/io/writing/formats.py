@@ -9,9 +9,12 @@ import numpy as np
 
 from gpumvq.errors import OptionError
 from gpumvq.io.picture import Indexed
+from gpumvq.io.writing import png
 from gpumvq.io.writing.atomic import whole_file
-from gpumvq.io.writing.png import write_png
+from gpumvq.io.writing.png_layout import plain_layout
 from gpumvq.machine import cores
+from gpumvq.io.writing.zlib_stream import PLAIN
+from gpumvq.progress import unwatched
 
 if TYPE_CHECKING:
     from PIL import Image
@@ -36,6 +39,12 @@ def check_colors(format: str, colors: int) -> None:
         raise OptionError(f"GIF cannot hold {colors} colours, only 256; use fewer, or write PNG")
 
 
+def check_fits(format: str, picture: Indexed) -> None:
+    check_colors(format, len(picture.palette))
+    if format == "gif" and ((picture.alphas > 0) & (picture.alphas < 255)).any():
+        raise OptionError("GIF cannot hold partial transparency (alpha); write PNG or WebP")
+
+
 def save(picture: Indexed, file: str | os.PathLike[str] | IO[bytes], format: str | None) -> None:
     if isinstance(file, str | os.PathLike):
         data = encode(picture, output_format(file, format))
@@ -50,7 +59,8 @@ def save(picture: Indexed, file: str | os.PathLike[str] | IO[bytes], format: str
 def encode(picture: Indexed, format: str, threads: int | None = None) -> bytes:
     file = io.BytesIO()
     if format == "png":
-        write_png(picture, file, threads or cores())
+        chunks = png.picture_chunks(plain_layout(picture), PLAIN, threads or cores(), unwatched)
+        file.write(png.with_metadata(chunks, picture.metadata))
     elif format == "gif":
         file.write(_gif(in_srgb(picture)))
     elif format == "tiff":
@@ -92,15 +102,13 @@ def _pillow_info(image: "Image.Image") -> dict[str, Any]:
 def _gif(picture: Indexed) -> bytes:
     from gpumvq.io.writing import gif
 
-    check_colors("gif", len(picture.palette))
-    if ((picture.alphas > 0) & (picture.alphas < 255)).any():
-        raise OptionError("GIF cannot hold partial transparency (alpha); write PNG or WebP")
+    check_fits("gif", picture)
     indices, hidden = picture.indices, np.flatnonzero(picture.alphas == 0)
-    if len(hidden) > 1:
+    if len(hidden) > 1 and not picture.lzw:
         indices = np.where(np.isin(indices, hidden), hidden[0], indices)
     start = gif.header(indices.shape[1], indices.shape[0], picture.palette)
     control = gif.control(0, gif.KEEP, int(hidden[0])) if len(hidden) else b""
-    return start + control + gif.image(indices, 0, 0, picture.palette, is_global=True) + gif.END
+    return start + control + gif.image(indices, 0, 0, picture.palette, True, picture.lzw) + gif.END
 
 
 def _write_webp(picture: Indexed, file: IO[bytes]) -> None:

@@ -28,12 +28,14 @@ def control(delay: int, disposal: int, transparent: int | None) -> bytes:
     return struct.pack("<3sBHBx", b"!\xf9\x04", flags, delay, transparent or 0)
 
 
-def image(indices: Array, left: int, top: int, palette: Array, is_global: bool) -> bytes:
+def image(
+    indices: Array, left: int, top: int, palette: Array, is_global: bool, lzw: bytes | None = None
+) -> bytes:
     height, width = indices.shape
     bits = _bits(palette)
     flags, table = (0, b"") if is_global else (0x80 | bits - 1, _table(palette))
     place = struct.pack("<cHHHHB", b",", left, top, width, height, flags)
-    return place + table + bytes([max(2, bits)]) + _lzw(indices, max(2, bits)) + b"\0"
+    return place + table + bytes([max(2, bits)]) + (lzw or _lzw(indices, max(2, bits))) + b"\0"
 
 
 def _bits(palette: Array) -> int:

@@ -1,0 +1,84 @@
+"""What a file says of its pixels, in any format, and the upright picture that follows from it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpumvq.backends import arrays
+from gpumvq.color import Array
+from gpumvq.io import tone
+from gpumvq.io.picture import Metadata, Picture, upright
+from gpumvq.io.primaries import BT709, PRIMARIES, icc_profile
+
+_LEAST_DPI, _MOST_DPI = 1, 1e7  # Pillow gives 1 for a TIFF that states none
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A colour space by its numbers in ITU-T H.273, as cICP, AVIF and HEIC state it."""
+
+    primaries: int
+    transfer: int
+    is_full_range: bool = True
+
+    @property
+    def is_known(self) -> bool:
+        return tone.is_known(self.transfer) and self.primaries in (*PRIMARIES, tone.UNSPECIFIED)
+
+
+@dataclass
+class Tags:
+    coded: Coded | None = None
+    icc: bytes | None = None
+    gamma: float | None = None
+    chromaticity: tuple[float, ...] | None = None
+    dpi: tuple[float, float] | None = None
+    orientation: int = 1
+    text: tuple[tuple[bytes, bytes], ...] = ()
+    is_grey: bool = False
+
+    @property
+    def needs_conversion(self) -> bool:
+        """Whether the levels are on a curve that a palette cannot be designed on."""
+        coded = self.coded
+        return coded is not None and not (tone.is_like_srgb(coded.transfer) and coded.is_full_range)
+
+
+def tagged_picture(pixels: Array, tags: Tags) -> Picture:
+    """It has the very array that it is given, if that needs no turning and no conversion."""
+    icc, primaries, coded = tags.icc, None, tags.coded
+    if coded and tags.needs_conversion:
+        pixels = tone.to_srgb(pixels, coded.transfer, coded.primaries, coded.is_full_range)
+    elif coded and PRIMARIES.get(coded.primaries, BT709) != BT709 and not tags.is_grey:
+        icc, primaries = icc_profile(coded.primaries), coded.primaries
+    elif icc and icc[16:20] != b"RGB ":
+        if icc[16:20] == b"GRAY" and tags.is_grey:
+            from gpumvq.io.profiles import grey_in_srgb
+
+            pixels = grey_in_srgb(arrays.host_bytes(pixels), icc)
+        icc = None  # it is converted by now, or does not describe these pixels
+    dpi = tags.dpi if all(_LEAST_DPI < dots < _MOST_DPI for dots in tags.dpi or ()) else None
+    if tags.orientation != 1:
+        pixels, dpi = (
+            upright(pixels, tags.orientation),
+            dpi[::-1] if dpi and tags.orientation > 4 else dpi,
+        )
+    return Picture(
+        pixels, Metadata(icc, _gamma(tags), _chromaticity(tags), dpi, primaries, tags.text)
+    )
+
+
+def _gamma(tags: Tags) -> float | None:
+    """If it is valid, and not sRGB's."""
+    gamma = tags.gamma
+    if not isinstance(gamma, float) or not 0.01 < gamma < 100:
+        return None
+    return None if math.isclose(gamma, 1 / 2.2, abs_tol=0.006) else gamma
+
+
+def _chromaticity(tags: Tags) -> tuple[float, ...] | None:
+    points = tags.chromaticity or ()
+    if len(points) != 8 or not all(0 < value < 1 for value in points[1::2]):
+        return None
+    return None if np.allclose(points, BT709, atol=0.002) else points

@@ -1,0 +1,121 @@
+"""The ways in which PNG can hold the same pixels, and the choice of the smallest."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpumvq.color import Array, count_entries, look_up, pack
+from gpumvq.io.picture import Indexed
+from gpumvq.io.png_chunks import GREY, INDEXED, RGB, RGBA
+from gpumvq.io.writing.zlib_stream import trial_size
+from gpumvq.palette import display_order, index_bits
+
+_NONE, _SUB, _UP, _PAETH = 0, 1, 2, 4
+_TRIAL_STRIPS, _TRIAL_BYTES = 4, 1 << 15  # each
+
+
+@dataclass(frozen=True)
+class Layout:
+    indices: Array
+    kind: int
+    depth: int
+    palette: Array  # K×4, as it is written; empty unless the kind is indexed
+    samples: Array | None = None  # what is stored for each index, if not the index itself
+    filter: int = _NONE
+
+    def rows(self, top: int, bottom: int) -> Array:
+        """Each begins with its filter's number."""
+        first = max(0, top - (self.filter > _SUB))
+        values = self.indices[first:bottom]
+        values = values if self.samples is None else look_up(self.samples, values)
+        step = values[0, 0].size
+        rows = _packed_rows(values.reshape(len(values), -1), self.depth)
+        if self.filter:
+            rows[:, 1:] -= _predicted(rows[:, 1:], step, self.filter)
+            rows[:, 0] = self.filter
+        return rows[top - first :]
+
+
+def plain_layout(picture: Indexed) -> Layout:
+    """The palette as it is, at the fewest bits."""
+    palette = np.column_stack([picture.palette[:, :3], picture.alphas])
+    if len(palette) <= 256:
+        return Layout(picture.indices, INDEXED, index_bits(len(palette)), palette)
+    kind, channels = (RGBA, 4) if picture.alphas.min() < 255 else (RGB, 3)
+    return Layout(picture.indices, kind, 8, palette[:0], palette[:, :channels].copy())
+
+
+def smallest_layout(picture: Indexed, keeps_palette: bool, may_be_smooth: bool) -> Layout:
+    """Prediction pays only on a picture that `may_be_smooth`, and never on dither."""
+    layouts = [plain_layout(picture)] if keeps_palette else _without_unused(picture)
+    by_lightness = layouts[-1]
+    layouts = layouts if by_lightness.kind == GREY else layouts[:1]
+    if may_be_smooth and by_lightness.depth == 8:
+        layouts += [replace(by_lightness, filter=way) for way in (_SUB, _UP, _PAETH)]
+    return min(layouts, key=_estimate) if len(layouts) > 1 else layouts[0]
+
+
+def _without_unused(picture: Indexed) -> list[Layout]:
+    """One layout with the commonest entries first, and one whose numbers follow lightness."""
+    counts = count_entries(picture.indices, len(picture.palette))
+    colors, merged = np.unique(pack(picture.palette[counts > 0]), return_inverse=True)
+    places = np.zeros(len(counts), np.intp)
+    places[counts > 0] = merged
+    palette = colors.astype("<u4").view(np.uint8).reshape(-1, 4)
+    if len(colors) > 256:
+        return [plain_layout(picture)]
+
+    def ordered(order: Array) -> Layout:
+        samples = np.argsort(order).astype(np.uint8)[places]
+        return Layout(picture.indices, INDEXED, index_bits(len(order)), palette[order], samples)
+
+    # Entries that are as common get codes as long, and runs of those shorten deflate's header.
+    alphas = palette[:, 3]
+    by_count = ordered(
+        np.lexsort((-np.bincount(merged, counts[counts > 0]), alphas == 255, alphas > 0))
+    )
+    is_grey = (palette[:, :3] == palette[:, :1]).all() and alphas.min() == 255
+    if not is_grey or picture.metadata.icc or picture.metadata.primaries:  # they describe RGB
+        return [by_count, ordered(display_order(colors))]
+    depth = next(
+        bits for bits in (1, 2, 4, 8) if not (palette[:, 0] % (255 // (2**bits - 1))).any()
+    )
+    levels = palette[places, 0] // np.uint8(255 // (2**depth - 1))
+    return [by_count, Layout(picture.indices, GREY, depth, palette[:0], levels)]
+
+
+def _estimate(layout: Layout) -> float:
+    height = len(layout.indices)
+    rows = min(-(-height // _TRIAL_STRIPS), max(8, _TRIAL_BYTES // layout.indices.shape[1]))
+    tops = range(0, height, max(rows, height // _TRIAL_STRIPS))
+    trial = np.concatenate([layout.rows(top, top + rows) for top in tops])
+    return (
+        trial_size(trial) * height / len(trial)
+        + 3 * len(layout.palette)
+        + 12 * (layout.kind == INDEXED)
+    )
+
+
+def _packed_rows(values: Array, depth: int) -> Array:
+    per_byte = 8 // depth
+    rows = np.zeros((len(values), 1 + -(-values.shape[1] // per_byte)), np.uint8)
+    if depth == 8:
+        rows[:, 1:] = values
+        return rows
+    for place in range(per_byte):
+        part = values[:, place::per_byte].astype(np.uint8, copy=False)
+        rows[:, 1 : 1 + part.shape[1]] |= part * np.uint8(1 << 8 - depth * (place + 1))
+    return rows
+
+
+def _predicted(rows: Array, step: int, filter: int) -> Array:
+    padded = np.zeros((len(rows) + 1, rows.shape[1] + step), np.uint8)
+    padded[1:, step:] = rows
+    left, up, corner = padded[1:, :-step], padded[:-1, step:], padded[:-1, :-step]
+    if filter != _PAETH:
+        return left if filter == _SUB else up
+    across, down = left.astype(np.int16) - corner, up.astype(np.int16) - corner
+    to_left, to_up, to_corner = abs(down), abs(across), abs(across + down)
+    return np.where(
+        to_left <= np.minimum(to_up, to_corner), left, np.where(to_up <= to_corner, up, corner)
+    )

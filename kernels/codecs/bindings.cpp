@@ -1,0 +1,30 @@
+#include "binding.h"
+#include "codecs/deflate.h"
+#include "codecs/lzw.h"
+#include "codecs/unfilter.h"
+#include "cpu/machine.h"
+
+void gpumvq::bind_codecs(nb::module_& m) {
+    m.def(
+        "unfilter",
+        [](const Array<u8>& data, i64 height, i64 width, int channels) {
+            const std::vector<u8> zeros(width * channels + 1);
+            bool valid = false;
+            with_channels(channels, [&](auto count) {
+                vectorized(
+                    [&] { valid = unfilter<count>(data.data(), zeros.data(), height, width); });
+            });
+            return valid;
+        },
+        Unlocked());
+    m.def("lzw", [](const Array<const u8>& indices, int bits) {
+        return bytes_from([&] { return LzwEncoder(bits).encode(indices.data(), indices.size()); });
+    });
+    m.def("deflate", [](const Array<const u8>& data, int history, int row_bytes, int depth,
+                        int passes, bool is_last) {
+        return bytes_from([&] {
+            return deflate::compress(data.data(), history, int(data.size()), row_bytes, depth,
+                                     passes, is_last);
+        });
+    });
+}

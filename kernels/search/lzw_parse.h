@@ -1,0 +1,238 @@
+// Choosing a GIF's pixels for the least seen error plus bits.
+//
+// Every phrase of LZW's dictionary costs one code, so a longer one is worth some error. At each
+// pixel, the best way to go on with the phrase is set against the best way to begin a new one.
+// Where a frame is drawn over another, the clear index is one more candidate: it keeps what is on
+// show.
+#pragma once
+#include <memory>
+
+#include "codecs/lzw.h"
+#include "search/seen.h"
+
+namespace gpumvq {
+
+class LzwParse {
+public:
+    // `clear_index` is -1 if there is none.
+    LzwParse(const u32* colors, int size, int clear_index, int pixel_bits)
+        : palette_colors(colors),
+          entries(size),
+          clear(clear_index),
+          roots(1 << pixel_bits),
+          first_width(pixel_bits + 1),
+          code_width(first_width),
+          neighbours(size),
+          fans(new Fan[CODES]) {
+        fans[0] = Fan::empty();
+        start_anew();
+    }
+
+    // Takes the next rows. `indices` is the whole image's first result, and gets the choice.
+    // `shown` has the colours beneath and gets the new ones, or is null. A pixel whose first result
+    // is the clear index keeps its colour.
+    void parse(const Region& region, u8* indices, u32* shown) {
+        if (above.empty()) prepare(region);
+        out = indices, screen = shown, eye = &region.eye;
+        for (int y = 0; y < region.height; ++y, above.swap(errors)) parse_row(region, y);
+    }
+
+    std::vector<u8> finish() {
+        put_phrase();
+        bits.put(roots + 1, code_width);
+        return in_sub_blocks(bits.finish());
+    }
+
+private:
+    static constexpr int CODES = 4096, NO_PHRASE = CODES, FAN = 16, BARRED = 1 << 20;
+    static constexpr i16 FAR = 12000;  // a transparent entry lies here, and an empty lane opposite
+
+    static constexpr int KEEPING = BIT;  // runs of the clear index pack best, and do not flicker
+    static constexpr int WORTH[] = {0,           6 * BIT, 5 * BIT,     4 * BIT,
+                                    7 * BIT / 2, 3 * BIT, 5 * BIT / 2, 2 * BIT};
+
+    // Ways to go on, side by side as vector lanes.
+    struct alignas(32) Fan {
+        i16 shades[3][FAN];
+        u16 codes[FAN];
+        u8 indices[FAN];
+
+        void set(int lane, Shade shade, int code, int index) {
+            for (int c = 0; c < 3; ++c) shades[c][lane] = shade[c];
+            codes[lane] = u16(code), indices[lane] = u8(index);
+        }
+
+        static Fan empty() {
+            Fan fan;
+            for (int lane = 0; lane < FAN; ++lane) fan.set(lane, Shade{} - FAR, 0, 0);
+            return fan;
+        }
+
+        // The least cost, with its lane in the low bits.
+        int cheapest(Shade wanted, i16 limit, i16 weight) const {
+            const i16 target[] = {wanted[0], wanted[1], wanted[2]};
+            u16 least = 0xFFFF;
+#pragma GCC unroll 1
+            for (u16 lane = 0; lane < FAN; ++lane) {
+                u16 cost = 0;
+#pragma GCC unroll 3
+                for (int c = 0; c < 3; ++c) {
+                    const i16 error = i16(target[c] - shades[c][lane]);
+                    const u16 seen = u16(lesser(greater(error, i16(-error)), limit) * weight);
+                    cost = u16(cost + u16(u32(seen) * seen >> 16));
+                }
+                least = lesser(least, u16(u16(lesser<u16>(cost, 4095) << 4) | lane));
+            }
+            return least;
+        }
+    };
+
+    struct Phrase {
+        u16 fan;      // 0, the empty one, until it has a child
+        u16 cleared;  // its child by the clear index, or 0
+        u16 children;
+    };
+
+    struct Way {
+        int cost, code, index;
+    };
+
+    void prepare(const Region& region) {
+        above.resize(region.width + 2), errors.resize(region.width + 2);
+        for (int i = 0; i < entries; ++i)
+            palette[i] = palette_colors[i] ? region.eye.shade(palette_colors[i]) : Shade{} + FAR;
+        for (int i = 0; i < entries; ++i) {
+            u8 found[FAN];
+            nearest_entries(palette, entries, i, FAN, found);
+            for (int lane = 0; lane < FAN; ++lane)
+                neighbours[i].set(lane, palette[found[lane]], found[lane], found[lane]);
+        }
+    }
+
+    void parse_row(const Region& region, int y) {
+        const Shade* const shades = &region.shades[size_t(y) * region.width];
+        const u16* const weights = &region.weights[size_t(y) * region.width];
+        const Leak leak = region.eye.leak;
+        for (int x = 0; x < region.width; ++x) {
+            const size_t at = region.first + y * region.stride + x;
+            const int first = out[at], weight = weights[x];
+            if (first == clear || weight == Region::LOCKED) {
+                errors[x + 1] = Channels{};
+                take_exactly(at, first);
+                continue;
+            }
+            const Shade wanted = shades[x] + leak.inherited(&above[x + 1], errors[x]);
+            const u32 beneath = screen && clear >= 0 ? screen[at] : 0;
+            const Shade kept = beneath ? shade_shown(beneath) : Shade{};
+            const int index =
+                take_cheapest(wanted, neighbours[first], weight, beneath ? &kept : nullptr);
+            errors[x + 1] = passed_on(wanted - (index == clear ? kept : palette[index]));
+            paint(at, index);
+        }
+    }
+
+    void paint(size_t at, int index) {
+        out[at] = u8(index);
+        if (screen) screen[at] = index == clear ? screen[at] : palette_colors[index];
+    }
+
+    int take_cheapest(Shade wanted, const Fan& near, int weight, const Shade* kept) {
+        const Phrase own = phrases[phrase];
+        const auto best_of = [&](const Fan& fan) {
+            const int found = fan.cheapest(wanted, i16(MOST_ERROR / weight), i16(weight));
+            return Way{found >> 4, fan.codes[found & 15], fan.indices[found & 15]};
+        };
+        Way fresh = best_of(near), longer = best_of(fans[own.fan]);
+        // Where even the best entry is far off, costs are cut and all look alike.
+        while (fresh.cost > 48 * BIT && weight > 1)
+            weight /= 2, fresh = best_of(near), longer = best_of(fans[own.fan]);
+        if (!longer.code || !palette_colors[longer.index]) longer.cost = BARRED;
+        if (kept) {
+            const Channels error = widened(wanted - *kept);
+            const int cost =
+                int(lesser<i64>(BARRED, i64(dot(error, error)) * weight * weight >> 16)) - KEEPING;
+            if (cost < fresh.cost) fresh = {cost, clear, clear};
+            if (own.cleared && cost < longer.cost) longer = {cost, own.cleared, clear};
+        }
+        if (longer.cost - fresh.cost <= worth_of_going_on())
+            return go_on(longer.code), longer.index;
+        return begin(fresh.index), fresh.index;
+    }
+
+    // The pixel's colour is settled, but there may be two indices that give it.
+    void take_exactly(size_t at, int first) {
+        const Phrase own = phrases[phrase];
+        const bool may_keep =
+            first == clear || (clear >= 0 && screen && screen[at] == palette_colors[first]);
+        if (may_keep && own.cleared) return go_on(own.cleared), paint(at, clear);
+        const u32 color = first != clear ? palette_colors[first] : screen ? screen[at] : 0;
+        const Fan& fan = fans[own.fan];
+        const int lane =
+            fan.cheapest(first != clear ? palette[first] : shade_shown(color), 1, 512) & 15;
+        if (fan.codes[lane] && palette_colors[fan.indices[lane]] == color)
+            return go_on(fan.codes[lane]), paint(at, fan.indices[lane]);
+        const int index = may_keep ? clear : first;
+        begin(index), paint(at, index);
+    }
+
+    Shade shade_shown(u32 color) {
+        auto& known = shown_shades[color * 0x9E3779B1u >> 21];
+        if (known.color != color) known.color = color, known.shade = eye->shade(color);
+        return known.shade;
+    }
+
+    // A longer phrase gains less by one more pixel.
+    int worth_of_going_on() const { return WORTH[lesser(length, 7)]; }
+
+    void go_on(int code) { phrase = code, ++length; }
+
+    void begin(int index) {
+        if (phrase != NO_PHRASE) {
+            put_phrase();
+            if (next == CODES) start_anew();
+            else add_phrase(index);
+        }
+        phrase = index, length = 1;
+    }
+
+    void put_phrase() {
+        bits.put(phrase, code_width);
+        code_width += next == 1 << code_width && next < CODES;
+    }
+
+    void add_phrase(int index) {
+        Phrase& parent = phrases[phrase];
+        if (index == clear) parent.cleared = u16(next);
+        else {
+            if (!parent.fan) fans[parent.fan = u16(used_fans++)] = fans[0];
+            // A full fan forgets its oldest child, which is likely the least use here.
+            fans[parent.fan].set(parent.children++ % FAN, palette[index], next, index);
+        }
+        phrases[next++] = {};
+    }
+
+    void start_anew() {
+        bits.put(roots, code_width);
+        std::fill_n(phrases, roots, Phrase{});
+        next = roots + 2, code_width = first_width, used_fans = 1;
+    }
+
+    const Eye* eye = nullptr;
+    u8* out = nullptr;
+    u32* screen = nullptr;
+    const u32* const palette_colors;
+    const int entries, clear, roots, first_width;
+    int code_width, phrase = NO_PHRASE, length = 0, next = 0, used_fans = 0;
+    std::vector<Fan> neighbours;
+    const std::unique_ptr<Fan[]> fans;
+    std::vector<Channels> above, errors;
+    Shade palette[256] = {};
+    Phrase phrases[CODES + 1] = {};
+    struct {
+        u32 color;
+        Shade shade;
+    } shown_shades[2048] = {};
+    BitWriter bits;
+};
+
+}  // namespace gpumvq
