@@ -24,6 +24,7 @@ _CURVE_SPANS = (0, 4096, 1), (4096, 65536, 16), (65536, _CONE_UNIT + 128, 64)
 # The toe stops the cube root from spending entries on shades of black that look alike, and the
 # eye forgives an error of red against green a little more than Oklab says. Both fitted by score.
 _DESIGN_TOE, _DESIGN_RED_GREEN = 0.002, 0.8
+_ALPHA_WEIGHT = 30  # about half of black to white: a mean over dark and light pages
 _LINEAR_TO_CONES = np.array(
     [
         [0.4122214708, 0.5363325363, 0.0514459929],
@@ -143,7 +144,7 @@ def _cube_root(to_cones: Array, toe: float, matrix: Array, middle: int) -> Metri
     cones = to_cones.T[:, None, :] * linear[:, None] * _CONE_UNIT
     middles = np.concatenate([np.arange(*span) + (span[2] - 1) / 2 for span in _CURVE_SPANS])
     curve = np.cbrt((middles / _CONE_UNIT + toe) / (1 + toe)) * 32768
-    return _rounded(cones, curve, matrix, [middle, 0, 0], 40, toe)
+    return _rounded(cones, curve, matrix, [middle, 0, 0], _ALPHA_WEIGHT, toe)
 
 
 def _rounded(

@@ -18,8 +18,10 @@ Box = tuple[int, int, int, int]  # left, top, width and height
 
 # λ is the squared error that a bit is worth. It grows with the error that the palette leaves,
 # but more slowly, since a nearly exact picture can afford more than its share. Fitted by score.
-_USUAL_ERROR, _USUAL_LAMBDA, _ERROR_POWER = 1000, 300, 0.64
-_LEAST_ERROR = 4  # a sixteenth of a level, squared
+_USUAL_ERROR, _USUAL_LAMBDA, _ERROR_POWER = 1000, 325, 0.72
+# A small picture is looked at more closely, and has less to save.
+_SMALL_PIXELS, _SIZE_POWER = 200_000, 0.35
+_LEAST_ERROR, _MOST_ERROR = 4, 3000  # past the last a picture is coarse, and can spare no more
 _LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is plainly coarse
 _MEASURING_SCALE = 5 * 256  # any at which shades keep all their bits
 _PULL_FIELDS, _FULL_EMPHASIS = 7, 256  # as in kernels/search/settle.h
@@ -63,10 +65,11 @@ class Seen:
         in_steps(measure, boxes, threads, watch)
         return np.sum(parts, axis=0)
 
-    def weigh(self, error: float, lossy: float) -> None:
+    def weigh(self, error: float, lossy: float, pixels: int) -> None:
         """Sets λ for the regions made from now on. `error` is the first result's `mean_error`."""
         trade = ((lossy + _LOSSY_OFFSET) / (LOSSY + _LOSSY_OFFSET)) ** _LOSSY_POWER
-        worth = _USUAL_LAMBDA * trade * (max(error, _LEAST_ERROR) / _USUAL_ERROR) ** _ERROR_POWER
+        trade *= min(1, pixels / _SMALL_PIXELS) ** _SIZE_POWER
+        worth = _USUAL_LAMBDA * trade * (min(max(error, _LEAST_ERROR), _MOST_ERROR) / _USUAL_ERROR) ** _ERROR_POWER
         # A weight of w makes an error e cost (w e / 2048)² bits. Coarse steps hide the last digits
         # of the logarithm, which may differ between machines.
         self._set_scale(4 * round(64 * math.log2(2048 / math.sqrt(worth))))

@@ -56,7 +56,7 @@ class StillSearch:
         self._pixels = look_up(unpack(palette.colors), indices) if palette.is_given else pixels
 
     def for_deflate(self, lossy: float, effort: int, watch: Watch) -> Found:
-        self._seen.weigh(self._error, lossy)
+        self._seen.weigh(self._error, lossy, self._indices.size)
         how, colors = EFFORTS[effort], self._colors
         depth, settles = index_bits(len(colors)), self._moves and how.settlings > 1
         has_alpha = self._pixels.shape[2] == 4 or colors.min() < OPAQUE
@@ -88,7 +88,7 @@ class StillSearch:
 
     def for_lzw(self, lossy: float, effort: int, watch: Watch) -> Found:
         """LZW's dictionary runs through the whole image, so its tiles are taken in turn."""
-        self._seen.weigh(self._error, lossy)
+        self._seen.weigh(self._error, lossy, self._indices.size)
         indices, colors, (height, width) = self._indices.copy(), self._colors, self._indices.shape
         parser = extension().LzwParse(colors, -1, max(2, (len(colors) - 1).bit_length()))
         pulls, rows = [], max(4, _LEAST_PIXELS // width // 4 * 4)
