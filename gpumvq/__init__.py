@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gpumvq.palette.tree import Partition, partition
     from gpumvq.quantizer import Quantizer, quantize
     from gpumvq.result import Result
+    from gpumvq.video.animate import animate
 
 # Python started in a checkout imports these sources; this lets it find the installed extension.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -24,6 +25,7 @@ __all__ = [
     "Partition",
     "Quantizer",
     "Result",
+    "animate",
     "compress",
     "partition",
     "quantize",
@@ -35,6 +37,7 @@ _HOMES = {
     "Partition": "palette.tree",
     "Quantizer": "quantizer",
     "Result": "result",
+    "animate": "video.animate",
     "compress": "compressor",
     "partition": "palette.tree",
     "quantize": "quantizer",

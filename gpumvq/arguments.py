@@ -2,9 +2,10 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
 from dataclasses import fields
-from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
+from typing import IO, Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from gpumvq.io.palettes.reading import resolve_palette
 from gpumvq.io.reading.source import ImageSource
@@ -20,6 +21,16 @@ class ImageFunction(Protocol[P, Returned]):
     def __call__(self, image: ImageSource, *args: P.args, **kwargs: P.kwargs) -> Returned: ...
 
 
+class ClipFunction(Protocol[P]):
+    def __call__(
+        self,
+        source: "ImageSource | Iterable[ImageSource]",
+        output: str | os.PathLike[str] | IO[bytes],
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> None: ...
+
+
 def make_options(kind: Callable[..., Kind], *args: Any, **kwargs: Any) -> Kind:
     """`kind(...)`, with the palette read if it is a file."""
     return kind(*args, **kwargs | {"palette": resolve_palette(kwargs.get("palette"))})
@@ -28,6 +39,12 @@ def make_options(kind: Callable[..., Kind], *args: Any, **kwargs: Any) -> Kind:
 def image_function(
     kind: Callable[P, Kind],
 ) -> Callable[[Callable[[ImageSource, Kind], T]], ImageFunction[P, T]]:
+    return functools.partial(spread_options, kind)
+
+
+def clip_function(
+    kind: Callable[P, Kind],
+) -> Callable[[Callable[[Any, Any, Kind], None]], ClipFunction[P]]:
     return functools.partial(spread_options, kind)
 
 

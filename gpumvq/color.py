@@ -176,3 +176,15 @@ def look_up(table: Array, indices: Array) -> Array:
     for top in range(0, len(found), step):
         table.take(indices[top : top + step], axis=0, out=found[top : top + step], mode="clip")
     return found
+
+
+def on_matte(pixels: Array, matte: tuple[int, ...], keeps_clear: bool) -> Array:
+    """RGBA bytes with what is partly transparent, or else all of it, blended onto a colour."""
+    pixels, step = pixels.copy(), max(1, (1 << 18) // pixels.shape[1])
+    for strip in (pixels[top : top + step] for top in range(0, len(pixels), step)):
+        soft = np.nonzero(strip[:, :, 3] - np.uint8(keeps_clear) < 255 - keeps_clear)
+        edge = strip[soft].astype(np.int32)
+        edge[:, :3] = (edge[:, :3] * edge[:, 3:] + (255 - edge[:, 3:]) * matte[:3] + 127) // 255
+        edge[:, 3] = 255
+        strip[soft] = edge
+    return pixels

@@ -23,6 +23,7 @@ from gpumvq.result import Result, indexed
 from gpumvq.search.budget import Ladder, fit_size
 from gpumvq.search.still import StillSearch
 
+_FEWER_COLORS_FROM = 70  # a lossy, found by score
 _SEARCH_SHARE = 0.75  # of the time; the rest is packing
 
 
@@ -71,6 +72,7 @@ class Compressor:
             least_lossy=options.lossy or 0,
             usual_lossy=usual.lossy and LOSSY,
             searches=usual.effort > 1,
+            fewer_colors_from=_FEWER_COLORS_FROM,
         )
         best = fit_size(file_at, lambda file: len(file.data), limit, ladder)
         if len(best.data) > limit:
@@ -120,7 +122,13 @@ class _Attempt:
         chunks = png.picture_chunks(layout, packing, options.threads or cores(), watch)
         # A PNG that comes back exact is never larger than it came.
         same_colors = not options.strip or self._picture.metadata.is_srgb
-        if self._palette.is_exact and same_colors and not lossy and self._picture.stored:
+        if (
+            self._palette.is_exact
+            and same_colors
+            and not self._is_shared
+            and not lossy
+            and self._picture.stored
+        ):
             chunks = min(
                 self._picture.stored, chunks, key=lambda all: sum(12 + len(c[1]) for c in all)
             )

@@ -1,7 +1,6 @@
 """The pipeline: read, count the colours, design a palette, map the pixels."""
 
 import functools
-import os
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -12,9 +11,9 @@ from numpy.typing import NDArray
 from gpumvq import backends
 from gpumvq.arguments import constructor, image_function
 from gpumvq.backends.protocol import Backend, BackendArray, Histogram, Tile
-from gpumvq.errors import InputError, OptionError, WrongTypeError
+from gpumvq.errors import InputError, OptionError
 from gpumvq.io.picture import Picture
-from gpumvq.io.reading.source import ImageSource, is_pillow_image, open_picture
+from gpumvq.io.reading.source import ImageSource, each_image, is_pillow_image, open_picture
 from gpumvq.options import TOLERANCE, Options
 from gpumvq.options.rules import whole
 from gpumvq.palette import Palette
@@ -52,7 +51,7 @@ class Quantizer:
 
     def fit(self, images: Iterable[ImageSource]) -> "Quantizer":
         """Makes one palette for all the images, reading each once, and uses it from now on."""
-        self._fixed = fit_palette(_each("fit", images), self._options)
+        self._fixed = fit_palette(each_image("fit", images), self._options)
         return self
 
     def frames(
@@ -62,13 +61,15 @@ class Quantizer:
 
         A pixel that has moved by at most `tolerance` levels since it was painted keeps its colour.
         """
-        from gpumvq.frames.steady import steady_frames
+        from gpumvq.frames.steady import Steadiness, steady_frames
 
         tolerance, options = whole("tolerance", tolerance, 0, 255), self._options
         pictures = (
-            open_picture(f, options.max_pixels, to_srgb=True) for f in _each("frames", frames)
+            open_picture(f, options.max_pixels, to_srgb=True) for f in each_image("frames", frames)
         )
-        steady = steady_frames((p.pixels for p in pictures), options, self._fixed, tolerance)
+        steady = steady_frames(
+            (p.pixels for p in pictures), options, self._fixed, Steadiness(tolerance)
+        )
         return (Result(mapped, options) for mapped in steady)
 
 
@@ -120,8 +121,13 @@ def assign(
     return backend.mapper(target).map(tile, carry)
 
 
-def fit_palette(images: Iterable[Any], options: Options) -> Palette:
-    """One palette, in sRGB, for all the images."""
+def fit_palette(
+    images: Iterable[Any], options: Options, are_all: bool = False, leaves_room: bool = False
+) -> Palette:
+    """One palette, in sRGB, for the images. `are_all` says that it will serve no others.
+
+    One that `leaves_room` stays a byte wide with a transparent entry added, unless it is exact.
+    """
     if options.palette is not None:
         raise OptionError("one palette cannot be both given and computed for all the images")
     total: ColorCounts | None = None
@@ -131,22 +137,16 @@ def fit_palette(images: Iterable[Any], options: Options) -> Palette:
         total = counts if total is None else total.merged(counts)
     if total is None:
         raise InputError("a palette needs at least one image, and there is none to read")
-    palette = Designer(backends.cpu(options.threads), total, options).for_quality(options.colors)
+    designer = Designer(backends.cpu(options.threads), total, options)
+    palette = designer.for_quality(options.colors)
+    if leaves_room and len(palette.colors) == 256 and palette.colors.all() and not palette.is_exact:
+        palette = designer.for_quality(255)
     # Later images may have other colours, which are dithered like any.
-    return Palette(palette.colors, palette.colors if palette.is_exact else palette.undithered)
+    if palette.is_exact:
+        return Palette(palette.colors, palette.colors, is_exact=are_all)
+    return Palette(palette.colors, palette.undithered)
 
 
 def _count(array: Any, options: Options, backend: Backend) -> ColorCounts:
     tile = backend.load(array)
     return count_colors(functools.partial(backend.histogram, tile), tile.size, options)
-
-
-def _each(method: str, images: Any) -> Iterator[Any]:
-    one_array = getattr(images, "ndim", 0) == 3 and images.shape[2] in (3, 4)
-    if (
-        one_array
-        or isinstance(images, str | bytes | os.PathLike)
-        or not isinstance(images, Iterable)
-    ):
-        raise WrongTypeError(f"{method} takes an iterable of images; put a single one in a list")
-    return iter(images)

@@ -1,5 +1,6 @@
 import contextlib
 import importlib.util
+import shutil
 import sys
 
 import pytest
@@ -77,3 +78,15 @@ def without_extension(monkeypatch):
     machine.extension.cache_clear()
     yield
     machine.extension.cache_clear()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        no_names = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        yield playwright.chromium.launch(executable_path=chromium, args=[no_names])

@@ -59,9 +59,9 @@ class NativeBackend(HostBackend):
     def mapper(self, target: Target) -> "Mapper":
         return Mapper(target, self._threads)
 
-    def compare(self, canvas: Canvas, frame: Tile, tolerance: int) -> int:
+    def compare(self, canvas: Canvas, frame: Tile, tolerance: int, flats: Colors) -> int:
         return self._kernels.compare_frame(
-            frame.pixels, canvas.anchor.pixels, canvas.age, tolerance, self._threads
+            frame.pixels, canvas.anchor.pixels, canvas.age, tolerance, flats, self._threads
         )
 
     def used_entries(self, canvas: Canvas, min_age: int, entries: int) -> NDArray[np.bool_]:

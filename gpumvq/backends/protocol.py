@@ -13,6 +13,7 @@ from gpumvq.color import Array, Colors, Metric, Points
 BackendArray = Any  # an array where the back end keeps it: on the host or on a device
 
 REGIONS = 2 * 16**3  # coarse boxes of colour, for opaque pixels and for the others
+FLATS = 4  # as in kernels/common/motion.h
 FULL_STRENGTH = 256  # of dither, in fixed point
 
 
@@ -180,8 +181,11 @@ class Backend(Protocol):
     def new_canvas(self, frame: Tile, index_type: type) -> Canvas:
         """A canvas that holds a copy of the frame, with every pixel at age 0."""
 
-    def compare(self, canvas: Canvas, frame: Tile, tolerance: int) -> int:
-        """Takes the frame's changed pixels into the canvas, and returns their number."""
+    def compare(self, canvas: Canvas, frame: Tile, tolerance: int, flats: Colors) -> int:
+        """Takes the frame's changed pixels into the canvas, and returns their number.
+
+        `flats` is FLATS colours, to which any change counts.
+        """
 
     def used_entries(self, canvas: Canvas, min_age: int, entries: int) -> NDArray[np.bool_]:
         """Which palette entries some pixel of at least that age shows."""

@@ -28,7 +28,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name, summary, add_flags in (
         ("quantize", "reduce images to a palette", _quantize_flags),
         ("palette", "show or save the colours of images", _palette_flags),
-        ("video", "turn a clip into a GIF or indexed frames", _video_flags),
+        ("video", "turn a clip into an animation or indexed frames", _video_flags),
         ("serve", "run the HTTP service and its page", _serve_flags),
         ("doctor", "say which back ends work here, why not, and how to fix it", None),
     ):
@@ -115,8 +115,8 @@ def _palette_flags(add: Any) -> None:
 
 
 def _video_flags(add: Any) -> None:
-    add("input", metavar="IN", help="a video, an animated image or a folder of frames")
-    _output_flags(add, "a .gif file, or a folder for PNGs", required=True)
+    add("input", metavar="IN", help="a video, an animated image, a folder of frames, or -")
+    _output_flags(add, "a .gif, .apng or .webp file, a folder for PNGs, or -", required=True)
     _option_flags(add, VideoOptions)
     _nofs_flag(add)
 

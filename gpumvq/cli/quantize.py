@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.shared_palette and left:
         # Inputs that are done count too, so that a rerun arrives at the same palette.
         pictures = _readable(jobs, recipe.options.max_pixels)
-        recipe = replace(recipe, fixed=fit_palette(pictures, recipe.options))
+        recipe = replace(recipe, fixed=fit_palette(pictures, recipe.options, are_all=True))
     if arguments.scheduler:
         from gpumvq.batch.cluster import run_on_cluster
 

@@ -1,53 +1,65 @@
 """gpumvq video"""
 
 import argparse
-import os
+import contextlib
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from gpumvq.cli.parser import options_from
 from gpumvq.cli.terminal import progress_bar, say
-from gpumvq.errors import InputError, OptionError
-from gpumvq.io.writing.atomic import check_writable, whole_file
+from gpumvq.errors import OptionError
+from gpumvq.io.reading.files import named_in_errors
 from gpumvq.options import VideoOptions
 from gpumvq.options.rules import in_units
-from gpumvq.video.budget import fit_gif
-from gpumvq.video.job import length_of, open_clip, size_for, write_folder, write_gif
+from gpumvq.video.animate import Written, write_clip
+from gpumvq.video.clip import Clip, Meter
+from gpumvq.video.framing import length_of
+
+_WHY_IT_GREW = (
+    "A video usually grows: its codec stores how things move, and an animation stores the pixels "
+    "that change. To make it smaller, use --width, --fps or --max-size."
+)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    source, output = Path(arguments.input), Path(arguments.output)
-    video = options_from(VideoOptions, arguments)
-    limit = int(video.max_size or 0)
-    to_folder = output.is_dir() or arguments.output.endswith(("/", os.sep)) or not output.suffix
-    if "://" in arguments.input:
-        raise InputError(f"{arguments.input}: only local files are read, not network addresses")
-    if not to_folder and output.suffix.lower() != ".gif":
-        raise OptionError(f"{output}: a clip is written as a .gif file or a folder of PNGs")
-    if to_folder and limit:
-        raise OptionError("max_size is the size of a GIF, so it cannot go with a folder")
-    if output.resolve() == source.resolve() and (to_folder or not arguments.force):
+    name, output, video = arguments.input, arguments.output, options_from(VideoOptions, arguments)
+    if output == "-" and sys.stdout.isatty():
+        raise OptionError("an animation on standard output cannot share it with a terminal")
+    is_input = "-" not in (name, output) and Path(output).resolve() == Path(name).resolve()
+    if is_input and (Path(name).is_dir() or not arguments.force):
         raise OptionError(f"{output} is the input itself")
-    if not to_folder:
-        check_writable(output, arguments.force)
+    before = Path(name).stat().st_size if Path(name).is_file() else 0
+    is_footage = False
 
-    with open_clip(source, video) as clip, progress_bar(length_of(clip, video), "s") as move_bar:
+    @contextlib.contextmanager
+    def meter_for(clip: Clip) -> Iterator[Meter]:
+        nonlocal is_footage
+        is_footage = clip.is_footage
+        with progress_bar(length_of(clip, video), "s") as move_bar:
 
-        def progress(time: float, _: int) -> None:
-            move_bar(time)
+            class Bar(Meter):
+                def advanced(self, seconds: float, written: int) -> None:
+                    if not written:  # the stage ahead of the writer, which sees every frame
+                        move_bar(seconds)
 
-        if to_folder:
-            size = write_folder(clip, output, arguments.force, video, progress)
-        else:
-            with whole_file(output, arguments.force) as file:
-                if limit:
-                    fitted = fit_gif(clip, limit, video, progress)
-                    size, video = file.write(fitted.data), fitted.video
-                else:
-                    size = write_gif(clip, file, video, progress)
-        width, height = size_for(clip, video)
-    say(f"{output}: {width}×{height}, {in_units(size)}")
-    if limit:
-        rate = f" --fps {video.fps:g}" if video.fps else ""
-        settings = f"--width {width}{rate} --colors {video.colors} --tolerance {video.tolerance}"
-        say(f"it fits {arguments.max_size} with {settings}")
+            yield Bar()
+
+    source, file = (
+        sys.stdin.buffer if name == "-" else name,
+        sys.stdout.buffer if output == "-" else output,
+    )
+    with named_in_errors("standard input" if name == "-" else None):
+        written = write_clip(source, file, video, arguments.force, meter_for)
+    say(f"{output}: {written.size[0]}×{written.size[1]}, {in_units(written.bytes)}")
+    if video.max_size:
+        say(f"it fits {in_units(int(video.max_size))} with {_settings(written)}")
+    elif is_footage and 0 < before < written.bytes:
+        say(_WHY_IT_GREW)
     return 0
+
+
+def _settings(written: Written) -> str:
+    used = written.video
+    values = {"width": written.size[0], "fps": used.fps, "colors": used.colors, "lossy": used.lossy}
+    return " ".join(f"--{name} {value:g}" for name, value in values.items() if value is not None)

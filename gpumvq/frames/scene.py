@@ -83,7 +83,7 @@ class Scene:
         exact = designer.exact_colors(options.colors, old[pinned])
         self._prepare_watch(counts)
         if exact is not None:
-            palette = Palette(_in_place(old, exact), NO_COLORS, is_exact=True)
+            palette = Palette(_in_place(old, exact), designer.undithered, is_exact=True)
         else:
             colors = self._design(designer, old, pinned, follows)
             palette = Palette(_in_place(old, colors), designer.undithered)
@@ -121,8 +121,9 @@ class Scene:
         """Sets up a small histogram that misses no pixel of a colour that is rare now."""
         shift = shift_for(self._pixels, _WATCH_PIXELS)
         rare = rare_regions(counts.sample, 0) if shift > 1 else None
-        fits = counts.is_exact and len(counts.histogram) <= self._options.colors
-        self._watch = Counting(EXACT if fits else DEFAULT_BINS, shift, rare, weigh=True)
+        self._watch = Counting(DEFAULT_BINS, shift, rare, weigh=True)
+        if counts.is_exact and len(counts.histogram) <= self._options.colors:
+            self._watch = Counting(EXACT)  # only every pixel can tell that it stays exact
 
     def _measure(self, colors: Colors) -> _Fit:
         points = WeightedPoints(self._backend, self._count(self._watch), self._options.space)

@@ -3,22 +3,40 @@
 import functools
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpumvq import backends
-from gpumvq.backends.protocol import Backend, Canvas, Histogram, Tile
+from gpumvq.backends.arrays import to_host
+from gpumvq.backends.protocol import FLATS, Backend, Canvas, Histogram, Tile
+from gpumvq.color import Array
 from gpumvq.frames.scene import Scene
 from gpumvq.options import Options
 from gpumvq.palette import Palette
+from gpumvq.palette.flats import flat_colors
 from gpumvq.palette.histogram import take_sample
 from gpumvq.palette.mapped import Mapped
 
+_FLATS_EVERY = 16  # frames, while a palette holds
+
+
+@dataclass(frozen=True)
+class Steadiness:
+    tolerance: int
+    keeps_exact: bool = False  # no change is noise while the palette holds every colour
+    gives_ages: bool = False
+
+
+@dataclass(frozen=True)
+class Painted(Mapped):
+    ages: Array | None  # on the host: for how many frames each pixel has been left as it was
+
 
 def steady_frames(
-    arrays: Iterator[Any], options: Options, fixed: Palette | None, tolerance: int
-) -> Iterator[Mapped]:
+    arrays: Iterator[Any], options: Options, fixed: Palette | None, how: Steadiness
+) -> Iterator[Painted]:
     first = list(itertools.islice(arrays, 1))
     if not first:
         return
@@ -40,7 +58,7 @@ def steady_frames(
                     if tile is None:
                         return
                     if painter is None or painter.shape != tile.pixels.shape:
-                        painter = _Painter(backend, tile, options, fixed, tolerance)
+                        painter = _Painter(backend, tile, options, fixed, how)
                     result = painter.paint(tile, array)
                 del taken[0]
                 yield result
@@ -54,30 +72,44 @@ class _Painter:
     """The state of a run of frames of one shape."""
 
     def __init__(
-        self, backend: Backend, frame: Tile, options: Options, fixed: Palette | None, tolerance: int
+        self,
+        backend: Backend,
+        frame: Tile,
+        options: Options,
+        fixed: Palette | None,
+        how: Steadiness,
     ) -> None:
         self.shape = frame.pixels.shape
-        self._backend, self._options, self._tolerance = backend, options, tolerance
+        self._backend, self._options, self._how = backend, options, how
         self._count = lambda how: backend.histogram(self._canvas.anchor, how)
         self._scene = None if fixed else Scene(backend, self._count, frame.size, options)
         self._wide = (len(fixed.colors) if fixed else options.colors) > 256
         self._canvas: Canvas = backend.new_canvas(frame, np.uint16 if self._wide else np.uint8)
         self._fixed = fixed
         self._palette: Palette | None = None
-        self._frames = 0
+        self._frames, self._flats = 0, np.zeros(FLATS, np.uint32)
 
-    def paint(self, frame: Tile, source: Any) -> Mapped:
+    def paint(self, frame: Tile, source: Any) -> Painted:
         backend, canvas = self._backend, self._canvas
-        changed = backend.compare(canvas, frame, self._tolerance) if self._frames else frame.size
+        changed = frame.size
+        if self._palette:
+            tolerance = (
+                0 if self._how.keeps_exact and self._palette.is_exact else self._how.tolerance
+            )
+            changed = backend.compare(canvas, frame, tolerance, self._flats)
         if changed:
             palette, self._sample = self._next_palette(changed / frame.size)
+            if palette is not self._palette or (self._fixed and self._frames % _FLATS_EVERY == 0):
+                flats = flat_colors(self._sample)[0][:FLATS]
+                self._flats = np.pad(flats, (0, FLATS - len(flats)))
             if palette is not self._palette:
                 self._adopt(palette)
             self._mapper.paint(self._canvas)
         assert self._palette is not None
         self._frames += 1
         indices = backend.deliver(self._canvas.indices.copy(), source)
-        return Mapped(indices, self._palette, self._sample, self.shape[2], backend.name)
+        ages = to_host(self._canvas.age).copy() if self._how.gives_ages else None
+        return Painted(indices, self._palette, self._sample, self.shape[2], backend.name, ages)
 
     def _next_palette(self, changed_share: float) -> tuple[Palette, Histogram]:
         if self._scene:

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union, cast, get_args
 
 from gpumvq.errors import OptionError
 from gpumvq.options.colors import Rgba, color_list
-from gpumvq.options.rules import PIXELS, SIZE, SWITCH, Rule, number_in, one_of, seconds_in, whole_in
+from gpumvq.options.rules import (
+    CROP,
+    PIXELS,
+    SIZE,
+    SWITCH,
+    Rule,
+    number_in,
+    one_of,
+    seconds_in,
+    whole_in,
+)
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -26,6 +36,7 @@ MAX_PIXELS = 500_000_000  # above the largest camera's, and about 4 GB of work
 MAX_FRAME_PIXELS = 64_000_000  # above 8K; a clip holds several frames at once
 LOSSY = 30  # the most that shows no streaks or grain beside pngquant
 TOLERANCE = 4  # above the noise of usual video codecs, and below what shows as a ghost
+SEARCH_TOLERANCE = 3  # the search weighs what is above this, and leaves most noise alone too
 
 MAPPING_ONLY = "dither", "dither_strength", "palette"  # they do not shape a computed palette
 
@@ -75,6 +86,9 @@ class Options(Checked):
     quality: float | None = option(
         number_in(0, 100), "0 to 100: use the fewest colours that reach it", default=None
     )
+    matte: Color | None = option(
+        COLOR, "blend soft transparent edges onto this colour", default=None
+    )
     backend: BackendName = option(BACKEND, "where the work runs", default="auto")
     threads: int | None = option(
         whole_in(1, 1024), "CPU threads (default: all cores)", default=None
@@ -84,6 +98,10 @@ class Options(Checked):
     @property
     def given_colors(self) -> tuple[Rgba, ...]:
         return cast(tuple[Rgba, ...], self.palette or ())
+
+    @property
+    def matte_color(self) -> Rgba | None:
+        return cast(Rgba | None, self.matte)
 
     @property
     def kept_colors(self) -> tuple[Rgba, ...]:
@@ -137,6 +155,10 @@ class VideoOptions(SearchOptions):
     width: int | None = option(
         whole_in(1, 65535), "scale to this width, keeping the shape", default=None
     )
+    height: int | None = option(
+        whole_in(1, 65535), "scale to this height; with width, to fit within both", default=None
+    )
+    crop: str | Sequence[int] | None = option(CROP, "take this part, before scaling", default=None)
     start: float = option(seconds_in(0, 1e7), "seconds to skip", default=0)
     duration: float | None = option(
         seconds_in(0.001, 1e7), "seconds to take (default: all)", default=None
@@ -144,11 +166,17 @@ class VideoOptions(SearchOptions):
     loop: int | None = option(
         whole_in(-1, 65535), "repeats: 0 for ever, -1 none (default: the source's)", default=None
     )
-    matte: Color | None = option(
-        COLOR, "blend soft transparent edges onto this colour", default=None
+    playback_speed: float = option(number_in(0.01, 100), "2 is twice as fast", default=1)
+    bounce: bool = option(SWITCH, "play forwards and then backwards", default=False)
+    tolerance: int | None = option(
+        whole_in(0, 255),
+        f"the levels of change that count as noise (default: {SEARCH_TOLERANCE}, or 0 if exact)",
+        default=None,
     )
-    tolerance: int = option(
-        whole_in(0, 255), "a change of up to so many levels counts as noise", default=TOLERANCE
+    format: Literal["gif", "apng", "webp"] | None = option(
+        one_of("gif", "apng", "webp"),
+        "the kind of file (default: by its name, or gif)",
+        default=None,
     )
     shared_palette: bool = option(SWITCH, "use one palette for all frames", default=False)
     max_pixels: int = option(PIXELS, "refuse a frame with more pixels", default=MAX_FRAME_PIXELS)

@@ -97,7 +97,21 @@ def _size(name: str, value: Any) -> int:
     return parse_size(name, value) if isinstance(value, str) else whole(name, value, 1, MOST)
 
 
+def _crop(name: str, value: Any) -> tuple[int, ...]:
+    parts = value
+    if isinstance(value, str):
+        # In a query string a plus sign arrives as a space.
+        match = re.fullmatch(
+            r"(\d{1,6})[x×](\d{1,6})(?:[+ ](\d{1,6})[+ ](\d{1,6}))?", value.lower()
+        )
+        parts = match and [int(part or 0) for part in match.groups()]
+    if not isinstance(parts, list | tuple) or len(parts) != 4:
+        raise OptionError(f"{name} must be WxH+X+Y, such as 320x240+10+0, not {value!r}")
+    return tuple(whole(name, part, int(place < 2), 999_999) for place, part in enumerate(parts))
+
+
 MOST = 2**62  # a count with no limit of its own still fits int64
 PIXELS = Rule(partial(whole, low=1, high=MOST), "N", int, from_text=_pixel_count)
+CROP = Rule(_crop, "WxH+X+Y")
 SIZE = Rule(_size, "SIZE")
 SWITCH = Rule(_switch, "", bool)

@@ -60,8 +60,12 @@ def lossy_for(options: SearchOptions, palette: Palette) -> float:
     """0 where the search is to leave the pixels alone."""
     if palette.is_exact or len(palette.colors) > 256:
         return 0
-    if options.lossy is not None:
-        return options.lossy
-    # Whoever picks one of these wants just those pixels.
-    is_chosen = palette.is_given or options.method == "tree" or options.space == "srgb"
-    return 0 if is_chosen or palette.target(options).dither != "diffusion" else LOSSY
+    return LOSSY * is_usual(options) if options.lossy is None else options.lossy
+
+
+def is_usual(options: SearchOptions) -> bool:
+    """Whoever picks a palette, a dither, the plain tree or sRGB wants just those pixels."""
+    is_diffused = options.dither == "diffusion" and options.dither_strength != 0
+    return is_diffused and not (
+        options.palette or options.method == "tree" or options.space == "srgb"
+    )

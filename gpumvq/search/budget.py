@@ -3,30 +3,30 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
 _AIM, _CLOSE_ENOUGH, _LEAST_SHARE = 0.975, 0.95, 0.9  # of the limit
 _MOST_TRIES = 12
-_FEWER_COLORS_FROM = 70  # past this lossy, fewer colours cost less of the picture than more λ
 _STEPS_A_HALVING = 20  # of the colours, which saves about as much as so many steps of lossy
 _SLOPE = 0.012  # what the logarithm of a photo's size falls by with a step
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """Ever coarser settings along one number. Up to `_FEWER_COLORS_FROM` that is `lossy` itself."""
+    """Ever coarser settings along one number. Up to the turn, that is `lossy` itself."""
 
     most_colors: int
     fewest_colors: int
     least_lossy: float
     usual_lossy: float
     searches: bool
+    fewer_colors_from: float  # past this lossy, fewer colours cost less of the picture than more λ
 
     @property
     def turn(self) -> float:
-        return max(_FEWER_COLORS_FROM, self.least_lossy) if self.searches else 0
+        return max(self.fewer_colors_from, self.least_lossy) if self.searches else 0
 
     @property
     def last(self) -> float:
@@ -41,30 +41,43 @@ class Ladder:
         return colors, round(min(step, self.turn) + rise, 1) * self.searches
 
 
+class Tries(Generic[T]):
+    """Makes a file for each setting once. `best` is the largest that fits, or else the smallest."""
+
+    def __init__(
+        self, file_at: Callable[..., T], size_of: Callable[[T], float], limit: int
+    ) -> None:
+        self._file_at, self._size_of, self._limit = file_at, size_of, limit
+        self._sizes: dict[tuple[float, ...], float] = {}
+
+    def size_at(self, *setting: float) -> float:
+        if setting not in self._sizes:
+            file = self._file_at(*setting)
+            self.best: T = min(self.best, file, key=self._rank) if self._sizes else file
+            self._sizes[setting] = self._size_of(file)
+        return self._sizes[setting]
+
+    def _rank(self, file: T) -> tuple[bool, float]:
+        return self._size_of(file) > self._limit, abs(self._size_of(file) - self._limit)
+
+
 def fit_size(
     file_at: Callable[[int, float], T], size_of: Callable[[T], float], limit: int, ladder: Ladder
 ) -> T:
-    """The largest file of those tried that fits, or else the smallest."""
-    sizes: dict[tuple[int, float], float] = {}
-    best: list[T] = []
-
-    def rank(file: T) -> tuple[bool, float]:
-        return size_of(file) > limit, abs(size_of(file) - limit)
-
-    def size_at(colors: int, lossy: float) -> float:
-        if (colors, lossy) not in sizes:
-            file = file_at(colors, lossy)
-            sizes[colors, lossy], best[:] = size_of(file), [min([*best, file], key=rank)]
-        return sizes[colors, lossy]
-
-    low = ladder.least_lossy * ladder.searches
+    """The best of the files for some colours and lossy. It is too large only if all are."""
+    tries = Tries(file_at, size_of, limit)
+    size_at = tries.size_at
+    # A picture that the search leaves alone is the best, if it fits.
+    if not ladder.usual_lossy and size_at(ladder.most_colors, 0) <= limit:
+        return tries.best
+    low = max(1, ladder.least_lossy) * ladder.searches
     start = max(low, ladder.usual_lossy)
     step = least_that_fits(lambda at: size_at(*ladder.at(at)), limit, low, start, ladder.last)
-    if step and ladder.searches and size_of(best[0]) < _LEAST_SHARE * limit:
+    if step and ladder.searches and size_of(tries.best) < _LEAST_SHARE * limit:
         # One colour less of a few saves much, and less λ spends what is left.
         colors, lossy = ladder.at(step)
         least_that_fits(lambda at: size_at(colors, round(at, 1)), limit, low, lossy, lossy)
-    return best[0]
+    return tries.best
 
 
 def least_that_fits(
@@ -74,7 +87,7 @@ def least_that_fits(
     over: tuple[float, float] | None = None  # the nearest tries on each side, and by what log
     under: tuple[float, float] | None = None
     setting, finest = start, (high - low) / 500
-    for tries in range(_MOST_TRIES):
+    for number in range(_MOST_TRIES):
         size = size_at(setting)
         miss = math.log(size / (_AIM * limit))
         if size <= limit:
@@ -92,6 +105,6 @@ def least_that_fits(
             share = min(max(over[1] / (over[1] - under[1]), 0.15), 0.85)
             setting = over[0] + share * (under[0] - over[0])
         else:
-            setting = min(max(setting + miss / _SLOPE * 1.5**tries, low), high)
-            setting = high if over and tries == _MOST_TRIES - 2 else setting
+            setting = min(max(setting + miss / _SLOPE * 1.5**number, low), high)
+            setting = high if over and number == _MOST_TRIES - 2 else setting
     return under[0] if under else None

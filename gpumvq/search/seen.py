@@ -12,7 +12,7 @@ from gpumvq.color import Array, Colors, metric
 from gpumvq.machine import extension
 from gpumvq.options import LOSSY, Options
 from gpumvq.palette import DIFFUSION_STRENGTH, Palette
-from gpumvq.progress import Watch, in_steps
+from gpumvq.progress import Watch, in_steps, unwatched
 
 Box = tuple[int, int, int, int]  # left, top, width and height
 
@@ -24,6 +24,7 @@ _SMALL_PIXELS, _SIZE_POWER = 200_000, 0.35
 _LEAST_ERROR, _MOST_ERROR = 4, 3000  # past the last a picture is coarse, and can spare no more
 _LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is plainly coarse
 _MEASURING_SCALE = 5 * 256  # any at which shades keep all their bits
+_EVEN = np.empty(0, np.uint8)
 _PULL_FIELDS, _FULL_EMPHASIS = 7, 256  # as in kernels/search/settle.h
 
 
@@ -41,10 +42,11 @@ class Seen:
     def _set_scale(self, scale: int) -> None:
         self._eye = extension().Eye(metric_words(metric("xyb")), self._leak, scale)
 
-    def region(self, pixels: Array, box: Box) -> Any:
+    def region(self, pixels: Array, box: Box, shares: Array = _EVEN) -> Any:
+        """`shares` scales each pixel's weight, in sixteenths; 0 locks it."""
         locked = self._locked
         return extension().Region(
-            pixels, *box, self._eye, locked.slots, locked.multiplier, locked.shift
+            pixels, *box, self._eye, locked.slots, locked.multiplier, locked.shift, shares
         )
 
     def pulls(
@@ -53,8 +55,8 @@ class Seen:
         boxes: list[Box],
         indices: Array,
         colors: Colors,
-        threads: int,
-        watch: Watch,
+        threads: int = 1,
+        watch: Watch = unwatched,
     ) -> Array:
         parts = []
 
@@ -69,7 +71,11 @@ class Seen:
         """Sets λ for the regions made from now on. `error` is the first result's `mean_error`."""
         trade = ((lossy + _LOSSY_OFFSET) / (LOSSY + _LOSSY_OFFSET)) ** _LOSSY_POWER
         trade *= min(1, pixels / _SMALL_PIXELS) ** _SIZE_POWER
-        worth = _USUAL_LAMBDA * trade * (min(max(error, _LEAST_ERROR), _MOST_ERROR) / _USUAL_ERROR) ** _ERROR_POWER
+        worth = (
+            _USUAL_LAMBDA
+            * trade
+            * (min(max(error, _LEAST_ERROR), _MOST_ERROR) / _USUAL_ERROR) ** _ERROR_POWER
+        )
         # A weight of w makes an error e cost (w e / 2048)² bits. Coarse steps hide the last digits
         # of the logarithm, which may differ between machines.
         self._set_scale(4 * round(64 * math.log2(2048 / math.sqrt(worth))))

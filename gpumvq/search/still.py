@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from gpumvq.color import OPAQUE, Array, Colors, look_up, unpack
+from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, look_up, unpack
 from gpumvq.machine import cores, extension
 from gpumvq.options import Options
-from gpumvq.palette import Palette, index_bits
+from gpumvq.palette import Palette, code_bits, index_bits
 from gpumvq.progress import Watch, in_steps, part_of
 from gpumvq.search import EFFORTS
 from gpumvq.search.seen import Box, Seen, mean_error, pulls_in
@@ -19,7 +20,6 @@ _LEAST_ROWS, _LEAST_PIXELS, _MOST_COLUMNS = 192, 1 << 17, 4096
 _MOST_ROWS = 8192  # places within a tile are 16 bits each way
 _STEP_PIXELS = 1 << 15  # between two looks at the watch
 _MEASURING_SHARE = 0.08  # of the time
-_NOTHING_SHOWN = np.empty(0, np.uint32)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class StillSearch:
         """A palette that `is_shared` with other images stays as it is."""
         self._indices, self._colors = indices, palette.colors
         self._seen, self._moves = Seen(options, palette), not is_shared
-        self._threads, self._boxes = options.threads or cores(), _tiles(*indices.shape)
+        self._threads, self._boxes = options.threads or cores(), tiles(*indices.shape)
         measuring = part_of(watch, 0, _MEASURING_SHARE)
         pulls = self._seen.pulls(
             pixels, self._boxes, indices, self._colors, self._threads, measuring
@@ -59,8 +59,7 @@ class StillSearch:
         self._seen.weigh(self._error, lossy, self._indices.size)
         how, colors = EFFORTS[effort], self._colors
         depth, settles = index_bits(len(colors)), self._moves and how.settlings > 1
-        has_alpha = self._pixels.shape[2] == 4 or colors.min() < OPAQUE
-        kind = extension().DeflateParse if has_alpha else extension().OpaqueDeflateParse
+        kind = deflate_parse(colors)
         indices, pulls = np.empty_like(self._indices), list[Array]()
 
         def parse(box: Box) -> Iterator[float]:
@@ -90,11 +89,11 @@ class StillSearch:
         """LZW's dictionary runs through the whole image, so its tiles are taken in turn."""
         self._seen.weigh(self._error, lossy, self._indices.size)
         indices, colors, (height, width) = self._indices.copy(), self._colors, self._indices.shape
-        parser = extension().LzwParse(colors, -1, max(2, (len(colors) - 1).bit_length()))
+        parser = extension().LzwParse(colors, -1, code_bits(len(colors)))
         pulls, rows = [], max(4, _LEAST_PIXELS // width // 4 * 4)
         for top in range(0, height, rows):
             region = self._seen.region(self._pixels, (0, top, width, min(rows, height - top)))
-            parser.parse(region, indices, _NOTHING_SHOWN)
+            parser.parse(region, indices, NO_COLORS)
             if self._moves and EFFORTS[effort].settlings > 1:
                 pulls.append(pulls_in(region, indices, colors))
             watch(top / height)
@@ -102,7 +101,11 @@ class StillSearch:
         return Found(indices, colors, parser.finish())
 
 
-def _tiles(height: int, width: int) -> list[Box]:
+def deflate_parse(colors: Colors) -> Any:
+    return extension().DeflateParse if colors.min() < OPAQUE else extension().OpaqueDeflateParse
+
+
+def tiles(height: int, width: int) -> list[Box]:
     across = -(-width // _MOST_COLUMNS)
     down = max(1, height // max(_LEAST_ROWS, min(_MOST_ROWS, _LEAST_PIXELS * across // width)))
     # Columns are cut on whole bytes, at any depth.

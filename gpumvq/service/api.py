@@ -2,9 +2,7 @@
 
 import asyncio
 import hmac
-import io
 import re
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,23 +14,19 @@ from fastapi.responses import JSONResponse
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.exceptions import HTTPException
 
-from gpumvq import backends
 from gpumvq.batch.shares import palette_with_shares
 from gpumvq.batch.work import Recipe, convert
-from gpumvq.errors import TooLargeError
 from gpumvq.io.reading.decoders import header_size
 from gpumvq.options import CompressOptions, Options, VideoOptions
 from gpumvq.options.limits import Limits
 from gpumvq.palette import Palette
-from gpumvq.service.admission import Admission, weight_of
+from gpumvq.service import clips
+from gpumvq.service.admission import Admission, Check, weight_of
 from gpumvq.service.queries import PaletteQuery, PaletteReply, QuantizeQuery, VideoQuery
-from gpumvq.service.refusals import DOCUMENTED, GONE
-from gpumvq.service.uploads import Upload, received
-from gpumvq.video.job import length_of, open_clip, size_for, write_gif
+from gpumvq.service.refusals import DOCUMENTED
+from gpumvq.service.uploads import Upload, checking, received
 
 MAX_FRAME_PIXELS = 9_000_000  # 4K
-MAX_GIF_BYTES = 256_000_000
-_FRAMES_IN_FLIGHT = 16
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _FORM = {
@@ -70,12 +64,13 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
         request: Request,
         options: Options,
         weigh: Callable[[Upload], int],
-        work: Callable[[Upload, Any, threading.Event], Response],
+        work: Callable[[Upload, Any, Check], Response],
     ) -> Response:
-        def timed(gone: threading.Event) -> Response:
+        def timed(check: Check) -> Response:
             started = time.perf_counter()
             upload.file.seek(0)
-            response = work(upload, replace(options, threads=admission.threads()), gone)
+            checked = replace(upload, file=checking(upload.file, check))
+            response = work(checked, replace(options, threads=admission.threads()), check)
             waited, worked = 1000 * (started - queued), 1000 * (time.perf_counter() - started)
             response.headers["Server-Timing"] = f"queue;dur={waited:.1f}, work;dur={worked:.1f}"
             response.headers["X-Gpumvq-Time-Ms"] = f"{worked:.1f}"
@@ -91,8 +86,10 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
     async def quantize(request: Request, query: Annotated[QuantizeQuery, Query()]) -> Response:
         """Reduces an image to a palette."""
 
-        def work(upload: Upload, options: CompressOptions, _: threading.Event) -> Response:
-            data, facts = convert(upload.file, upload.size, Recipe(options, Palette.given(options)))
+        def work(upload: Upload, options: CompressOptions, check: Check) -> Response:
+            data, facts = convert(
+                upload.file, upload.size, Recipe(options, Palette.given(options)), lambda _: check()
+            )
             return _file_response(data, options.format, upload, facts)
 
         options = query.options(CompressOptions, limits.backend, limits.max_pixels)
@@ -102,58 +99,31 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
     async def palette(request: Request, query: Annotated[PaletteQuery, Query()]) -> Response:
         """An image's colours with their shares, commonest first."""
 
-        def work(upload: Upload, options: Options, _: threading.Event) -> Response:
+        def work(upload: Upload, options: Options, _: Check) -> Response:
             colors = palette_with_shares([upload.file], options)
             return JSONResponse({"colors": colors})
 
         options = query.options(Options, limits.backend, limits.max_pixels)
         return await answer(request, options, image_pixels, work)
 
-    @router.post("/video", **_file_route("gif"))
+    @router.post("/video", **_file_route("gif", "apng", "webp"))
     async def video(request: Request, query: Annotated[VideoQuery, Query()]) -> Response:
-        """Turns a clip into a GIF."""
-        limited = query.options(
+        """Turns a clip into an animation."""
+        options = query.options(
             VideoOptions, limits.backend, min(limits.max_pixels, MAX_FRAME_PIXELS)
         )
-        job = _VideoJob(limited, limits.max_video_seconds)
-        return await answer(request, limited, job.weigh, job.work)
+        options = replace(options, format=options.format or "gif")
+
+        def weigh(upload: Upload) -> int:
+            return clips.weigh(upload.file, options, limits.max_video_seconds)
+
+        def work(upload: Upload, options: VideoOptions, check: Check) -> Response:
+            data, facts = clips.convert(upload.file, options, limits.max_video_seconds, check)
+            return _file_response(data, str(options.format), upload, facts)
+
+        return await answer(request, options, weigh, work)
 
     return router
-
-
-class _VideoJob:
-    def __init__(self, video: VideoOptions, max_seconds: float) -> None:
-        self._video, self._max_seconds = video, max_seconds
-
-    def weigh(self, upload: Upload) -> int:
-        with open_clip(upload.file, self._video) as clip:
-            self._check(length_of(clip, self._video) or 0, 0)
-            return _FRAMES_IN_FLIGHT * max(
-                w * h for w, h in (clip.size, size_for(clip, self._video))
-            )
-
-    def work(self, upload: Upload, options: VideoOptions, gone: threading.Event) -> Response:
-        def progress(seconds: float, written: int) -> None:
-            self._check(seconds, written)
-            if gone.is_set():
-                raise HTTPException(GONE, "the client has gone")
-
-        file = io.BytesIO()
-        with open_clip(upload.file, self._video) as clip:
-            write_gif(clip, file, options, progress)
-            width, height = size_for(clip, self._video)
-        backend = backends.choose(options, backends.placeholder(height, width)).name
-        return _file_response(file.getvalue(), "gif", upload, {"backend": backend})
-
-    def _check(self, seconds: float, written: int) -> None:
-        if seconds > self._max_seconds + 0.05:
-            raise TooLargeError(
-                f"the clip is too long: the limit is {self._max_seconds:g} s; set duration"
-            )
-        if written > MAX_GIF_BYTES:
-            raise TooLargeError(
-                f"the GIF is too large: the limit is {MAX_GIF_BYTES} bytes; set width"
-            )
 
 
 def _file_route(*formats: str) -> dict[str, Any]:
@@ -170,7 +140,7 @@ def _file_response(
 ) -> Response:
     headers = {
         f"X-Gpumvq-{k.title()}": str(facts[k])
-        for k in ("backend", "colors", "quality")
+        for k in ("backend", "colors", "quality", "lossy", "width", "height")
         if k in facts
     }
     stem = re.split(r"[/\\]", upload.name)[-1].rsplit(".", 1)[0][:100] or "quantized"

@@ -2,12 +2,13 @@
 
 import asyncio
 import contextlib
+import io
 import re
 import tempfile
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, fields
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from fastapi import Request
 from python_multipart.exceptions import FormParserError
@@ -42,6 +43,26 @@ async def received(request: Request, limits: Limits) -> AsyncIterator[Upload]:
         yield (
             await asyncio.to_thread(_form_file, body, kind, part) if is_form else Upload(body, size)
         )
+
+
+def checking(file: IO[bytes], check: Callable[[], None]) -> IO[bytes]:
+    """The file, with `check` called at each read: the one way to stop a decoder midway."""
+
+    class Checking(io.RawIOBase):
+        def readable(self) -> bool:
+            return True
+
+        def seekable(self) -> bool:
+            return True
+
+        def seek(self, offset: int, whence: int = 0) -> int:
+            return file.seek(offset, whence)
+
+        def read(self, size: int = -1) -> bytes:
+            check()
+            return file.read(size)
+
+    return cast(IO[bytes], Checking())
 
 
 class _Spool(tempfile.SpooledTemporaryFile):  # type: ignore[type-arg]

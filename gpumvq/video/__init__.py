@@ -1,1 +1,1 @@
-"""Clips to GIF: decode, choose and size frames, quantize, encode, each on a thread of its own."""
+"""Clips to animations: decode, quantize and encode, each on a thread of its own."""

@@ -1,4 +1,4 @@
-"""Finding the best settings whose GIF fits a size."""
+"""Finding the best settings whose animation fits a size."""
 
 import contextlib
 import io
@@ -6,17 +6,25 @@ import math
 from dataclasses import dataclass, replace
 
 from gpumvq.errors import OptionError
-from gpumvq.options import VideoOptions
-from gpumvq.video.clip import Clip
-from gpumvq.video.job import Progress, length_of, size_for, write_gif
+from gpumvq.options import LOSSY, VideoOptions
+from gpumvq.options.rules import in_units
+from gpumvq.search.budget import Ladder, Tries, fit_size, least_that_fits
+from gpumvq.video.clip import Clip, Meter
+from gpumvq.video.framing import length_of, size_for
+from gpumvq.video.job import effort_of, lossy_of, write_animation
 
-_STEP_RATIO = 0.83  # about what each step down leaves of the bytes
+_FEWER_COLORS_FROM = 50  # a lossy, found by score
+_FEWEST_COLORS = 12  # with fewer, a clip looks worse than a smaller one does
+_SHRINKING_COLORS, _SHRINKING_LOSSY = 24, 60  # what a clip is made smaller at, once colours run out
+_STEPS_A_HALVING = 110  # of the width: that saves about as much as so many steps of lossy
 _LEAST_FPS, _LEAST_WIDTH = 10, 16
+_OVERSHOOT = 1.2  # a try goes on to this share of the limit, to tell how far off it is
 
 
 @dataclass(frozen=True)
 class Fitted:
-    data: bytes
+    data: bytes | None  # None if it was given up
+    size: float
     video: VideoOptions
 
 
@@ -24,59 +32,68 @@ class _Overflow(Exception):
     pass
 
 
-def fit_gif(clip: Clip, limit: int, video: VideoOptions, progress: Progress) -> Fitted:
-    """The first step of a ladder of ever cheaper settings that fits, found in a few tries."""
-    ladder = _ladder(clip, video)
-    too_large, fits, best, step = -1, len(ladder), None, 0
-    while too_large + 1 < fits:
-        data, size = _attempt(clip, limit, ladder[step], progress)
-        if data is None:
-            too_large = step
-        else:
-            fits, best = step, Fitted(data, ladder[step])
-        guess = step + math.ceil(math.log(limit / size) / math.log(_STEP_RATIO))
-        step = min(max(guess, too_large + 1), fits - 1)
-    if best is None:
-        raise OptionError(f"the clip does not fit max_size, {limit} bytes, even at its smallest")
+def fit_animation(clip: Clip, video: VideoOptions, meter: Meter) -> Fitted:
+    """λ goes first, then the colours, and only then pixels and frames."""
+    limit = int(video.max_size or 0)
+    most = len(video.given_colors) or video.colors
+
+    def file_at(colors: int, lossy: float) -> Fitted:
+        return _attempt(clip, replace(video, colors=colors, lossy=lossy), limit, meter)
+
+    ladder = Ladder(
+        most_colors=most,
+        fewest_colors=most
+        if video.palette
+        else min(most, max(_FEWEST_COLORS, len(video.kept_colors) + 2)),
+        least_lossy=video.lossy or 0,
+        usual_lossy=lossy_of(video) and LOSSY,
+        searches=effort_of(video) > 1,
+        fewer_colors_from=_FEWER_COLORS_FROM,
+    )
+    best = fit_size(file_at, lambda fitted: fitted.size, limit, ladder)
+    if best.size > limit:
+        colors = max(ladder.fewest_colors, min(most, _SHRINKING_COLORS))
+        coarse = replace(video, colors=colors, lossy=_SHRINKING_LOSSY * ladder.searches)
+        best = _shrunk(clip, coarse, limit, meter)
+    if best.size > limit:
+        raise OptionError(
+            f"the clip does not fit max_size, {in_units(limit)}: "
+            f"the smallest that it gets is about {in_units(best.size)}"
+        )
     return best
 
 
-def _ladder(clip: Clip, video: VideoOptions) -> list[VideoOptions]:
-    """Noise goes first, then colours, then pixels and frames in turn."""
-    width, fps = size_for(clip, video)[0], min(video.fps or clip.rate, 50)
-    fewest_colors = len(video.kept_colors) + 2
-    ladder = [(video)]
-    while width > _LEAST_WIDTH or len(ladder) < 12:
-        step = len(ladder)
-        if step <= 2:
-            video = replace(video, tolerance=max(video.tolerance, 3 + 3 * step))
-        elif step in (3, 11) and video.palette is None:
-            most = max(128 if step == 3 else 64, fewest_colors)
-            video = replace(video, colors=min(video.colors, most))
-        elif step % 3 == 1 and fps > _LEAST_FPS:
-            fps = max(_LEAST_FPS, round(fps * 0.8))
-            video = replace(video, fps=fps)
-        else:
-            width = max(min(width, _LEAST_WIDTH), int(width * 0.9))
-            video = replace(video, width=width)
-        ladder.append(video)
-    return ladder
+def _shrunk(clip: Clip, video: VideoOptions, limit: int, meter: Meter) -> Fitted:
+    width, fps = size_for(clip, video)[0], min(video.fps or clip.rate * video.playback_speed, 50)
+
+    def file_at(step: float) -> Fitted:
+        scale = 2 ** (-step / _STEPS_A_HALVING)
+        rate = max(min(fps, _LEAST_FPS), round(fps * scale**0.5))
+        smaller = replace(video, width=max(1, round(width * scale)), height=None)
+        return _attempt(clip, replace(smaller, fps=rate) if rate < fps else smaller, limit, meter)
+
+    tries = Tries(file_at, lambda fitted: fitted.size, limit)
+    last = _STEPS_A_HALVING * max(0, math.log2(width / _LEAST_WIDTH))
+    least_that_fits(tries.size_at, limit, 0, min(_STEPS_A_HALVING / 2, last), last)
+    return tries.best
 
 
-def _attempt(
-    clip: Clip, limit: int, video: VideoOptions, progress: Progress
-) -> tuple[bytes | None, float]:
-    """The GIF if it fits, and its size. One that overflows is given up, and its size projected."""
+def _attempt(clip: Clip, video: VideoOptions, limit: int, meter: Meter) -> Fitted:
+    """One that overflows is given up, and its size projected."""
     file, projected = io.BytesIO(), 0.0
 
-    def watch(time: float, written: int) -> None:
-        nonlocal projected
-        progress(time, written)
-        if written > limit:
-            projected = written * max(1, (length_of(clip, video) or 2 * time) / max(time, 0.02))
-            raise _Overflow
+    class Bounded(Meter):
+        def decoded(self, frames: int, skipped_seconds: float) -> None:
+            meter.decoded(frames, skipped_seconds)
+
+        def advanced(self, seconds: float, written: int) -> None:
+            nonlocal projected
+            meter.advanced(seconds, min(written, limit))
+            if written > _OVERSHOOT * limit:
+                projected = written * max(1, (length_of(clip, video) or 2 * seconds) / seconds)
+                raise _Overflow
 
     with contextlib.suppress(_Overflow):
-        size = write_gif(clip, file, video, watch)
-        return file.getvalue(), size
-    return None, projected
+        write_animation(clip, file, video, Bounded())
+        return Fitted(file.getvalue(), file.tell(), video)
+    return Fitted(None, projected, video)

@@ -21,9 +21,20 @@ class Clip(Protocol):
     duration: float | None  # as far as is known without decoding
     rate: float  # likewise, in frames a second
     loop: int  # as GIF has it: 0 for ever, -1 for no repeat
+    is_footage: bool  # its pixels are a codec's approximation, so that exactness is worth nothing
 
     def frames(self, start: float) -> Iterator[Timed]:
         """Frames that are not converted yet, from `start` or somewhat before."""
 
     def render(self, frame: Any, size: tuple[int, int]) -> Array:
-        """One of those frames in sRGB, H×W×3 or H×W×4."""
+        """One of those frames in sRGB, H×W×3 or H×W×4; at `size` only if that is quicker."""
+
+
+class Meter:
+    """Is told how a job goes, from any thread, and may stop it by raising."""
+
+    def decoded(self, frames: int, skipped_seconds: float) -> None:
+        """So many frames have been decoded in this pass, and so much only to get to the start."""
+
+    def advanced(self, seconds: float, written: int) -> None:
+        """A pass has got so far in the output, and has written so many bytes."""

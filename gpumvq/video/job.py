@@ -1,89 +1,84 @@
-"""A clip and its settings, to quantized frames and on to a GIF or a folder of PNGs."""
+"""A clip and its settings, to quantized frames and on to an animation or a folder of PNGs."""
 
 import collections
-import contextlib
 import re
 import shutil
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from gpumvq.backends.arrays import host_bytes
-from gpumvq.color import Array
-from gpumvq.errors import InputError, OptionError, UnknownFormatError, check_size
-from gpumvq.frames.steady import steady_frames
-from gpumvq.io.reading.files import head_of, named_in_errors, opened, sniff
+from gpumvq import search
+from gpumvq.backends.arrays import to_host
+from gpumvq.color import Array, look_up, unpack
+from gpumvq.errors import OptionError
+from gpumvq.frames.steady import Steadiness, steady_frames
 from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import exists_error, temporary_beside
-from gpumvq.machine import cores
-from gpumvq.options import VideoOptions
-from gpumvq.options.colors import color_list
-from gpumvq.palette import Palette
+from gpumvq.machine import cores, extension
+from gpumvq.options import LOSSY, SEARCH_TOLERANCE, TOLERANCE, VideoOptions
+from gpumvq.palette import TRANSPARENT, Palette
 from gpumvq.quantizer import fit_palette
 from gpumvq.result import Result, indexed
-from gpumvq.video import timing
-from gpumvq.video.animation import encode_animation
-from gpumvq.video.clip import Clip, Timed
-from gpumvq.video.containers import demuxer_for
+from gpumvq.search.frames import FrameSearch
+from gpumvq.video.clip import Clip, Meter, Timed
+from gpumvq.video.framing import framed, size_for
+from gpumvq.video.patches import Frame, Patch, patches
 from gpumvq.video.threads import ahead
+from gpumvq.video.writers.apng import ApngWriter
+from gpumvq.video.writers.gif import GifWriter
+from gpumvq.video.writers.webp import WebpWriter
 
-Progress = Callable[[float, int], None]  # the seconds of clip and the bytes written so far
-
+_WRITERS: dict[str | None, Any] = {"gif": GifWriter, "apng": ApngWriter, "webp": WebpWriter}
 _FRAME_NAME = re.compile(r"frame_[0-9]{6,}\.png")
+_OWN_THREADS = 2  # decoding and encoding have one each
 
 
-def size_for(clip: Clip, video: VideoOptions) -> tuple[int, int]:
-    width = video.width or clip.size[0]
-    height = max(1, round(clip.size[1] * width / clip.size[0]))
-    check_size(width, height, video.max_pixels, "an output frame")
-    return width, height
+def effort_of(video: VideoOptions) -> int:
+    return (video.effort or search.USUAL_EFFORT) if extension() else 1
 
 
-def length_of(clip: Clip, video: VideoOptions) -> float | None:
-    rest = None if clip.duration is None else max(0, clip.duration - video.start)
-    return min((span for span in (rest, video.duration) if span is not None), default=None)
+def lossy_of(video: VideoOptions) -> float:
+    """0 where the search is to leave every frame alone."""
+    if effort_of(video) == 1 or (len(video.given_colors) or video.colors) > 256:
+        return 0
+    return LOSSY * search.is_usual(video) if video.lossy is None else video.lossy
 
 
-@contextlib.contextmanager
-def open_clip(source: Any, video: VideoOptions) -> Iterator[Clip]:
-    """A path or a binary file. Nothing that the file names is opened."""
-    with named_in_errors(source):
-        if isinstance(source, Path) and source.is_dir():
-            from gpumvq.video.stills import Folder
+def write_animation(clip: Clip, file: IO[bytes], video: VideoOptions, meter: Meter) -> bool:
+    """Writes it in `video.format`, to a file that can seek. Returns whether it is exact."""
+    search.check_available(video)
+    if video.format == "gif":
+        formats.check_colors("gif", len(video.given_colors) or video.colors)
+        if any(0 < color[3] < 255 for color in video.given_colors + video.kept_colors):
+            raise OptionError("GIF cannot hold the palette's partly transparent colours")
+    loop, start, is_exact = clip.loop if video.loop is None else video.loop, file.tell(), True
+    writer = _WRITERS[video.format](file, size_for(clip, video), loop, video.threads or cores())
 
-            yield Folder(source, video.fps, video.max_pixels)
-            return
-        with opened(source) as file:
-            head = head_of(file)
-            if (kind := sniff(head)) in ("GIF", "PNG", "WebP", "AVIF"):
-                from gpumvq.video.stills import Animation
+    def noted(frames: Iterator[Timed]) -> Iterator[Timed]:
+        nonlocal is_exact
+        for timed in frames:
+            is_exact &= timed.frame.painted.palette.is_exact
+            meter.advanced(timed.end, 0)
+            yield timed
 
-                yield Animation(file, str(kind), video.max_pixels)
-            elif not kind and (demuxer := demuxer_for(head)):
-                from gpumvq.video.movie import Movie
+    def changes() -> Generator[Patch, None, None]:
+        is_gif, lossy = video.format == "gif", lossy_of(video)
+        frame_search = FrameSearch(video, lossy, effort_of(video), is_gif) if lossy else None
+        frames = _quantized(clip, video, meter, may_search=bool(lossy))
+        try:
+            yield from patches(noted(frames), frame_search, has_soft_alpha=not is_gif)
+        finally:
+            frames.close()
 
-                yield Movie(file, demuxer, video.max_pixels)
-            else:
-                raise UnknownFormatError(
-                    "the file has no video of a supported format "
-                    "(MP4, MOV, WebM, MKV, AVI, GIF, APNG, WebP)"
-                )
-
-
-def write_gif(clip: Clip, file: IO[bytes], video: VideoOptions, progress: Progress) -> int:
-    """Returns the bytes written."""
-    formats.check_colors("gif", len(video.given_colors) or video.colors)
-    if any(0 < color[3] < 255 for color in video.given_colors + video.kept_colors):
-        raise OptionError("GIF cannot hold the palette's partly transparent colours")
-    written, loop = 0, clip.loop if video.loop is None else video.loop
-    with _quantized(clip, video, for_gif=True) as frames:
-        for piece, time in encode_animation(frames, loop):
-            written += file.write(piece)
-            progress(time, written)
-    return written
+    with ahead(changes()) as all_patches:
+        for patch in all_patches:
+            writer.add(patch)
+            meter.advanced(patch.end, file.tell() - start)
+    writer.finish()
+    return is_exact
 
 
 def write_folder(
@@ -91,7 +86,7 @@ def write_folder(
     folder: Path,
     replaces: bool,
     video: VideoOptions,
-    progress: Progress,
+    meter: Meter,
 ) -> int:
     """Returns the bytes written. Of what the folder holds, only earlier frames are replaced."""
     earlier = (
@@ -104,13 +99,15 @@ def write_folder(
     draft.mkdir()
     written = count = 0
     try:
-        with _quantized(clip, video, for_gif=False) as frames:
+        with ahead(_quantized(clip, video, meter, may_search=False)) as frames:
             for timed in frames:
-                data = formats.encode(timed.frame, "png", video.threads)
+                data = formats.encode(
+                    indexed(Result(timed.frame.painted, video)), "png", video.threads
+                )
                 for _ in range(max(1, round((timed.end - timed.start) * (video.fps or 0)))):
                     count += 1
                     written += (draft / f"frame_{count:06}.png").write_bytes(data)
-                progress(timed.end, written)
+                meter.advanced(timed.end, written)
         if not folder.exists():
             draft.rename(folder)
             return written
@@ -122,54 +119,53 @@ def write_folder(
         shutil.rmtree(draft, ignore_errors=True)
 
 
-@contextlib.contextmanager
-def _quantized(clip: Clip, video: VideoOptions, for_gif: bool) -> Iterator[Iterator[Timed]]:
-    # Decoding and encoding have threads of their own.
-    video = replace(video, threads=video.threads or max(1, cores() - 2))
-    fixed = Palette.given(video)
-    if video.shared_palette:
-        with ahead(_rendered(clip, video, for_gif)) as frames:
-            fixed = fit_palette((timed.frame for timed in frames), video)
+def _quantized(
+    clip: Clip, video: VideoOptions, meter: Meter, may_search: bool
+) -> Generator[Timed, None, None]:
+    video = replace(video, threads=video.threads or max(1, cores() - _OWN_THREADS))
+    fixed = _fixed_palette(clip, video, meter)
+    keeps_exact = video.tolerance is None and not clip.is_footage
+    usual = SEARCH_TOLERANCE if may_search else TOLERANCE
+    how = Steadiness(usual if video.tolerance is None else video.tolerance, keeps_exact, may_search)
+    # The search dithers, and starts best from each pixel's nearest entry.
+    first = replace(video, dither="none") if may_search and search.is_usual(video) else video
+    taken: collections.deque[Timed] = collections.deque()
 
-    def quantize() -> Generator[Timed, None, None]:
-        spans: collections.deque[tuple[float, float]] = collections.deque()
+    def arrays(frames: Iterator[Timed]) -> Iterator[Array]:
+        for timed in frames:
+            taken.append(timed)
+            yield timed.frame
+
+    with ahead(framed(clip, video, meter)) as frames:
+        for painted in steady_frames(arrays(frames), first, fixed, how):
+            timed, palette = taken.popleft(), painted.palette
+            painted, pixels = replace(painted, indices=to_host(painted.indices)), timed.frame
+            is_searched = (
+                may_search
+                and len(palette.colors) <= 256
+                and (clip.is_footage or not palette.is_exact)
+            )
+            if (
+                is_searched and palette.is_given
+            ):  # as in a still, only the first result has the tone
+                pixels = look_up(unpack(palette.colors), painted.indices)
+            yield replace(timed, frame=Frame(pixels, painted, is_searched))
+
+
+def _fixed_palette(clip: Clip, video: VideoOptions, meter: Meter) -> Palette | None:
+    palette = Palette.given(video)
+    if video.shared_palette or (video.format == "apng" and not palette):
 
         def arrays(frames: Iterator[Timed]) -> Iterator[Array]:
             for timed in frames:
-                spans.append((timed.start, timed.end))
+                meter.advanced(timed.end, 0)
                 yield timed.frame
 
-        with ahead(_rendered(clip, video, for_gif)) as frames:
-            for mapped in steady_frames(arrays(frames), video, fixed, video.tolerance):
-                yield Timed(*spans.popleft(), indexed(Result(mapped, video)))
-
-    with ahead(quantize()) as results:
-        yield results
-
-
-def _rendered(clip: Clip, video: VideoOptions, for_gif: bool) -> Generator[Timed, None, None]:
-    size, count = size_for(clip, video), 0
-    matte = None if video.matte is None else color_list("matte", [video.matte])[0][:3]
-    frames = timing.trimmed(clip.frames(video.start), video.start, video.duration)
-    frames = timing.at_rate(frames, video.fps) if video.fps else frames
-    for timed in timing.for_gif(frames) if for_gif else frames:
-        pixels = host_bytes(clip.render(timed.frame, size))
-        if pixels.shape[2] == 4 and (for_gif or matte):
-            pixels = _with_hard_edges(pixels, matte)
-        count += 1
-        yield replace(timed, frame=pixels)
-    if not count:
-        raise InputError(f"the clip has no frames from start, {video.start:g} s: it ends before")
-
-
-def _with_hard_edges(pixels: Array, matte: tuple[int, ...] | None) -> Array:
-    """Alpha 0 or 255. A soft edge is blended onto the matte, or else cut at half."""
-    soft = np.nonzero(pixels[:, :, 3] - np.uint8(1) < 254)
-    if not len(soft[0]):
-        return pixels
-    pixels, edge = pixels.copy(), pixels[soft].astype(np.int32)
-    if matte:
-        edge[:, :3] = (edge[:, :3] * edge[:, 3:] + (255 - edge[:, 3:]) * matte + 127) // 255
-    edge[:, 3] = 255 * (edge[:, 3] >= (1 if matte else 128))
-    pixels[soft] = edge
-    return pixels
+        with ahead(framed(clip, replace(video, bounce=False), meter)) as frames:
+            palette = fit_palette(
+                arrays(frames), video, are_all=True, leaves_room=video.format != "gif"
+            )
+    if palette and video.format == "apng" and len(palette.colors) < 256 and palette.colors.all():
+        # It is written once, before any frame can turn out to need this.
+        palette = replace(palette, colors=np.concatenate([palette.colors, TRANSPARENT]))
+    return palette

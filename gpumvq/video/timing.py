@@ -7,7 +7,7 @@ from dataclasses import replace
 from gpumvq.video.clip import Timed
 
 _SLACK = 1e-4
-_LEAST_DELAY = 2  # hundredths of a second; browsers stretch anything shorter to 10
+_STRETCHED = 0.01  # browsers stretch a delay of up to this to a tenth of a second
 
 
 def trimmed(frames: Iterable[Timed], start: float, duration: float | None) -> Iterator[Timed]:
@@ -33,19 +33,23 @@ def at_rate(frames: Iterable[Timed], fps: float) -> Iterator[Timed]:
         yield replace(pending, end=last.end)
 
 
-def for_gif(frames: Iterable[Timed]) -> Iterator[Timed]:
-    """Frames on whole hundredths of a second, without those that are over before their turn."""
-    pending, turn, end = None, 0, 0.0
+def at_speed(frames: Iterable[Timed], speed: float) -> Iterator[Timed]:
+    return (Timed(timed.start / speed, timed.end / speed, timed.frame) for timed in frames)
+
+
+def on_clock(frames: Iterable[Timed], ticks: int) -> Iterator[Timed]:
+    """Frames on a clock of so many ticks a second, less those that are over before their turn."""
+
+    def tick(seconds: float) -> int:
+        return math.floor(seconds * ticks + 0.5 + _SLACK)
+
+    pending, turn, end, least = None, 0, 0.0, tick(_STRETCHED) + 1
     for timed in frames:
-        slot = 0 if pending is None else max(turn + _LEAST_DELAY, _hundredths(timed.start))
+        slot = 0 if pending is None else max(turn + least, tick(timed.start))
         end = timed.end
-        if pending is None or slot < _hundredths(end):
+        if pending is None or slot < tick(end):
             if pending is not None:
-                yield Timed(turn / 100, slot / 100, pending.frame)
+                yield Timed(turn / ticks, slot / ticks, pending.frame)
             pending, turn = timed, slot
     if pending is not None:
-        yield Timed(turn / 100, max(turn + _LEAST_DELAY, _hundredths(end)) / 100, pending.frame)
-
-
-def _hundredths(seconds: float) -> int:
-    return math.floor(seconds * 100 + 0.5 + _SLACK)
+        yield Timed(turn / ticks, max(turn + least, tick(end)) / ticks, pending.frame)

@@ -153,8 +153,9 @@ void gpumvq::bind_backend(nb::module_& m) {
     m.def(
         "compare_frame",
         [](const Pixels& frame, const Array<u8>& anchor, const Array<u8>& age, int tolerance,
-           int threads) {
-            return compare_frame(tile_of(frame), anchor.data(), age.data(), tolerance, threads);
+           const Array<const u32>& flats, int threads) {
+            return compare_frame(tile_of(frame), anchor.data(), age.data(), tolerance,
+                                 Flats(flats.data()), threads);
         },
         Unlocked());
     m.def("uses_avx2", [] { return use_avx2.load(); });

@@ -9,7 +9,8 @@ namespace gpumvq {
 // Compares a row of blocks, up to BATCH pixels wide. Returns how many pixels changed, and copies
 // those to the anchor.
 template <int CHANNELS> int compare_blocks(const u8* frame, u8* anchor, u8* age, i64 corner,
-                                           int width, int columns, int rows, int tolerance) {
+                                           int width, int columns, int rows, int tolerance,
+                                           const Flats flats) {
     bool same = true;
     for (i64 y = 0, at = corner; y < rows && same; ++y, at += width)
         same = !std::memcmp(frame + at * CHANNELS, anchor + at * CHANNELS, columns * CHANNELS);
@@ -26,7 +27,7 @@ template <int CHANNELS> int compare_blocks(const u8* frame, u8* anchor, u8* age,
         load_batch<CHANNELS>(frame, corner + i64(y) * width, columns, now[y]);
         load_batch<CHANNELS>(anchor, corner + i64(y) * width, columns, then[y]);
         for (int x = 0; x < columns; ++x) {
-            far[y][x] = moved_far(now[y][x], then[y][x], CHANNELS, tolerance);
+            far[y][x] = moved_far(now[y][x], then[y][x], CHANNELS, tolerance, flats);
             for (int c = 0; c < CHANNELS; ++c)
                 drift[c][x] += difference(now[y][x], then[y][x], c) & (far[y][x] - 1);
         }
@@ -52,7 +53,8 @@ template <int CHANNELS> int compare_blocks(const u8* frame, u8* anchor, u8* age,
     return changed;
 }
 
-inline i64 compare_frame(const Tile& frame, u8* anchor, u8* age, int tolerance, int threads) {
+inline i64 compare_frame(const Tile& frame, u8* anchor, u8* age, int tolerance, Flats flats,
+                         int threads) {
     std::atomic<i64> total{0};
     const int workers = workers_for(frame.size() / 2, threads), width = frame.width;
     for_each_span(frame.height, MOTION_BLOCK, workers, [&](int, i64 top, i64 bottom) {
@@ -62,7 +64,7 @@ inline i64 compare_frame(const Tile& frame, u8* anchor, u8* age, int tolerance, 
                 for (int x = 0; x < width; x += BATCH)
                     changed += compare_blocks<channels>(frame.pixels, anchor, age, top * width + x,
                                                         width, lesser(BATCH, width - x),
-                                                        int(bottom - top), tolerance);
+                                                        int(bottom - top), tolerance, flats);
                 total += changed;
             });
         });

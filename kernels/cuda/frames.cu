@@ -18,7 +18,8 @@ GPUMVQ_INLINE Quad load_block_row(const u8* pixels, i64 first, int columns, int 
 
 // Returns how many of the block's pixels changed, and copies those to the anchor.
 GPUMVQ_INLINE int compare_block(const u8* frame, u8* anchor, u8* age, int channels, int width,
-                                i64 corner, int columns, int rows, int tolerance) {
+                                i64 corner, int columns, int rows, int tolerance,
+                                const Flats& flats) {
     u32 far = 0, differs = 0;
     int drift[4] = {}, drifted = 0, changed = 0;
     for (int y = 0; y < rows; ++y) {
@@ -28,7 +29,7 @@ GPUMVQ_INLINE int compare_block(const u8* frame, u8* anchor, u8* age, int channe
 #pragma unroll
         for (int x = 0; x < MOTION_BLOCK; ++x) {
             const u32 now = fresh.colors[x], then = shown.colors[x];
-            const int moved = moved_far(now, then, 4, tolerance);
+            const int moved = moved_far(now, then, 4, tolerance, flats);
 #pragma unroll
             for (int c = 0; c < 4; ++c) drift[c] += moved ? 0 : difference(now, then, c);
             far |= u32(moved) << (y * MOTION_BLOCK + x);
@@ -52,7 +53,9 @@ GPUMVQ_INLINE int compare_block(const u8* frame, u8* anchor, u8* age, int channe
 }  // namespace
 
 extern "C" __global__ void compare_frame(const u8* frame, u8* anchor, u8* age, int channels,
-                                         int width, i64 height, int tolerance, u64* total) {
+                                         int width, i64 height, int tolerance,
+                                         const u32* flat_colors, u64* total) {
+    const Flats flats(flat_colors);
     const i64 across = (width + MOTION_BLOCK - 1) / MOTION_BLOCK,
               down = (height + MOTION_BLOCK - 1) / MOTION_BLOCK;
     u64 changed = 0;
@@ -61,7 +64,7 @@ extern "C" __global__ void compare_frame(const u8* frame, u8* anchor, u8* age, i
         const int left = int(block % across) * MOTION_BLOCK;
         changed += compare_block(frame, anchor, age, channels, width, top * width + left,
                                  lesser(MOTION_BLOCK, width - left),
-                                 int(lesser<i64>(MOTION_BLOCK, height - top)), tolerance);
+                                 int(lesser<i64>(MOTION_BLOCK, height - top)), tolerance, flats);
     }
     changed = warp_sum(changed);
     if (leads_warp() && changed) atomicAdd(total, changed);

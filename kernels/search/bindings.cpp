@@ -64,10 +64,11 @@ void gpumvq::bind_search(nb::module_& m) {
         .def(
             "__init__",
             [](Region* self, const Pixels& pixels, int left, i64 top, int width, int height,
-               const Eye& eye, const Colors& slots, u32 multiplier, int shift) {
+               const Eye& eye, const Colors& slots, u32 multiplier, int shift,
+               const Array<const u8>& shares) {
                 vectorized([&] {
                     new (self) Region(tile_of(pixels), left, top, width, height, eye,
-                                      {slots.data(), multiplier, shift});
+                                      {slots.data(), multiplier, shift}, optional(shares));
                 });
             },
             nb::keep_alive<1, 7>(), Unlocked())

@@ -90,13 +90,18 @@ private:
 
 // The `count` entries nearest to one, itself first. They repeat if the palette has fewer.
 inline void nearest_entries(const Shade* palette, int entries, int entry, int count, u8* found) {
-    u64 order[256] = {};
+    u32 keys[256];
+    std::fill_n(keys, 256, ~0u);
     for (int i = 0; i < entries; ++i) {
         const Channels offset = widened(palette[i] - palette[entry]);
-        order[i] = u64(dot(offset, offset) + (i != entry)) << 8 | i;
+        keys[i] = u32(lesser(dot(offset, offset) + (i != entry), 0xFFFFFE)) << 8 | i;
     }
-    std::partial_sort(order, order + lesser(count, entries), order + entries);
-    for (int i = 0; i < count; ++i) found[i] = u8(order[i % entries]);
+    for (int i = 0; i < count; ++i) {
+        u32 least = ~0u;
+        for (u32 key : keys) least = lesser(least, key);
+        found[i] = i < entries ? u8(least) : found[i - entries];
+        keys[found[i]] = ~0u;
+    }
 }
 
 // A rectangle of the source, as the eye takes it.
@@ -104,8 +109,10 @@ class Region {
 public:
     static constexpr int LOCKED = 0;
 
-    // Pixels of the `locked` colours must keep the entry that they have.
-    Region(const Tile& image, int x, i64 y, int columns, int rows, Eye by, ColorSet locked)
+    // Pixels of the `locked` colours must keep the entry that they have, and so must those whose
+    // `shares` are 0. That array is the image's, and scales its weights, in sixteenths; or is null.
+    Region(const Tile& image, int x, i64 y, int columns, int rows, Eye by, ColorSet locked,
+           const u8* shares)
         : eye(by),
           left(x),
           width(columns),
@@ -123,7 +130,10 @@ public:
                     load_color(image.pixels, first + row * stride + column, image.channels);
                 if (color != last)
                     last = color, shade = eye.shade(color), is_locked = locked.has(color);
-                shades[at] = shade, weights[at] = !is_locked;
+                shades[at] = shade,
+                weights[at] = u16(is_locked ? 0
+                                  : shares  ? shares[first + row * stride + column]
+                                            : 16);
             }
         weigh();
     }
@@ -169,7 +179,8 @@ private:
             }
             for (int row = y * BLOCK; row < lesser(height, (y + 1) * BLOCK); ++row) {
                 u16* const own = &weights[size_t(row) * width];
-                for (int x = 0; x < width; ++x) own[x] = u16(own[x] * row_weights[x / BLOCK]);
+                for (int x = 0; x < width; ++x)
+                    own[x] = u16((own[x] * row_weights[x / BLOCK] + 15) >> 4);
             }
         }
     }

@@ -2,7 +2,6 @@ import json
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 from PIL import Image
 
@@ -27,14 +26,14 @@ def source(tmp_path):
         ("--method tree --bins 100 --backend numpy", {"method": "tree", "bins": 100}),
         ("--keep 00ff00 --keep 00f --colors 8", {"keep": ["0f0", "00f"], "colors": 8}),
         ("--palette 000,fff", {"palette": ["000", "fff"]}),
+        ("--lossy 60 --effort 2", {"lossy": 60, "effort": 2}),
+        ("--max-size 5kB", {"max_size": 5000}),
         ("--quality 40-70", {"quality": 70}),
     ],
 )
-def test_it_gives_the_librarys_pixels(run, flags, options):
+def test_it_gives_the_librarys_bytes(run, flags, options):
     assert run("quantize", "in.png", "-o", "out.png", *flags.split())[0] == 0
-    np.testing.assert_array_equal(
-        decoded("out.png"), gpumvq.quantize(photo(), **options).to_array()
-    )
+    assert Path("out.png").read_bytes() == gpumvq.compress(photo(), **options)
 
 
 def test_a_file_is_replaced_only_with_force(run):
@@ -96,7 +95,7 @@ def test_pngquants_exit_codes(run):
 
 def test_standard_input_and_output():
     done = processes.command("quantize", "-", "--colors", 8, input=encoded(photo()))
-    np.testing.assert_array_equal(decoded(done.stdout), gpumvq.quantize(photo(), 8).to_array())
+    assert done.stdout == gpumvq.compress(photo(), 8)
     done = processes.command("quantize", "-", input=b"hello")
     assert (done.returncode, done.stdout) == (1, b"")
     assert done.stderr.startswith(b"gpumvq: error: standard input: the file is not an image")

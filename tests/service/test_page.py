@@ -1,27 +1,17 @@
 """The page and the GIFs, in a real browser."""
 
 import base64
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.pictures import colors_in, decoded, disc, encoded, landscape, photo
 from tests.processes import wait_for
 from tests.video.clips import moving, play, sprites, write_animation, write_movie
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 expect.set_options(timeout=30000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        no_names = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[no_names])
 
 
 @pytest.fixture

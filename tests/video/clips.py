@@ -41,8 +41,8 @@ def write_movie(path, frames, rate=25, codec="ffv1", layout="bgr0", times=None, 
     return path
 
 
-def flat_yuv(layout, *values):
-    frame = av.VideoFrame(64, 48, layout)
+def flat_yuv(layout, *values, size=(64, 48)):
+    frame = av.VideoFrame(*size, layout)
     for plane, value in zip(frame.planes, values, strict=True):
         kind = np.dtype(np.uint16 if "10" in layout else np.uint8)
         plane.update(np.full(plane.buffer_size // kind.itemsize, value, kind))

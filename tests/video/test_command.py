@@ -46,7 +46,17 @@ def test_containers_keep_their_size_and_timing(gif_of, name, codec):
 @pytest.mark.parametrize("colors", [2, 64, 256])
 def test_pillow_and_ffmpeg_play_exactly_the_librarys_frames(gif_of, dither, colors):
     source = [*moving(6), landscape(64, 48), noise(48, 64, 3), *moving(2)]
-    frames, _ = gif_of(write_movie("a.mkv", source), "--dither", dither, "--colors", colors)
+    frames, _ = gif_of(
+        write_movie("a.mkv", source),
+        "--dither",
+        dither,
+        "--colors",
+        colors,
+        "--lossy",
+        0,
+        "--tolerance",
+        4,
+    )
     expected = [r.to_array() for r in gpumvq.Quantizer(colors, dither=dither).frames(source)]
     np.testing.assert_array_equal(frames[..., :3], expected)
     with av.open("out.gif") as container:
@@ -275,11 +285,11 @@ class TestFailure:
 
 
 @pytest.mark.parametrize("name", ["a.mkv", "a.avi"])
-def test_ffv1_decoded_in_lanes_gives_the_same_gif(gif_of, monkeypatch, name):
+def test_ffv1_decoded_in_parallel_gives_the_same_gif(gif_of, monkeypatch, name):
     write_movie(name, moving(40), layout="yuv420p", gop_size=7, colorspace=1)
     shown = []
     for cores in (1, 3):
-        monkeypatch.setattr("gpumvq.video.ffv1.cores", lambda cores=cores: cores)
+        monkeypatch.setattr("gpumvq.video.sources.ffv1.cores", lambda cores=cores: cores)
         shown.append(gif_of(name, "--start", 0.4))
     np.testing.assert_array_equal(shown[0][0], shown[1][0])
     assert shown[0][1] == shown[1][1] == [40] * 30

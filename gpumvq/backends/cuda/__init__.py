@@ -112,14 +112,22 @@ class CudaBackend:
         age, indices = (self._cupy.zeros(frame.shape, kind) for kind in (np.uint8, index_type))
         return Canvas(Tile(frame.pixels.copy()), age, indices)
 
-    def compare(self, canvas: Canvas, frame: Tile, tolerance: int) -> int:
+    def compare(self, canvas: Canvas, frame: Tile, tolerance: int, flats: Colors) -> int:
         height, width, channels = frame.pixels.shape
         total, planes = (
             self._cupy.zeros(1, np.uint64),
             (frame.pixels, canvas.anchor.pixels, canvas.age),
         )
         launch(
-            "compare_frame", frame.size // 16, *planes, channels, width, height, tolerance, total
+            "compare_frame",
+            frame.size // 16,
+            *planes,
+            channels,
+            width,
+            height,
+            tolerance,
+            upload(flats),
+            total,
         )
         return int(total.get()[0])
 

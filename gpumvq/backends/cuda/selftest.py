@@ -63,5 +63,5 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
             backend.mapper(Target(colors, space, dither, 200)).map(tile),
         )
     canvas = backend.new_canvas(tile, np.uint8)
-    yield "frames", backend.compare(canvas, backend.load(pixels[::-1]), 90)
+    yield "frames", backend.compare(canvas, backend.load(pixels[::-1]), 90, colors[:4].copy())
     yield "frames", canvas.age

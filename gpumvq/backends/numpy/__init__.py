@@ -32,8 +32,8 @@ class NumpyBackend(HostBackend):
     def mapper(self, target: Target) -> Mapper:
         return Mapper(target)
 
-    def compare(self, canvas: Canvas, frame: Tile, tolerance: int) -> int:
-        return motion.compare(canvas, frame, tolerance)
+    def compare(self, canvas: Canvas, frame: Tile, tolerance: int, flats: Colors) -> int:
+        return motion.compare(canvas, frame, tolerance, flats)
 
     def used_entries(self, canvas: Canvas, min_age: int, entries: int) -> NDArray[np.bool_]:
         used = np.zeros(entries, np.bool_)

@@ -4,16 +4,16 @@ import numpy as np
 
 from gpumvq.backends.numpy.histogram import CHUNK, load_colors
 from gpumvq.backends.protocol import Canvas, Tile
-from gpumvq.color import OPAQUE, Array, unpack
+from gpumvq.color import OPAQUE, Array, Colors, unpack
 
 BLOCK = 4
 
 
-def compare(canvas: Canvas, frame: Tile, tolerance: int) -> int:
+def compare(canvas: Canvas, frame: Tile, tolerance: int, flats: Colors) -> int:
     total = 0
     for rows, part in frame.split(CHUNK, BLOCK):
         anchor, age = canvas.anchor.pixels[rows], canvas.age[rows]
-        moved = _moved(part.pixels, anchor, tolerance)
+        moved = _moved(part.pixels, anchor, tolerance, flats)
         np.copyto(anchor, part.pixels, where=moved[:, :, None])
         age += age < 255
         age[moved] = 0
@@ -21,12 +21,13 @@ def compare(canvas: Canvas, frame: Tile, tolerance: int) -> int:
     return total
 
 
-def _moved(frame: Array, anchor: Array, tolerance: int) -> Array:
+def _moved(frame: Array, anchor: Array, tolerance: int, flats: Colors) -> Array:
     height, width = frame.shape[:2]
     now, then = (load_colors(pixels).reshape(height, width) for pixels in (frame, anchor))
     difference = unpack(now).astype(np.int16) - unpack(then)
     far = (abs(difference) > tolerance).view(np.uint32)[..., 0] != 0
     far |= ((now == 0) != (then == 0)) | ((now >= OPAQUE) != (then >= OPAQUE))
+    far |= np.isin(now, flats) & (now != then)
     difference[far] = 0
     quiet = np.pad(difference, ((0, -height % BLOCK), (0, -width % BLOCK), (0, 0)))
     strips = quiet.reshape(-1, BLOCK, quiet.shape[1] // BLOCK, BLOCK, 4).sum(axis=1, dtype=np.int16)

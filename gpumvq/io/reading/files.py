@@ -22,7 +22,7 @@ _MOST_DIRECTORIES = 16
 
 def head_of(file: IO[bytes]) -> bytes:
     """Enough of a file's start to tell its format. The file is left at position 0."""
-    head = file.read(64)
+    head = file.read(256)
     file.seek(0)
     return head
 

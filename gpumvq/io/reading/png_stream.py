@@ -83,10 +83,9 @@ def read_stream(file: IO[bytes], max_pixels: int) -> Stream:
     if kind not in _SAMPLES or depth not in (1, 2, 4, 8, 16) or not width * height:
         raise _damaged("its header is not valid")
     check_size(width, height, max_pixels)
-    file.seek(len(SIGNATURE))
-    chunks = list(_chunks(file.read()))
-    others = [(name, bytes(body)) for name, body in chunks if name not in _PIXEL_CHUNKS]
-    firsts = {name: bytes(body) for name, body in reversed(chunks) if name in _PIXEL_CHUNKS[:3]}
+    chunks = list(read_chunks(file))
+    others = [(name, body) for name, body in chunks if name not in _PIXEL_CHUNKS]
+    firsts = {name: body for name, body in reversed(chunks) if name in _PIXEL_CHUNKS[:3]}
     packed = b"".join(body for name, body in chunks if name == b"IDAT")
     del chunks
     stored: list[Chunk] = [(name, firsts[name]) for name in _PIXEL_CHUNKS if name in firsts]
@@ -107,20 +106,22 @@ def _damaged(cause: str) -> InputError:
     return InputError(f"the PNG file is damaged or truncated ({cause})")
 
 
-def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
-    """As viewers do, this passes over other chunks that are damaged, and asks for no IEND."""
-    view, at = memoryview(data), 0
-    while at + 12 <= len(data):
-        size, name = struct.unpack_from(">I4s", data, at)
-        end = at + 8 + size
+def read_chunks(file: IO[bytes]) -> Iterator[tuple[bytes, bytes]]:
+    """As viewers do, this passes over damaged chunks that hold no pixels, and asks for no IEND."""
+    left = file.seek(0, os.SEEK_END) - file.seek(len(SIGNATURE))
+    while (left := left - 12) >= 0:
+        size, name = struct.unpack(">I4s", file.read(8))
         if name == b"IEND":
             return
-        if deflate.crc32(view[at + 4 : end]).to_bytes(4, "big") == data[end : end + 4]:
-            yield name, view[at + 8 : end]
-        elif name in _PIXEL_CHUNKS:
-            fault = "is cut short" if end + 4 > len(data) else "has a wrong checksum"
-            raise _damaged(f"{name.decode()} {fault}")
-        at = end + 4
+        body, left = file.read(min(size, left)), left - size
+        if left >= 0 and deflate.crc32(body, deflate.crc32(name)).to_bytes(4, "big") == file.read(
+            4
+        ):
+            yield name, body
+        elif name in (*_PIXEL_CHUNKS, b"fdAT", b"fcTL"):
+            raise _damaged(
+                f"{name.decode()} {'is cut short' if left < 0 else 'has a wrong checksum'}"
+            )
 
 
 def _rows_size(width: int, height: int, bits: int, interlace: int) -> int:

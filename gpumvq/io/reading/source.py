@@ -2,9 +2,11 @@
 
 import os
 import sys
+from collections.abc import Iterable, Iterator
 from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Union
 
 from gpumvq.backends import arrays
+from gpumvq.errors import WrongTypeError
 from gpumvq.io.picture import Picture
 
 if TYPE_CHECKING:
@@ -52,3 +54,14 @@ def open_picture(image: Any, max_pixels: int, to_srgb: bool = False) -> Picture:
 
         return picture_in_srgb(picture)
     return picture
+
+
+def each_image(method: str, images: Any) -> Iterator[Any]:
+    one_array = getattr(images, "ndim", 0) == 3 and images.shape[2] in (3, 4)
+    if (
+        one_array
+        or isinstance(images, str | bytes | os.PathLike)
+        or not isinstance(images, Iterable)
+    ):
+        raise WrongTypeError(f"{method} takes an iterable of images; put a single one in a list")
+    return iter(images)

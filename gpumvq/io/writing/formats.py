@@ -12,8 +12,8 @@ from gpumvq.io.picture import Indexed
 from gpumvq.io.writing import png
 from gpumvq.io.writing.atomic import whole_file
 from gpumvq.io.writing.png_layout import plain_layout
-from gpumvq.machine import cores
 from gpumvq.io.writing.zlib_stream import PLAIN
+from gpumvq.machine import cores
 from gpumvq.progress import unwatched
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ import numpy as np
 from gpumvq.color import Array
 from gpumvq.errors import OptionError
 from gpumvq.machine import extension
+from gpumvq.palette import code_bits
 
 MOST_SIDE = MOST_DELAY = 65535
 KEEP, CLEAR = 1, 2  # what happens to a frame's rectangle before the next is drawn
@@ -32,10 +33,10 @@ def image(
     indices: Array, left: int, top: int, palette: Array, is_global: bool, lzw: bytes | None = None
 ) -> bytes:
     height, width = indices.shape
-    bits = _bits(palette)
+    bits, pixel_bits = _bits(palette), code_bits(len(palette))
     flags, table = (0, b"") if is_global else (0x80 | bits - 1, _table(palette))
     place = struct.pack("<cHHHHB", b",", left, top, width, height, flags)
-    return place + table + bytes([max(2, bits)]) + (lzw or _lzw(indices, max(2, bits))) + b"\0"
+    return place + table + bytes([pixel_bits]) + (lzw or _lzw(indices, pixel_bits)) + b"\0"
 
 
 def _bits(palette: Array) -> int:

@@ -18,7 +18,7 @@ from gpumvq.machine import cores
 _USUAL_RUN = 12  # frames from one key frame to the next
 _PIXELS_AHEAD = 1 << 24
 _SETTINGS = "width", "height", "extradata", "options"
-_COLOR_TAGS = "colorspace", "color_range", "color_trc", "color_primaries"
+COLOR_TAGS = "colorspace", "color_range", "color_trc", "color_primaries"
 
 
 def decoders_for(context: Any) -> int:
@@ -50,6 +50,6 @@ def decode_in_parallel(packets: Iterator[Any], context: Any, count: int) -> Iter
 def _decoder_like(context: Any) -> Any:
     decoder: Any = av.CodecContext.create(context.name, "r")
     decoder.thread_count = 1
-    for name in _SETTINGS + _COLOR_TAGS:
+    for name in _SETTINGS + COLOR_TAGS:
         setattr(decoder, name, getattr(context, name))
     return decoder

@@ -1,9 +1,12 @@
-"""MP4, MOV, WebM, MKV and AVI, through PyAV."""
+"""Video files, through PyAV."""
 
+import collections
 import contextlib
 import itertools
 import struct
+import types
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import IO, Any
 
 import numpy as np
@@ -13,16 +16,20 @@ from gpumvq.errors import InputError, TooLargeError, check_size, missing_extra
 from gpumvq.io import tone
 from gpumvq.io.picture import upright
 from gpumvq.video.clip import Timed
-from gpumvq.video.containers import missing_bytes
+from gpumvq.video.sources.aperture import margins
+from gpumvq.video.sources.containers import STREAMS, missing_bytes
+from gpumvq.video.spool import Rewindable
 
 try:
     import av
+    import av.filter
     from av.video.reformatter import VideoReformatter
 
-    from gpumvq.video.ffv1 import decode_in_parallel, decoders_for
+    from gpumvq.video.sources.ffv1 import COLOR_TAGS, decode_in_parallel, decoders_for
 except ImportError as error:
     raise missing_extra("reading video", "video") from error
 
+_SLACK = 1e-4  # seconds
 _BT709, _UNSPECIFIED, _BT601 = 1, 2, 6
 # From the signs of a display matrix's a, b, c and d, to an EXIF orientation.
 _ORIENTATIONS: dict[tuple[int, ...], int] = {
@@ -45,7 +52,8 @@ class Movie:
         self._file, self._demuxer, self._max_pixels = file, demuxer, max_pixels
         self._reformatter: Any = VideoReformatter()
         with self._opened() as (container, stream):
-            self.rate = float(stream.average_rate or stream.guessed_rate or 25)
+            rates = [stream.average_rate, stream.guessed_rate][:: -1 if demuxer == "avi" else 1]
+            self.rate = float(rates[0] or rates[1] or 25)
             self.duration = _duration(container, stream)
             first = next(self._decode(container, stream, threaded=False), None)
             if first is None:
@@ -53,7 +61,12 @@ class Movie:
             self._origin = first.time or 0.0
             self._orientation = _orientation(first)
             aspect = stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio or 1
-            shown = max(1, round(first.width * aspect)), first.height
+            self._coded = first.width, first.height
+            self._margins = left, top, right, bottom = margins(
+                file, demuxer, stream.index, *self._coded
+            )
+            self.is_footage = not (first.format.is_rgb or first.format.has_palette)
+        shown = max(1, round((first.width - left - right) * aspect)), first.height - top - bottom
         self.size = (shown[1], shown[0]) if self._orientation > 4 else shown
 
     @contextlib.contextmanager
@@ -62,9 +75,12 @@ class Movie:
         # Opening decodes a frame or so. Decoders pad their sizes, hence the slack.
         limit = {"max_pixels": str(min(2**31 - 1, self._max_pixels * 5 // 4 + 65536))}
         options = {"protocol_whitelist": "none", **limit}
+        # FFmpeg would look for a stream's end, to tell its length.
+        is_piped = self._demuxer in STREAMS and isinstance(self._file, Rewindable)
+        file: Any = types.SimpleNamespace(read=self._file.read) if is_piped else self._file
         try:
             with av.open(
-                self._file, "r", self._demuxer, options=options, metadata_errors="ignore"
+                file, "r", self._demuxer, options=options, metadata_errors="ignore"
             ) as container:
                 stream = _video_stream(container)
                 context = stream.codec_context
@@ -80,39 +96,51 @@ class Movie:
             raise InputError(f"the clip is damaged or cut short ({error.strerror})") from error
 
     def _decode(self, container: Any, stream: Any, threaded: bool) -> Iterator[Any]:
-        packets = _packets(container, stream)
+        # Frames before the first key frame lack what they refer to, and come out grey or torn.
+        packets: Iterator[Any] = itertools.dropwhile(
+            lambda p: p.size and not p.is_keyframe, _packets(container, stream)
+        )
+        turns: collections.deque[int | None] = collections.deque()
+        if self._demuxer == "avi":  # it times only its packets, and frames come out in other order
+            packets = _noting_turns(packets, turns)
         if threaded and (workers := decoders_for(stream.codec_context)) > 1:
             frames = decode_in_parallel(packets, stream.codec_context, workers)
         else:
             frames = itertools.chain.from_iterable(map(_decoder(stream, threaded).decode, packets))
         for frame in frames:
             check_size(frame.width, frame.height, self._max_pixels, "a frame")
-            frame.time_base = stream.time_base
+            frame.pts, frame.time_base = turns.popleft() if turns else frame.pts, stream.time_base
             yield frame
 
     def frames(self, start: float) -> Iterator[Timed]:
-        with self._opened() as (container, stream):
-            if start > 0 and self._demuxer != "avi":  # AVI has no times to find one's place by
-                with contextlib.suppress(av.FFmpegError):
-                    container.seek(int((start + self._origin) / stream.time_base), stream=stream)
-            pending, since, step = None, 0.0, 1 / self.rate
-            for frame in self._decode(container, stream, threaded=True):
-                time = since + step * (pending is not None)
-                # AVI's times are in the order of decoding, so they can step back.
-                if frame.pts is not None and not (
-                    self._demuxer == "avi" and stream.codec_context.has_b_frames
-                ):
-                    time = max(since, frame.time - self._origin)
-                if pending is not None:
-                    yield Timed(since, time, pending)
-                pending, since = frame, time
+        pending, since, step = None, 0.0, 1 / self.rate
+        for frame in _deinterlaced(self._from(start)):
+            time = since + step * (pending is not None)
+            if frame.pts is not None:
+                time = max(since, frame.time - self._origin)
             if pending is not None:
-                yield Timed(
-                    since, since + (float(pending.duration * stream.time_base) or step), pending
-                )
+                yield Timed(since, time, pending)
+            pending, since = frame, time
+        if pending is not None:
+            stated = 0 if self._demuxer == "avi" else float(pending.duration * pending.time_base)
+            yield Timed(since, since + (stated or step), pending)
+
+    def _from(self, start: float) -> Iterator[Any]:
+        """A seek may land on a key frame that is shown after `start`; then it goes further back."""
+        seeks = self._demuxer not in ("avi", *STREAMS)  # these have no times to find one's place by
+        for early in itertools.chain([0], (2**power for power in itertools.count())):
+            with self._opened() as (container, stream):
+                if is_sought := seeks and start > early:
+                    with contextlib.suppress(av.FFmpegError):
+                        place = Fraction(start - early + self._origin) / stream.time_base
+                        container.seek(int(place), stream=stream)
+                frames = self._decode(container, stream, threaded=True)
+                first = next(frames, None)
+                if not is_sought or (first and (first.time or 0) - self._origin <= start + _SLACK):
+                    yield from itertools.chain([first] if first else [], frames)
+                    return
 
     def render(self, frame: Any, size: tuple[int, int]) -> Array:
-        width, height = size[::-1] if self._orientation > 4 else size
         has_alpha = (
             any(part.is_alpha for part in frame.format.components) or frame.format.has_palette
         )
@@ -121,21 +149,19 @@ class Movie:
             ("rgba64le" if has_alpha else "rgb48le") if deep else "rgba" if has_alpha else "rgb24"
         )
         if frame.colorspace == _UNSPECIFIED and not frame.format.is_rgb:
-            # As players do, take untagged HD for BT.709.
-            frame.colorspace = _BT709 if min(frame.width, frame.height) >= 720 else _BT601
+            is_hd = frame.width >= 1280 or frame.height > 576  # as players have it
+            frame.colorspace = _BT709 if is_hd else _BT601
+        # swscale would blend in the colour that lies hidden under transparent pixels.
+        scaled = size[::-1] if self._orientation > 4 else size
+        scaled = self._coded if has_alpha or any(self._margins) else scaled
         try:
-            # swscale would blend in the colour that lies hidden under transparent pixels.
-            scaled = (frame.width, frame.height) if has_alpha else (width, height)
             converted = self._reformatter.reformat(frame, *scaled, layout, interpolation="BICUBIC")
         except av.FFmpegError as error:
             raise InputError(f"the clip's frames cannot be converted ({error.strerror})") from error
-        pixels = converted.to_ndarray()
+        left, top, right, bottom = self._margins
+        pixels = converted.to_ndarray()[top : scaled[1] - bottom, left : scaled[0] - right]
         if deep:
             pixels = tone.to_srgb(pixels, frame.color_trc, frame.color_primaries)
-        if scaled != (width, height):
-            from gpumvq.video.stills import resized
-
-            pixels = resized(pixels, (width, height))
         return upright(pixels, self._orientation)
 
 
@@ -144,6 +170,7 @@ def _video_stream(container: Any) -> Any:
     streams = [s for s in container.streams.video if not s.disposition & cover_art]
     if not streams:
         raise InputError("the file has no video stream")
+    streams.sort(key=lambda stream: not stream.disposition & av.stream.Disposition.default)
     if streams[0].codec_context is None:
         raise InputError("the video is in a codec that PyAV cannot decode")
     return streams[0]
@@ -154,7 +181,8 @@ def _decoder(stream: Any, threaded: bool) -> Any:
     has_alpha = "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE"))
     if has_alpha and decoder.name in ("vp8", "vp9"):  # FFmpeg's own decoders drop the alpha
         decoder = av.CodecContext.create("libvpx" + "-vp9" * (decoder.name == "vp9"), "r")
-        decoder.options = stream.codec_context.options
+        for name in ("options", *COLOR_TAGS):
+            setattr(decoder, name, getattr(stream.codec_context, name))
     decoder.thread_type = "AUTO" if threaded else "NONE"
     return decoder
 
@@ -166,6 +194,32 @@ def _packets(container: Any, stream: Any) -> Iterator[Any]:
         # An empty packet with a time repeats a frame; the one without ends the stream.
         if packet.size or packet.dts is None:
             yield packet
+
+
+def _noting_turns(packets: Iterator[Any], turns: collections.deque[int | None]) -> Iterator[Any]:
+    for packet in packets:
+        turns.append(packet.dts)
+        yield packet
+
+
+def _deinterlaced(frames: Iterator[Any]) -> Iterator[Any]:
+    for frame in frames:
+        if frame.interlaced_frame:
+            break
+        yield frame
+    else:
+        return
+    graph = av.filter.Graph()
+    tags = f"colorspace={frame.colorspace}:range={frame.color_range}"
+    shape = f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}"
+    source = graph.add("buffer", f"{shape}:time_base={frame.time_base}:{tags}")
+    bwdif = graph.add("bwdif", "mode=send_frame:deint=interlaced")
+    graph.link_nodes(source, bwdif, graph.add("buffersink")).configure()
+    for taken in itertools.chain([frame], frames, [None]):
+        graph.push(taken)
+        with contextlib.suppress(av.BlockingIOError, av.EOFError):
+            while True:
+                yield graph.pull()
 
 
 def _duration(container: Any, stream: Any) -> float | None:

@@ -8,6 +8,13 @@ import struct
 from typing import IO
 
 _MOVIE_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip")
+_SIGNATURES = {
+    b"\x1aE\xdf\xa3": "matroska",
+    b"YUV4MPEG2 ": "yuv4mpegpipe",
+    b"nut/multimedia": "nut",
+    b"FLV\1": "flv",
+}
+STREAMS = "yuv4mpegpipe", "mpegts", "nut", "flv"  # they state no size, and are read from end to end
 _MOST_PARTS = 100_000
 
 
@@ -15,13 +22,17 @@ def demuxer_for(head: bytes) -> str | None:
     """FFmpeg's name for the container. None of these can point to another file or address."""
     if head[4:8] in _MOVIE_BOXES:
         return "mov"
-    if head.startswith(b"\x1aE\xdf\xa3"):
-        return "matroska"
-    return "avi" if head.startswith(b"RIFF") and head[8:12] == b"AVI " else None
+    if head.startswith(b"RIFF") and head[8:12] == b"AVI ":
+        return "avi"
+    if head[:1] == head[188:189] == b"G" or head[4:5] == head[196:197] == b"G":
+        return "mpegts"
+    return next((name for start, name in _SIGNATURES.items() if head.startswith(start)), None)
 
 
 def missing_bytes(file: IO[bytes], demuxer: str) -> int:
     """How far the container's top-level parts reach past the end of the file."""
+    if demuxer in STREAMS:
+        return 0
     size, at = file.seek(0, os.SEEK_END), 0
     part_size = {"mov": _box_size, "matroska": _element_size, "avi": _riff_size}[demuxer]
     for _ in range(_MOST_PARTS):

@@ -1,0 +1,41 @@
+"""Patches to the bytes of an animation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpumvq.color import Array, Colors
+from gpumvq.video.patches import Patch
+
+
+def with_clear(patch: Patch, colors: Colors, most: int) -> tuple[Array, Colors, int | None]:
+    """The indices with a transparent one where nothing is drawn, their colours, and that index.
+
+    It is None if the palette has no transparent entry, and `most` leaves no room for one.
+    """
+    indices = patch.indices
+    if colors.all() and len(colors) >= most:
+        return indices.copy(), colors, None
+    colors = np.append(colors, np.uint32(0)) if colors.all() else colors
+    clear = int(colors.argmin())
+    if patch.replaces:
+        return indices.copy(), colors, clear
+    kind = np.uint8 if len(colors) <= 256 else np.uint16
+    # Arithmetic, because np.where mispredicts a branch on every other pixel of a noisy mask.
+    return (
+        indices.astype(kind, copy=False) * patch.drawn + ~patch.drawn * kind(clear),
+        colors,
+        clear,
+    )
+
+
+def delays(patch: Patch, ticks: int, most: int) -> Iterator[int]:
+    """The patch's time in ticks. A pause that is too long for one delay takes several."""
+    total = round(patch.end * ticks) - round(patch.start * ticks)
+    count = -(-total // most)
+    return (total * (i + 1) // count - total * i // count for i in range(count))
+
+
+def plays(loop: int) -> int:
+    """From GIF's count of repeats, to how often it is played in all; 0 is for ever."""
+    return loop and min(max(loop, 0) + 1, 65535)

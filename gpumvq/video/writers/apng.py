@@ -1,0 +1,61 @@
+"""An animated PNG. All its frames share one palette, as the format has only one."""
+
+import struct
+from typing import IO
+
+from gpumvq.color import unpack
+from gpumvq.io.picture import Indexed
+from gpumvq.io.png_chunks import SIGNATURE, chunk
+from gpumvq.io.writing import png
+from gpumvq.io.writing.png_layout import plain_layout
+from gpumvq.io.writing.zlib_stream import PLAIN
+from gpumvq.progress import unwatched
+from gpumvq.video.framing import TICKS
+from gpumvq.video.patches import Patch
+from gpumvq.video.writers import delays, plays, with_clear
+
+_MOST_DELAY = 65535
+_REPLACE, _BLEND = 0, 1
+
+
+class ApngWriter:
+    def __init__(self, file: IO[bytes], size: tuple[int, int], loop: int, threads: int) -> None:
+        self._file, self._plays, self._threads = file, plays(loop), threads
+        self._frames = self._sequence = self._control_at = 0
+
+    def add(self, patch: Patch) -> None:
+        # With 256 colours and no room for a transparent one, whole rectangles are drawn.
+        indices, colors, clear = with_clear(
+            patch, patch.colors, 256 if len(patch.colors) <= 256 else 65536
+        )
+        if patch.aim and clear is not None:
+            patch.aim.choose_for_deflate(indices, colors)
+        layout = plain_layout(Indexed(indices, unpack(colors)))
+        *head, data = png.picture_chunks(
+            layout, patch.aim.effort if patch.aim else PLAIN, self._threads, unwatched
+        )
+        if not self._frames:
+            self._file.write(SIGNATURE + chunk(*head[0]))
+            self._control_at = self._file.tell()
+            self._file.write(b"".join([self._control(), *(chunk(*one) for one in head[1:])]))
+        blend = _REPLACE if patch.replaces or not self._frames else _BLEND
+        for delay in delays(patch, TICKS["apng"], _MOST_DELAY):
+            place = *indices.shape[::-1], patch.left, patch.top
+            control = struct.pack(">4I2HxB", *place, delay, TICKS["apng"], blend)
+            self._file.write(self._numbered(b"fcTL", control))
+            self._file.write(self._numbered(b"fdAT", data[1]) if self._frames else chunk(*data))
+            self._frames += 1
+
+    def finish(self) -> None:
+        self._file.write(chunk(b"IEND"))
+        end = self._file.tell()
+        self._file.seek(self._control_at)
+        self._file.write(self._control())
+        self._file.seek(end)
+
+    def _control(self) -> bytes:
+        return chunk(b"acTL", struct.pack(">II", self._frames, self._plays))
+
+    def _numbered(self, name: bytes, body: bytes | memoryview) -> bytes:
+        self._sequence += 1
+        return chunk(name, struct.pack(">I", self._sequence - 1), body)

@@ -1,0 +1,68 @@
+"""An animated GIF."""
+
+from dataclasses import replace
+from typing import IO
+
+import numpy as np
+
+from gpumvq.color import NO_COLORS, Array, Colors, count_entries, look_up, unpack
+from gpumvq.errors import OptionError
+from gpumvq.io.writing import gif
+from gpumvq.video.framing import TICKS
+from gpumvq.video.patches import Patch
+from gpumvq.video.writers import delays, with_clear
+
+_SMALL_PATCH = 1 << 14  # drawn pixels below which a table of only the colours used is worth finding
+
+
+class GifWriter:
+    def __init__(self, file: IO[bytes], size: tuple[int, int], loop: int, threads: int) -> None:
+        self._file, self._size, self._loop = file, size, loop
+        self._global, self._shown = NO_COLORS, np.zeros(size[::-1], np.uint32)
+
+    def add(self, patch: Patch) -> None:
+        indices, colors, clear = with_clear(patch, patch.colors, 256)
+        if not len(self._global):
+            self._global = colors[:256]
+            self._file.write(gif.header(*self._size, unpack(self._global), self._loop))
+        is_global = np.array_equal(colors, self._global)
+        is_small = not is_global and np.count_nonzero(patch.drawn) < _SMALL_PATCH
+        if (clear is None and not patch.drawn.all()) or len(colors) > 256 or is_small:
+            indices, colors, clear = _with_fewest_colors(patch)
+            is_global = False
+        box = np.s_[
+            patch.top : patch.top + len(indices), patch.left : patch.left + indices.shape[1]
+        ]
+        lzw = None
+        if patch.aim:
+            shown = np.ascontiguousarray(self._shown[box])
+            lzw = patch.aim.lzw(indices, shown, colors, -1 if clear is None else clear)
+            self._shown[box] = shown
+        if patch.clears or not patch.aim:  # 0 is also for unknown, which no search relies on
+            self._shown[box] = 0
+        image = gif.image(indices, patch.left, patch.top, unpack(colors), is_global, lzw)
+        *waits, last = delays(patch, TICKS["gif"], gif.MOST_DELAY)
+        for delay in waits:
+            self._file.write(gif.control(delay, gif.KEEP, clear) + image)
+        self._file.write(gif.control(last, gif.CLEAR if patch.clears else gif.KEEP, clear) + image)
+
+    def finish(self) -> None:
+        self._file.write(gif.END)
+
+
+def _with_fewest_colors(patch: Patch) -> tuple[Array, Colors, int | None]:
+    counts = count_entries(patch.indices[patch.drawn], len(patch.colors))
+    places = np.arange(len(counts))
+    if np.count_nonzero(counts) == 256 and patch.aim:
+        # The rarest entry gives up its place, since the others are not what is on show.
+        rarest = int(np.where(counts, counts, counts.max() + 1).argmin())
+        gaps = ((unpack(patch.colors).astype(np.int32) - unpack(patch.colors)[rarest]) ** 2).sum(
+            axis=1
+        )
+        counts[rarest] = 0
+        places[rarest] = np.where(counts, gaps, gaps.max() + 1).argmin()
+    used = counts > 0
+    if used.sum() == 256 and not patch.colors.all():
+        raise OptionError("GIF cannot hold 256 colours and transparency; use a smaller palette")
+    indices = look_up((np.cumsum(used) - used).astype(np.uint8)[places], patch.indices)
+    return with_clear(replace(patch, indices=indices), patch.colors[used], 256)
