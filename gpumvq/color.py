@@ -16,6 +16,7 @@ Points = NDArray[np.int32]  # N×4: three colour axes, then alpha
 
 OPAQUE = np.uint32(0xFF000000)
 NO_COLORS: Colors = np.empty(0, np.uint32)
+LUMA = 299, 587, 114  # BT.601's weights
 UNIT = 1 << 14  # about the distance from black to white
 
 _CONE_UNIT = 1 << 20
@@ -117,6 +118,14 @@ class Metric:
             cones = (responses / 32768) ** 3 * (1 + self.toe) - self.toe
             levels = 255 * linear_to_srgb(_transform(cones, np.linalg.inv(_LINEAR_TO_CONES)))
         return pack(np.column_stack([np.clip(np.rint(levels), 0, 255), alpha]).astype(np.uint8))
+
+
+def smooth_oklab(levels: Array) -> Array:
+    """Oklab, with the toe of palette design, of N×3 floats from about 0 to 255."""
+    linear = np.sign(levels) * srgb_to_linear(abs(levels) / 255)
+    return _transform(
+        np.cbrt(_transform(linear, _LINEAR_TO_CONES) + _DESIGN_TOE), _RESPONSES_TO_OKLAB
+    )
 
 
 def _transform(rows: Array, matrix: Array) -> Array:

@@ -95,7 +95,7 @@ class _Attempt:
         formats.check_fits(options.format, self._indexed)
         self.colors = len(mapped.palette.colors)
         self.effort = search.effort_for(options, self._indexed.indices.size, mapped)
-        self.may_search = self.effort > 1 and self.colors <= 256
+        self.may_search = self.effort > 1 and self.colors <= 256 and options.format != "bmp"
         self.lossy = search.lossy_for(options, mapped.palette) if self.may_search else 0
         self._search: StillSearch | None = None
 

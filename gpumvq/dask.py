@@ -8,7 +8,8 @@ import numpy as np
 from gpumvq import backends
 from gpumvq.arguments import make_options
 from gpumvq.backends import arrays
-from gpumvq.backends.protocol import Backend, Counting, Histogram, Tile
+from gpumvq.backends.protocol import DIFFUSED, Backend, Counting, Histogram, Tile
+from gpumvq.color import on_matte
 from gpumvq.errors import InputError, WrongTypeError, missing_extra
 from gpumvq.options import Options
 from gpumvq.palette import Palette
@@ -39,6 +40,8 @@ def quantize(array: Any, colors: int = 256, **options: Any) -> Result:
     """
     settings = make_options(Options, colors, **options)
     tiles = _in_tiles(array)
+    if settings.matte and tiles.shape[2] == 4:
+        tiles = tiles.map_blocks(_matted, settings.matte_color, dtype=np.uint8)
     tops = np.cumsum([0, *tiles.chunks[0][:-1]]).tolist()
     blocks = tiles.to_delayed().ravel().tolist()
     names: set[str] = set()
@@ -77,7 +80,7 @@ def _lazy_indices(
 ) -> Any:
     target = palette.target(options)
     task = delayed(functools.partial(_assign, palette, options), nout=2)
-    carries = [np.zeros((tiles.shape[1], 4), np.int32) if target.dither == "diffusion" else None]
+    carries = [np.zeros((tiles.shape[1], 4), np.int32) if target.dither in DIFFUSED else None]
     parts, is_in_memory = [], bool(futures_of(tiles))
     for number, (block, top, height) in enumerate(zip(blocks, tops, tiles.chunks[0], strict=True)):
         if len(carries) > _READ_AHEAD and not is_in_memory:
@@ -85,11 +88,15 @@ def _lazy_indices(
             load = functools.partial(_load, optimize(tiles.blocks[number])[0])
             block = delayed(load)(carries[-_READ_AHEAD])
         indices, carry = task(block, top, carries[-1])
-        if target.dither == "diffusion":
+        if target.dither in DIFFUSED:
             carries.append(carry)
         meta = tiles._meta[:, :, 0:0].astype(target.index_type).reshape(0, 0)
         parts.append(dask.array.from_delayed(indices, (height, tiles.shape[1]), meta=meta))
     return dask.array.concatenate(parts)
+
+
+def _matted(block: Any, matte: Any) -> Any:
+    return on_matte(arrays.host_bytes(block), matte, keeps_clear=True)
 
 
 def _load(tile: Any, _after: Any) -> Any:

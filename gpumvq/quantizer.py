@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from gpumvq import backends
 from gpumvq.arguments import constructor, image_function
+from gpumvq.backends.arrays import host_bytes
 from gpumvq.backends.protocol import Backend, BackendArray, Histogram, Tile
+from gpumvq.color import on_matte
 from gpumvq.errors import InputError, OptionError
 from gpumvq.io.picture import Picture
 from gpumvq.io.reading.source import ImageSource, each_image, is_pillow_image, open_picture
@@ -64,9 +66,7 @@ class Quantizer:
         from gpumvq.frames.steady import Steadiness, steady_frames
 
         tolerance, options = whole("tolerance", tolerance, 0, 255), self._options
-        pictures = (
-            open_picture(f, options.max_pixels, to_srgb=True) for f in each_image("frames", frames)
-        )
+        pictures = (_opened(f, options) for f in each_image("frames", frames))
         steady = steady_frames(
             (p.pixels for p in pictures), options, self._fixed, Steadiness(tolerance)
         )
@@ -83,7 +83,16 @@ def picture_for(image: Any, options: Options, fixed: Palette | None) -> Picture:
         message = "only the first frame of this animation is quantized; see gpumvq.animate"
         warnings.warn(message, stacklevel=5)
     # A palette that outlives one image is in sRGB, whatever that image's profile.
-    return open_picture(image, options.max_pixels, to_srgb=fixed is not None)
+    return _opened(image, options, to_srgb=fixed is not None)
+
+
+def _opened(image: Any, options: Options, to_srgb: bool = True) -> Picture:
+    picture = open_picture(image, options.max_pixels, to_srgb)
+    if not options.matte_color or picture.pixels.shape[2] < 4:
+        return picture
+    keeps_clear = getattr(options, "format", None) != "bmp"
+    pixels = on_matte(host_bytes(picture.pixels), options.matte_color, keeps_clear)
+    return Picture(pixels, picture.metadata)
 
 
 def map_pixels(array: Any, options: Options, fixed: Palette | None) -> Mapped:
@@ -121,30 +130,25 @@ def assign(
     return backend.mapper(target).map(tile, carry)
 
 
-def fit_palette(
-    images: Iterable[Any], options: Options, are_all: bool = False, leaves_room: bool = False
-) -> Palette:
-    """One palette, in sRGB, for the images. `are_all` says that it will serve no others.
+def fit_palette(images: Iterable[Any], options: Options) -> Palette:
+    """One palette, in sRGB, for these images and those that come later."""
+    palette = designer_for(images, options).for_quality(options.colors)
+    # Later images may have other colours, which are dithered like any.
+    return Palette(palette.colors, palette.colors if palette.is_exact else palette.undithered)
 
-    One that `leaves_room` stays a byte wide with a transparent entry added, unless it is exact.
-    """
+
+def designer_for(images: Iterable[Any], options: Options) -> Designer:
+    """For the colours of all the images, in sRGB. Each is read once."""
     if options.palette is not None:
         raise OptionError("one palette cannot be both given and computed for all the images")
     total: ColorCounts | None = None
     for image in images:
-        array = open_picture(image, options.max_pixels, to_srgb=True).pixels
+        array = _opened(image, options).pixels
         counts = backends.run(options, array, functools.partial(_count, array, options))
         total = counts if total is None else total.merged(counts)
     if total is None:
         raise InputError("a palette needs at least one image, and there is none to read")
-    designer = Designer(backends.cpu(options.threads), total, options)
-    palette = designer.for_quality(options.colors)
-    if leaves_room and len(palette.colors) == 256 and palette.colors.all() and not palette.is_exact:
-        palette = designer.for_quality(255)
-    # Later images may have other colours, which are dithered like any.
-    if palette.is_exact:
-        return Palette(palette.colors, palette.colors, is_exact=are_all)
-    return Palette(palette.colors, palette.undithered)
+    return Designer(backends.cpu(options.threads), total, options)
 
 
 def _count(array: Any, options: Options, backend: Backend) -> ColorCounts:

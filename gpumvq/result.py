@@ -30,10 +30,12 @@ class Result:
         self.indices: Any = mapped.indices
         self.palette: NDArray[np.uint8] = mapped.palette.entries(mapped.channels)
         self.backend: str = mapped.backend
-        if given := options.given_colors:  # even the colour under alpha 0
+        if (
+            given := options.given_colors
+        ) and not options.posterize:  # even the colour under alpha 0
             self.palette[: len(given)] = np.array(given)[:, : self.palette.shape[1]]
         self._judged = mapped.sample, replace(mapped.palette, leaves=None)
-        self._metadata = metadata or Metadata()
+        self._metadata = replace(metadata or Metadata(), matte=options.matte_color)
 
     @functools.cached_property
     def quality(self) -> int:

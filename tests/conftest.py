@@ -4,13 +4,18 @@ import shutil
 import sys
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from gpumvq import backends, cli, machine
 from tests.cuda import standin
 
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=HealthCheck,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a failure of these takes minutes
 )
 settings.load_profile("seeded")
 

@@ -11,7 +11,7 @@ from PIL import Image
 
 ROOT = Path(__file__).parents[1]
 COFFEE, DANDELIONS = ROOT / "samples/coffee.png", ROOT / "samples/dandelions.jpg"
-DITHERS = "none", "ordered", "diffusion"
+DITHERS = "none", "ordered", "diffusion", "bayer", "atkinson"
 
 
 @functools.cache

@@ -7,12 +7,22 @@ from numpy.typing import NDArray
 
 from gpumvq.backends import tables
 from gpumvq.backends.host import HostBackend
-from gpumvq.backends.noise import blue_noise
-from gpumvq.backends.protocol import Canvas, Counting, Histogram, Leaves, Target, Tile
+from gpumvq.backends.noise import mask_for
+from gpumvq.backends.protocol import (
+    DIFFUSED,
+    MASKED,
+    Canvas,
+    Counting,
+    Histogram,
+    Leaves,
+    Target,
+    Tile,
+)
 from gpumvq.color import Array, Colors, Metric, Points
 from gpumvq.errors import BackendError
 from gpumvq.machine import extension, why_no_extension
 
+_MIXED_PIXELS = 1 << 21  # at a time, so that their copy takes little memory
 _NONE = np.empty(0, np.uint8)
 
 
@@ -117,11 +127,20 @@ class Mapper:
         self._run(canvas.anchor, None, canvas.age, canvas.indices)
 
     def _run(self, tile: Tile, carry: Array | None, age: Array, indices: Array) -> None:
-        rest = age, indices, self._threads
-        if self._target.dither == "diffusion":
-            carry = np.zeros((tile.shape[1], 4), np.int32) if carry is None else carry
-            self._table.diffuse(tile.pixels, carry, *rest)
-        elif self._target.dither == "ordered":
-            self._table.ordered(tile.pixels, tile.first_row, blue_noise(), *rest)
-        else:
-            self._table.nearest(tile.pixels, *rest)
+        target, mask = (
+            self._target,
+            mask_for(self._target.dither) if self._target.dither in MASKED else _NONE,
+        )
+        if target.dither in DIFFUSED and carry is None:
+            carry = np.zeros((tile.shape[1], 4), np.int32)
+        for rows, part in tile.split(_MIXED_PIXELS if target.mixes else tile.size):
+            pixels, rest = part.pixels, (age[rows], indices[rows], self._threads)
+            if target.mixes:
+                pixels, words = np.empty_like(pixels), tables.mix_words(target.mixes)
+                self._table.mix(part.pixels, part.first_row, words, mask, pixels, self._threads)
+            if target.dither in DIFFUSED:
+                self._table.diffuse(pixels, carry, *rest)
+            elif target.dither in MASKED:
+                self._table.ordered(pixels, part.first_row, mask, *rest)
+            else:
+                self._table.nearest(pixels, *rest)

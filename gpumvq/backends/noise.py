@@ -1,4 +1,4 @@
-"""The blue-noise mask of ordered dithering, made by Ulichney's void-and-cluster method."""
+"""The masks of ordered dithering: Bayer's, and blue noise by Ulichney's void-and-cluster method."""
 
 import functools
 
@@ -8,6 +8,19 @@ from numpy.typing import NDArray
 SIDE = 64
 _SIGMA = 1.6
 _TAKEN = 1 << 40  # added to the energy of a dot, so that one array answers both questions
+
+
+def mask_for(dither: str) -> NDArray[np.uint8]:
+    return bayer() if dither == "bayer" else blue_noise()
+
+
+@functools.cache
+def bayer() -> NDArray[np.uint8]:
+    """The 8×8 matrix, repeated."""
+    ranks = np.zeros((1, 1), np.int64)
+    for _ in range(3):
+        ranks = np.block([[4 * ranks, 4 * ranks + 2], [4 * ranks + 3, 4 * ranks + 1]])
+    return np.tile(4 * ranks + 2, (SIDE // 8, SIDE // 8)).astype(np.uint8)
 
 
 @functools.cache

@@ -13,6 +13,8 @@ from gpumvq.color import Array, Colors, Metric, Points
 BackendArray = Any  # an array where the back end keeps it: on the host or on a device
 
 REGIONS = 2 * 16**3  # coarse boxes of colour, for opaque pixels and for the others
+MIX_STEP = 17  # levels between the nodes of `Mixes`, as in kernels/common/mixes.h
+MASKED, DIFFUSED = ("ordered", "bayer"), ("diffusion", "atkinson")  # the two kinds of dither
 FLATS = 4  # as in kernels/common/motion.h
 FULL_STRENGTH = 256  # of dither, in fixed point
 
@@ -85,6 +87,17 @@ def run_starts(values: Array) -> Array:
     return np.flatnonzero(np.concatenate([values[:1] == values[:1], values[1:] != values[:-1]]))
 
 
+@dataclass(frozen=True, eq=False)
+class Mixes:
+    """What a palette can mix, for each node of a grid over all colours. Red runs fastest."""
+
+    # N×8: the move to the closest mix, in sixteenths of a level; a spare; and a plane that has the
+    # node on one side and every mix on the other, as a normal and the most that a mix's product is.
+    nodes: NDArray[np.int32]
+    colors: Colors  # from dark to light; empty if there are too many to choose among by weight
+    shares: NDArray[np.int32]  # N×K: the weight of each colour and those before it, of 4096
+
+
 @dataclass(frozen=True)
 class Target:
     """A palette with all that is needed to map pixels onto it."""
@@ -95,6 +108,7 @@ class Target:
     strength: int = 0  # of FULL_STRENGTH
     undithered: Colors | None = None  # colours that are never dithered, the most important first
     wide: bool = False  # uint16 indices, even if the palette is small
+    mixes: Mixes | None = None  # if set, pixels are first moved to what the palette can mix
 
     @property
     def index_type(self) -> type[np.uint8] | type[np.uint16]:

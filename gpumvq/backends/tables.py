@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq.backends.protocol import Leaves, Target
+from gpumvq.backends.protocol import DIFFUSED, Leaves, Mixes, Target
 from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Metric, Points, unpack
 
 Words = NDArray[np.int32]
+
+_LEAST_MARGIN, _MOST_MARGIN = 8, 160  # levels; more lets an error run on far past an edge
+_ZOOM, _ZOOMED_MARGIN = 2, 380  # see kernels/common/dither.h; the margin is all that it reaches
+_MOST_SPARSE, _LEAST_GAP = 256, 8  # entries; and levels, which keep two apart when zoomed
 
 
 def search_list(points: Points, among: Array | None = None) -> Words:
@@ -60,6 +64,8 @@ class TargetTables:
         self.target = target
         colors = target.colors
         points = target.metric.project(colors)
+        self.zoom = _ZOOM * bool(target.mixes and target.dither in DIFFUSED and _is_sparse(colors))
+        points[:, :3] >>= self.zoom
         self.all = search_list(points)
         self.opaque = search_list(points, colors >= OPAQUE)
         self.transparent = int(np.argmin(colors)) if colors.min() == 0 else -1
@@ -67,20 +73,31 @@ class TargetTables:
         visible = unpack(colors[colors != 0] if colors.any() else colors).astype(np.int32)
         self.low, self.high = visible.min(axis=0), visible.max(axis=0)
         self.low[3] = 0 if self.transparent >= 0 else self.low[3]
-        self.margin = _margin(visible) if target.dither == "diffusion" else 0
+        self.margin = _margin(visible, bool(self.zoom)) if target.dither in DIFFUSED else 0
 
     def words(self) -> Words:
         header = [len(self.target.colors), self.transparent, self.target.strength, self.margin]
-        header += [self.undithered.shift, self.undithered.multiplier, self.opaque.shape[1], 0]
+        header += [self.undithered.shift, self.undithered.multiplier, self.opaque.shape[1]]
+        header += [(self.target.dither == "atkinson") | self.zoom << 1]
         parts = [np.array(header), self.low, self.high, self.target.colors]
         parts += [self.all.ravel(), self.opaque.ravel(), self.undithered.slots]
         return np.concatenate(parts, dtype=np.int32, casting="unsafe")
 
 
-def _margin(channels: Words) -> int:
+def _is_sparse(colors: Colors) -> bool:
+    distinct = unpack(np.unique(colors)).astype(np.int16)
+    if len(distinct) > _MOST_SPARSE:
+        return False
+    gaps = abs(distinct[:, None] - distinct).max(axis=2)
+    return bool(np.count_nonzero(gaps < _LEAST_GAP) == len(distinct))
+
+
+def _margin(channels: Words, is_zoomed: bool) -> int:
     """How far diffusion may overshoot the palette's box: enough to keep tone at its edges."""
+    if is_zoomed:
+        return _ZOOMED_MARGIN
     widest_gap = np.diff(np.sort(channels, axis=0), axis=0).max(initial=0)
-    return int(np.clip(widest_gap * 5 // 8, 8, 160))
+    return int(np.clip(widest_gap * 5 // 8, _LEAST_MARGIN, _MOST_MARGIN))
 
 
 @functools.cache
@@ -89,6 +106,13 @@ def metric_words(metric: Metric) -> Words:
     header = [*metric.matrix.ravel(), *metric.grey, metric.alpha_weight, 0, 0, 0]
     cones = metric.cones.transpose(0, 2, 1)
     return np.concatenate([header, cones.ravel(), metric.curve.view(np.int32)], dtype=np.int32)
+
+
+@functools.lru_cache(maxsize=16)
+def mix_words(mixes: Mixes) -> Words:
+    """What `Mixes` in kernels/common/mixes.h reads."""
+    parts = [np.array([len(mixes.colors)]), mixes.nodes.ravel(), mixes.colors, mixes.shares.ravel()]
+    return np.concatenate(parts, dtype=np.int32, casting="unsafe")
 
 
 def leaf_tables(leaves: Leaves) -> tuple[Array, Colors, Array]:

@@ -8,20 +8,27 @@ import numpy as np
 
 from gpumvq.backends.arrays import to_host
 from gpumvq.color import count_entries
+from gpumvq.errors import InputError
 from gpumvq.io.palettes.writing import swatches
 from gpumvq.io.reading.source import open_picture
-from gpumvq.options import Options
-from gpumvq.quantizer import fit_palette, quantize_image
+from gpumvq.options import MAX_COLORS, Options
+from gpumvq.quantizer import designer_for, quantize_image
 
 
 def palette_with_shares(images: Sequence[Any], options: Options) -> list[dict[str, Any]]:
-    """One sRGB palette for all the images. Several are each read twice, to bound memory."""
+    """One sRGB palette for what is visible. Several images are each read twice, to bound memory."""
     if len(images) == 1:
         images = [open_picture(images[0], options.max_pixels, to_srgb=True)]
     options = replace(options, dither="none")
-    palette = fit_palette(images, options)
+    designer = designer_for(images, options)
+    # Transparent pixels take an entry of their own, which is not one of the colours asked for.
+    palette = designer.for_all(min(options.colors + designer.points.has_transparent, MAX_COLORS))
     counts = np.zeros(len(palette.colors), np.int64)
     for image in images:
         indices = quantize_image(image, options, palette).indices
         counts += count_entries(to_host(indices), len(counts))
-    return swatches(palette.entries(), counts)
+    visible = replace(palette, colors=palette.colors[palette.colors != 0])
+    cover = counts[palette.colors != 0] * (visible.colors >> 24)
+    if not cover.any():
+        raise InputError("there are no colours to list: every pixel is transparent")
+    return swatches(visible.entries(), cover)

@@ -29,7 +29,7 @@ from gpumvq.options import CompressOptions
 from gpumvq.options.rules import in_units, number
 from gpumvq.palette import Palette
 from gpumvq.progress import Watch
-from gpumvq.quantizer import fit_palette
+from gpumvq.quantizer import designer_for
 
 _EXIT_STATUS = {"failed": 1, "low-quality": 99, "larger": 98}  # the first that applies
 _WHY_IT_GREW = (
@@ -59,7 +59,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.shared_palette and left:
         # Inputs that are done count too, so that a rerun arrives at the same palette.
         pictures = _readable(jobs, recipe.options.max_pixels)
-        recipe = replace(recipe, fixed=fit_palette(pictures, recipe.options, are_all=True))
+        recipe = replace(
+            recipe, fixed=designer_for(pictures, recipe.options).for_all(recipe.options.colors)
+        )
     if arguments.scheduler:
         from gpumvq.batch.cluster import run_on_cluster
 

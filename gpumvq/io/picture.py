@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from gpumvq.color import Array, look_up
 from gpumvq.io.png_chunks import Chunk
 
+INCHES_A_METRE = 1 / 0.0254
+
 
 @dataclass(frozen=True)
 class Metadata:
@@ -20,13 +22,14 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     primaries: int | None = None  # their number in ITU-T H.273, if `icc` was made from that
     text: tuple[tuple[bytes, bytes], ...] = ()  # PNG's chunks, as they came
+    matte: tuple[int, ...] | None = None  # what transparent shows as, in a format that has none
 
     @property
     def is_srgb(self) -> bool:
         return self.icc is None and self.gamma is None and self.chromaticity is None
 
     def in_srgb(self) -> "Metadata":
-        return Metadata(dpi=self.dpi, text=self.text)
+        return Metadata(dpi=self.dpi, text=self.text, matte=self.matte)
 
 
 @dataclass(frozen=True)

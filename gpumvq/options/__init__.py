@@ -10,6 +10,7 @@ from gpumvq.options.colors import Rgba, color_list
 from gpumvq.options.rules import (
     CROP,
     PIXELS,
+    POSTERIZE,
     SIZE,
     SWITCH,
     Rule,
@@ -28,7 +29,7 @@ ColorList: TypeAlias = Union[Color, Iterable[Color], "NDArray[Any]"]
 PaletteSource: TypeAlias = Union[ColorList, os.PathLike[str], "Image"]
 Method = Literal["refined", "tree"]
 Space = Literal["oklab", "srgb"]
-Dither = Literal["diffusion", "ordered", "none"]
+Dither = Literal["diffusion", "atkinson", "ordered", "bayer", "none"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
 
 MAX_COLORS = 65536  # indices are at most 16 bits
@@ -42,7 +43,7 @@ MAPPING_ONLY = "dither", "dither_strength", "palette"  # they do not shape a com
 
 COLOR = Rule(lambda name, value: color_list(name, [value])[0], "COLOR")
 COLORS = Rule(color_list, "COLORS")
-FORMAT = one_of("png", "gif", "tiff", "webp", tif="tiff")
+FORMAT = one_of("png", "gif", "tiff", "webp", "bmp", tif="tiff")
 BACKEND = one_of(*get_args(BackendName))
 
 
@@ -72,7 +73,11 @@ class Options(Checked):
         one_of(*get_args(Method)), "refined adds k-means steps to the k-d tree", default="refined"
     )
     space: Space = option(one_of(*get_args(Space)), "where colours are compared", default="oklab")
-    dither: Dither = option(one_of(*get_args(Dither)), "how to hide banding", default="diffusion")
+    dither: Dither | bool = option(
+        one_of(*get_args(Dither), true="diffusion", false="none"),
+        "how to hide banding",
+        default="diffusion",
+    )
     dither_strength: float | None = option(
         number_in(0, 1), "0 to 1 (default: 0.68; 1 with a mask or a palette)", default=None
     )
@@ -85,6 +90,9 @@ class Options(Checked):
     keep: ColorList | None = option(COLORS, "colours that the palette must hold", default=None)
     quality: float | None = option(
         number_in(0, 100), "0 to 100: use the fewest colours that reach it", default=None
+    )
+    posterize: int | Literal["rgb565", "argb4444"] | None = option(
+        POSTERIZE, "drop so many low bits of each entry, 0 to 4, or fit a display", default=None
     )
     matte: Color | None = option(
         COLOR, "blend soft transparent edges onto this colour", default=None

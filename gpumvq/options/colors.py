@@ -1,5 +1,6 @@
 """Colours as users give them."""
 
+import colorsys
 import numbers
 import re
 from collections.abc import Iterable
@@ -10,6 +11,8 @@ from gpumvq.errors import OptionError
 Rgba = tuple[int, int, int, int]
 
 _HEX = re.compile(r"(?:#|0x)?([0-9a-f]{3,4}|[0-9a-f]{6}|[0-9a-f]{8})", re.IGNORECASE)
+_CALL = re.compile(r"(rgb|hsl)a?\(([^()]{1,100})\)")
+_NUMBER = re.compile(r"([0-9]{1,9}\.?[0-9]*|\.[0-9]+)(%|deg)?")
 
 
 def parse_hex(text: str) -> Rgba | None:
@@ -22,10 +25,52 @@ def parse_hex(text: str) -> Rgba | None:
     return red, green, blue, alpha
 
 
+def parse_color(text: str) -> Rgba | None:
+    """A colour in hex, or as CSS names it or writes it with rgb() or hsl()."""
+    text = text.strip().lower()
+    if (color := parse_hex(text)) or text == "transparent":
+        return color or (0, 0, 0, 0)
+    if call := _CALL.fullmatch(text):
+        return _from_function(call[1], re.split(r"[\s,/]+", call[2].strip()))
+    if not text.isalpha():
+        return None
+    from PIL import ImageColor
+
+    if text not in ImageColor.colormap:
+        return None
+    red, green, blue = ImageColor.getrgb(text)[:3]
+    return red, green, blue, 255
+
+
+def _from_function(name: str, words: list[str]) -> Rgba | None:
+    parts = [_NUMBER.fullmatch(word) for word in words]
+    if len(parts) not in (3, 4) or not all(parts):
+        return None
+    wholes = (255, 255, 255, 1) if name == "rgb" else (360, 100, 100, 1)
+    shares = [
+        float(n[1]) / (100 if n[2] == "%" else whole)
+        for n, whole in zip(parts, wholes, strict=False)
+        if n
+    ]
+    if name == "hsl":
+        shares[:3] = colorsys.hls_to_rgb(shares[0] % 1, shares[2], shares[1])
+    red, green, blue, alpha = [*(round(255 * share) for share in shares), 255][:4]
+    return (
+        (red, green, blue, alpha)
+        if 0 <= min(shares) <= max(red, green, blue, alpha) <= 255
+        else None
+    )
+
+
+def color_words(text: str) -> list[str]:
+    """A list of colours, split at the commas and spaces that are not within brackets."""
+    return re.findall(r"[^\s,(]*\([^()]*\)|[^\s,]+", text)
+
+
 def color_list(name: str, colors: Any) -> tuple[Rgba, ...]:
-    """Colours from hex strings, or rows of 3 or 4 integers in 0..255 or floats in 0..1."""
+    """Colours from strings, or rows of 3 or 4 integers in 0..255 or floats in 0..1."""
     if isinstance(colors, str):
-        colors = colors.replace(",", " ").split()
+        colors = color_words(colors)
     if hasattr(colors, "tolist"):
         colors = colors.tolist()
     if not isinstance(colors, Iterable):
@@ -38,9 +83,11 @@ def color_list(name: str, colors: Any) -> tuple[Rgba, ...]:
 
 def _color(name: str, color: Any) -> Rgba:
     if isinstance(color, str):
-        parsed = parse_hex(color)
+        parsed = parse_color(color)
         if parsed is None:
-            raise OptionError(f"{name} has {color!r}, which is not a hex colour such as #e4002b")
+            raise OptionError(
+                f"{name} has {color!r}, which is not a colour such as #e4002b or white"
+            )
         return parsed
     values = list(color) if isinstance(color, Iterable) else []
     if len(values) in (3, 4) and all(isinstance(value, numbers.Real) for value in values):

@@ -110,6 +110,14 @@ def _crop(name: str, value: Any) -> tuple[int, ...]:
     return tuple(whole(name, part, int(place < 2), 999_999) for place, part in enumerate(parts))
 
 
+def _posterize(name: str, value: Any) -> int | str:
+    if isinstance(value, bool) or (text := str(value).lower()) not in _POSTERIZINGS:
+        raise OptionError(f"{name} must be 0 to 4, rgb565 or argb4444, not {value!r}")
+    return int(text) if text.isdecimal() else text
+
+
+_POSTERIZINGS = [*"01234", "rgb565", "argb4444"]
+POSTERIZE = Rule(_posterize, "N|rgb565|argb4444", str, {"enum": _POSTERIZINGS})
 MOST = 2**62  # a count with no limit of its own still fits int64
 PIXELS = Rule(partial(whole, low=1, high=MOST), "N", int, from_text=_pixel_count)
 CROP = Rule(_crop, "WxH+X+Y")

@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpumvq.backends.protocol import FULL_STRENGTH, Counting, Leaves, Target
-from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, metric, pack, unpack
+from gpumvq.backends.protocol import FULL_STRENGTH, MASKED, Counting, Leaves, Target
+from gpumvq.color import LUMA, NO_COLORS, OPAQUE, Array, Colors, metric, pack, unpack
 from gpumvq.errors import OptionError
 from gpumvq.options import MAX_COLORS, Options
 from gpumvq.options.colors import Rgba
+from gpumvq.palette.grid import on_grid
 from gpumvq.palette.histogram import Counter
 from gpumvq.palette.points import design_metric
 
 TRANSPARENT: Colors = np.zeros(1, np.uint32)
 DIFFUSION_STRENGTH = 0.68  # the best score for the bytes
-_LUMA = 299, 587, 114  # BT.601's weights
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Palette:
 
     @staticmethod
     def given(options: Options) -> "Palette | None":
-        colors = packed(options.given_colors)
+        colors = on_grid(packed(options.given_colors), options.posterize)
         return Palette(colors, colors, is_given=True) if len(colors) else None
 
     def with_transparent(self, count: Counter, channels: int) -> "Palette":
@@ -47,15 +47,24 @@ class Palette:
     def target(self, options: Options, wide: bool = False) -> Target:
         if self.is_exact:
             return Target(self.colors, metric("srgb"), wide=wide)
-        strength = options.dither_strength
+        strength, colors = options.dither_strength, self.colors
         if strength is None:
             # A computed palette lies close to the image, and full strength only adds noise to it.
-            strength = 1 if self.is_given or options.dither == "ordered" else DIFFUSION_STRENGTH
+            is_far = self.is_given or options.posterize
+            strength = 1 if is_far or options.dither in MASKED else DIFFUSION_STRENGTH
         fixed_point = round(strength * FULL_STRENGTH)
-        dither = options.dither if fixed_point else "none"
-        is_plain = self.is_given and options.space == "oklab"
-        space = metric("oklab") if is_plain else design_metric(options.space)
-        return Target(self.colors, space, dither, fixed_point, self.undithered, wide)
+        dither = str(options.dither) if fixed_point else "none"
+        if not self.is_given:
+            return Target(
+                colors, design_metric(options.space), dither, fixed_point, self.undithered, wide
+            )
+        if dither == "none":
+            return Target(colors, metric(options.space), wide=wide)
+        from gpumvq.palette.mixes import mixes_of
+
+        # Errors add up in sRGB, and only an entry that is nearest there is sure to lessen them.
+        mixes = mixes_of(colors, options.space)
+        return Target(colors, metric("srgb"), dither, fixed_point, self.undithered, wide, mixes)
 
 
 def index_bits(entries: int) -> int:
@@ -81,4 +90,4 @@ def distinct(*lists: Colors) -> Colors:
 def display_order(colors: Colors) -> Array:
     """Opaque entries last, which keeps PNG's tRNS short; otherwise from dark to light."""
     channels = unpack(colors).astype(np.int64)
-    return np.lexsort((colors, channels[:, :3] @ _LUMA, channels[:, 3]))
+    return np.lexsort((colors, channels[:, :3] @ LUMA, channels[:, 3]))

@@ -1,6 +1,7 @@
 """From an image's colour counts to a palette: fixed entries, then the tree, then refinement."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from gpumvq.palette import (
     tree,
 )
 from gpumvq.palette.flats import flat_colors
+from gpumvq.palette.grid import on_grid
 from gpumvq.palette.histogram import ColorCounts, mean_colors
 from gpumvq.palette.kmeans import k_means, without_idle
 from gpumvq.palette.marks import rescue_marks
@@ -37,11 +39,12 @@ class Designer:
 
     def __init__(self, backend: Backend, counts: ColorCounts, options: Options) -> None:
         self._backend, self._counts, self._options = backend, counts, options
-        self._kept = packed(options.kept_colors)
+        self._on_grid = functools.partial(on_grid, posterize=options.posterize)
+        self._kept = self._on_grid(packed(options.kept_colors))
         self._required = distinct(TRANSPARENT[: int(counts.histogram.keys[0] == 0)], self._kept)
         flats, lockable = flat_colors(counts.sample)
         self._refines = options.method == "refined"
-        self._lockable = flats[:lockable] if self._refines else NO_COLORS
+        self._lockable = self._on_grid(flats[:lockable]) if self._refines else NO_COLORS
         self.undithered = distinct(self._kept, flats)
 
     @functools.cached_property
@@ -73,6 +76,10 @@ class Designer:
                 low = size + 1
         return best
 
+    def for_all(self, most: int) -> Palette:
+        """For each of the images that were counted together. A k-d leaf holds for only one."""
+        return replace(self.for_quality(most), leaves=None)
+
     def for_still(self, size: int) -> Palette:
         if size < self.fewest():
             raise OptionError(
@@ -82,7 +89,8 @@ class Designer:
         colors = self.exact_colors(size)
         if colors is not None:
             return Palette(colors[display_order(colors)], self.undithered, is_exact=True)
-        if not self._refines and not len(self._kept) and size >= self._classes():
+        is_free = not (len(self._kept) or self._options.posterize)
+        if not self._refines and is_free and size >= self._classes():
             return self._leaf_palette(size)
         fixed = self._fixed(self._required, size)
         colors = self._refined(fixed, self._seeded(fixed, size, _NEAR), may_regroup=True)
@@ -103,7 +111,7 @@ class Designer:
         if not self._counts.is_exact or len(self._counts.histogram) > size:
             return None
         colors = distinct(pinned, self._required, self._counts.histogram.keys)
-        return colors if len(colors) <= size else None
+        return colors if len(colors) <= size and (self._on_grid(colors) == colors).all() else None
 
     def _fixed(self, required: Colors, size: int) -> Colors:
         """The entries that do not move. Flat colours take up to half of the places left."""
@@ -129,7 +137,7 @@ class Designer:
                 centres[shown] = regroup.regrouped(self._counts, centres[shown], movable[shown])
             centres = k_means(points, centres, unsettled, _STEPS_AFTER_MARKS)
         colors = np.concatenate([fixed, points.metric.colors_of(centres[movable])])
-        return distinct(without_idle(points, colors, movable))
+        return distinct(without_idle(points, self._on_grid(colors), movable, self._on_grid))
 
     def _classes(self) -> int:
         """How many of transparent, partly transparent and opaque the image has."""

@@ -1,5 +1,7 @@
 """k-means steps on a palette's entries, some of which may be fixed."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gpumvq.color import UNIT, Array, Colors, Points
@@ -42,7 +44,9 @@ def _worst_points(points: WeightedPoints, labels: Array, distances: Array, count
     return leaders[np.argsort(-errors[leaders], kind="stable")[:count]]
 
 
-def without_idle(points: WeightedPoints, colors: Colors, movable: Array) -> Colors:
+def without_idle(
+    points: WeightedPoints, colors: Colors, movable: Array, allowed: Callable[[Colors], Colors]
+) -> Colors:
     """Replaces entries that rounding has made duplicates, or has left with no pixel."""
     colors = colors.copy()
     for _ in range(_MOST_REPAIRS):
@@ -51,5 +55,5 @@ def without_idle(points: WeightedPoints, colors: Colors, movable: Array) -> Colo
         seeds = _worst_points(points, labels, distances, len(idle)) if len(idle) else idle
         if not len(seeds):
             break
-        colors[idle[: len(seeds)]] = points.colors[seeds]
+        colors[idle[: len(seeds)]] = allowed(points.colors[seeds])
     return colors

@@ -43,7 +43,7 @@ class StillSearch:
     ) -> None:
         """A palette that `is_shared` with other images stays as it is."""
         self._indices, self._colors = indices, palette.colors
-        self._seen, self._moves = Seen(options, palette), not is_shared
+        self._seen, self._moves = Seen(options, palette), not (is_shared or options.posterize)
         self._threads, self._boxes = options.threads or cores(), tiles(*indices.shape)
         measuring = part_of(watch, 0, _MEASURING_SHARE)
         pulls = self._seen.pulls(

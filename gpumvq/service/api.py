@@ -82,7 +82,7 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
                 queued = time.perf_counter()
                 return await admission.run(request, pixels, timed)
 
-    @router.post("/quantize", **_file_route("png", "gif", "tiff", "webp"))
+    @router.post("/quantize", **_file_route("png", "gif", "tiff", "webp", "bmp"))
     async def quantize(request: Request, query: Annotated[QuantizeQuery, Query()]) -> Response:
         """Reduces an image to a palette."""
 

@@ -20,7 +20,7 @@ from gpumvq.io.writing.atomic import exists_error, temporary_beside
 from gpumvq.machine import cores, extension
 from gpumvq.options import LOSSY, SEARCH_TOLERANCE, TOLERANCE, VideoOptions
 from gpumvq.palette import TRANSPARENT, Palette
-from gpumvq.quantizer import fit_palette
+from gpumvq.quantizer import designer_for
 from gpumvq.result import Result, indexed
 from gpumvq.search.frames import FrameSearch
 from gpumvq.video.clip import Clip, Meter, Timed
@@ -162,9 +162,11 @@ def _fixed_palette(clip: Clip, video: VideoOptions, meter: Meter) -> Palette | N
                 yield timed.frame
 
         with ahead(framed(clip, replace(video, bounce=False), meter)) as frames:
-            palette = fit_palette(
-                arrays(frames), video, are_all=True, leaves_room=video.format != "gif"
-            )
+            designer = designer_for(arrays(frames), video)
+        palette = designer.for_all(video.colors)
+        is_full = len(palette.colors) == 256 and palette.colors.all()
+        if is_full and video.format != "gif" and not palette.is_exact:
+            palette = designer.for_all(255)  # room for the entry that keeps a pixel as it is
     if palette and video.format == "apng" and len(palette.colors) < 256 and palette.colors.all():
         # It is written once, before any frame can turn out to need this.
         palette = replace(palette, colors=np.concatenate([palette.colors, TRANSPARENT]))

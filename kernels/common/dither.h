@@ -1,4 +1,4 @@
-// One pixel of Floyd-Steinberg diffusion, and one of ordered dithering.
+// One pixel of error diffusion, and one of ordered dithering.
 #pragma once
 #include "common/target.h"
 
@@ -13,16 +13,59 @@ GPUMVQ_INLINE u32 with_opacity_of(u32 source, u32 color) {
 // pixels behind the one above has all it needs, so any number of rows can advance at once and
 // still give the serial result.
 
-// `last` is the error of the pixel to the left; `from_above` is what handed_down gave.
-GPUMVQ_INLINE int wanted_level(const Target& target, int c, u32 color, int last, int from_above) {
+struct FloydSteinberg {
+    // From the errors of the two pixels to the left, and what `handed_down` gave.
+    static GPUMVQ_INLINE int inherited(int, int last, int from_above) {
+        return (last * 7 + from_above + 8) >> 4;
+    }
+
+    // What a pixel keeps for its neighbours.
+    static GPUMVQ_INLINE int kept(int error, int) { return error; }
+
+    // From what is kept at x - 2, x - 1 and x, what the row below receives at x - 1.
+    static GPUMVQ_INLINE int handed_down(int before_last, int last, int now) {
+        return before_last + last * 5 + now * 3;
+    }
+};
+
+// Six neighbours take a sixth each; a strength of three quarters gives Atkinson's own eighths. One
+// of them is two rows down, and its share rides through the row between in a word's upper half.
+struct Atkinson {
+    static GPUMVQ_INLINE int lower(int word) { return ((word & 0xFFFF) ^ 0x8000) - 0x8000; }
+    static GPUMVQ_INLINE int upper(int word) { return (word - lower(word)) >> 16; }
+
+    static GPUMVQ_INLINE int inherited(int before_last, int last, int from_above) {
+        constexpr int SIXTH = 10923;  // of 65536
+        return ((lower(before_last) + lower(last) + lower(from_above)) * SIXTH + 32768) >> 16;
+    }
+
+    static GPUMVQ_INLINE int kept(int error, int from_above) {
+        return error + upper(from_above) * 65536;
+    }
+
+    static GPUMVQ_INLINE int handed_down(int before_last, int last, int now) {
+        return lower(before_last) + lower(last) + lower(now) + upper(last) + lower(last) * 65536;
+    }
+};
+
+GPUMVQ_INLINE int wanted_level(const Target& target, int c, u32 color, int inherited) {
     // What lies outside the palette's box can never be paid back, so it is not owed.
     const int low = target.low[c], high = target.high[c];
-    const int wanted = clamp(channel(color, c), low, high) * 8 + ((last * 7 + from_above + 8) >> 4);
+    const int wanted = clamp(channel(color, c), low, high) * 8 + inherited;
     return clamp(wanted, (low - target.margin) * 8, (high + target.margin) * 8);
 }
 
-GPUMVQ_INLINE u32 wanted_bits(int c, int wanted) {
-    return u32(clamp((wanted + 4) >> 3, 0, 255)) << 8 * c;
+// A sparse palette may have to be asked for colours far outside the cube. With a `zoom` of 2, the
+// cube stands for four times its range, about the same middle, and the entries are placed to match.
+GPUMVQ_INLINE u32 wanted_bits(const Target& target, int c, int wanted) {
+    const int zoom = c < 3 ? target.zoom : 0;
+    return u32(clamp(((wanted + 4) >> (3 + zoom)) + 128 - (128 >> zoom), 0, 255)) << 8 * c;
+}
+
+GPUMVQ_INLINE u32 zoomed(const Target& target, u32 color) {
+    const u32 each = 0x010101u, zoom = target.zoom;
+    const u32 bits = (color >> zoom & each * (255 >> zoom)) + each * (128 - (128 >> zoom));
+    return color ? bits | (color & OPAQUE) : 0;
 }
 
 // `strength` is the target's, or 0 for a pixel that is not dithered.
@@ -31,11 +74,6 @@ GPUMVQ_INLINE int passed_error(int c, u32 color, u32 chosen, int wanted, int str
     const int cover = is_opaque(color) ? 256 : lesser(channel(color, 3), channel(chosen, 3));
     const int share = c < 3 ? strength * cover >> 8 : is_opaque(color) ? 0 : strength;
     return ((wanted - channel(chosen, c) * 8) * share + 128) >> 8;
-}
-
-// From the errors at x - 2, x - 1 and x, what the row below receives at x - 1, in sixteenths.
-GPUMVQ_INLINE int handed_down(int before_last, int last, int error) {
-    return before_last + last * 5 + error * 3;
 }
 
 constexpr int NOISE_SIDE = 64;

@@ -16,7 +16,7 @@ struct ColorSet {
 
 struct Target {
     Metric metric;
-    int size, transparent, strength, margin;
+    int size, transparent, strength, margin, is_atkinson, zoom;
     int low[4], high[4];  // the box that the palette spans
     const u32* colors;
     ColorSet undithered;
@@ -28,6 +28,8 @@ struct Target {
           transparent(words[1]),
           strength(words[2]),
           margin(words[3]),
+          is_atkinson(words[7] & 1),
+          zoom(words[7] >> 1),
           low{words[8], words[9], words[10], words[11]},
           high{words[12], words[13], words[14], words[15]},
           colors(reinterpret_cast<const u32*>(words + 16)),

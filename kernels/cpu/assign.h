@@ -3,7 +3,7 @@
 #pragma once
 #include <utility>
 
-#include "common/dither.h"
+#include "common/mixes.h"
 #include "cpu/table.h"
 #include "cpu/tile.h"
 
@@ -69,6 +69,13 @@ template <class Index> void assign_nearest(const Tile& tile, NearestTable<Index>
     });
 }
 
+inline void load_noise(const Tile& tile, const u8* mask, i64 start, int count, int* noise) {
+    int x = int(start % tile.width);
+    for (i64 i = 0, y = tile.first_row + start / tile.width; i < count; ++y, x = 0)
+        for (const i64 end = lesser<i64>(count, i + tile.width - x); i < end; ++i)
+            noise[i] = noise_at(mask, x++, y);
+}
+
 // ordered_pixel for a batch, one step at a time: the arithmetic vectorizes, and nothing branches on
 // how far a pixel has to reach.
 template <class Index> void order_batch(NearestTable<Index>& table, const u32* colors,
@@ -107,10 +114,8 @@ template <class Index> void order_batch(NearestTable<Index>& table, const u32* c
 template <class Index> void assign_ordered(const Tile& tile, NearestTable<Index>& table,
                                            const u8* mask, const u8* age, Index* out, int threads) {
     for_each_batch(tile, threads, [=, &table](auto, i64 start, int count, const u32* colors) {
-        int noise[BATCH], x = int(start % tile.width);
-        for (i64 i = 0, y = tile.first_row + start / tile.width; i < count; ++y, x = 0)
-            for (const i64 end = lesser<i64>(count, i + tile.width - x); i < end; ++i)
-                noise[i] = noise_at(mask, x++, y);
+        int noise[BATCH];
+        load_noise(tile, mask, start, count, noise);
         if (!age) return order_batch(table, colors, noise, count, out + start);
         int places[BATCH], size = 0;
         u32 painted[BATCH];
@@ -121,6 +126,19 @@ template <class Index> void assign_ordered(const Tile& tile, NearestTable<Index>
         }
         order_batch(table, painted, noise, size, found);
         for (int i = 0; i < size; ++i) out[start + places[i]] = found[i];
+    });
+}
+
+// `mask` may be null.
+inline void mix_pixels(const Tile& tile, const Target& target, Mixes mixes, const u8* mask, u8* out,
+                       int threads) {
+    for_each_batch(tile, threads, [=](auto channels, i64 start, int count, const u32* colors) {
+        int noise[BATCH];
+        u32 mixed[BATCH];
+        if (mask) load_noise(tile, mask, start, count, noise);
+        for (int i = 0; i < count; ++i)
+            mixed[i] = mixed_pixel(mixes, target, colors[i], mask ? noise[i] : -1);
+        store_batch<channels>(out, start, count, mixed);
     });
 }
 

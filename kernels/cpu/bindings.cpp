@@ -114,6 +114,14 @@ template <class Index> void bind_mapping(nb::module_& m, const char* table_name)
             },
             Unlocked())
         .def(
+            "mix",
+            [](Table& table, const Pixels& pixels, i64 first_row, const Array<const int>& mixes,
+               const Bytes& noise, const Array<u8>& out, int threads) {
+                mix_pixels(tile_of(pixels, first_row), table.target, Mixes(mixes.data()),
+                           optional(noise), out.data(), threads);
+            },
+            Unlocked())
+        .def(
             "diffuse",
             [](Table& table, const Pixels& pixels, const Array<int>& carry, const Bytes& age,
                const Array<Index>& out, int threads) {

@@ -1,4 +1,4 @@
-// Floyd-Steinberg diffusion as a wavefront, with exactly the serial result.
+// Error diffusion as a wavefront, with exactly the serial result.
 //
 // A thread advances a strip of rows together, each two pixels behind the one above, with the rows
 // as vector lanes. Strips follow each other through one shared row of carried errors.
@@ -11,7 +11,7 @@ namespace gpumvq {
 
 constexpr int STRIP_ROWS = 32;
 
-template <class Index, int CHANNELS> class Strip {
+template <class Index, int CHANNELS, class Spread> class Strip {
 public:
     Strip(NearestTable<Index>& table, const Tile& strip, const u8* ages, Index* indices,
           int* carried)
@@ -77,10 +77,13 @@ private:
         for (int r = 0; r < STRIP_ROWS; ++r) {
             u32 bits = 0;
             for (int c = 0; c < CHANNELS; ++c) {
-                wanted[c][r] = wanted_level(target, c, colors[r], last[c][r], above[c][r]);
-                bits |= wanted_bits(c, wanted[c][r]);
+                wanted[c][r] = wanted_level(
+                    target, c, colors[r],
+                    Spread::inherited(before_last[c][r], last[c][r], received[c][r] = above[c][r]));
+                bits |= wanted_bits(target, c, wanted[c][r]);
             }
-            const u32 dithered = with_opacity_of(visible(r), bits), plain = colors[r];
+            const u32 dithered = with_opacity_of(visible(r), bits),
+                      plain = zoomed(target, colors[r]);
             asked[r] = strengths[r] ? dithered : plain;
             cells[r] = table_cell(asked[r]);
             offsets[r] = table_offset(asked[r]);
@@ -107,8 +110,9 @@ private:
         for (int r = 0; r < STRIP_ROWS; ++r)
             for (int c = 0; c < CHANNELS; ++c) {
                 const int error =
-                    passed_error(c, visible(r), chosen[r], wanted[c][r], strengths[r]);
-                above[c][r + 1] = handed_down(before_last[c][r], last[c][r], error);
+                    Spread::kept(passed_error(c, visible(r), chosen[r], wanted[c][r], strengths[r]),
+                                 strengths[r] ? received[c][r] : 0);
+                above[c][r + 1] = Spread::handed_down(before_last[c][r], last[c][r], error);
                 before_last[c][r] = last[c][r];
                 last[c][r] = error;
             }
@@ -116,7 +120,7 @@ private:
 
     using Lanes = int[STRIP_ROWS];
     alignas(32) Lanes last[CHANNELS] = {}, before_last[CHANNELS] = {}, wanted[CHANNELS] = {};
-    alignas(32) Lanes strengths = {}, painted = {};
+    alignas(32) Lanes received[CHANNELS] = {}, strengths = {}, painted = {};
     alignas(32) u32 colors[STRIP_ROWS], asked[STRIP_ROWS], chosen[STRIP_ROWS] = {};
     alignas(32) u32 cells[STRIP_ROWS], offsets[STRIP_ROWS];
     alignas(32) int above[CHANNELS][STRIP_ROWS + 8] = {};
@@ -141,11 +145,12 @@ template <class Index> void diffuse(const Tile& tile, NearestTable<Index>& table
     std::vector<Progress> progress((tile.height + STRIP_ROWS - 1) / STRIP_ROWS);
     const int duration = tile.width + LAG;
 
-    const auto run_strip = [&](i64 number, auto channels) {
+    const auto run_strip = [&](i64 number, auto channels, auto spread) {
         const i64 top = number * STRIP_ROWS, first = top * tile.width;
         const Tile rows = {tile.pixels + first * channels,
                            lesser<i64>(STRIP_ROWS, tile.height - top), tile.width, channels, top};
-        Strip<Index, channels> strip(table, rows, age ? age + first : nullptr, out + first, carry);
+        Strip<Index, channels, decltype(spread)> strip(table, rows, age ? age + first : nullptr,
+                                                       out + first, carry);
         for (int begin = 0, ahead = number ? 0 : duration; begin < duration; begin += CHUNK) {
             const int end = lesser(begin + CHUNK, duration);
             for (int spins = 0; ahead < lesser(end + LAG, duration); ++spins) {
@@ -167,8 +172,11 @@ template <class Index> void diffuse(const Tile& tile, NearestTable<Index>& table
     const int workers =
         lesser(workers_for(4 * tile.size(), threads), greater(1, tile.width / (4 * CHUNK)));
     for_each_task(progress.size(), workers, [&](int, i64 number) {
-        with_channels(tile.channels,
-                      [&](auto channels) { vectorized([&] { run_strip(number, channels); }); });
+        with_channels(tile.channels, [&](auto channels) {
+            if (table.target.is_atkinson)
+                vectorized([&] { run_strip(number, channels, Atkinson{}); });
+            else vectorized([&] { run_strip(number, channels, FloydSteinberg{}); });
+        });
     });
 }
 

@@ -1,5 +1,5 @@
 // The mappings in which each pixel stands alone. `table` and `age` may be null.
-#include "common/dither.h"
+#include "common/mixes.h"
 #include "cuda/nearest.h"
 
 using namespace gpumvq;
@@ -37,4 +37,17 @@ extern "C" __global__ void assign_ordered(const u8* pixels, i64 size, int channe
         return ordered_pixel(target, color,
                              noise_at(noise, int(at % width), first_row + at / width), nearest);
     });
+}
+
+// `noise` may be null.
+extern "C" __global__ void mix_pixels(const u8* pixels, i64 size, int channels, const int* metric,
+                                      const int* words, const int* mix_words, int width,
+                                      i64 first_row, const u8* noise, u8* out) {
+    const Target target(metric, words);
+    const Mixes mixes(mix_words);
+    for (i64 at = first_item(); at < size; at += item_stride()) {
+        const int mask = noise ? noise_at(noise, int(at % width), first_row + at / width) : -1;
+        const u32 color = mixed_pixel(mixes, target, load_color(pixels, at, channels), mask);
+        for (int c = 0; c < channels; ++c) out[at * channels + c] = u8(channel(color, c));
+    }
 }

@@ -1,4 +1,4 @@
-// Floyd-Steinberg diffusion as a wavefront, with exactly the serial result.
+// Error diffusion as a wavefront, with exactly the serial result.
 //
 // Row y is at column time - 2y. The image is cut into strips of rows, a block each, and time into
 // chunks. In launch n, strip s does chunk n - s: all that it needs from the strip above was written
@@ -19,21 +19,26 @@ constexpr int WINDOW_STEPS = 16;
 // A row's part of the window is in aligned quads. The odd pitch spreads rows over the memory banks.
 constexpr int WINDOW_QUADS = WINDOW_STEPS / 4 + 1, WINDOW_PITCH = 4 * WINDOW_QUADS + 1;
 
-GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels last, Channels above,
-                                Channels& error) {
+GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels before_last,
+                                Channels last, Channels above, Channels& error) {
     const Target& target = nearest.target;
     const int strength = target.undithered.has(color) ? 0 : target.strength;
     Channels wanted = {};
     u32 bits = 0;
 #pragma unroll
     for (int c = 0; c < 4; ++c) {
-        wanted[c] = wanted_level(target, c, color, last[c], above[c]);
-        bits |= wanted_bits(c, wanted[c]);
+        const int inherited = target.is_atkinson
+                                  ? Atkinson::inherited(before_last[c], last[c], above[c])
+                                  : FloydSteinberg::inherited(before_last[c], last[c], above[c]);
+        wanted[c] = wanted_level(target, c, color, inherited);
+        bits |= wanted_bits(target, c, wanted[c]);
     }
-    const int index = nearest(strength ? with_opacity_of(color, bits) : color);
+    const int index = nearest(strength ? with_opacity_of(color, bits) : zoomed(target, color));
 #pragma unroll
-    for (int c = 0; c < 4; ++c)
+    for (int c = 0; c < 4; ++c) {
         error[c] = passed_error(c, color, target.colors[index], wanted[c], strength);
+        if (target.is_atkinson && strength) error[c] = Atkinson::kept(error[c], above[c]);
+    }
     return index;
 }
 
@@ -93,10 +98,14 @@ extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, con
             if (x < width && !(age && age[at])) {
                 const Channels above = load_four(y == top ? carry + 4 * x : slot - 4);
                 const u32 color = window[threadIdx.x * WINDOW_PITCH + ((at - step) & 3) + step];
-                store_index(indices, at, wide, diffuse_pixel(nearest, color, last, above, error));
+                store_index(indices, at, wide,
+                            diffuse_pixel(nearest, color, before_last, last, above, error));
             }
 #pragma unroll
-            for (int c = 0; c < 4; ++c) below[c] = handed_down(before_last[c], last[c], error[c]);
+            for (int c = 0; c < 4; ++c)
+                below[c] = target.is_atkinson
+                               ? Atkinson::handed_down(before_last[c], last[c], error[c])
+                               : FloydSteinberg::handed_down(before_last[c], last[c], error[c]);
             before_last = last, last = error;
             if (y == bottom - 1 && x > 0) store_four(carry + 4 * (width + x - 1), below);
         }

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from gpumvq.backends import arrays, tables
 from gpumvq.backends.cuda.runtime import WARP, constant, launch, launch_grid, upload
 from gpumvq.backends.cuda.transfer import device_tiles
-from gpumvq.backends.noise import blue_noise
-from gpumvq.backends.protocol import BackendArray, Canvas, Target, Tile
+from gpumvq.backends.noise import mask_for
+from gpumvq.backends.protocol import DIFFUSED, MASKED, BackendArray, Canvas, Target, Tile
 from gpumvq.color import Metric
 
 # Searching for all 2**24 colours repays itself after about as many searches for pixels. In
 # diffusion it does so much sooner, since there a search holds up a whole diagonal.
-TABLE_PIXELS = {"none": 1 << 24, "ordered": 1 << 22, "diffusion": 1 << 19}
+TABLE_PIXELS = {"none": 1 << 24} | dict.fromkeys(MASKED, 1 << 22) | dict.fromkeys(DIFFUSED, 1 << 19)
 _STRIPS, _CHUNKS = 8, 24  # more of either would add launches, which cost more than they save
 
 
@@ -54,7 +54,8 @@ class Mapper:
             _metric_words(cupy, cupy.cuda.Device().id, target.metric),
             upload(tables.TargetTables(target).words()),
         )
-        self._noise = upload(blue_noise()) if target.dither == "ordered" else None
+        self._noise = upload(mask_for(target.dither)) if target.dither in MASKED else None
+        self._mixes = upload(tables.mix_words(target.mixes)) if target.mixes else None
         self._table: BackendArray = None
         self._pixels_seen = 0
 
@@ -78,10 +79,15 @@ class Mapper:
     def _run(
         self, carry: NDArray[np.int32] | None, age: BackendArray, tile: Tile, indices: BackendArray
     ) -> None:
+        if self._mixes is not None:
+            mixed = self._cupy.empty(tile.pixels.shape, np.uint8)
+            how = *self._words, self._mixes, tile.shape[1], tile.first_row, self._noise
+            launch("mix_pixels", tile.size, *pixel_arguments(tile), *how, mixed)
+            tile = Tile(mixed, tile.first_row)
         common = *pixel_arguments(tile), *self._words, self._table, age, indices, self._wide
-        if self._target.dither == "diffusion":
+        if self._target.dither in DIFFUSED:
             self._diffuse(tile, common, carry)
-        elif self._target.dither == "ordered":
+        elif self._target.dither in MASKED:
             place = tile.shape[1], tile.first_row
             launch("assign_ordered", tile.size // 4, *common, *place, self._noise)
         else:

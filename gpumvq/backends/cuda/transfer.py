@@ -9,7 +9,7 @@ from gpumvq.backends import arrays
 from gpumvq.backends.cuda.runtime import free_bytes, launch, upload
 from gpumvq.backends.protocol import Tile
 
-_BYTES_PER_PIXEL = 8  # pixels and indices, and a third to spare
+_BYTES_PER_PIXEL = 12  # pixels, their mixed copy and indices, and some to spare
 RESERVED_BYTES = 192 << 20  # the hash table, the table of nearest colours and the tree's arrays
 _LEAST_TILE = 1 << 10
 _FOUND_NAN = 1

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq.backends.noise import SIDE, blue_noise
+from gpumvq.backends.noise import SIDE, mask_for
 from gpumvq.backends.numpy.histogram import CHUNK, load_colors
+from gpumvq.backends.numpy.mixing import mixed
 from gpumvq.backends.numpy.points import Searcher
-from gpumvq.backends.protocol import Canvas, Target, Tile, run_starts
+from gpumvq.backends.protocol import DIFFUSED, MASKED, Canvas, Target, Tile, run_starts
 from gpumvq.backends.tables import TargetTables
 from gpumvq.color import OPAQUE, Array, Colors, unpack
 
@@ -16,6 +17,7 @@ _WAVE_PIXELS = 1 << 24  # taller tiles have longer diagonals, and so fewer calls
 class Mapper:
     def __init__(self, target: Target) -> None:
         self._target, self._tables = target, TargetTables(target)
+        self._spread = _Atkinson() if target.dither == "atkinson" else _FloydSteinberg()
         self._palette = _planes(target.colors)
         self._all, self._opaque = Searcher(self._tables.all), Searcher(self._tables.opaque)
         low, high = self._box = self._tables.low[:, None], self._tables.high[:, None]
@@ -39,19 +41,39 @@ class Mapper:
         self._run(tile, None, canvas.age[box], canvas.indices[box])
 
     def _run(self, tile: Tile, carry: Array | None, age: Array | None, indices: Array) -> None:
-        diffuses = self._target.dither == "diffusion"
+        diffuses = self._target.dither in DIFFUSED
         carry = np.zeros((tile.shape[1], 4), np.int32) if carry is None else carry
         for rows, part in tile.split(_WAVE_PIXELS if diffuses else CHUNK):
-            colors = load_colors(part.pixels)
+            noise = self._noise(part) if self._target.dither in MASKED else None
+            colors = self._mixed(load_colors(part.pixels), noise)
             unchanged = None if age is None else age[rows] > 0
             if diffuses:
                 fresh = self._diffuse(colors, part.shape, carry, unchanged)
-            elif self._target.dither == "ordered":
-                fresh = self._ordered(colors, part)
+            elif noise is not None:
+                fresh = self._ordered(colors, noise)
             else:
                 fresh = self._nearest(colors)
             where = True if unchanged is None else ~unchanged
             np.copyto(indices[rows], fresh.reshape(part.shape), "unsafe", where)
+
+    def _noise(self, tile: Tile) -> Array:
+        rows, columns = np.arange(tile.shape[0]) + tile.first_row, np.arange(tile.shape[1])
+        return (
+            mask_for(self._target.dither)[rows % SIDE][:, columns % SIDE].ravel().astype(np.int64)
+        )
+
+    def _mixed(self, colors: Colors, noise: Array | None) -> Colors:
+        target = self._target
+        if target.mixes:
+            for part in (slice(at, at + CHUNK) for at in range(0, len(colors), CHUNK)):
+                moved = mixed(
+                    colors[part],
+                    target.mixes,
+                    None if noise is None else noise[part],
+                    target.strength,
+                )
+                np.copyto(colors[part], moved, where=~self._tables.undithered.hold(colors[part]))
+        return colors
 
     def _nearest(self, colors: Colors) -> Array:
         if colors.min(initial=OPAQUE) >= OPAQUE:
@@ -78,7 +100,7 @@ class Mapper:
             known[missing] = self._known.take(slots[missing])
         return known - 1
 
-    def _ordered(self, colors: Colors, tile: Tile) -> Array:
+    def _ordered(self, colors: Colors, noise: Array) -> Array:
         first = self._nearest(colors)
         source, base = _planes(colors), self._palette.take(first, axis=1)
         miss, second = source - base, first.copy()
@@ -88,8 +110,7 @@ class Mapper:
             second[alone] = found = self._nearest(_with_opacity_of(colors[alone], beyond))
             alone = alone[found == first[alone]]
         span = self._palette.take(second, axis=1) - base
-        rows, columns = np.arange(tile.shape[0]) + tile.first_row, np.arange(tile.shape[1])
-        swing = 2 * blue_noise()[rows % SIDE][:, columns % SIDE].ravel().astype(np.int64) - 255
+        swing = 2 * noise - 255
         threshold = 65536 + self._target.strength * np.where(second > first, swing, -swing)
         along = np.einsum("ij,ij->j", miss, span).astype(np.int64)
         takes_second = along * 131072 > threshold * np.einsum("ij,ij->j", span, span)
@@ -98,7 +119,7 @@ class Mapper:
     def _diffuse(
         self, colors: Colors, shape: tuple[int, int], carry: Array, unchanged: Array | None
     ) -> Array:
-        """Floyd-Steinberg, a diagonal at a time: at each step, row y is at column step - 2y."""
+        """A diagonal at a time: at each step, row y is at column step - 2y."""
         height, width = shape
         indices = np.zeros(height * width, self._target.index_type)
         last, before_last = np.zeros((2, 4, height), np.int32)
@@ -112,22 +133,29 @@ class Mapper:
             if start < bottom:
                 below[:, 0] = carry[min(step, width - 1)]
                 at = origins[start:bottom] + step
-                incoming = (last[:, start:bottom] * 7 + below[:, start:bottom] + 8) >> 4
-                indices[at], passed = self._diffuse_pixels(colors.take(at), incoming)
+                words = (errors[:, start:bottom] for errors in (before_last, last, below))
+                indices[at], passed = self._diffuse_pixels(colors.take(at), *words)
                 error[:, start - top :] = (
                     passed if unchanged is None else passed * ~unchanged.take(at)
                 )
-            below[:, top + 1 : bottom + 1] = before_last[:, rows] + last[:, rows] * 5 + error * 3
+            below[:, top + 1 : bottom + 1] = self._spread.handed_down(
+                before_last[:, rows], last[:, rows], error
+            )
             before_last[:, rows], last[:, rows] = last[:, rows], error
             if step > 2 * (height - 1):
                 carry[step - 2 * height + 1] = below[:, height]
         return indices
 
-    def _diffuse_pixels(self, colors: Colors, incoming: Array) -> tuple[Array, Array]:
+    def _diffuse_pixels(
+        self, colors: Colors, before_last: Array, last: Array, above: Array
+    ) -> tuple[Array, Array]:
+        incoming = self._spread.inherited(before_last, last, above)
         source, strength = _planes(colors), self._target.strength
         wanted = _clamped(_clamped(source, *self._box) * 8 + incoming, *self._wanted_range)
         plain = self._tables.undithered.hold(colors)
-        asked = np.where(plain, colors, _with_opacity_of(colors, (wanted + 4) >> 3))
+        levels, zoom = np.where(plain, source, (wanted + 4) >> 3), self._tables.zoom
+        levels[:3] = (levels[:3] >> zoom) + 128 - (128 >> zoom)
+        asked = _with_opacity_of(colors, levels) * (colors != 0)
         indices = self._nearest(asked)
         chosen = self._palette.take(indices, axis=1)
         share = np.array([[strength], [strength], [strength], [0]], np.int32)
@@ -135,7 +163,37 @@ class Mapper:
             partial = share * np.minimum(source[3], chosen[3]) >> 8
             partial[3] = strength
             share = np.where(colors >= OPAQUE, share, partial)
-        return indices, (((wanted - chosen * 8) * share + 128) >> 8) * ~plain
+        return indices, self._spread.kept(
+            ((wanted - chosen * 8) * share + 128) >> 8, above
+        ) * ~plain
+
+
+class _FloydSteinberg:
+    def inherited(self, before_last: Array, last: Array, above: Array) -> Array:
+        return (last * 7 + above + 8) >> 4
+
+    def kept(self, error: Array, above: Array) -> Array:
+        return error
+
+    def handed_down(self, before_last: Array, last: Array, now: Array) -> Array:
+        return before_last + last * 5 + now * 3
+
+
+class _Atkinson:
+    def inherited(self, before_last: Array, last: Array, above: Array) -> Array:
+        return (_lower(before_last + last + above) * 10923 + 32768) >> 16
+
+    def kept(self, error: Array, above: Array) -> Array:
+        return error + above - _lower(above)
+
+    def handed_down(self, before_last: Array, last: Array, now: Array) -> Array:
+        return (
+            _lower(before_last + last + now) + ((last - _lower(last)) >> 16) + (_lower(last) << 16)
+        )
+
+
+def _lower(words: Array) -> Array:
+    return words.astype(np.int16).astype(np.int32)
 
 
 def _planes(colors: Colors) -> Array:

@@ -27,7 +27,7 @@ def from_pillow(image: Image.Image, max_pixels: int, coded: Coded | None = None)
     except OSError as error:
         raise InputError(f"the image is damaged or truncated ({error})") from error
     info, is_grey = image.info, Image.getmodebase(image.mode) == "L"
-    tags = Tags(dpi=_dpi(image), orientation=orientation_of(image), is_grey=is_grey)
+    tags = Tags(dpi=dpi_of(image), orientation=orientation_of(image), is_grey=is_grey)
     icc = info.get("icc_profile")
     icc = icc if isinstance(icc, bytes) else None
     # A profile says more than the numbers, except that it cannot describe HDR.
@@ -95,7 +95,7 @@ def orientation_of(image: Image.Image) -> int:
     return 1
 
 
-def _dpi(image: Image.Image) -> tuple[float, float] | None:
+def dpi_of(image: Image.Image) -> tuple[float, float] | None:
     with contextlib.suppress(Exception):
         # Pillow makes up 72 for a JPEG whose own header has no unit.
         is_made_up = image.format in ("JPEG", "MPO") and image.info.get("jfif_unit") not in (1, 2)

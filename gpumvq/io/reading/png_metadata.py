@@ -5,10 +5,10 @@ import struct
 import zlib
 
 from gpumvq.errors import TooLargeError
+from gpumvq.io.picture import INCHES_A_METRE
 from gpumvq.io.reading.tags import Coded, Tags
 
 MOST_TEXT_BYTES = 64_000_000  # inflated, profile included; an editor's history reaches a few MB
-_INCHES_A_METRE = 1 / 0.0254
 _XMP = b"XML:com.adobe.xmp"
 # Whole EXIF, IPTC or XMP blocks in hex, and single fields, as ImageMagick and ExifTool write them.
 _PLACE_KEYWORD = re.compile(
@@ -27,16 +27,16 @@ def read_tags(chunks: list[tuple[bytes, bytes]], is_grey: bool) -> Tags:
         if name in (b"tEXt", b"zTXt", b"iTXt")
     ]
     by_keyword = {body.partition(b"\0")[0]: text for _, body, text in texts}
-    orientation = _orientation(first.get(b"eXIf"), by_keyword)
+    orientation, dpi = _from_exif(first.get(b"eXIf"), by_keyword)
     text = tuple(
         (name, body)
         for name, body, said in texts
         if _may_pass(body.partition(b"\0")[0], said, orientation)
     )
-    tags = Tags(orientation=orientation, text=text, is_grey=is_grey)
+    tags = Tags(orientation=orientation, dpi=dpi, text=text, is_grey=is_grey)
     if len(size := first.get(b"pHYs", b"")) == 9 and size[8] == 1:
         across, down = struct.unpack_from(">II", size)
-        tags.dpi = across / _INCHES_A_METRE, down / _INCHES_A_METRE
+        tags.dpi = across / INCHES_A_METRE, down / INCHES_A_METRE
     # The first of these that is understood holds, in the order of PNG's third edition.
     code = first.get(b"cICP", b"")
     if (
@@ -93,15 +93,17 @@ def _may_pass(keyword: bytes, text: bytes | None, orientation: int) -> bool:
     return not (is_xmp and _PLACE_IN_XMP.search(text.replace(b"\0", b"")))
 
 
-def _orientation(exif: bytes | None, texts: dict[bytes, bytes | None]) -> int:
+def _from_exif(
+    exif: bytes | None, texts: dict[bytes, bytes | None]
+) -> tuple[int, tuple[float, float] | None]:
     in_hex, xmp = texts.get(b"Raw profile type exif"), texts.get(_XMP) or b""
     if not (exif or in_hex or b"tiff:Orientation" in xmp):
-        return 1
+        return 1, None
     from PIL import Image
 
-    from gpumvq.io.reading.pillow import orientation_of
+    from gpumvq.io.reading.pillow import dpi_of, orientation_of
 
     image = Image.Image()
     found = {"exif": exif, "Raw profile type exif": in_hex and in_hex.decode("latin-1"), "xmp": xmp}
     image.info.update({name: value for name, value in found.items() if value})
-    return orientation_of(image)
+    return orientation_of(image), dpi_of(image)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpumvq.errors import OptionError
 from gpumvq.io.picture import Indexed
-from gpumvq.io.writing import png
+from gpumvq.io.writing import bmp, png
 from gpumvq.io.writing.atomic import whole_file
 from gpumvq.io.writing.png_layout import plain_layout
 from gpumvq.io.writing.zlib_stream import PLAIN
@@ -19,7 +19,8 @@ from gpumvq.progress import unwatched
 if TYPE_CHECKING:
     from PIL import Image
 
-FORMATS = {"png": "png", "gif": "gif", "tif": "tiff", "tiff": "tiff", "webp": "webp"}
+FORMATS = {"png": "png", "gif": "gif", "tif": "tiff", "tiff": "tiff", "webp": "webp", "bmp": "bmp"}
+_USE_A_MATTE = "blend it onto a colour with --matte, such as white, or write PNG or WebP"
 _WEBP_SIDE = 16383
 
 
@@ -30,19 +31,23 @@ def output_format(name: str | os.PathLike[str] | None, format: str | None = None
         return FORMATS[wanted.lower().lstrip(".")]
     except KeyError:
         raise OptionError(
-            f"the format {wanted} cannot hold the result; use png, gif, tiff or webp"
+            f"the format {wanted} cannot hold the result; use png, gif, tiff, webp or bmp"
         ) from None
 
 
 def check_colors(format: str, colors: int) -> None:
-    if format == "gif" and colors > 256:
-        raise OptionError(f"GIF cannot hold {colors} colours, only 256; use fewer, or write PNG")
+    if format in ("gif", "bmp") and colors > 256:
+        raise OptionError(
+            f"{format.upper()} cannot hold {colors} colours, only 256; use fewer, or write PNG"
+        )
 
 
 def check_fits(format: str, picture: Indexed) -> None:
     check_colors(format, len(picture.palette))
     if format == "gif" and ((picture.alphas > 0) & (picture.alphas < 255)).any():
-        raise OptionError("GIF cannot hold partial transparency (alpha); write PNG or WebP")
+        raise OptionError(f"GIF cannot hold partial transparency (alpha); {_USE_A_MATTE}")
+    if format == "bmp" and picture.alphas.min() < 255 and not picture.metadata.matte:
+        raise OptionError(f"BMP cannot hold transparency (alpha); {_USE_A_MATTE}")
 
 
 def save(picture: Indexed, file: str | os.PathLike[str] | IO[bytes], format: str | None) -> None:
@@ -63,6 +68,9 @@ def encode(picture: Indexed, format: str, threads: int | None = None) -> bytes:
         file.write(png.with_metadata(chunks, picture.metadata))
     elif format == "gif":
         file.write(_gif(in_srgb(picture)))
+    elif format == "bmp":
+        check_fits(format, picture)
+        file.write(bmp.encode_bmp(in_srgb(picture)))
     elif format == "tiff":
         image = to_pillow(picture)
         image = image.convert("RGBA") if picture.alphas.min() < 255 else image

@@ -5,14 +5,13 @@ import struct
 import deflate
 import numpy as np
 
-from gpumvq.io.picture import Metadata
+from gpumvq.io.picture import INCHES_A_METRE, Metadata
 from gpumvq.io.png_chunks import Chunk, png_file
 from gpumvq.io.writing.png_layout import Layout
 from gpumvq.io.writing.zlib_stream import compressed
 from gpumvq.progress import Watch
 
 _MOST_CHUNK_BYTES = 1 << 30  # the format allows under 2 GB
-_METRES_AN_INCH = 0.0254
 _SRGB_TRANSFER = 13  # its number in ITU-T H.273
 
 
@@ -48,6 +47,6 @@ def _metadata_chunks(metadata: Metadata) -> list[Chunk]:
                 (b"cHRM", struct.pack(">8I", *(round(v * 1e5) for v in metadata.chromaticity)))
             )
     if metadata.dpi:
-        per_metre = (round(dots / _METRES_AN_INCH) for dots in metadata.dpi)
+        per_metre = (round(dots * INCHES_A_METRE) for dots in metadata.dpi)
         chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
     return [*chunks, *metadata.text]

@@ -29,7 +29,7 @@ class Layout:
         values = self.indices[first:bottom]
         values = values if self.samples is None else look_up(self.samples, values)
         step = values[0, 0].size
-        rows = _packed_rows(values.reshape(len(values), -1), self.depth)
+        rows = packed_rows(values.reshape(len(values), -1), self.depth)
         if self.filter:
             rows[:, 1:] -= _predicted(rows[:, 1:], step, self.filter)
             rows[:, 0] = self.filter
@@ -96,7 +96,8 @@ def _estimate(layout: Layout) -> float:
     )
 
 
-def _packed_rows(values: Array, depth: int) -> Array:
+def packed_rows(values: Array, depth: int) -> Array:
+    """Each after a byte of 0, with its first pixel in the highest bits."""
     per_byte = 8 // depth
     rows = np.zeros((len(values), 1 + -(-values.shape[1] // per_byte)), np.uint8)
     if depth == 8:

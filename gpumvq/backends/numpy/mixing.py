@@ -1,0 +1,44 @@
+"""Moving pixels to what the palette can mix, as in kernels/common/mixes.h."""
+
+import numpy as np
+
+from gpumvq.backends.protocol import MIX_STEP, Mixes
+from gpumvq.color import OPAQUE, Array, Colors, unpack
+
+_SIDE = 255 // MIX_STEP + 1
+
+
+def mixed(colors: Colors, mixes: Mixes, noise: Array | None, strength: int) -> Colors:
+    levels = unpack(colors).T[:3].astype(np.int32, order="C")
+    nodes, weights = _tetrahedra(levels)
+    found = _closest(colors, levels, mixes, nodes, weights)
+    if noise is None or not len(mixes.colors):
+        return found
+    threshold = ((65536 + strength * (2 * noise - 255)) >> 5) * MIX_STEP
+    passed = sum(
+        (shares.take(nodes) * weights).sum(axis=0) <= threshold for shares in mixes.shares.T[:-1]
+    )
+    return np.where(colors >= OPAQUE, mixes.colors.take(passed), found)
+
+
+def _tetrahedra(levels: Array) -> tuple[Array, Array]:
+    """4×N nodes and their weights."""
+    cells, strides = (
+        np.minimum(levels // MIX_STEP, _SIDE - 2),
+        _SIDE ** np.arange(3, dtype=np.int32)[:, None],
+    )
+    keys = (levels - cells * MIX_STEP) << 16 | strides
+    most, least = keys.max(axis=0), keys.min(axis=0)
+    keys = np.stack([most, keys.sum(axis=0, dtype=np.int32) - most - least, least])
+    nodes = np.cumsum([(cells * strides).sum(axis=0), *(keys & 0xFFFF)], axis=0)
+    return nodes, -np.diff(keys >> 16, axis=0, prepend=MIX_STEP, append=0)
+
+
+def _closest(colors: Colors, levels: Array, mixes: Mixes, nodes: Array, weights: Array) -> Colors:
+    fields, whole = mixes.nodes.T, 16 * MIX_STEP
+    heights = sum(fields[4 + c].take(nodes) * levels[c] for c in range(3))
+    moved = colors & OPAQUE
+    for c in range(3):
+        level = levels[c] * whole + (fields[c].take(nodes) * weights).sum(axis=0) + whole // 2
+        moved |= (np.clip(level, 0, 255 * whole) // whole).astype(np.uint32) << 8 * c
+    return np.where((heights > fields[7].take(nodes)).any(axis=0), moved, colors)

@@ -1,0 +1,180 @@
+"""The closest colour that a palette can mix, lightness first, on a grid over all colours.
+
+Seen from afar, dither shows the mean of its entries in sRGB, so it can show any colour in their
+convex hull. For each node of the grid this finds the point of the hull that is closest in Oklab, as
+weights on up to four entries; of several such mixes, the one with the least grain. It is the
+Gilbert-Johnson-Keerthi method, with Oklab linearised anew about each answer. No step uses BLAS,
+whose rounding differs from one processor to the next.
+"""
+
+import functools
+import itertools
+
+import numpy as np
+
+from gpumvq.backends.protocol import MIX_STEP, Mixes
+from gpumvq.color import LUMA, OPAQUE, Array, Colors, smooth_oklab, unpack
+
+_LIGHTNESS = 3.0  # how much more an error of lightness counts than one of colour
+# From sRGB's channels to about Oklab's axes, as they are at mid grey.
+_FLAT = np.array([[0.25, 0.3, 0.11], [0.53, -0.41, 0.2], [0.08, 0.11, -0.31]]) * [_LIGHTNESS, 1, 1]
+_ROUNDS = 3  # of linearising
+_MOST_STEPS = 40  # in a round; each adds an entry, and ten are seldom needed
+_GRAIN = (
+    0.00004  # the weight of a mix's variance: enough to choose, and it shifts no mean by a level
+)
+_LEAST_GAIN = 10 * _GRAIN  # so that rounding cannot keep a node going
+_CHROMA_GRAIN = 1.5  # above 1, so that a grey is mixed of greys where there are any
+_OUTSIDE = 0.6  # levels from the hull, beyond what `_GRAIN` accounts for
+MOST_BY_WEIGHT = 64  # entries; more lie closer than the nodes do, and their neighbours mix better
+_SLACK, _THIN = 8, 0.98  # levels; but not with this share of nodes outside, as around a grey scale
+_MOST_CORNERS = 256
+_SUBSETS = np.array([s for s in itertools.product((0, 1), repeat=4) if sum(s) < 4], np.bool_)
+# For each subset, the places of its members, filled up to three with the place 4.
+_MEMBERS = np.array([[*np.flatnonzero(subset), 4, 4, 4][:3] for subset in _SUBSETS])
+
+
+def mixes_of(colors: Colors, space: str) -> Mixes | None:
+    """None if the palette has no opaque entry."""
+    opaque = np.unique(colors[colors >= OPAQUE])
+    return _mixes(opaque.tobytes(), space) if len(opaque) else None
+
+
+@functools.lru_cache(maxsize=16)
+def _mixes(packed: bytes, space: str) -> Mixes:
+    colors = np.frombuffer(packed, np.uint32)
+    colors = colors[np.argsort((unpack(colors)[:, :3] * np.array(LUMA)).sum(axis=1), kind="stable")]
+    entries = _corners(unpack(colors)[:, :3].astype(np.float64))
+    side = 255 // MIX_STEP + 1
+    nodes = np.indices((side,) * 3).reshape(3, -1)[::-1].T * float(MIX_STEP)
+    places, weights = np.zeros((len(nodes), 4), np.intp), np.tile([1.0, 0, 0, 0], (len(nodes), 1))
+    solve = functools.partial(_closest_mixes, entries, places, weights)
+    # Oklab is too steep near black to set out from there, so a flat likeness of it comes first.
+    slopes = np.tile(_FLAT if space == "oklab" else np.eye(3), (len(nodes), 1, 1))
+    mixed = solve(nodes, np.zeros_like(nodes), slopes)
+    error = _dot(slopes.swapaxes(1, 2), (mixed - nodes)[:, None])
+    if space == "oklab":
+        wanted, seen = _seen(nodes), _seen(mixed)
+        for _ in range(_ROUNDS):
+            slopes = np.stack([_seen(mixed + step) - seen for step in np.eye(3)], axis=1)
+            ahead = solve(mixed, seen - wanted, slopes)
+            # Oklab is curved, so a whole step may go too far.
+            tries = [mixed + share * (ahead - mixed) for share in (1, 1 / 2, 1 / 6)]
+            all_seen = np.stack([*map(_seen, tries), seen])
+            best = _dot(all_seen - wanted, all_seen - wanted).argmin(axis=0), np.arange(len(nodes))
+            mixed, seen = np.stack([*tries, mixed])[best], all_seen[best]
+        error = seen - wanted
+        solve(mixed, np.zeros_like(nodes), slopes)
+    # The direction in which the error grows fastest is normal to the hull.
+    normals = -_dot(slopes, error[:, None])
+    normals /= np.sqrt(_dot(normals, normals))[:, None] + 1e-12
+    is_outside = _dot(nodes - mixed, nodes - mixed) > _OUTSIDE**2
+    normals = np.rint(normals * 1024) * is_outside[:, None]
+    bounds = _dot(entries, normals[:, None]).max(axis=1)
+    # Far from the hull, the slope may not lead away from it. All around such a node is outside.
+    is_astray = is_outside & (_dot(nodes, normals) <= bounds)
+    normals[is_astray], bounds[is_astray] = 0, -1
+    moves = np.rint((mixed - nodes) * 16) * is_outside[:, None]
+    table = np.column_stack([moves, np.zeros(len(nodes)), normals, bounds]).astype(np.int32)
+    if len(colors) > MOST_BY_WEIGHT:
+        # Among many entries, diffusion finds its way to a colour just outside better than the grid.
+        table[:, 7] += _SLACK * 1024 * (~is_astray & (is_outside.mean() < _THIN))
+        return Mixes(table, colors[:0], np.zeros((len(nodes), 0), np.int32))
+    shares = np.zeros((len(nodes), len(colors)))
+    np.add.at(shares, (np.arange(len(nodes))[:, None], places), weights)
+    return Mixes(table, colors, np.rint(np.cumsum(shares, axis=1) * 4096).astype(np.int32))
+
+
+def _closest_mixes(
+    entries: Array, places: Array, weights: Array, about: Array, error: Array, slopes: Array
+) -> Array:
+    _Problem(entries, about, error, slopes).solve(places, weights)
+    return _dot(entries[places].swapaxes(1, 2), weights[:, None])
+
+
+def _seen(colors: Array) -> Array:
+    return smooth_oklab(colors) * [255 * _LIGHTNESS, 255, 255]
+
+
+def _dot(a: Array, b: Array) -> Array:
+    """Along the last axis, which is short. It is quicker than a product and a sum."""
+    return functools.reduce(np.add, (a[..., i] * b[..., i] for i in range(a.shape[-1])))
+
+
+def _corners(entries: Array) -> Array:
+    """Of a large palette, the entries that reach furthest in some direction."""
+    if len(entries) <= _MOST_CORNERS:
+        return entries
+    directions = np.indices((7, 7, 7)).reshape(3, -1).T - 3.0
+    return entries[np.unique([_dot(entries, direction).argmax() for direction in directions])]
+
+
+class _Problem:
+    """For each node, the weights with the least squared error plus a little of their variance."""
+
+    def __init__(self, entries: Array, about: Array, error: Array, slopes: Array) -> None:
+        self._entries, self._about, self._error, self._slopes = entries, about, error, slopes
+
+    def _offsets(self, colors: Array, nodes: Array) -> Array:
+        """The error of each node, were it to show each of its N×M×3 colours."""
+        moves = (colors - self._about[nodes, None])[:, :, None]
+        return self._error[nodes, None] + _dot(moves, self._slopes[nodes, None].swapaxes(2, 3))
+
+    def _grain(self, colors: Array, nodes: Array) -> Array:
+        moves = colors - self._about[nodes, None]
+        grey = (moves[..., 0] + moves[..., 1] + moves[..., 2]) ** 2 / 3
+        return _GRAIN * (grey + _CHROMA_GRAIN**2 * (_dot(moves, moves) - grey))
+
+    def solve(self, places: Array, weights: Array) -> None:
+        """Improves the mixes in place, an entry at a time."""
+        nodes = np.arange(len(places))
+        for _ in range(_MOST_STEPS):
+            own = self._entries[places[nodes]]
+            points, grains = self._offsets(own, nodes), self._grain(own, nodes)
+            error = _dot(points.swapaxes(1, 2), weights[nodes, None])
+            pull = _dot(self._slopes[nodes], error[:, None])
+            gradient = 2 * _dot(self._entries, pull[:, None]) + self._grain(self._entries, nodes)
+            entering = gradient.argmin(axis=1)
+            held = np.take_along_axis(gradient, places[nodes], axis=1)
+            gains = _dot(held, weights[nodes]) - gradient.min(axis=1) > _LEAST_GAIN
+            nodes, entering = nodes[gains], entering[gains]
+            if not len(nodes):
+                return
+            new = self._entries[entering, None]
+            corners = np.concatenate([points[gains], self._offsets(new, nodes)], axis=1)
+            members, shares = _best_face(
+                corners, np.hstack([grains[gains], self._grain(new, nodes)])
+            )
+            all_places = np.column_stack([places[nodes], entering])
+            places[nodes] = np.column_stack([np.take_along_axis(all_places, members, 1), entering])
+            weights[nodes] = np.column_stack([shares, 1 - shares.sum(axis=1)])
+
+
+def _best_face(corners: Array, grains: Array) -> tuple[Array, Array]:
+    """Of the faces that have the last of five corners: the best one's others, and their weights."""
+    # Nodes go last, since NumPy is slow along a short axis.
+    corners, grains = np.ascontiguousarray(corners.T), np.ascontiguousarray(grains.T)
+    edges = corners - corners[:, 4:]
+    gram = (edges[:, :, None] * edges[:, None]).sum(axis=0)
+    slope = -(edges * corners[:, 4:]).sum(axis=0) - (grains - grains[4]) / 2
+    one, two, three = _MEMBERS.T
+    a, d, f = (gram[i, i] + (i == 4)[:, None] for i in (one, two, three))
+    b, c, e = gram[one, two], gram[one, three], gram[two, three]
+    u, v, w = slope[one], slope[two], slope[three]
+    # Cramer's rule for the symmetric matrix with rows a b c, b d e and c e f.
+    minors = (
+        d * f - e * e,
+        c * e - b * f,
+        b * e - c * d,
+        a * f - c * c,
+        b * c - a * e,
+        a * d - b * b,
+    )
+    determinant = a * minors[0] + b * minors[1] + c * minors[2]
+    is_solid = determinant > 1e-9 * a * d * f
+    rows = (0, 1, 2), (1, 3, 4), (2, 4, 5)
+    shares = np.stack([minors[i] * u + minors[j] * v + minors[k] * w for i, j, k in rows])
+    shares /= np.where(is_solid, determinant, 1)
+    is_valid = is_solid & (shares.min(axis=0) >= 0) & (shares.sum(axis=0) <= 1)
+    best = np.where(is_valid, shares[0] * u + shares[1] * v + shares[2] * w, -1).argmax(axis=0)
+    return _MEMBERS[best], shares[:, best, np.arange(len(best))].T

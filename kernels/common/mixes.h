@@ -1,0 +1,84 @@
+// Moving a pixel to the closest colour that the palette can mix. gpumvq/palette/mixes.py finds that
+// for the nodes of a grid, and a pixel takes it from the corners of the tetrahedron that it is in.
+#pragma once
+#include "common/dither.h"
+
+namespace gpumvq {
+
+constexpr int MIX_STEP = 17, MIX_SIDE = 255 / MIX_STEP + 1, NODE_WORDS = 8;
+
+struct Tetrahedron {
+    int nodes[4], weights[4];  // the weights add up to MIX_STEP
+
+    GPUMVQ_INLINE explicit Tetrahedron(u32 color) {
+        int keys[3], node = 0;  // how far each channel is into its cell, and the stride along it
+        for (int c = 0, stride = 1; c < 3; ++c, stride *= MIX_SIDE) {
+            const int cell = lesser(channel(color, c) / MIX_STEP, MIX_SIDE - 2);
+            keys[c] = (channel(color, c) - cell * MIX_STEP) << 16 | stride, node += cell * stride;
+        }
+        const int most = greater(keys[0], greater(keys[1], keys[2])),
+                  least = lesser(keys[0], lesser(keys[1], keys[2]));
+        const int sorted[] = {MIX_STEP << 16, most, keys[0] + keys[1] + keys[2] - most - least,
+                              least, 0};
+        for (int i = 0; i < 4; ++i) {
+            nodes[i] = node += sorted[i] & 0xFFFF;
+            weights[i] = (sorted[i] >> 16) - (sorted[i + 1] >> 16);
+        }
+    }
+};
+
+// A view of the words that gpumvq.backends.tables.mix_words packs.
+struct Mixes {
+    int size;
+    const int *nodes, *colors, *shares;
+
+    GPUMVQ_INLINE explicit Mixes(const int* words)
+        : size(words[0]),
+          nodes(words + 1),
+          colors(nodes + NODE_WORDS * MIX_SIDE * MIX_SIDE * MIX_SIDE),
+          shares(colors + size) {}
+
+    // A colour on the inner side of all four planes is one that can be mixed, and stays as it is.
+    GPUMVQ_INLINE u32 closest(u32 color, const Tetrahedron& around) const {
+        int moves[3] = {}, outside = 0;
+        for (int i = 0; i < 4; ++i) {
+            const int* node = nodes + NODE_WORDS * around.nodes[i];
+            int height = 0;
+            for (int c = 0; c < 3; ++c)
+                moves[c] += around.weights[i] * node[c], height += channel(color, c) * node[4 + c];
+            outside |= height > node[7];
+        }
+        if (!outside) return color;
+        constexpr int WHOLE = 16 * MIX_STEP;
+        u32 moved = color & OPAQUE;
+        for (int c = 0; c < 3; ++c)
+            moved |=
+                u32(clamp(channel(color, c) * WHOLE + moves[c] + WHOLE / 2, 0, 255 * WHOLE) / WHOLE)
+                << 8 * c;
+        return moved;
+    }
+
+    // The first entry at which the weights so far pass the mask's value.
+    GPUMVQ_INLINE u32 by_weight(const Tetrahedron& around, int noise, int strength) const {
+        const int threshold = ((65536 + strength * (2 * noise - 255)) >> 5) * MIX_STEP;
+        int low = 0;
+        for (int span = size; span > 1; span -= span / 2) {
+            int sum = 0;
+            for (int i = 0; i < 4; ++i)
+                sum += around.weights[i] * shares[around.nodes[i] * size + low + span / 2 - 1];
+            low += sum <= threshold ? span / 2 : 0;
+        }
+        return u32(colors[low]);
+    }
+};
+
+// `noise` is the mask's value, or -1 for diffusion.
+GPUMVQ_INLINE u32 mixed_pixel(const Mixes& mixes, const Target& target, u32 color, int noise) {
+    if (target.undithered.has(color)) return color;
+    const Tetrahedron around(color);
+    if (noise >= 0 && mixes.size && is_opaque(color))
+        return mixes.by_weight(around, noise, target.strength);
+    return mixes.closest(color, around);
+}
+
+}  // namespace gpumvq
