@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from gpumvq.errors import BackendError, Error, InputError, OptionError
 
 if TYPE_CHECKING:
+    from gpumvq import dask as dask
     from gpumvq.compressor import compress
     from gpumvq.matlab import rgb2ind
     from gpumvq.palette.tree import Partition, partition
@@ -45,13 +46,17 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name == "dask":
         return importlib.import_module("gpumvq.dask")
     if name not in _HOMES:
         raise AttributeError(f"module 'gpumvq' has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(f"gpumvq.{_HOMES[name]}"), name)
     return value
+
+
+if not TYPE_CHECKING:  # so that a type checker still finds a misspelt name
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import IO, Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from gpumvq.io.palettes.reading import resolve_palette
-from gpumvq.io.reading.source import ImageSource
+from gpumvq.io.reading.source import ImageSource, Shaped
 from gpumvq.options import Options
 
 P = ParamSpec("P")
@@ -19,6 +19,10 @@ Returned = TypeVar("Returned", covariant=True)
 
 class ImageFunction(Protocol[P, Returned]):
     def __call__(self, image: ImageSource, *args: P.args, **kwargs: P.kwargs) -> Returned: ...
+
+
+class ArrayFunction(Protocol[P, Returned]):
+    def __call__(self, array: Shaped, *args: P.args, **kwargs: P.kwargs) -> Returned: ...
 
 
 class ClipFunction(Protocol[P]):
@@ -39,6 +43,12 @@ def make_options(kind: Callable[..., Kind], *args: Any, **kwargs: Any) -> Kind:
 def image_function(
     kind: Callable[P, Kind],
 ) -> Callable[[Callable[[ImageSource, Kind], T]], ImageFunction[P, T]]:
+    return functools.partial(spread_options, kind)
+
+
+def array_function(
+    kind: Callable[P, Kind],
+) -> Callable[[Callable[[Shaped, Kind], T]], ArrayFunction[P, T]]:
     return functools.partial(spread_options, kind)
 
 

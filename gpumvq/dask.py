@@ -1,16 +1,19 @@
 """Quantizing a Dask array that may be larger than memory."""
 
+import collections
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gpumvq import backends
-from gpumvq.arguments import make_options
+from gpumvq.arguments import array_function
 from gpumvq.backends import arrays
 from gpumvq.backends.protocol import DIFFUSED, Backend, Counting, Histogram, Tile
 from gpumvq.color import on_matte
 from gpumvq.errors import InputError, WrongTypeError, missing_extra
+from gpumvq.io.reading.source import Shaped
 from gpumvq.options import Options
 from gpumvq.palette import Palette
 from gpumvq.palette.mapped import Mapped
@@ -19,8 +22,9 @@ from gpumvq.result import Result
 
 try:
     import dask.array
-    from dask.base import optimize
-    from dask.delayed import delayed
+    from dask.delayed import Delayed, delayed
+    from dask.local import get_sync
+    from dask.optimization import cull
     from distributed import futures_of
 except ImportError as error:
     raise missing_extra("gpumvq.dask", "dask") from error
@@ -32,13 +36,13 @@ _FAN_IN = 8  # histograms summed by one task
 _READ_AHEAD = 3  # tiles loaded before their turn, which hides the loading
 
 
-def quantize(array: Any, colors: int = 256, **options: Any) -> Result:
+@array_function(Options)
+def quantize(array: Shaped, settings: Options) -> Result:
     """`gpumvq.quantize` for a Dask array, with the same options and the same bytes.
 
     The palette is computed now, in two to four passes over the array. The indices are a lazy
     Dask array. With diffusion its tiles are computed one after another.
     """
-    settings = make_options(Options, colors, **options)
     tiles = _in_tiles(array)
     if settings.matte and tiles.shape[2] == 4:
         tiles = tiles.map_blocks(_matted, settings.matte_color, dtype=np.uint8)
@@ -81,12 +85,11 @@ def _lazy_indices(
     target = palette.target(options)
     task = delayed(functools.partial(_assign, palette, options), nout=2)
     carries = [np.zeros((tiles.shape[1], 4), np.int32) if target.dither in DIFFUSED else None]
-    parts, is_in_memory = [], bool(futures_of(tiles))
+    parts, waits = [], target.dither in DIFFUSED and not futures_of(tiles)
+    loaders = _loaders(blocks) if waits else []
     for number, (block, top, height) in enumerate(zip(blocks, tops, tiles.chunks[0], strict=True)):
-        if len(carries) > _READ_AHEAD and not is_in_memory:
-            # Left alone, idle workers would load every tile long before its turn.
-            load = functools.partial(_load, optimize(tiles.blocks[number])[0])
-            block = delayed(load)(carries[-_READ_AHEAD])
+        if waits:  # left alone, idle workers would load every tile long before its turn
+            block = loaders[number](carries[max(0, len(carries) - _READ_AHEAD)])
         indices, carry = task(block, top, carries[-1])
         if target.dither in DIFFUSED:
             carries.append(carry)
@@ -99,8 +102,36 @@ def _matted(block: Any, matte: Any) -> Any:
     return on_matte(arrays.host_bytes(block), matte, keeps_clear=True)
 
 
-def _load(tile: Any, _after: Any) -> Any:
-    return tile.compute(scheduler="sync")
+def _loaders(blocks: list[Any]) -> list[Callable[[Any], Any]]:
+    """For each tile, a function that gives it delayed until after something else.
+
+    The tasks that a tile alone needs become one. Those that several need stay apart, and run once.
+    """
+    graph = dict(blocks[0].dask)
+    needs = [cull(graph, [block.key])[1] for block in blocks]
+    users = collections.Counter(key for own in needs for key in own)
+
+    def loader(key: Any, needed: dict[Any, Any]) -> Callable[[Any], Any]:
+        own = {name: graph[name] for name in needed if users[name] == 1}
+        shared = list(
+            {name for user in own for name in needed[user] if name not in own} if own else [key]
+        )
+        inputs = [Delayed(name, cull(graph, [name])[0]) for name in shared]
+        load = delayed(functools.partial(_load, own, key, shared))
+        return lambda after: load(after, *inputs)
+
+    return [loader(block.key, needed) for block, needed in zip(blocks, needs, strict=True)]
+
+
+def _load(graph: dict[Any, Any], key: Any, names: list[Any], _after: Any, *values: Any) -> Any:
+    given = {
+        name: (functools.partial(_same, value),) for name, value in zip(names, values, strict=True)
+    }
+    return get_sync(graph | given, key)
+
+
+def _same(value: Any) -> Any:
+    return value
 
 
 def _count(how: Counting, options: Options, block: Any, top: int) -> tuple[Histogram, set[str]]:

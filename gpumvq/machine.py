@@ -7,12 +7,44 @@ from typing import Any
 
 import gpumvq
 
+_GROUPS, _OWN_GROUP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
 
 def cores() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The cores that this process may use, within its container's quota."""
+    count = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    return min(count, _quota() or count)
+
+
+@functools.cache
+def _quota() -> int | None:
+    """The least of those of the process's control group and its parents, in either version."""
+    folders = {_GROUPS, _GROUPS / "cpu"}
+    for _, controllers, name in (
+        line.split(":", 2) for line in _words(_OWN_GROUP) if line.count(":") > 1
+    ):
+        if "cpu" in controllers.split(",") or not controllers:
+            group = Path(name.lstrip("/"))
+            folders |= {
+                _GROUPS / ("cpu" if controllers else "") / p for p in (group, *group.parents)
+            }
+    quotas = []
+    for folder in folders:
+        words = _words(folder / "cpu.max") or _words(folder / "cpu.cfs_quota_us") + _words(
+            folder / "cpu.cfs_period_us"
+        )
+        if len(words) == 2 and all(word.isdecimal() and int(word) for word in words):
+            quotas.append(-(-int(words[0]) // int(words[1])))
+    return min(quotas, default=None)
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except (OSError, ValueError):
+        return []
 
 
 @functools.cache
@@ -27,5 +59,7 @@ def extension() -> Any:
 
 def why_no_extension() -> str:
     notes = [Path(folder, "native_skipped.txt") for folder in gpumvq.__path__]
-    reason = next((note.read_text() for note in notes if note.exists()), "it was not built")
+    reason = next(
+        (note.read_text() for note in notes if note.exists()), "its build failed at install time"
+    )
     return f"{reason}; install g++ or clang++ and Python's headers, then reinstall gpumvq"

@@ -1,14 +1,15 @@
 """`rgb2ind`, for people who come from MATLAB."""
 
 import numbers
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gpumvq.backends import arrays
 from gpumvq.color import Array
 from gpumvq.errors import InputError, OptionError
+from gpumvq.io.reading.source import Shaped
 from gpumvq.options import MAX_COLORS, Dither
 from gpumvq.options.rules import whole
 from gpumvq.quantizer import quantize
@@ -16,7 +17,9 @@ from gpumvq.quantizer import quantize
 _MOST_STEPS = 1 << 20  # finer than any input type, and the codes still fit int64
 
 
-def rgb2ind(rgb: Any, spec: Any, dithering: str = "dither") -> tuple[Array, NDArray[np.float64]]:
+def rgb2ind(
+    rgb: Shaped, spec: ArrayLike, dithering: Literal["dither", "nodither"] = "dither"
+) -> tuple[NDArray[np.uint8 | np.uint16], NDArray[np.float64]]:
     """Zero-based indices and a float colormap, for an H×W×3 image.
 
     `spec` is an integer (minimum variance, with at most so many colours), a float `tol` in 0 to 1
@@ -24,20 +27,20 @@ def rgb2ind(rgb: Any, spec: Any, dithering: str = "dither") -> tuple[Array, NDAr
     """
     if not isinstance(dithering, str) or dithering not in ("dither", "nodither"):
         raise OptionError(f"dithering must be 'dither' or 'nodither', not {dithering!r}")
-    rgb = arrays.checked(rgb)
-    if rgb.shape[2] != 3:
-        raise InputError(f"rgb2ind takes an image of shape H×W×3, not {rgb.shape}")
+    pixels = arrays.checked(rgb)
+    if pixels.shape[2] != 3:
+        raise InputError(f"rgb2ind takes an image of shape H×W×3, not {pixels.shape}")
     dither: Dither = "diffusion" if dithering == "dither" else "none"
     if not isinstance(spec, numbers.Real):
         colormap = _checked_colormap(spec)
-        return _mapped(rgb, colormap, dither), colormap
+        return _mapped(pixels, colormap, dither), colormap
     value, is_whole = float(spec), isinstance(spec, numbers.Integral)
     if not is_whole and 0 < value <= 1:
-        return _uniform(arrays.to_host(rgb), int(min(1 / value, _MOST_STEPS)), dither)
+        return _uniform(arrays.to_host(pixels), int(min(1 / value, _MOST_STEPS)), dither)
     if not is_whole and not (value > 1 and value.is_integer()):
         raise OptionError(f"tol must be above 0 and at most 1, not {spec!r}")
     colors = whole("n", int(value), 1, MAX_COLORS)
-    result = quantize(rgb, colors, space="srgb", dither=dither)
+    result = quantize(pixels, colors, space="srgb", dither=dither)
     return result.indices, result.palette / 255
 
 

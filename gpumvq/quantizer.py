@@ -1,8 +1,10 @@
 """The pipeline: read, count the colours, design a palette, map the pixels."""
 
 import functools
+import reprlib
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -29,7 +31,7 @@ from gpumvq.result import Result
 def quantize(image: ImageSource, options: Options) -> Result:
     """Reduces an image to a palette.
 
-    image: a path, binary file object, Pillow image, or NumPy, CuPy or DLPack array
+    image: a path, a binary file or its bytes, a Pillow image, or a NumPy, CuPy or DLPack array
     """
     return quantize_image(image, options, Palette.given(options))
 
@@ -47,6 +49,19 @@ class Quantizer:
     def palette(self) -> NDArray[np.uint8] | None:
         """The given or fitted palette, K×3 or K×4; None if each image gets its own."""
         return self._fixed.entries() if self._fixed else None
+
+    def __repr__(self) -> str:
+        values = {
+            option.name: (getattr(self._options, option.name), option.default)
+            for option in fields(Options)
+        }
+        words = [
+            f"{name}={reprlib.repr(value)}"
+            for name, (value, usual) in values.items()
+            if value != usual or name == "colors"
+        ]
+        is_fitted = self._fixed and not self._fixed.is_given
+        return f"Quantizer({', '.join(words)})" + (" with a fitted palette" if is_fitted else "")
 
     def quantize(self, image: ImageSource) -> Result:
         return quantize_image(image, self._options, self._fixed)
@@ -81,6 +96,11 @@ def quantize_image(image: Any, options: Options, fixed: Palette | None) -> Resul
 def picture_for(image: Any, options: Options, fixed: Palette | None) -> Picture:
     if is_pillow_image(image) and getattr(image, "is_animated", False) and image.tell() == 0:
         message = "only the first frame of this animation is quantized; see gpumvq.animate"
+        warnings.warn(message, stacklevel=5)
+    shape: Any = getattr(image, "shape", ())
+    if len(shape) == 2 and shape[1] in (3, 4) and shape[0] > shape[1]:
+        message = f"an array of shape {tuple(shape)} is taken as a grey image; "
+        message += "for a list of colours, pass pixels[None]"
         warnings.warn(message, stacklevel=5)
     # A palette that outlives one image is in sRGB, whatever that image's profile.
     return _opened(image, options, to_srgb=fixed is not None)

@@ -1,15 +1,17 @@
 """What quantizing returns."""
 
 import functools
+import io
 import os
 from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from gpumvq import backends
 from gpumvq.backends.arrays import to_host
+from gpumvq.color import count_entries
 from gpumvq.io.picture import Indexed, Metadata
 from gpumvq.options import Options
 from gpumvq.palette import quality
@@ -27,7 +29,7 @@ class Result:
     """
 
     def __init__(self, mapped: Mapped, options: Options, metadata: Metadata | None = None) -> None:
-        self.indices: Any = mapped.indices
+        self.indices: NDArray[np.uint8 | np.uint16] = mapped.indices
         self.palette: NDArray[np.uint8] = mapped.palette.entries(mapped.channels)
         self.backend: str = mapped.backend
         if (
@@ -42,6 +44,25 @@ class Result:
         """The level reached, from 0 to 100, on about the scale of pngquant's --quality."""
         return quality.level(backends.cpu(1), *self._judged)
 
+    @functools.cached_property
+    def shares(self) -> NDArray[np.float64]:
+        """Each palette entry's share of the pixels."""
+        return count_entries(to_host(self.indices), len(self.palette)) / self.indices.size
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        if copy is False:
+            raise ValueError("a Result holds indices, so its picture is always a copy")
+        return np.asarray(self.to_array(), dtype)
+
+    def _repr_png_(self) -> bytes:
+        """What a notebook shows."""
+        self.save(file := io.BytesIO(), "png")
+        return file.getvalue()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The sample by which the quality is judged would be most of a small picture's pickle.
+        return vars(self) | {"quality": self.quality, "_judged": None}
+
     def to_array(self) -> NDArray[np.uint8]:
         """The picture as a NumPy array, H×W×3 or H×W×4."""
         return indexed(self).to_array()
@@ -53,7 +74,7 @@ class Result:
         return to_pillow(indexed(self))
 
     def save(self, file: str | os.PathLike[str] | IO[bytes], format: str | None = None) -> None:
-        """Writes PNG, GIF, TIFF or WebP, by `format` or else the name. A path is replaced whole."""
+        """Writes PNG, GIF, TIFF, WebP or BMP, by `format` or the name. A path is replaced whole."""
         from gpumvq.io.writing.formats import save
 
         save(indexed(self), file, format)

@@ -3,8 +3,6 @@ project(gpumvq LANGUAGES NONE)
 
 set(GPUMVQ_SANITIZE "" CACHE STRING "Value for -fsanitize, such as address,undefined")
 
-install(DIRECTORY common cuda DESTINATION gpumvq/kernels)
-
 # The package works without the extension, so a missing tool is noted for `gpumvq doctor`.
 macro(skip_extension reason)
   message(WARNING "gpumvq is installed without its native back end: ${reason}")
@@ -36,6 +34,11 @@ target_compile_features(_native PRIVATE cxx_std_17)
 target_compile_definitions(_native PRIVATE GPUMVQ_VECTOR_CHANNELS)
 target_compile_options(_native PRIVATE -O3 -fno-math-errno -Wall -Wextra)
 target_link_libraries(_native PRIVATE Threads::Threads)
+if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC cannot align the stack for wide vectors on Windows, and would fault on them.
+  target_compile_options(_native PRIVATE -Wa,-muse-unaligned-vector-move)
+  target_link_options(_native PRIVATE -static)
+endif()
 if(GPUMVQ_SANITIZE)
   target_compile_options(_native PRIVATE -O1 -g -fsanitize=${GPUMVQ_SANITIZE} -fno-sanitize-recover=all)
   target_link_options(_native PRIVATE -fsanitize=${GPUMVQ_SANITIZE})

@@ -95,3 +95,13 @@ def browser():
     with sync_playwright() as playwright:
         no_names = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         yield playwright.chromium.launch(executable_path=chromium, args=[no_names])
+
+
+@pytest.fixture(params=range(3), ids=["baseline", "avx2", "avx512"])
+def instructions(request):
+    best = machine.extension().vector_level()
+    if request.param > best:
+        pytest.skip("this processor lacks them")
+    machine.extension().limit_vector_level(request.param)
+    yield
+    machine.extension().limit_vector_level(best)

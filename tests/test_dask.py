@@ -116,3 +116,22 @@ def test_no_scheduler_is_a_clear_error(run, tmp_path, monkeypatch):
         status, _, errors = run("quantize", "a.png", "--scheduler", address)
     assert status == 1
     assert "no Dask scheduler answers" in errors
+
+
+@pytest.mark.parametrize("sharing", ["a mean", "columns", "none"])
+def test_diffusion_reads_each_chunk_once(sharing):
+    reads = []
+
+    def read(block, block_id):
+        reads.append(block_id)
+        return block
+
+    pixels = photo(60, 80)
+    source = dask.array.from_array(pixels, (80, 6, 3) if sharing == "columns" else (2, 60, 3))
+    source = source.map_blocks(read, meta=pixels[:0]).rechunk((2, 60, 3))
+    source = (source // 2 + source.mean().astype(np.uint8) // 2) if sharing == "a mean" else source
+    expected = gpumvq.quantize(source.compute(scheduler="sync"), 8)
+    result = gpumvq.dask.quantize(source, 8)
+    reads.clear()
+    np.testing.assert_array_equal(result.indices.compute(scheduler="sync"), expected.indices)
+    assert len(reads) == len(set(reads)) == (10 if sharing == "columns" else 40)

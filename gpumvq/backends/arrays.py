@@ -1,5 +1,6 @@
 """The arrays that callers bring: checking them, and turning them into bytes on the host."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,10 @@ from gpumvq.color import Array
 from gpumvq.errors import InputError, WrongTypeError, missing_extra
 
 _DLPACK_CUDA = (2, 13)  # device and managed memory
+_FOR_SEVERAL = (
+    "; for several images, use [gpumvq.quantize(image) for image in images], "
+    "or gpumvq.Quantizer().fit(images) for one palette"
+)
 _CHUNK = 1 << 18
 
 
@@ -36,7 +41,9 @@ def with_channel_axis(array: Any) -> Any:
     if array.ndim == 2:
         array = array[:, :, None]
     if array.ndim != 3 or array.shape[2] not in (1, 3, 4):
-        hint = "; move the channels last" if array.ndim == 3 and array.shape[0] in (3, 4) else ""
+        is_planar = array.ndim == 3 and array.shape[0] in (1, 3, 4)
+        hint = "; move the channels last, as with image.permute(1, 2, 0)" * is_planar
+        hint += _FOR_SEVERAL * (array.ndim == 4)
         raise InputError(f"an image has shape H×W, H×W×3 or H×W×4, not {array.shape}{hint}")
     if array.size == 0:
         raise InputError(f"the image is empty: its shape is {array.shape}")
@@ -59,8 +66,9 @@ def _as_array(image: Any) -> Any:
         raise InputError(f"the array cannot be shared through DLPack: {error}") from error
     if hasattr(image, "__array__") or hasattr(image, "__array_interface__"):
         return np.asarray(image)
+    hint = f"; for pixels, pass np.uint8(pixels){_FOR_SEVERAL}" * isinstance(image, Iterable)
     raise WrongTypeError(
-        f"an image is a path, a file object, a Pillow image or an array, not {type(image).__name__}"
+        f"an image is a path, a file, a Pillow image or an array, not {type(image).__name__}{hint}"
     )
 
 

@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent import futures
@@ -17,12 +18,15 @@ from gpumvq.machine import cores
 PIXELS_IN_FLIGHT = 128_000_000  # about 1 GB; a larger image runs alone
 # Designing a palette holds the GIL. Processes avoid that, once enough files repay their start.
 JOBS_PER_PROCESS = 16
+_MOST_ON_WINDOWS = 61  # processes that one can wait for there
 
 
 def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Record]:
     """The jobs' records, as they finish."""
     all_threads = recipe.options.threads or cores()
-    workers = min(all_threads, len(jobs))
+    workers = min(
+        all_threads, len(jobs), _MOST_ON_WINDOWS if sys.platform == "win32" else len(jobs)
+    )
     if workers <= 1:
         yield from (process(job, recipe, replace) for job in jobs)
         return

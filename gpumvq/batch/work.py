@@ -1,5 +1,6 @@
 """One file's work, from its bytes to a record of what happened."""
 
+import os
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,7 @@ class Recipe:
     fixed: Palette | None = None
     least_quality: float = 0
     skip_if_larger: bool = False
+    keeps_time: bool = False
 
 
 def convert(
@@ -62,9 +64,13 @@ def settled_early(job: Job, replace: bool, skip_existing: bool) -> Record | None
 def process(job: Job, recipe: Recipe, replace: bool, watch: Watch = unwatched) -> Record:
     """Never raises: a batch goes on after any one file."""
     try:
-        data, facts = convert(job.early or job.source, job.source.stat().st_size, recipe, watch)
+        data, facts = convert(
+            job.early or job.source, (status := job.source.stat()).st_size, recipe, watch
+        )
         if data is not None:
             _store(job, data, replace)
+            if recipe.keeps_time:
+                os.utime(job.output, ns=(status.st_atime_ns, status.st_mtime_ns))
     except Exception as error:
         return failed(job, error)
     return new_record(job) | facts

@@ -11,6 +11,7 @@ import gpumvq
 from gpumvq import backends
 from gpumvq.machine import cores, extension
 
+_VECTORS = "", " (AVX2)", " (AVX-512)"
 _EXTRAS = {"video": "av", "service": "fastapi", "dask": "distributed", "heic": "pi_heif"}
 
 
@@ -22,7 +23,7 @@ def run(_: argparse.Namespace) -> int:
     print("\nBack ends")
     faults = {name: backends.why_not(name) for name in ("cuda", "native", "numpy")}
     for name, fault in faults.items():
-        detail = " (AVX2)" if name == "native" and not fault and extension().uses_avx2() else ""
+        detail = _VECTORS[extension().vector_level()] if name == "native" and not fault else ""
         print(f"  {name:8}" + (f"not available: {fault}" if fault else f"works{detail}"))
     on_gpu = "" if faults["cuda"] else "cuda for large images and device arrays, otherwise "
     print(f"  auto    uses {on_gpu}{backends.cpu().name}")

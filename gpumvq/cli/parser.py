@@ -1,43 +1,94 @@
 """The commands and their flags. This loads nothing heavy, so that --help is instant."""
 
 import argparse
+import re
+import sys
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
 import gpumvq
+from gpumvq.cli import pngquant
 from gpumvq.errors import OptionError
 from gpumvq.options import MAPPING_ONLY, CompressOptions, Options, VideoOptions
 from gpumvq.options.limits import Limits
 
 Kind = TypeVar("Kind", bound=Options)
 
+_VERSION = f"gpumvq {gpumvq.__version__}"
+_STANDARD_OUTPUT = "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"
+_OTHER_SPELLINGS = {"colors": ["--colours"], "palette": ["--map"]}
+
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
-    words = list(words)
-    if "--ext" in words[:-1]:  # an ending such as -new.png would be taken for a flag
-        at = words.index("--ext")
-        words[at : at + 2] = [f"--ext={words[at + 1]}"]
-    return build_parser().parse_args(words)
+    if not words or words[0] not in _COMMANDS:
+        _overview().parse_args(words)  # it shows help or an error, and exits
+    name, words = words[0], list(words[1:])
+    end = words.index("--") if "--" in words else len(words)
+    flags, files = pngquant.respelled(words[:end]), words[end + 1 :]
+    parser = command_parser(name)
+    # After `--`, a name that begins with a dash is still a file's.
+    files = [f"./{file}" if file.startswith("-") and file != "-" else file for file in files]
+    arguments, unknown = parser.parse_known_intermixed_args(flags + files)
+    if unknown:
+        parser.error(_complaint(parser, unknown))
+    arguments.command, arguments.early = name, None
+    if getattr(arguments, "output", None) in _STANDARD_OUTPUT:
+        arguments.output = "-"
+    if sys.platform == "win32" and "inputs" in arguments:  # its shells leave wildcards to programs
+        arguments.inputs = [found for word in arguments.inputs for found in _expanded(word)]
+    if name == "quantize":
+        pngquant.translate(arguments)
+    return arguments
 
 
-def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="gpumvq", description=gpumvq.__doc__)
-    parser.add_argument("--version", action="version", version=f"gpumvq {gpumvq.__version__}")
+def _overview() -> argparse.ArgumentParser:
+    examples = _epilog(*(command.examples[0] for command in _COMMANDS.values()))
+    parser = argparse.ArgumentParser("gpumvq", description=gpumvq.__doc__, **examples)
+    parser.add_argument("-V", "--version", action="version", version=_VERSION)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary, add_flags in (
-        ("quantize", "reduce images to a palette", _quantize_flags),
-        ("palette", "show or save the colours of images", _palette_flags),
-        ("video", "turn a clip into an animation or indexed frames", _video_flags),
-        ("serve", "run the HTTP service and its page", _serve_flags),
-        ("doctor", "say which back ends work here, why not, and how to fix it", None),
-    ):
-        # An abbreviation that works today would break when a flag is added.
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        command.set_defaults(early=None)
-        if add_flags:
-            add_flags(command.add_argument)
+    for name, command in _COMMANDS.items():
+        commands.add_parser(name, help=command.summary)
     return parser
+
+
+def command_parser(name: str) -> argparse.ArgumentParser:
+    command = _COMMANDS[name]
+    # An abbreviation that works today would break when a flag is added.
+    parser = argparse.ArgumentParser(
+        f"gpumvq {name}",
+        f"%(prog)s {command.usage}",
+        command.summary,
+        allow_abbrev=False,
+        **_epilog(*command.examples),
+    )
+    command.add_flags(parser.add_argument)
+    return parser
+
+
+def _epilog(*examples: str) -> dict[str, Any]:
+    epilog = "examples:\n" + "\n".join(f"  gpumvq {example}" for example in examples)
+    return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter}
+
+
+def _complaint(parser: argparse.ArgumentParser, unknown: list[str]) -> str:
+    import difflib
+
+    known = re.findall(r"(?<=\s)--[a-z-]+", parser.format_help().partition("examples:")[0])
+    typed = next((word for word in unknown if word.startswith("-")), unknown[0]).partition("=")[0]
+    close = (
+        difflib.get_close_matches("--" + typed.lstrip("-"), known, 1, 0.7)
+        if typed[0] == "-"
+        else []
+    )
+    return f"unrecognized argument: {typed}" + "".join(f"; did you mean {flag}?" for flag in close)
+
+
+def _expanded(word: str) -> list[str]:
+    import glob
+
+    # Brackets are usual in names there, and are no wildcard.
+    return sorted(glob.glob(word.replace("[", "[[]"))) or [word]  # noqa: PTH207
 
 
 def options_from(kind: type[Kind], arguments: argparse.Namespace, **overrides: Any) -> Kind:
@@ -62,12 +113,19 @@ def _option_flags(add: Any, kind: Any, *left_out: str) -> None:
             continue
         add(
             flag,
+            *_OTHER_SPELLINGS.get(option.name, ()),
             action="append" if option.name == "keep" else "store",
             type=_typed(rule.from_text) if rule.from_text else rule.type,
             default=option.default,
             metavar=rule.metavar,
-            help=help if option.default is None else f"{help} (default: {option.default})",
+            help=help if "(default" in help else f"{help} (default: {_shown(option.default)})",
         )
+
+
+def _shown(default: Any) -> str:
+    return (
+        "none" if default is None else f"{default:,}" if isinstance(default, int) else str(default)
+    )
 
 
 def _typed(from_text: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -92,11 +150,16 @@ def _nofs_flag(add: Any) -> None:
 def _quantize_flags(add: Any) -> None:
     add("inputs", nargs="+", metavar="IN", help="files and folders, or - for standard input")
     _output_flags(add, "a file, a folder, or - (default: beside the input)")
-    add("--ext", metavar="ENDING", help="replaces each input's suffix, such as .webp or _8.png")
     add(
+        "--ext",
+        metavar="ENDING",
+        help="replaces each input's suffix, such as .webp (default: -fs8.png)",
+    )
+    add(
+        "-Q",
         "--quality",
         metavar="[MIN-]MAX",
-        help="0 to 100: use the fewest colours that reach MAX; below MIN, exit with 99",
+        help="use the fewest colours that reach MAX; below MIN, exit with 99 (default: none)",
     )
     _option_flags(add, CompressOptions, "quality", "format")
     _nofs_flag(add)
@@ -104,12 +167,17 @@ def _quantize_flags(add: Any) -> None:
     add("--skip-if-larger", action="store_true", help="write no larger file; exit with 98")
     add("--skip-existing", action="store_true", help="leave out inputs whose output exists")
     add("--json", action="store_true", help="print one JSON record a file")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster (default: this machine)")
+    add("--preserve", action="store_true", help="give each output its input's modification time")
+    add("-v", "--verbose", action="store_true", help="say what became of each file")
+    add("-q", "--quiet", action="store_true", help="say only what went wrong")
+    add("-V", "--version", action="version", version=_VERSION)
+    pngquant.add_flags(add)
 
 
 def _palette_flags(add: Any) -> None:
     add("inputs", nargs="+", metavar="IN", help="files and folders, or - for standard input")
-    _output_flags(add, "a .gpl, .hex, .txt, .json or .png file to write")
+    _output_flags(add, "a .gpl, .hex, .txt, .json or .png file to write (default: standard output)")
     add("--json", action="store_true", help="print JSON")
     _option_flags(add, Options, *MAPPING_ONLY)
 
@@ -125,4 +193,55 @@ def _serve_flags(add: Any) -> None:
     add("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
     add("--port", type=int, default=8000, help="0 picks a free one (default: 8000)")
     add("--no-auth", action="store_true", help="listen beyond loopback without GPUMVQ_TOKEN")
+    add(
+        "--allow-origin",
+        action="append",
+        default=[],
+        metavar="ORIGIN",
+        help="a site whose pages may send work, such as https://example.org (default: none)",
+    )
     _option_flags(add, Limits)
+
+
+@dataclass(frozen=True)
+class _Command:
+    summary: str
+    usage: str
+    add_flags: Callable[[Any], None]
+    examples: list[str]
+
+
+_COMMANDS = {
+    "quantize": _Command(
+        "reduce images to a palette, in small files",
+        "[options] [COLORS] IN [IN ...]",
+        _quantize_flags,
+        [
+            "quantize screenshot.png -o small.png",
+            "quantize icons -o small --quality 65-80",
+            "quantize photo.png --max-size 200kB",
+            "quantize photo.jpg -o panel.bmp --palette black,white,red",
+        ],
+    ),
+    "palette": _Command(
+        "show or save the colours of images",
+        "[options] IN [IN ...]",
+        _palette_flags,
+        ["palette photo.jpg --colors 8", "palette photos --colors 16 -o theme.gpl"],
+    ),
+    "video": _Command(
+        "turn a clip into an animation or indexed frames",
+        "[options] IN -o OUT",
+        _video_flags,
+        [
+            "video clip.mp4 -o clip.gif --width 480 --fps 15",
+            "video clip.mp4 -o clip.webp --start 0:05 --duration 3 --max-size 2MB",
+        ],
+    ),
+    "serve": _Command(
+        "run the HTTP service and its page", "[options]", _serve_flags, ["serve --port 8000"]
+    ),
+    "doctor": _Command(
+        "say which back ends work here, why not, and how to fix it", "", lambda _: None, ["doctor"]
+    ),
+}

@@ -1,14 +1,12 @@
 """gpumvq quantize"""
 
 import argparse
-import collections
 import contextlib
 import io
 import itertools
-import json
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +16,8 @@ from gpumvq.batch.local import run_here
 from gpumvq.batch.plan import Job, names_folder, plan
 from gpumvq.batch.work import Recipe, Record
 from gpumvq.cli.parser import options_from
-from gpumvq.cli.terminal import progress_bar, say
+from gpumvq.cli.report import report
+from gpumvq.cli.terminal import progress_bar
 from gpumvq.errors import Error, OptionError
 from gpumvq.io.picture import Picture
 from gpumvq.io.reading.decoders import read_picture
@@ -26,22 +25,14 @@ from gpumvq.io.reading.files import named_in_errors
 from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import check_writable, whole_file
 from gpumvq.options import CompressOptions
-from gpumvq.options.rules import in_units, number
+from gpumvq.options.rules import number
 from gpumvq.palette import Palette
 from gpumvq.progress import Watch
 from gpumvq.quantizer import designer_for
 
-_EXIT_STATUS = {"failed": 1, "low-quality": 99, "larger": 98}  # the first that applies
-_WHY_IT_GREW = (
-    "A JPEG or the like usually grows: it stores smooth waves, and a palette image stores every "
-    "pixel. To make it fit a size, use --max-size."
-)
-
 
 def run(arguments: argparse.Namespace) -> int:
     inputs, output = arguments.inputs, arguments.output
-    if len(inputs) > 1 and inputs[0].isdecimal() and not Path(inputs[0]).exists():
-        arguments.colors = int(inputs.pop(0))  # pngquant takes the colours first
     is_piped = "-" in (*inputs, output)
     to_one_file = output not in (None, "-") and (is_piped or not names_folder(inputs, output))
     default_ending = ".png" if output else "-or8.png" if arguments.dither == "none" else "-fs8.png"
@@ -49,9 +40,9 @@ def run(arguments: argparse.Namespace) -> int:
     ending = ending if "." in ending else f".{ending}"
     recipe = _recipe(arguments, formats.output_format(output if to_one_file else f"name{ending}"))
     if is_piped:
-        with _file_progress() as watch:
+        with _file_progress(arguments) as watch:
             record = _convert_stream(arguments, recipe, watch)
-        return _report([record], 1, arguments.json, recipe)
+        return report([record], 1, arguments, recipe)
 
     jobs = plan(inputs, output, ending)
     early = [work.settled_early(job, arguments.force, arguments.skip_existing) for job in jobs]
@@ -73,20 +64,20 @@ def run(arguments: argparse.Namespace) -> int:
             if len(jobs) == len(left) == 1
             else run_here(left, recipe, arguments.force)
         )
-    return _report(itertools.chain(filter(None, early), records), len(jobs), arguments.json, recipe)
+    return report(itertools.chain(filter(None, early), records), len(jobs), arguments, recipe)
 
 
 def _run_alone(job: Job, recipe: Recipe, arguments: argparse.Namespace) -> Iterator[Record]:
     if arguments.early and job.source == Path(arguments.early):
         job = replace(job, early=arguments.early)
-    with _file_progress() as watch:
+    with _file_progress(arguments) as watch:
         record = work.process(job, recipe, arguments.force, watch)
     yield record
 
 
 @contextlib.contextmanager
-def _file_progress() -> Iterator[Watch]:
-    with progress_bar(100, "%") as move_bar:
+def _file_progress(arguments: argparse.Namespace) -> Iterator[Watch]:
+    with progress_bar(100, "%", arguments.quiet) as move_bar:
         yield lambda share: move_bar(100 * share)
 
 
@@ -101,6 +92,7 @@ def _recipe(arguments: argparse.Namespace, format: str) -> Recipe:
         fixed=Palette.given(options),
         least_quality=least,
         skip_if_larger=arguments.skip_if_larger,
+        keeps_time=arguments.preserve,
     )
 
 
@@ -139,51 +131,3 @@ def _convert_stream(arguments: argparse.Namespace, recipe: Recipe, watch: Watch)
         with whole_file(output, arguments.force) as file:
             file.write(data)
     return {"input": source, "output": output} | facts
-
-
-def _report(records: Iterable[Record], total: int, as_json: bool, recipe: Recipe) -> int:
-    counts: collections.Counter[str] = collections.Counter()
-    before = after = 0
-    lossy_source_grew = False
-    with progress_bar(total, "files") if total > 1 else contextlib.nullcontext() as move_bar:
-        for record in records:
-            counts[record["status"]] += 1
-            if record["status"] == "written":
-                before, after = before + record["input_bytes"], after + record["output_bytes"]
-                lossy_source_grew |= record["output_bytes"] > record["input_bytes"] and _is_lossy(
-                    record["input"]
-                )
-            elif complaint := _complaint(record, recipe):
-                say(f"gpumvq: {record['input']}: {complaint}")
-            if as_json:
-                print(json.dumps(record), flush=True)
-            if move_bar:
-                move_bar(counts.total())
-    if total > 1 or counts["skipped"]:
-        tally = ", ".join(f"{count} {status}" for status, count in counts.items())
-        say(f"{tally}: {_savings(before, after)}" if before else tally)
-    elif before and record["output"] != "-":
-        facts = f"{record['colors']} colours, quality {record['quality']}, {record['backend']}"
-        say(f"{record['output']}: {facts}; {_savings(before, after)}, in {record['seconds']:.2f} s")
-    if lossy_source_grew:
-        say(_WHY_IT_GREW)
-    return next((code for status, code in _EXIT_STATUS.items() if counts[status]), 0)
-
-
-def _is_lossy(name: str) -> bool:
-    return Path(name).suffix.lower() in (".jpg", ".jpeg", ".webp", ".avif", ".heic", ".heif")
-
-
-def _complaint(record: Record, recipe: Recipe) -> str | None:
-    if record["status"] == "low-quality":
-        return f"not written: quality {record['quality']} is below {recipe.least_quality:g}"
-    if record["status"] == "larger":
-        return f"not written: {in_units(record['output_bytes'])} is larger than the input"
-    return record.get("error")
-
-
-def _savings(before: int, after: int) -> str:
-    change = f"saved {in_units(before - after)} ({1 - after / before:.0%})"
-    if after > before:
-        change = f"saved nothing, {in_units(after - before)} larger"
-    return f"{in_units(before)} to {in_units(after)}, {change}"

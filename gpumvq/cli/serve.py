@@ -21,8 +21,11 @@ def run(arguments: argparse.Namespace) -> int:
     except ImportError as error:
         raise missing_extra("the HTTP service", "service") from error
     from gpumvq.service import create_app
+    from gpumvq.service.origins import for_own_pages
 
-    server = uvicorn.Server(uvicorn.Config(create_app(**given_fields(Limits, arguments))))
+    limits = given_fields(Limits, arguments)
+    app = for_own_pages(create_app(**limits), arguments.allow_origin, Limits(**limits))
+    server = uvicorn.Server(uvicorn.Config(app, interface="asgi3"))
     is_v6 = ":" in arguments.host
     with socket.create_server(
         address, family=socket.AF_INET6 if is_v6 else socket.AF_INET

@@ -19,10 +19,16 @@ def say(message: str) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(total: float | None, unit: str) -> Iterator[Callable[[float], object]]:
+def progress_bar(
+    total: float | None, unit: str, hidden: bool = False
+) -> Iterator[Callable[[float], object]]:
     """A function that moves the bar to a position. There is a bar only on a terminal."""
     bars: list[Any] = []
-    due = time.monotonic() + _QUIET_SECONDS * (unit == "%") if sys.stderr.isatty() else math.inf
+    due = (
+        time.monotonic() + _QUIET_SECONDS * (unit == "%")
+        if sys.stderr.isatty() and not hidden
+        else math.inf
+    )
 
     def move(position: float) -> None:
         if time.monotonic() < due:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from PIL.Image import Image
 
 Color: TypeAlias = str | Sequence[float]
-ColorList: TypeAlias = Union[Color, Iterable[Color], "NDArray[Any]"]
+ColorList: TypeAlias = Union[Color, Iterable[Sequence[str | float]], "NDArray[Any]"]
 PaletteSource: TypeAlias = Union[ColorList, os.PathLike[str], "Image"]
 Method = Literal["refined", "tree"]
 Space = Literal["oklab", "srgb"]

@@ -21,3 +21,8 @@ class Limits(Checked):
     max_video_seconds: float = option(_SECONDS, "the longest animation", default=60)
     upload_timeout: float = option(_SECONDS, "seconds that an upload may stall", default=15)
     token: str | None = field(default_factory=lambda: os.environ.get("GPUMVQ_TOKEN"), repr=False)
+
+    @property
+    def drain_seconds(self) -> float:
+        """For how long the rest of a refused upload is read."""
+        return max(4 * self.upload_timeout, 10)

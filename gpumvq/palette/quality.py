@@ -9,9 +9,9 @@ from gpumvq.palette import Palette
 from gpumvq.palette.flats import flat_colors
 
 # Root mean square error, in thousandths of the distance from black to white, at each level.
-# benchmarks/calibrate.py measures these.
-_LEVELS = (0, 1, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100)
-_ERRORS = (60, 45, 24.3, 20.6, 18.6, 16.7, 14.9, 12.7, 10.5, 8.4, 5.8, 0)
+# benchmarks/calibrate.py sets what follows from these beside pngquant's own choices.
+_LEVELS = (0, 1, 10, 20, 30, 40, 50, 60, 65, 70, 80, 90, 100)
+_ERRORS = (60, 45, 27, 23.5, 21.3, 19.4, 17.6, 15.6, 14.5, 12.4, 8.4, 5.8, 0)
 
 
 def rms_error(backend: Backend, sample: Histogram, colors: Colors) -> float:

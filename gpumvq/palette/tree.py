@@ -11,10 +11,9 @@ that may hold, and a priority queue then replays the true order over the gains.
 
 import heapq
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gpumvq import backends
 from gpumvq.backends.protocol import Backend, Boxes
@@ -38,7 +37,7 @@ class Tree:
     cuts: list[tuple[int, int, int]]  # leaf, axis, last bin it keeps; the rest is the next new leaf
 
 
-def partition(counts: Any, k: int) -> Partition:
+def partition(counts: ArrayLike, k: int) -> Partition:
     """Divides an N-d histogram into `k` boxes, or as many as it has occupied bins."""
     k = whole("k", k, 1, 2**31 - 1)
     counts = np.asarray(counts)

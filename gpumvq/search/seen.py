@@ -21,7 +21,9 @@ Box = tuple[int, int, int, int]  # left, top, width and height
 _USUAL_ERROR, _USUAL_LAMBDA, _ERROR_POWER = 1000, 325, 0.72
 # A small picture is looked at more closely, and has less to save.
 _SMALL_PIXELS, _SIZE_POWER = 200_000, 0.35
-_LEAST_ERROR, _MOST_ERROR = 4, 3000  # past the last a picture is coarse, and can spare no more
+_LEAST_ERROR = 4  # a sixteenth of a level, squared
+# Past this at 256 colours a picture is coarse, and can spare no more. Fewer colours leave more.
+_MOST_ERROR, _COLORS_POWER = 3000, 1.3
 _LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is plainly coarse
 _MEASURING_SCALE = 5 * 256  # any at which shades keep all their bits
 _EVEN = np.empty(0, np.uint8)
@@ -37,6 +39,7 @@ class Seen:
         self._leak, self._pinned = round(256 * share), palette.undithered
         # A given palette's colours are all undithered, and would lock every pixel that has one.
         self._locked = ColorSet.of(palette.undithered[: 0 if palette.is_given else None])
+        self._most_error = _MOST_ERROR * (256 / len(palette.colors)) ** _COLORS_POWER
         self._set_scale(_MEASURING_SCALE)
 
     def _set_scale(self, scale: int) -> None:
@@ -67,14 +70,14 @@ class Seen:
         in_steps(measure, boxes, threads, watch)
         return np.sum(parts, axis=0)
 
-    def weigh(self, error: float, lossy: float, pixels: int) -> None:
+    def weigh(self, error: float, lossy: float, pixels: int, trade: float = 1) -> None:
         """Sets λ for the regions made from now on. `error` is the first result's `mean_error`."""
-        trade = ((lossy + _LOSSY_OFFSET) / (LOSSY + _LOSSY_OFFSET)) ** _LOSSY_POWER
+        trade *= ((lossy + _LOSSY_OFFSET) / (LOSSY + _LOSSY_OFFSET)) ** _LOSSY_POWER
         trade *= min(1, pixels / _SMALL_PIXELS) ** _SIZE_POWER
         worth = (
             _USUAL_LAMBDA
             * trade
-            * (min(max(error, _LEAST_ERROR), _MOST_ERROR) / _USUAL_ERROR) ** _ERROR_POWER
+            * (min(max(error, _LEAST_ERROR), self._most_error) / _USUAL_ERROR) ** _ERROR_POWER
         )
         # A weight of w makes an error e cost (w e / 2048)² bits. Coarse steps hide the last digits
         # of the logarithm, which may differ between machines.

@@ -19,6 +19,7 @@ from gpumvq.search.seen import Box, Seen, mean_error, pulls_in
 _LEAST_ROWS, _LEAST_PIXELS, _MOST_COLUMNS = 192, 1 << 17, 4096
 _MOST_ROWS = 8192  # places within a tile are 16 bits each way
 _STEP_PIXELS = 1 << 15  # between two looks at the watch
+_LZW_TRADE = 2.5  # LZW looks no further than the next pixel, and needs more λ for the same score
 _MEASURING_SHARE = 0.08  # of the time
 
 
@@ -87,7 +88,7 @@ class StillSearch:
 
     def for_lzw(self, lossy: float, effort: int, watch: Watch) -> Found:
         """LZW's dictionary runs through the whole image, so its tiles are taken in turn."""
-        self._seen.weigh(self._error, lossy, self._indices.size)
+        self._seen.weigh(self._error, lossy, self._indices.size, _LZW_TRADE)
         indices, colors, (height, width) = self._indices.copy(), self._colors, self._indices.shape
         parser = extension().LzwParse(colors, -1, code_bits(len(colors)))
         pulls, rows = [], max(4, _LEAST_PIXELS // width // 4 * 4)

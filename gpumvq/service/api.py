@@ -16,8 +16,11 @@ from starlette.exceptions import HTTPException
 
 from gpumvq.batch.shares import palette_with_shares
 from gpumvq.batch.work import Recipe, convert
+from gpumvq.io.palettes.reading import read_palette
+from gpumvq.io.palettes.writing import hex_code
 from gpumvq.io.reading.decoders import header_size
 from gpumvq.options import CompressOptions, Options, VideoOptions
+from gpumvq.options.colors import color_list
 from gpumvq.options.limits import Limits
 from gpumvq.palette import Palette
 from gpumvq.service import clips
@@ -26,6 +29,7 @@ from gpumvq.service.queries import PaletteQuery, PaletteReply, QuantizeQuery, Vi
 from gpumvq.service.refusals import DOCUMENTED
 from gpumvq.service.uploads import Upload, checking, received
 
+_MOST_SWATCH_PIXELS = 1 << 22
 MAX_FRAME_PIXELS = 9_000_000  # 4K
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
@@ -105,6 +109,16 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
 
         options = query.options(Options, limits.backend, limits.max_pixels)
         return await answer(request, options, image_pixels, work)
+
+    @router.post("/page/palette-file", include_in_schema=False)
+    async def palette_file(request: Request) -> Response:
+        """The page's way to read a palette file."""
+
+        def work(upload: Upload, options: Options, _: Check) -> Response:
+            colors = color_list("palette", read_palette(upload.file, _MOST_SWATCH_PIXELS))
+            return JSONResponse([hex_code(color) for color in colors])
+
+        return await answer(request, Options(), lambda _: _MOST_SWATCH_PIXELS, work)
 
     @router.post("/video", **_file_route("gif", "apng", "webp"))
     async def video(request: Request, query: Annotated[VideoQuery, Query()]) -> Response:

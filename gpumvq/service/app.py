@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 import numpy as np
 from fastapi import FastAPI, Response
-from fastapi.responses import FileResponse, PlainTextResponse
+from fastapi.responses import HTMLResponse, PlainTextResponse
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
@@ -33,12 +33,19 @@ def create_app(**keywords: Any) -> FastAPI:
     app = FastAPI(title="gpumvq", version=gpumvq.__version__, docs_url=None, redoc_url=None)
     refusals.install(app)
     app.add_middleware(metrics.middleware)
+    app.add_middleware(refusals.draining, limits.drain_seconds)
     app.include_router(api.routes(limits, admission))
     app.mount("/page", StaticFiles(directory=_PAGE))
 
+    html = (
+        (_PAGE / "index.html")
+        .read_text("utf-8")
+        .replace("{{seconds}}", f"{limits.max_video_seconds:g}")
+    )
+
     @app.get("/", include_in_schema=False)
     async def page() -> Response:
-        return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
+        return HTMLResponse(html, headers={"Content-Security-Policy": _PAGE_POLICY})
 
     @app.get("/healthz")
     async def health() -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 from typing import Any
 
 from fastapi import FastAPI, Request
@@ -9,13 +10,13 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
-from starlette.types import Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gpumvq.errors import Error, TooLargeError, UnknownFormatError, describe
 
 GONE = 499  # as nginx has it; only the metrics see this
 _STATUS: dict[type, int] = {TooLargeError: 413, UnknownFormatError: 415}
-_LINGER_SECONDS, _LINGER_BYTES = 1, 8 << 20
+_STALL_SECONDS = 2  # a client that sends nothing for so long has stopped, and is listening
 
 
 class Problem(BaseModel):
@@ -27,6 +28,7 @@ DOCUMENTED: dict[int | str, dict[str, Any]] = {
     for status, meaning in {
         400: "A bad option, or a damaged file",
         401: "The bearer token is missing or wrong",
+        403: "An upload from a page of another site",
         408: "The upload stalled",
         413: "Too many bytes, pixels or seconds",
         415: "A file of an unknown format",
@@ -45,22 +47,36 @@ def closing(status: int, cause: str) -> HTTPException:
     return HTTPException(status, cause, {"Connection": "close"})
 
 
-class _LingeringResponse(JSONResponse):
-    """Waits a moment before closing: a reset can destroy the reply of a client still sending."""
+def draining(app: ASGIApp, seconds: float) -> ASGIApp:
+    """Reads what is left of a refused upload before it ends the reply.
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def discard() -> None:
-            left = _LINGER_BYTES
-            while left > 0 and (message := await receive()).get("more_body"):
-                left -= len(message["body"])
+    Closing on unread bytes resets the connection, and a client that sends everything before it
+    listens, as urllib does, would never see the reply.
+    """
 
-        await send(
-            {"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers}
-        )
-        await send({"type": "http.response.body", "body": self.body, "more_body": True})
-        with contextlib.suppress(asyncio.TimeoutError):
-            await asyncio.wait_for(discard(), _LINGER_SECONDS)
-        await send({"type": "http.response.body"})
+    async def drained(scope: Scope, receive: Receive, send: Send) -> None:
+        is_read = scope["type"] != "http" or scope["method"] in ("GET", "HEAD")
+
+        async def watched() -> Message:
+            nonlocal is_read
+            message = await receive()
+            is_read |= not message.get("more_body")
+            return message
+
+        async def held(message: Message) -> None:
+            if is_read or message["type"] != "http.response.body" or message.get("more_body"):
+                await send(message)
+                return
+            await send({**message, "more_body": True})
+            deadline = time.monotonic() + seconds
+            with contextlib.suppress(asyncio.TimeoutError):
+                while not is_read and time.monotonic() < deadline:
+                    await asyncio.wait_for(watched(), _STALL_SECONDS)
+            await send({"type": "http.response.body"})
+
+        await app(scope, watched, held)
+
+    return drained
 
 
 def install(app: FastAPI) -> None:
@@ -77,7 +93,6 @@ async def _reply(_: Request, error: Exception) -> JSONResponse:
     elif not isinstance(error, HTTPException):
         error = busy(describe(error))  # memory or the disk is full
     headers = error.headers or {}
-    kind = _LingeringResponse if headers.get("Connection") == "close" else JSONResponse
-    return kind(
+    return JSONResponse(
         {"detail": error.detail.encode(errors="replace").decode()}, error.status_code, headers
     )

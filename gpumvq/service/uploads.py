@@ -16,13 +16,13 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.exceptions import HTTPException
 
 from gpumvq.errors import InputError, OptionError
-from gpumvq.options import Options
+from gpumvq.options import SearchOptions
 from gpumvq.options.limits import Limits
 from gpumvq.service.refusals import GONE, closing
 
 _IN_MEMORY = 1 << 20
 _LEAST_BYTES_A_SECOND = 2000  # so that a byte now and then cannot hold a place for ever
-_MOST_PARTS = 64
+_MOST_PARTS, _MOST_PREAMBLE = 64, 1 << 16
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,25 @@ async def received(request: Request, limits: Limits) -> AsyncIterator[Upload]:
         size = await _read_body(request, body, limits)
         body.seek(0)
         kind = request.headers.get("content-type", "")
-        is_form = kind.lower().startswith("multipart/") and body.read(4).lstrip().startswith(b"--")
-        body.seek(0)
+        start = _first_boundary(body, kind)
+        body.seek(start or 0)
         yield (
-            await asyncio.to_thread(_form_file, body, kind, part) if is_form else Upload(body, size)
+            Upload(body, size)
+            if start is None
+            else await asyncio.to_thread(_form_file, body, kind, part)
         )
+
+
+def _first_boundary(body: IO[bytes], content_type: str) -> int | None:
+    """Where a form begins, after any preamble; None if the body is the file itself."""
+    if not content_type.lower().startswith("multipart/"):
+        return None
+    head, boundary = (
+        body.read(_MOST_PREAMBLE),
+        parse_options_header(content_type)[1].get(b"boundary"),
+    )
+    found = re.search(rb"^--" + re.escape(boundary), head, re.MULTILINE) if boundary else None
+    return found.start() if found else 0 if head.lstrip().startswith(b"--") else None
 
 
 def checking(file: IO[bytes], check: Callable[[], None]) -> IO[bytes]:
@@ -145,7 +159,7 @@ class _Form:
         field = stated.get(b"name", b"").decode(errors="replace")
         self._is_file = b"filename" in stated or field in ("file", "image")
         self._parts += 1
-        if field in (option.name for option in fields(Options)):
+        if field in (option.name for option in fields(SearchOptions)):
             raise OptionError(f"{field} goes in the query string, not in the form")
         if self._parts > _MOST_PARTS or (self._is_file and self.name is not None):
             raise InputError("the multipart body must have one file, and few other parts")

@@ -11,7 +11,7 @@ void gpumvq::bind_codecs(nb::module_& m) {
             const std::vector<u8> zeros(width * channels + 1);
             bool valid = false;
             with_channels(channels, [&](auto count) {
-                vectorized(
+                vectorized<AVX2>(
                     [&] { valid = unfilter<count>(data.data(), zeros.data(), height, width); });
             });
             return valid;

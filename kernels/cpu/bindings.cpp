@@ -166,6 +166,6 @@ void gpumvq::bind_backend(nb::module_& m) {
                                  Flats(flats.data()), threads);
         },
         Unlocked());
-    m.def("uses_avx2", [] { return use_avx2.load(); });
-    m.def("allow_avx2", [](bool allowed) { use_avx2 = allowed && cpu_has_avx2(); });
+    m.def("vector_level", [] { return vector_level.load(); });
+    m.def("limit_vector_level", [](int most) { vector_level = lesser(most, best_vector_level()); });
 }

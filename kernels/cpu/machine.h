@@ -1,7 +1,6 @@
 // Threads, large memory, and vector instructions chosen at run time.
 #pragma once
 #include <atomic>
-#include <cstdlib>
 #include <exception>
 #include <memory>
 #include <mutex>
@@ -19,28 +18,48 @@
 
 namespace gpumvq {
 
-#if defined(__x86_64__)
-inline bool cpu_has_avx2() {
-    __builtin_cpu_init();
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
-}
-#define GPUMVQ_AVX2 __attribute__((target("avx2,bmi2")))
-#else
-inline bool cpu_has_avx2() { return false; }
-#define GPUMVQ_AVX2
-#endif
-
-inline std::atomic<bool> use_avx2{cpu_has_avx2()};
+enum VectorLevel { BASELINE, AVX2, AVX512 };
 
 // `flatten` inlines all that the body calls, so the whole of it is compiled for each target.
-template <class Body> GPUMVQ_AVX2 __attribute__((flatten, noinline)) void run_avx2(Body body) {
+#define GPUMVQ_RUN __attribute__((flatten, noinline))
+
+template <class Body> GPUMVQ_RUN void run_baseline(Body body) { body(); }
+
+#if defined(__x86_64__)
+
+inline int best_vector_level() {
+    __builtin_cpu_init();
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return BASELINE;
+    const bool has_512 = __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl") &&
+                         __builtin_cpu_supports("avx512dq");
+    return has_512 ? AVX512 : AVX2;
+}
+
+template <class Body> __attribute__((target("avx2,bmi2"))) GPUMVQ_RUN void run_avx2(Body body) {
     body();
 }
-template <class Body> __attribute__((flatten, noinline)) void run_baseline(Body body) { body(); }
 
-template <class Body> void vectorized(Body body) {
+template <class Body>
+__attribute__((target("avx512f,avx512bw,avx512vl,avx512dq,bmi2"))) GPUMVQ_RUN void run_avx512(
+    Body body) {
+    body();
+}
+
+#else
+
+inline int best_vector_level() { return BASELINE; }
+
+#endif
+
+inline std::atomic<int> vector_level{best_vector_level()};
+
+// Code that is written for 16 narrow lanes sets `MOST` to AVX2: wider registers would stand empty.
+template <int MOST = AVX512, class Body> void vectorized(Body body) {
 #if defined(__x86_64__)
-    if (use_avx2.load(std::memory_order_relaxed)) return run_avx2(body);
+    const int level = vector_level.load(std::memory_order_relaxed);
+    if constexpr (MOST >= AVX512)
+        if (level >= AVX512) return run_avx512(body);
+    if (level >= AVX2) return run_avx2(body);
 #endif
     run_baseline(body);
 }
@@ -56,10 +75,8 @@ template <class Body> void with_channels(int channels, Body body) {
 class Pages {
 public:
     explicit Pages(size_t size) {
-        constexpr size_t HUGE_PAGE = 1 << 21;
         const size_t bytes = (size + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
-        memory.reset(std::aligned_alloc(HUGE_PAGE, bytes));
-        if (!memory) throw std::bad_alloc();
+        memory.reset(::operator new(bytes, std::align_val_t(HUGE_PAGE)));
 #ifdef MADV_HUGEPAGE
         madvise(memory.get(), bytes, MADV_HUGEPAGE);
 #endif
@@ -68,8 +85,12 @@ public:
     template <class T> T* as() const { return static_cast<T*>(memory.get()); }
 
 private:
+    static constexpr size_t HUGE_PAGE = 1 << 21;
+
     struct Free {
-        void operator()(void* memory) const { std::free(memory); }
+        void operator()(void* memory) const {
+            ::operator delete(memory, std::align_val_t(HUGE_PAGE));
+        }
     };
     std::unique_ptr<void, Free> memory;
 };

@@ -23,7 +23,7 @@ template <int PLANES> void bind_deflate_parse(nb::module_& m, const char* name) 
             nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), Unlocked())
         .def(
             "parse_rows",
-            [](Parse& parse, int count) { vectorized([&] { parse.parse_rows(count); }); },
+            [](Parse& parse, int count) { vectorized<AVX2>([&] { parse.parse_rows(count); }); },
             Unlocked());
 }
 
@@ -56,7 +56,7 @@ void gpumvq::bind_search(nb::module_& m) {
             "parse",
             [](LzwParse& parse, const Region& region, const Array<u8>& indices,
                const Array<u32>& shown) {
-                vectorized([&] { parse.parse(region, indices.data(), optional(shown)); });
+                vectorized<AVX2>([&] { parse.parse(region, indices.data(), optional(shown)); });
             },
             Unlocked())
         .def("finish", [](LzwParse& parse) { return bytes_from([&] { return parse.finish(); }); });
@@ -66,7 +66,7 @@ void gpumvq::bind_search(nb::module_& m) {
             [](Region* self, const Pixels& pixels, int left, i64 top, int width, int height,
                const Eye& eye, const Colors& slots, u32 multiplier, int shift,
                const Array<const u8>& shares) {
-                vectorized([&] {
+                vectorized<AVX2>([&] {
                     new (self) Region(tile_of(pixels), left, top, width, height, eye,
                                       {slots.data(), multiplier, shift}, optional(shares));
                 });
@@ -76,7 +76,7 @@ void gpumvq::bind_search(nb::module_& m) {
             "add_pulls",
             [](const Region& region, const Array<const u8>& indices, const Colors& colors,
                const Array<i64>& pulls) {
-                vectorized([&] {
+                vectorized<AVX2>([&] {
                     add_pulls(region, indices.data(), colors.data(), int(colors.size()),
                               pulls.data());
                 });

@@ -156,7 +156,7 @@ private:
         }
         if (longer.cost - fresh.cost <= worth_of_going_on())
             return go_on(longer.code), longer.index;
-        return begin(fresh.index), fresh.index;
+        return go_on_or_begin(fresh.index), fresh.index;
     }
 
     // The pixel's colour is settled, but there may be two indices that give it.
@@ -172,7 +172,7 @@ private:
         if (fan.codes[lane] && palette_colors[fan.indices[lane]] == color)
             return go_on(fan.codes[lane]), paint(at, fan.indices[lane]);
         const int index = may_keep ? clear : first;
-        begin(index), paint(at, index);
+        go_on_or_begin(index), paint(at, index);
     }
 
     Shade shade_shown(u32 color) {
@@ -185,6 +185,16 @@ private:
     int worth_of_going_on() const { return WORTH[lesser(length, 7)]; }
 
     void go_on(int code) { phrase = code, ++length; }
+
+    // A child that no longer has a lane can still be found by its index.
+    void go_on_or_begin(int index) {
+        const u32 key = phrase << 8 | index,
+                  slot = phrases[phrase].children > FAN ? crowded_out[home(key)] : 0;
+        if (slot && slot >> 12 == key) go_on(slot & (CODES - 1));
+        else begin(index);
+    }
+
+    static u32 home(u32 key) { return key * 0x9E3779B1u >> (32 - CROWDED_BITS); }
 
     void begin(int index) {
         if (phrase != NO_PHRASE) {
@@ -205,8 +215,11 @@ private:
         if (index == clear) parent.cleared = u16(next);
         else {
             if (!parent.fan) fans[parent.fan = u16(used_fans++)] = fans[0];
-            // A full fan forgets its oldest child, which is likely the least use here.
-            fans[parent.fan].set(parent.children++ % FAN, palette[index], next, index);
+            Fan& fan = fans[parent.fan];
+            const int lane = parent.children++ % FAN;  // when full, the oldest child's
+            const u32 key = phrase << 8 | fan.indices[lane];
+            if (fan.codes[lane]) crowded_out[home(key)] = key << 12 | fan.codes[lane];
+            fan.set(lane, palette[index], next, index);
         }
         phrases[next++] = {};
     }
@@ -214,6 +227,7 @@ private:
     void start_anew() {
         bits.put(roots, code_width);
         std::fill_n(phrases, roots, Phrase{});
+        std::fill_n(crowded_out, 1 << CROWDED_BITS, 0);
         next = roots + 2, code_width = first_width, used_fans = 1;
     }
 
@@ -228,6 +242,8 @@ private:
     std::vector<Channels> above, errors;
     Shade palette[256] = {};
     Phrase phrases[CODES + 1] = {};
+    static constexpr int CROWDED_BITS = 13;
+    u32 crowded_out[1 << CROWDED_BITS];  // a parent, an index and their code
     struct {
         u32 color;
         Shade shade;

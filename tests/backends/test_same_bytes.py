@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpumvq
-from gpumvq import machine
 from gpumvq.backends import native
 from gpumvq.backends.cuda import mapping
 from gpumvq.backends.numpy import NumpyBackend
@@ -79,13 +78,6 @@ def test_one_pixel(backend, dither, channels):
     pixel = noise(1, 1, channels)
     result = gpumvq.quantize(pixel, backend=backend, dither=dither)
     np.testing.assert_array_equal(result.to_array(), pixel)
-
-
-@pytest.fixture(params=[True, False], ids=["avx2", "baseline"])
-def instructions(request):
-    machine.extension().allow_avx2(request.param)
-    yield
-    machine.extension().allow_avx2(True)
 
 
 @pytest.mark.parametrize("dither", DITHERS)

@@ -16,6 +16,7 @@ from gpumvq.options.colors import color_list
 from gpumvq.options.rules import parse_size
 from gpumvq.video.sources import open_clip
 from gpumvq.video.sources.containers import missing_bytes
+from tests import fuzz
 from tests.io import profiles
 from tests.io.test_palettes import TEXTS
 from tests.pictures import disc, encoded, photo, png
@@ -106,3 +107,23 @@ def test_animations(data):
     with contextlib.suppress(gpumvq.InputError), open_clip(io.BytesIO(data), video) as clip:
         for timed in clip.frames(0):
             assert clip.render(timed.frame, clip.size).shape[1::-1] == clip.size
+
+
+FINDS = {
+    "a canvas of no rows and billions of columns": (
+        fuzz.animation,
+        b"\0\rIHDR" + struct.pack(">IIBB3x", 2**31 - 1, 0, 8, 6) + b"\0\2IDAT\0\0",
+    ),
+}
+
+
+@pytest.mark.parametrize(("target", "data"), FINDS.values(), ids=FINDS)
+def test_what_the_fuzzer_found(target, data):
+    with pytest.raises(gpumvq.InputError):
+        target(data)
+
+
+@pytest.mark.parametrize("target", fuzz.TARGETS.values(), ids=fuzz.TARGETS)
+def test_the_fuzzers_seeds_are_good_files(target):
+    for seed in fuzz.seeds(target):
+        target(seed)

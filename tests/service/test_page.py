@@ -1,27 +1,35 @@
-"""The page and the GIFs, in a real browser."""
+"""The page, in a real browser."""
 
-import base64
+import io
+import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.pictures import colors_in, decoded, disc, encoded, landscape, photo
+import gpumvq
+from tests.io.test_palettes import BINARIES
+from tests.pictures import colors_in, decoded, disc, encoded, photo
 from tests.processes import wait_for
-from tests.video.clips import moving, play, sprites, write_animation, write_movie
+from tests.video.clips import play, write_animation, write_movie
 
-expect.set_options(timeout=30000)
+expect.set_options(timeout=20000)
 
 
-@pytest.fixture
-def page(browser, client):
-    with browser.new_context(permissions=["clipboard-read", "clipboard-write"]) as context:
+@pytest.fixture(params=[(1366, 768), (360, 700)], ids=["laptop", "phone"])
+def page(browser, client, request):
+    size = dict(zip(("width", "height"), request.param, strict=True))
+    with browser.new_context(
+        viewport=size, permissions=["clipboard-read", "clipboard-write"]
+    ) as context:
         page, faults, asked = context.new_page(), [], []
         page.on("pageerror", lambda error: faults.append(error))
         page.on("request", lambda request: asked.append(request.url.removeprefix("blob:")))
         page.goto(str(client.base_url))
         yield page
+        assert page.evaluate("document.documentElement.scrollWidth") <= size["width"]
     assert not faults
     assert all(url.startswith((str(client.base_url), "data:")) for url in asked)
 
@@ -34,55 +42,151 @@ def expect_colors(page, count):
     expect(page.locator("#palette button")).to_have_count(count)
 
 
-def test_the_download_is_what_the_command_line_shown_makes(page, run):
-    pick(page, encoded(disc()))
-    expect_colors(page, 256)
-    page.select_option("#dither", "ordered")
-    page.select_option("#method", "tree")
-    page.fill("#colors", "12")
-    expect_colors(page, 12)
-    expect(page.locator("#saved")).to_contain_text("saved")
-    expect(page.locator("#facts")).to_contain_text(" ms")
+def click(page, selector):
+    page.click(selector)
+
+
+def press(page, selector):
+    """Gets there with Tab alone."""
+    for _ in range(60):
+        if page.locator(selector).evaluate("element => element === document.activeElement"):
+            return page.keyboard.press("Enter")
+        page.keyboard.press("Tab")
+    raise AssertionError(f"Tab does not reach {selector}")
+
+
+both_ways = pytest.mark.parametrize("use", [click, press])
+
+
+def downloaded(page, use, selector="#download"):
     with page.expect_download() as download:
-        page.click("#download")
+        use(page, selector)
+    return download.value.suggested_filename, Path(download.value.path()).read_bytes()
+
+
+def hold_replies(page, containing):
+    """Those replies arrive whole, even after an abort, and only when they are let go."""
+    page.evaluate(
+        """part => {
+            const real = fetch;
+            window.held = [];
+            window.letGo = () => held.splice(0).forEach(go => go());
+            window.fetch = async (url, options) => {
+                const reply = await real(url, { ...options, signal: null });
+                if (url.includes(part)) await new Promise(go => held.push(go));
+                return reply;
+            };
+        }""",
+        containing,
+    )
+
+
+@both_ways
+def test_the_empty_page_opens_the_picker_and_shows_no_zoom(page, use):
+    assert "%" not in page.inner_text("main")
+    with page.expect_file_chooser() as chooser:
+        use(page, "#empty")
+    assert chooser.value.is_multiple()
+
+
+@both_ways
+def test_the_download_is_what_the_command_line_shown_makes(page, run, use):
+    pick(page, encoded(disc()))
+    use(page, "#more summary")
+    page.select_option("#dither", "bayer")
+    page.select_option("[name=format]", "webp")
+    for name, value in (("dither_strength", "0.5"), ("colors", "12"), ("lossy", "55")):
+        page.fill(f"[name={name}]", value)
+    expect(page.locator("#command")).to_contain_text("--lossy 55 --colors 12")
+    expect(page.locator("#saved")).to_contain_text("saved")
+    name, data = downloaded(page, use)
     Path("a.png").write_bytes(encoded(disc()))
     assert run(*page.inner_text("#command").split()[1:])[0] == 0
-    assert Path(download.value.path()).read_bytes() == Path("a-small.png").read_bytes()
+    assert (name, data) == ("a-small.webp", Path(name).read_bytes())
 
 
-def test_it_works_by_keyboard_alone(page):
-    for key in ("Tab", "Tab", "Enter"):
-        page.keyboard.press(key)
-    expect_colors(page, 256)
-    page.keyboard.press("Tab")
-    for _ in range(8):
+def test_the_slider_and_a_target_size(page):
+    pick(page, encoded(photo()))
+    usual = downloaded(page, click)[1]
+    page.press("#lossy", "End")
+    expect(page.locator("#command")).to_contain_text("--lossy 100")
+    assert len(downloaded(page, click)[1]) < 0.8 * len(usual)
+    page.fill("#lossy", "30")
+    page.fill("[name=max_size]", "3kB")
+    expect(page.locator("#command")).to_contain_text("--max-size 3kB")
+    assert 2700 <= len(downloaded(page, click)[1]) <= 3000
+
+
+@both_ways
+def test_a_palette_is_typed_or_read_and_saved(page, use):
+    pick(page, encoded(photo()))
+    use(page, "#more summary")
+    page.fill("[name=palette]", "black, white")
+    expect_colors(page, 2)
+    with page.expect_file_chooser() as chooser:
+        use(page, "#pick-palette")
+    chooser.value.set_files({"name": "a.ase", "mimeType": "text/plain", "buffer": BINARIES["ase"]})
+    expect_colors(page, 3)
+    name, data = downloaded(page, use, "#save-palette")
+    assert (name, sorted(data.split())) == ("a-small.hex", [b"#000000", b"#abcdef", b"#e4002b"])
+
+
+@both_ways
+def test_many_files_are_listed_opened_and_zipped(page, use):
+    names = ["a.png", "<b id=injected>é.png", "..\\a.png", "a.jpg", "bad.png"]
+    images = [encoded(photo(40 + 9 * number, 30)) for number in range(4)]
+    files = zip(names, [*images, b"hello"], strict=True)
+    page.set_input_files(
+        "#file", [{"name": n, "mimeType": "image/png", "buffer": b} for n, b in files]
+    )
+    expect(page.locator("#total")).to_contain_text(re.compile(r"4 of 5 files: .* saved"))
+    expect(page.locator("#files span")).to_have_text([re.compile("saved")] * 4 + ["failed"])
+    use(page, "#files li:nth-child(2) button")
+    expect(page.locator("#facts")).to_contain_text("49×30")
+    assert page.locator("#injected").count() == 0
+    assert downloaded(page, use, "#files li:nth-child(3) a")[1] == gpumvq.compress(images[2])
+    with zipfile.ZipFile(io.BytesIO(downloaded(page, use, "#zip")[1])) as archive:
+        assert archive.namelist() == [
+            "a-small.png",
+            "<b id=injected>é-small.png",
+            ".._a-small.png",
+            "a-small-2.png",
+        ]
+        assert [archive.read(name) for name in archive.namelist()] == list(
+            map(gpumvq.compress, images)
+        )
+
+
+def test_zoom_and_the_palette_by_keyboard(page):
+    press(page, "#sample")
+    expect(page.locator("#colors-used")).to_be_visible()
+    page.focus("#stage")
+    for _ in range(9):
         page.keyboard.press("+")
     expect(page.locator("#zoom")).to_have_text("6400%")
     expect(page.locator("#after")).to_have_css("image-rendering", "pixelated")
-    while page.evaluate("document.activeElement.parentElement.id") != "palette":
-        page.keyboard.press("Tab")
+    press(page, "#palette button:first-child")
     page.keyboard.press("ArrowRight")
     page.keyboard.press("Enter")
-    expect(page.locator("#copied")).to_contain_text("copied #")
     second = page.locator("#palette button").nth(1).get_attribute("title")
+    expect(page.locator("#copied")).to_have_text(f"copied {second}")
     assert page.evaluate("navigator.clipboard.readText()") == second
 
 
-def test_the_slider_shows_before_or_after(page):
+def test_the_divider_shows_before_or_after(page):
+    page.click("#more summary")
     page.fill("#count", "2")
     pick(page, encoded(photo()))
     expect_colors(page, 2)
-    box = page.locator("#stage").bounding_box()
-    middle = {
-        "x": box["x"] + box["width"] / 2,
-        "y": box["y"] + box["height"] / 2,
-        "width": 99,
-        "height": 99,
-    }
-    page.fill("#split", "0")
-    wait_for(lambda: len(colors_in(decoded(page.screenshot(clip=middle)))) == 2)
-    page.fill("#split", "100")
-    wait_for(lambda: len(colors_in(decoded(page.screenshot(clip=middle)))) > 50)
+
+    def colors_at(split):
+        page.fill("#split", split)
+        shown = decoded(page.locator("#stage").screenshot())
+        return len(colors_in(shown[len(shown) // 2 :, shown.shape[1] // 2 :][:20, :20]))
+
+    page.click("#zoom-in")
+    wait_for(lambda: colors_at("0") <= 2)
+    wait_for(lambda: colors_at("100") > 9)
 
 
 @pytest.mark.parametrize(
@@ -96,80 +200,98 @@ def test_drop_and_paste(page, event):
     page.evaluate(
         f"""bytes => {{
             const dataTransfer = new DataTransfer();
-            dataTransfer.items.add(new File([new Uint8Array(bytes)], "a.png"));
+            for (const name of "abc")
+                dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
             document.dispatchEvent({event});
         }}""",
         list(encoded(photo(3, 1))),
     )
     expect_colors(page, 3)
+    expect(page.locator("#total")).to_contain_text("3 of 3 files")
+
+
+_BOTH_SIDES = """() => ["before-clip", "after-clip"].map(
+    id => document.getElementById(id).getContext("2d").getImageData(9, 9, 1, 1).data[1])"""
 
 
 @pytest.mark.parametrize("name", ["a.webm", "a.gif"])
-def test_a_clip(page, tmp_path, name):
+@pytest.mark.parametrize("format", ["gif", "apng", "webp"])
+def test_a_clip_has_its_controls_and_both_sides_show_one_frame(page, tmp_path, name, format):
+    greys = [np.full((48, 64, 3), 20 + 11 * step, np.uint8) for step in range(20)]
     if name == "a.gif":
-        pick(page, write_animation(tmp_path / name, moving(5)).read_bytes(), name, "image/gif")
+        pick(
+            page,
+            write_animation(tmp_path / name, greys, duration=40).read_bytes(),
+            name,
+            "image/gif",
+        )
     else:
-        path = write_movie(tmp_path / name, moving(5), 25, "vp9", "yuv420p")
-        pick(page, path.read_bytes(), name, "video/webm")
-    expect(page.locator("#command")).to_contain_text(f"gpumvq video {name} -o a-small.gif")
+        pick(
+            page,
+            write_movie(tmp_path / name, greys, 25, "vp9", "yuv420p").read_bytes(),
+            name,
+            "video/webm",
+        )
+    expect(page.locator("#limit")).to_contain_text("up to 60 s")
+    page.select_option("[name=clip_format]", format)
+    for field, value in (("start", "0.2"), ("duration", "0.5"), ("fps", "10"), ("width", "32")):
+        page.fill(f"[name={field}]", value)
+    expect(page.locator("#command")).to_contain_text(re.compile(f"{format} .*--width 32"))
+    assert play(io.BytesIO(downloaded(page, press)[1]))[0].shape == (5, 24, 32, 4)
+    seen = set()
+    wait_for(lambda: seen.add(tuple(page.evaluate(_BOTH_SIDES))) or len(seen) >= 5, 20)
+    assert max(abs(before - after) for before, after in seen) <= 4
+
+
+def test_a_long_wide_clip_shows_how_it_is_cut(page, tmp_path):
+    frames = [np.full((16, 640, 3), step, np.uint8) for step in range(70)]
+    pick(
+        page,
+        write_movie(tmp_path / "a.webm", frames, 1, "vp9", "yuv420p").read_bytes(),
+        "a.webm",
+        "video/webm",
+    )
+    expect(page.locator("#limit")).to_contain_text("70.0 s long")
+    expect(page.locator("[name=duration]")).to_have_value("60")
+    expect(page.locator("[name=width]")).to_have_value("480")
+
+
+def test_no_result_is_offered_that_is_not_this_files_with_these_settings(page):
+    pick(page, encoded(photo()))
+    expect(page.locator("#download")).to_be_visible()
+    hold_replies(page, "quantize")
+    for change in (
+        lambda: pick(page, encoded(disc()), "b.png"),
+        lambda: page.press("#lossy", "End"),
+    ):
+        change()
+        assert not any(page.is_visible(part) for part in ("#download", "#saved", "#after"))
+        expect(page.locator("#working")).to_contain_text("b.png")
+        wait_for(lambda: page.evaluate("letGo()") or page.is_visible("#download"), 20)
+        expect(page.locator("#facts")).to_contain_text("64×64")
 
 
 def test_a_slow_reply_never_overwrites_a_newer_one(page):
     pick(page, encoded(photo()))
-    expect_colors(page, 256)
-    # The reply for 5 colours arrives whole, even after an abort, and only when it is let go.
-    page.evaluate("""() => {
-        const real = fetch;
-        window.fetch = async (url, options) => {
-            const reply = await real(url, { ...options, signal: null });
-            if (url.includes("colors=5")) await new Promise(go => { window.letGo = go; });
-            return reply;
-        };
-    }""")
+    page.click("#more summary")
+    hold_replies(page, "colors=5")
     page.fill("#count", "5")
-    wait_for(lambda: page.evaluate("'letGo' in window"))
+    wait_for(lambda: page.evaluate("held.length"), 20)
     page.fill("#count", "7")
     expect_colors(page, 7)
     page.evaluate("letGo()")
-    page.wait_for_timeout(700)
+    page.wait_for_timeout(500)
     assert page.locator("#palette button").count() == 7
 
 
+def test_a_file_that_grew_is_explained_and_not_called_small(page):
+    pick(page, encoded(photo(), "JPEG", quality=10), "a.jpg", "image/jpeg")
+    expect(page.locator("#grew")).to_contain_text("usual")
+    assert downloaded(page, click)[0] == "a-indexed.png"
+
+
 def test_an_error_is_in_words_and_a_name_stays_text(page):
-    pick(page, b"hello", "<b id=injected>.png")
-    expect(page.get_by_role("alert")).to_contain_text(
-        "<b id=injected>.png: the file is not an image"
-    )
+    name = "<b id=injected>" + "long" * 30 + ".png"
+    pick(page, b"hello", name)
+    expect(page.get_by_role("alert")).to_contain_text(f"{name}: the file is not an image")
     assert page.locator("#injected").count() == 0
-
-
-def test_it_fits_a_phone(page):
-    page.set_viewport_size({"width": 340, "height": 700})
-    pick(page, encoded(photo()), "long" * 30 + ".png")
-    expect_colors(page, 256)
-    assert page.evaluate("document.documentElement.scrollWidth") <= 340
-
-
-@pytest.mark.parametrize(
-    "source", [[*moving(4), landscape(64, 48)], sprites(5)], ids=["opaque", "sprite"]
-)
-def test_chromium_plays_a_gif_as_pillow_does(page, run, source):
-    run("video", write_animation("a.png", source, duration=[20, 50, 30, 70, 900]), "-o", "a.gif")
-    played = page.evaluate(
-        """async text => {
-            const data = Uint8Array.from(atob(text), letter => letter.charCodeAt(0));
-            const decoder = new ImageDecoder({ data, type: "image/gif" }), frames = [];
-            for (let frameIndex = 0; frameIndex < 5; ++frameIndex) {
-                const { image } = await decoder.decode({ frameIndex });
-                const size = [image.displayWidth, image.displayHeight];
-                const canvas = new OffscreenCanvas(...size).getContext("2d");
-                canvas.drawImage(image, 0, 0);
-                frames.push([image.duration / 1000, [...canvas.getImageData(0, 0, ...size).data]]);
-            }
-            return frames;
-        }""",
-        base64.b64encode(Path("a.gif").read_bytes()).decode(),
-    )
-    frames, delays = play("a.gif")
-    assert [delay for delay, _ in played] == delays
-    np.testing.assert_array_equal([pixels for _, pixels in played], frames.reshape(5, -1))

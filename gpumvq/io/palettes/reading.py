@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -35,13 +35,17 @@ def resolve_palette(palette: Any) -> Any:
     if is_list and not os.path.exists(palette):  # noqa: PTH110
         return palette
     with opened(Path(palette)) as file, named_in_errors(palette):
-        kind = sniff(head_of(file))
-        if kind is None:
-            return parse_palette(file.read(_MOST_BYTES + 1))
-        from gpumvq.io.reading import decoders
+        return read_palette(file, MAX_PIXELS)
 
-        with decoders.decoding(kind):
-            return _image_colors(decoders.open_header(file, kind, MAX_PIXELS))
+
+def read_palette(file: IO[bytes], max_pixels: int) -> Any:
+    kind = sniff(head_of(file))
+    if kind is None:
+        return parse_palette(file.read(_MOST_BYTES + 1))
+    from gpumvq.io.reading import decoders
+
+    with decoders.decoding(kind):
+        return _image_colors(decoders.open_header(file, kind, max_pixels))
 
 
 def _image_colors(image: Any) -> Any:

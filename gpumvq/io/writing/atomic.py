@@ -57,13 +57,22 @@ def _write_then_name(path: Path, replace: bool) -> Iterator[IO[bytes]]:
             if unnamed:
                 _give_name(file, temporary)
         if replace:
-            with contextlib.suppress(OSError):
-                temporary.chmod(stat.S_IMODE(path.stat().st_mode))
+            _take_over_rights(temporary, path)
             temporary.replace(path)
         else:
             _rename_if_free(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _take_over_rights(new: Path, old: Path) -> None:
+    """As far as this user may. The mode comes last, since a change of owner clears some of it."""
+    with contextlib.suppress(OSError):
+        status = old.stat()
+        for owner in ((-1, status.st_gid), (status.st_uid, -1)) if hasattr(os, "chown") else ():
+            with contextlib.suppress(OSError):
+                os.chown(new, *owner)
+        new.chmod(stat.S_IMODE(status.st_mode))
 
 
 def _unnamed_file(folder: Path) -> IO[bytes] | None:

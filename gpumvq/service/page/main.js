@@ -1,144 +1,116 @@
-// Takes a file, sends it with the chosen options, and shows the newest reply.
+// Takes files in, and shows the selected one with its result, or with no result while there is none.
 
+import { byId, inUnits, saving, setBlob, showError } from "./common.js";
+import { add, clear, settingsChanged, start, state } from "./files.js";
+import { showList } from "./list.js";
 import { copy, showPalette } from "./palette.js";
-import { showPicture } from "./viewer.js";
+import { canPlay, play } from "./player.js";
+import { onSettings, showSettings } from "./settings.js";
+import { showNothing, showPicture, showSides } from "./viewer.js";
 
-const byId = (id) => document.getElementById(id);
-const DEFAULTS = { colors: "256", dither: "diffusion", method: "refined" };
-const CLIP_PREVIEW = { width: "480", duration: "10" };
-const PAUSE_MS = 80;
+let shown = { item: null, result: null, error: null, ended: new AbortController() };
 
-let source = null; // { file, isClip, isNew }
-let newest = null; // the AbortController of the only request whose reply may be shown
-let timer = null;
-
-const playsAsVideo = () => source.isClip && !source.file.type.startsWith("image/");
-
-function inUnits(bytes) {
-  return bytes >= 1e6 ? `${(bytes / 1e6).toFixed(1)} MB` : bytes >= 1e3 ? `${Math.round(bytes / 1e3)} kB` : `${bytes} bytes`;
+function quoted(word) {
+  const plain = word.startsWith("-") ? `./${word}` : word;
+  return /^[\w./,-]+$/.test(plain) ? plain : `'${plain.replaceAll("'", "'\\''")}'`;
 }
 
-function quoted(name) {
-  const path = name.startsWith("-") ? `./${name}` : name;
-  return /^[\w./-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
+function commandFor({ file, isClip, result }) {
+  const flags = Object.entries(result.options).filter(([name]) => name !== "format");
+  const words = flags.map(([name, value]) => ` --${name.replaceAll("_", "-")} ${quoted(value)}`);
+  return `gpumvq ${isClip ? "video" : "quantize"} ${quoted(file.name)} -o ${quoted(result.name)}${words.join("")}`;
 }
 
-function setSource(element, url) {
-  if (element.src) URL.revokeObjectURL(element.src);
-  element.src = url;
+function showSource(item) {
+  showNothing(Boolean(item));
+  const before = byId("before");
+  before.onload = () => {
+    showPicture(before.naturalWidth, before.naturalHeight, { unlessShown: true });
+    if (!shown.result || !item.isClip) showSides({ before: true });
+  };
+  setBlob(before, "src", item?.file.type.startsWith("video/") ? null : item?.file);
 }
 
-function showError(message) {
-  Object.assign(byId("error"), { textContent: message, hidden: !message });
-  document.body.classList.toggle("stale", Boolean(message));
+function useCanvases(wanted) {
+  for (const side of ["before", "after"]) [byId(side).hidden, byId(`${side}-clip`).hidden] = [wanted, !wanted];
 }
 
-function chosenOptions() {
-  const options = { colors: byId("count").value, dither: byId("dither").value, method: byId("method").value };
-  const changed = Object.entries(options).filter(([name, value]) => value !== DEFAULTS[name]);
-  const preview = playsAsVideo() ? CLIP_PREVIEW : {};
-  return { ...Object.fromEntries(changed), ...preview };
-}
-
-async function send(options, signal) {
-  const token = byId("token").value;
-  const response = await fetch(`v1/${source.isClip ? "video" : "quantize"}?${new URLSearchParams(options)}`, {
-    method: "POST", body: source.file, signal, headers: token ? { Authorization: `Bearer ${token}` } : {},
-  }).catch(() => { throw new Error("the service did not answer, or the file is past its size limit"); });
-  byId("login").hidden = response.status !== 401;
-  if (response.ok) return response;
-  const problem = await response.json().catch(() => ({}));
-  throw new Error(problem.detail ?? `the service answered ${response.status} ${response.statusText}`);
-}
-
-async function update() {
-  newest?.abort();
-  const request = (newest = new AbortController());
-  const options = chosenOptions();
-  document.body.classList.add("working");
-  try {
-    const response = await send(options, request.signal);
-    const blob = await response.blob();
-    const bytes = new Uint8Array(await blob.arrayBuffer());
-    const picture = await createImageBitmap(blob);
-    if (request === newest) showResult(response.headers, blob, bytes, picture, options);
-    picture.close();
-  } catch (error) {
-    if (request !== newest) return;
-    // Only the service can tell an animated image from a still.
-    if (!source.isClip && error.message.includes("gpumvq video")) {
-      source.isClip = true;
-      return update();
-    }
-    showError(`Could not convert ${source.file.name}: ${error.message}.`);
+function showResult(item, signal) {
+  const { file, isClip, result } = item;
+  const { blob, fact } = result;
+  showPicture(Number(fact("Width")), Number(fact("Height")));
+  showSides({ after: true, ...(isClip && { before: canPlay }) });
+  if (isClip && canPlay) {
+    useCanvases(true);
+    play(file, result, signal).catch(() => {
+      if (signal.aborted) return;
+      useCanvases(false); // such as for an AVI, which the browser cannot show
+      showSides({ before: false });
+    });
   }
-  if (request === newest) document.body.classList.remove("working");
-}
-
-function showSource() {
-  const [shown, other] = playsAsVideo() ? ["before-clip", "before"] : ["before", "before-clip"];
-  [byId(shown).hidden, byId(other).hidden] = [false, true];
-  byId("stage").classList.remove("lone");
-  byId(shown).onerror = () => byId("stage").classList.add("lone"); // such as TIFF or AVI
-  setSource(byId(shown), URL.createObjectURL(source.file));
-}
-
-function showResult(headers, blob, bytes, picture, options) {
-  const { file, isClip, isNew } = source;
-  const fact = (name) => headers.get(`X-Gpumvq-${name}`);
-  const output = `${file.name.replace(/\.[^.]*$/, "")}-small.${isClip ? "gif" : "png"}`;
-  const flags = Object.entries(options).map(([name, value]) => ` --${name} ${value}`).join("");
-  const saved = file.size - blob.size;
-
-  showError("");
-  if (isNew || isClip) showSource(); // a clip starts again, in step with its GIF
-  setSource(byId("after"), URL.createObjectURL(blob));
-  showPicture(picture.width, picture.height, isNew);
-  showPalette(bytes);
-  source.isNew = false;
-  byId("saved").textContent =
-    saved >= 0 ? `${inUnits(saved)} saved (${Math.floor((100 * saved) / file.size)}%)` : `${inUnits(-saved)} larger`;
+  byId("saved").textContent = saving(file.size, blob.size);
   byId("facts").textContent =
     `${inUnits(file.size)} to ${inUnits(blob.size)} in ${Math.round(fact("Time-Ms"))} ms\n` +
-    (isClip ? "" : `${fact("Colors")} colours, quality ${fact("Quality")}, `) + `on ${fact("Backend")}`;
-  Object.assign(byId("download"), { href: byId("after").src, download: output });
-  byId("command").textContent = `gpumvq ${isClip ? "video" : "quantize"} ${quoted(file.name)} -o ${quoted(output)}${flags}`;
-  byId("outcome").hidden = false;
+    `${fact("Width")}×${fact("Height")}, ${isClip ? "" : `${fact("Colors")} colours, `}on ${fact("Backend")}`;
+  byId("grew").hidden = blob.size <= file.size || !/^video|jpeg|webp|avif|hei[cf]/.test(file.type);
+  Object.assign(byId("download"), { href: byId("after").src, download: result.name });
+  byId("command").textContent = commandFor(item);
+  if (!isClip) showPalette(result, signal);
 }
 
-function take(file) {
-  if (!file) return;
-  source = { file, isClip: file.type.startsWith("video/"), isNew: true };
-  byId("name").textContent = file.name;
-  update();
+function show() {
+  const item = state.selected;
+  const { result = null, error = null } = item ?? {};
+  showList(item, select);
+  showSettings(item);
+  byId("working").hidden = !item || Boolean(result || error);
+  if (item === shown.item && result === shown.result && error === shown.error) return;
+
+  const isNew = item !== shown.item;
+  shown.ended.abort();
+  shown = { item, result, error, ended: new AbortController() };
+  byId("name").textContent = item?.file.name ?? "Fewer colours, smaller files";
+  byId("working-on").textContent = item ? `Working on ${item.file.name}` : "";
+  showError(error && `Could not convert ${item.file.name}: ${error}.`);
+  if (isNew) showSource(item);
+  useCanvases(false);
+  showSides({ after: false, before: !isNew && byId("before").naturalWidth > 0 });
+  setBlob(byId("after"), "src", result?.blob);
+  byId("download").removeAttribute("href");
+  byId("palette").replaceChildren();
+  byId("colors-used").hidden = true;
+  byId("outcome").hidden = !result;
+  if (result) showResult(item, shown.ended.signal);
 }
 
-byId("controls").oninput = ({ target }) => {
-  if (target.id === "colors") byId("count").value = target.value;
-  if (target.id === "count") byId("colors").value = target.value;
-  clearTimeout(timer);
-  if (source && byId("count").value) timer = setTimeout(update, PAUSE_MS);
-};
-byId("controls").onsubmit = byId("login").onsubmit = (event) => {
+function select(item) {
+  state.selected = item;
+  start();
+}
+
+state.changed = show;
+onSettings(() => state.selected, settingsChanged);
+byId("login").onsubmit = (event) => {
   event.preventDefault();
-  if (source) update();
+  settingsChanged({ retry: true });
 };
-byId("before-clip").ontimeupdate = ({ target }) => {
-  if (target.currentTime > Number(CLIP_PREVIEW.duration)) target.currentTime = 0;
+byId("pick").onclick = byId("empty").onclick = () => byId("file").click();
+byId("file").onchange = ({ target }) => {
+  add(target.files);
+  target.value = ""; // so that the same file can be chosen again
 };
-byId("pick").onclick = () => byId("file").click();
-byId("file").onchange = ({ target }) => take(target.files[0]);
+byId("clear").onclick = clear;
 byId("command").onclick = ({ target }) => copy(target.textContent, "the command");
 byId("sample").onclick = () => fetch("page/sample.png")
   .then((response) => response.blob())
-  .then((blob) => take(new File([blob], "coffee.png", { type: "image/png" })))
+  .then((blob) => add([new File([blob], "coffee.png", { type: "image/png" })]))
   .catch(() => showError("Could not load the sample: the service did not answer."));
 
-document.addEventListener("paste", (event) => take(event.clipboardData.files[0]));
+document.addEventListener("paste", (event) => add(event.clipboardData.files));
 for (const type of ["dragover", "dragleave", "drop"]) {
   document.addEventListener(type, (event) => {
     event.preventDefault();
     document.body.classList.toggle("dropping", type === "dragover");
-    if (type === "drop") take(event.dataTransfer.files[0]);
+    if (type === "drop") add(event.dataTransfer.files);
   });
 }

@@ -1,25 +1,9 @@
-// The palette of a reply, read from the file itself and shown as buttons.
+// The colours of a result, as buttons and as a file.
 
-const grid = document.getElementById("palette");
-const note = document.getElementById("copied");
+import { byId, make, post, setBlob } from "./common.js";
 
-const hex = (bytes) => `#${[...bytes].map((byte) => byte.toString(16).padStart(2, "0")).join("")}`;
-
-function entries(table, alphas = []) {
-  return Array.from({ length: table.length / 3 }, (_, i) =>
-    hex([...table.subarray(3 * i, 3 * i + 3), ...(alphas[i] < 255 ? [alphas[i]] : [])]));
-}
-
-function colorsOf(bytes) {
-  if (bytes[0] === 0x47) return [...new Set(entries(bytes.subarray(13, 13 + (6 << (bytes[10] & 7)))))];
-  const words = new DataView(bytes.buffer);
-  const chunks = {};
-  for (let at = 8; at < bytes.length; at += words.getUint32(at) + 12) {
-    const name = String.fromCharCode(...bytes.subarray(at + 4, at + 8));
-    chunks[name] = bytes.subarray(at + 8, at + 8 + words.getUint32(at));
-  }
-  return entries(chunks.PLTE ?? [], chunks.tRNS);
-}
+const grid = byId("palette");
+const note = byId("copied");
 
 export async function copy(text, what) {
   try {
@@ -30,17 +14,22 @@ export async function copy(text, what) {
   }
 }
 
-export function showPalette(bytes) {
-  const colors = colorsOf(bytes);
-  grid.style.setProperty("--columns", colors.length > 32 ? 16 : 8);
+// A result has no more colours than a palette holds, so the service lists them exactly.
+export async function showPalette({ blob, name }, signal) {
+  const reply = await post("palette", {}, blob, signal).then((response) => response.json()).catch(() => null);
+  if (!reply || signal.aborted) return;
+  const colors = reply.colors.map((color) => color.hex);
+  grid.style.setProperty("--columns", colors.length > 64 ? 24 : 8);
   grid.replaceChildren(...colors.map((color, i) => {
-    const button = Object.assign(document.createElement("button"), { title: color, tabIndex: i ? -1 : 0 });
+    const button = make("button", { title: color, tabIndex: i ? -1 : 0, onclick: () => copy(color, color) });
     button.setAttribute("aria-label", `Copy ${color}`);
     button.style.background = color;
-    button.onclick = () => copy(color, color);
     return button;
   }));
+  setBlob(byId("save-palette"), "href", new Blob([`${colors.join("\n")}\n`], { type: "text/plain" }));
+  byId("save-palette").download = name.replace(/\.[^.]*$/, ".hex");
   note.textContent = "click to copy";
+  byId("colors-used").hidden = false;
 }
 
 // One tab stop for the whole grid, with arrow keys inside it.

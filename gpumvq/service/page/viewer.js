@@ -1,6 +1,7 @@
 // The before-and-after picture: the divider, zoom and pan.
 
-const byId = (id) => document.getElementById(id);
+import { byId } from "./common.js";
+
 const stage = byId("stage");
 const split = byId("split");
 const MOST_ZOOM = 64;
@@ -24,7 +25,7 @@ function draw() {
   for (const [name, pixels] of Object.entries(place)) stage.style.setProperty(`--${name}`, `${Math.round(pixels)}px`);
   stage.style.setProperty("--split", `${split.value}%`);
   stage.classList.toggle("close", view.scale >= 2);
-  byId("zoom").value = `${Math.round(view.scale * 100)}%`;
+  byId("zoom").value = stage.classList.contains("loaded") ? `${Math.round(view.scale * 100)}%` : "";
 }
 
 // The offsets name the point of the stage that stays put, from its middle.
@@ -50,10 +51,28 @@ function fit() {
   draw();
 }
 
-export function showPicture(width, height, isNew) {
-  Object.assign(view, { width, height, fitted: view.fitted || isNew });
+export function showPicture(width, height, { unlessShown } = {}) {
+  if (unlessShown && stage.classList.contains("loaded")) return;
+  Object.assign(view, { width, height });
   stage.classList.add("loaded");
+  stage.tabIndex = 0;
+  byId("tools").hidden = false;
   draw();
+}
+
+// With no file in hand, the stage is the drop zone.
+export function showNothing(hasFile) {
+  view.fitted = true;
+  stage.classList.remove("loaded");
+  stage.removeAttribute("tabindex");
+  byId("tools").hidden = true;
+  byId("empty").hidden = hasFile;
+  draw();
+}
+
+// Which sides have something to show. One that is not named stays as it is.
+export function showSides(sides) {
+  for (const [side, isShown] of Object.entries(sides)) stage.classList.toggle(`has-${side}`, isShown);
 }
 
 byId("zoom-in").onclick = zoomIn;
@@ -68,7 +87,7 @@ stage.onkeydown = (event) => {
     ArrowLeft: () => pan(-60, 0), ArrowRight: () => pan(60, 0),
     ArrowUp: () => pan(0, -60), ArrowDown: () => pan(0, 60),
   }[event.key];
-  if (!action || event.ctrlKey || event.metaKey) return;
+  if (!action || event.target !== stage || event.ctrlKey || event.metaKey) return;
   event.preventDefault();
   action();
 };
@@ -82,6 +101,7 @@ stage.addEventListener("wheel", (event) => {
 }, { passive: false });
 
 stage.onpointerdown = (press) => {
+  if (!stage.classList.contains("loaded")) return;
   const movesDivider = press.target.id === "divider";
   let last = press;
   stage.setPointerCapture(press.pointerId);

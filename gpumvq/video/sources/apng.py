@@ -31,7 +31,7 @@ def frames(file: IO[bytes], max_pixels: int) -> Iterator[tuple[Picture, float]]:
     canvas = None
     for size, control, chunks in _parts(file):
         width, height, left, top, ticks, rate, disposal, blend = struct.unpack(">4x4I2H2B", control)
-        if left + width > size[0] or top + height > size[1]:
+        if not (0 < width <= size[0] - left and 0 < height <= size[1] - top):
             raise InputError("the PNG file is damaged: a frame lies outside the picture")
         check_size(*size, max_pixels, "a frame")
         canvas = canvas or Image.new("RGBA", size)

@@ -1,0 +1,74 @@
+"""What `gpumvq quantize` says of its files, and its exit status."""
+
+import argparse
+import collections
+from collections.abc import Iterable
+from pathlib import Path
+
+from gpumvq.batch.work import Recipe, Record
+from gpumvq.cli.terminal import progress_bar, say
+from gpumvq.options.rules import in_units
+
+_EXIT_STATUS = {"failed": 1, "low-quality": 99, "larger": 98}  # the first that applies
+_WHY_IT_GREW = (
+    "A JPEG or the like usually grows: it stores smooth waves, and a palette image stores every "
+    "pixel. To make it fit a size, use --max-size."
+)
+
+
+def report(
+    records: Iterable[Record], total: int, arguments: argparse.Namespace, recipe: Recipe
+) -> int:
+    counts: collections.Counter[str] = collections.Counter()
+    before = after = 0
+    lossy_source_grew = False
+    with progress_bar(total, "files", hidden=total == 1 or arguments.quiet) as move_bar:
+        for record in records:
+            counts[record["status"]] += 1
+            if record["status"] == "written":
+                before, after = before + record["input_bytes"], after + record["output_bytes"]
+                lossy_source_grew |= record["output_bytes"] > record["input_bytes"] and _is_lossy(
+                    record["input"]
+                )
+                if arguments.verbose or (
+                    total == 1 and record["output"] != "-" and not arguments.quiet
+                ):
+                    say(_facts(record))
+            elif complaint := _complaint(record, recipe):
+                say(f"gpumvq: {record['input']}: {complaint}")
+            if arguments.json:
+                import json
+
+                print(json.dumps(record), flush=True)
+            move_bar(counts.total())
+    if (total > 1 or counts["skipped"]) and not arguments.quiet:
+        tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+        say(f"{tally}: {_savings(before, after)}" if before else tally)
+    if lossy_source_grew and not arguments.quiet:
+        say(_WHY_IT_GREW)
+    return next((code for status, code in _EXIT_STATUS.items() if counts[status]), 0)
+
+
+def _facts(record: Record) -> str:
+    facts = f"{record['colors']} colours, quality {record['quality']}, {record['backend']}"
+    savings = _savings(record["input_bytes"], record["output_bytes"])
+    return f"{record['output']}: {facts}; {savings}, in {record['seconds']:.2f} s"
+
+
+def _is_lossy(name: str) -> bool:
+    return Path(name).suffix.lower() in (".jpg", ".jpeg", ".webp", ".avif", ".heic", ".heif")
+
+
+def _complaint(record: Record, recipe: Recipe) -> str | None:
+    if record["status"] == "low-quality":
+        return f"not written: quality {record['quality']} is below {recipe.least_quality:g}"
+    if record["status"] == "larger":
+        return f"not written: {in_units(record['output_bytes'])} is larger than the input"
+    return record.get("error")
+
+
+def _savings(before: int, after: int) -> str:
+    change = f"saved {in_units(before - after)} ({1 - after / before:.0%})"
+    if after > before:
+        change = f"saved nothing, {in_units(after - before)} larger"
+    return f"{in_units(before)} to {in_units(after)}, {change}"
