@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import fields
 from typing import IO, Any, Concatenate, ParamSpec, Protocol, TypeVar
 
-from gpumvq.io.palettes.reading import resolve_palette
 from gpumvq.io.reading.source import ImageSource, Shaped
 from gpumvq.options import Options
 
@@ -37,7 +36,11 @@ class ClipFunction(Protocol[P]):
 
 def make_options(kind: Callable[..., Kind], *args: Any, **kwargs: Any) -> Kind:
     """`kind(...)`, with the palette read if it is a file."""
-    return kind(*args, **kwargs | {"palette": resolve_palette(kwargs.get("palette"))})
+    if kwargs.get("palette") is not None:
+        from gpumvq.io.palettes.reading import resolve_palette
+
+        kwargs["palette"] = resolve_palette(kwargs["palette"])
+    return kind(*args, **kwargs)
 
 
 def image_function(

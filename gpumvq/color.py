@@ -72,6 +72,16 @@ def unpack(colors: Colors) -> NDArray[np.uint8]:
     return np.ascontiguousarray(colors, "<u4")[..., None].view(np.uint8)
 
 
+def among(colors: Colors, others: Colors) -> Array:
+    """`np.isin`, which is slow to set out and imports all of numpy.ma."""
+    others = np.sort(others)
+    return (
+        others.take(np.searchsorted(others, colors), mode="clip") == colors
+        if len(others)
+        else np.zeros(colors.shape, np.bool_)
+    )
+
+
 def srgb_to_linear(encoded: Array) -> Array:
     return np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4)
 

@@ -20,8 +20,6 @@ from gpumvq.palette import Palette
 from gpumvq.progress import Watch, part_of, unwatched
 from gpumvq.quantizer import map_pixels, picture_for
 from gpumvq.result import Result, indexed
-from gpumvq.search.budget import Ladder, fit_size
-from gpumvq.search.still import StillSearch
 
 _FEWER_COLORS_FROM = 70  # a lossy, found by score
 _SEARCH_SHARE = 0.75  # of the time; the rest is packing
@@ -58,6 +56,8 @@ class Compressor:
         usual, options = self._attempt, self._options
         if not options.max_size:
             return usual.file(usual.lossy, watch)
+        from gpumvq.search.budget import Ladder, fit_size
+
         limit = int(options.max_size)
 
         def file_at(colors: int, lossy: float) -> Compressed:
@@ -97,7 +97,7 @@ class _Attempt:
         self.effort = search.effort_for(options, self._indexed.indices.size, mapped)
         self.may_search = self.effort > 1 and self.colors <= 256 and options.format != "bmp"
         self.lossy = search.lossy_for(options, mapped.palette) if self.may_search else 0
-        self._search: StillSearch | None = None
+        self._search: Any = None
 
     def fewest_colors(self) -> int:
         """With room for each kept colour, for transparent and for opaque."""
@@ -136,6 +136,8 @@ class _Attempt:
         return Compressed(data, len(layout.palette) or self.colors, lossy, self.first)
 
     def _searched(self, lossy: float, watch: Watch) -> Indexed:
+        from gpumvq.search.still import StillSearch
+
         first = self._indexed
         if self._search is None:
             pixels = host_bytes(self._picture.pixels)

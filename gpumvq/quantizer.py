@@ -147,14 +147,16 @@ def assign(
     target = palette.target(options)
     if palette.leaves is not None and target.dither == "none":
         return backend.assign_leaves(tile, palette.leaves)
-    return backend.mapper(target).map(tile, carry)
+    return backends.mapper(backend, target, palette.lasts).map(tile, carry)
 
 
 def fit_palette(images: Iterable[Any], options: Options) -> Palette:
     """One palette, in sRGB, for these images and those that come later."""
     palette = designer_for(images, options).for_quality(options.colors)
     # Later images may have other colours, which are dithered like any.
-    return Palette(palette.colors, palette.colors if palette.is_exact else palette.undithered)
+    return Palette(
+        palette.colors, palette.colors if palette.is_exact else palette.undithered, lasts=True
+    )
 
 
 def designer_for(images: Iterable[Any], options: Options) -> Designer:

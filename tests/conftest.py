@@ -31,8 +31,9 @@ def _stood_in():
     with pytest.MonkeyPatch.context() as patch:
         for name, module in standin.MODULES.items():
             patch.setitem(sys.modules, name, module)
-        patch.setattr(backends, "_warned", set())
-        for name in ("capacity", "edit_source"):
+        for name, fresh in (("_warned", set()), ("_asked_pixels", 0), ("_mappers", {})):
+            patch.setattr(backends, name, fresh)
+        for name in ("capacity", "edit_source", "has_pinned_memory"):
             patch.setattr(standin.ledger, name, getattr(standin.ledger, name))
         backends._test_gpu.cache_clear()
         standin.ledger.clear()

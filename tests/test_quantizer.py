@@ -258,7 +258,7 @@ class TestInputs:
         {"threads": 0},
         {"palette": []},
         {"palette": [(0, 0, 256)]},
-        {"keep": ["red"]},
+        {"keep": ["reddish"]},
         {"keep": ["000", "fff"], "colors": 1},
         {"quality": 50, "palette": ["000"]},
     ],

@@ -1,6 +1,5 @@
 """The choice of back end. Nothing outside this package asks which one it has."""
 
-import ctypes
 import functools
 import importlib.util
 import sys
@@ -13,42 +12,79 @@ import numpy as np
 
 from gpumvq import machine
 from gpumvq.backends import arrays, native
-from gpumvq.backends.numpy import NumpyBackend
-from gpumvq.backends.protocol import Backend
+from gpumvq.backends.protocol import Backend, Mapper, Target
 from gpumvq.errors import BackendError
 from gpumvq.options import Options
 
 T = TypeVar("T")
 
-# A guess until measured on a device: below this the CPU is done before the copies would be.
+# Both are estimates until measured on a device. Below the first, the CPU is done before the copies
+# would be. The second takes it about as long as starting CUDA and compiling the kernels does.
 GPU_PIXELS = 1 << 21
+WARMING_PIXELS = 1 << 30
+_LASTING_MAPPERS = 4  # each may hold 32 MB
 
 _warned: set[str] = set()
 _first_use = threading.Lock()
+_asked_pixels = 0  # of the host images so far that were large enough for a GPU
+_mappers: dict[tuple[Any, ...], Mapper] = {}
 
 
 def cpu(threads: int | None = None) -> Backend:
     """The quickest back end that needs no GPU."""
-    return (
-        native.NativeBackend(threads or machine.cores()) if machine.extension() else NumpyBackend()
-    )
+    return native.NativeBackend(threads or machine.cores()) if machine.extension() else _numpy()
+
+
+def _numpy() -> Backend:
+    from gpumvq.backends.numpy import NumpyBackend
+
+    return NumpyBackend()
 
 
 def choose(options: Options, array: Any = None) -> Backend:
+    global _asked_pixels
     if options.backend == "numpy":
-        return NumpyBackend()
+        return _numpy()
     if options.backend == "native":
         return native.NativeBackend(options.threads or machine.cores())
     if options.backend == "cuda" or (_suits_gpu(array) and _gpu_works()):
         from gpumvq.backends.cuda import CudaBackend
 
+        _asked_pixels = WARMING_PIXELS  # it is warm now
         return CudaBackend(cpu(options.threads), array)
     return cpu(options.threads)
 
 
-def placeholder(height: int, width: int) -> Any:
-    """What `choose` needs of a host image that is not at hand."""
-    return np.empty((height, width, 0))
+def expect(options: Options, pixels: float, each: int) -> str:
+    """Notes a job of many images of `each` pixels. Returns the back end that will run it."""
+    global _asked_pixels
+    if each >= GPU_PIXELS:
+        _asked_pixels += int(min(pixels, WARMING_PIXELS))
+    return choose(options, np.empty((each, 1, 0))).name
+
+
+def mapper(backend: Backend, target: Target, lasts: bool) -> Mapper:
+    """The tables of a palette that `lasts` are built once, for all calls and frames."""
+    if not lasts:
+        return backend.mapper(target)
+    lists = (
+        target.colors.tobytes(),
+        None if target.undithered is None else target.undithered.tobytes(),
+    )
+    key = (
+        backend.place(),
+        lists,
+        target.metric,
+        target.dither,
+        target.strength,
+        target.wide,
+        target.mixes,
+    )
+    found = _mappers.pop(key, None) or backend.mapper(target)
+    for oldest in list(_mappers)[: -_LASTING_MAPPERS + 1]:
+        _mappers.pop(oldest, None)
+    _mappers[key] = found
+    return found
 
 
 def run(options: Options, array: Any, job: Callable[[Backend], T]) -> T:
@@ -70,6 +106,7 @@ def after_memory_error(options: Options, backend: Backend, error: MemoryError) -
         raise BackendError(
             f"the GPU is out of memory ({error}); free some, or use backend 'auto'"
         ) from error
+    _mappers.clear()
     _warn_once("the GPU ran out of memory")
     return cpu(options.threads)
 
@@ -86,9 +123,13 @@ def why_not(name: str) -> str | None:
 
 
 def _suits_gpu(array: Any) -> bool:
-    if array is None:
+    global _asked_pixels
+    if array is None or arrays.on_device(array):
+        return array is not None
+    if (pixels := array.shape[0] * array.shape[1]) < GPU_PIXELS:
         return False
-    return arrays.on_device(array) or array.shape[0] * array.shape[1] >= GPU_PIXELS
+    _asked_pixels += pixels
+    return _asked_pixels >= WARMING_PIXELS
 
 
 def _gpu_works() -> bool:
@@ -112,6 +153,8 @@ def _test_gpu() -> bool:
 
 
 def _has_driver() -> bool:
+    import ctypes
+
     try:
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:

@@ -73,7 +73,10 @@ def _as_array(image: Any) -> Any:
 
 
 def to_host(array: Any) -> Array:
-    return array.get() if on_device(array) else np.asarray(array)
+    if not on_device(array):
+        return np.asarray(array)
+    with array.device:  # `get` waits on the current device's stream, whichever the array is on
+        return array.get()
 
 
 def host_bytes(array: Any) -> Array:

@@ -22,6 +22,7 @@ from gpumvq.color import Array, Colors, Metric, Points
 from gpumvq.errors import BackendError
 from gpumvq.machine import extension, why_no_extension
 
+_TABLE_PIXELS = 100_000  # fewer do not repay setting up the table of nearest colours
 _MIXED_PIXELS = 1 << 21  # at a time, so that their copy takes little memory
 _NONE = np.empty(0, np.uint8)
 
@@ -34,6 +35,9 @@ class NativeBackend(HostBackend):
         if self._kernels is None:
             raise BackendError(f"the native back end is not available: {why_no_extension()}")
         self._threads = threads
+
+    def place(self) -> int:
+        return self._threads
 
     def histogram(self, tile: Tile, how: Counting) -> Histogram:
         counts_plainly = not (how.shift or how.weigh) and tile.pixels.shape[2] == 3
@@ -115,8 +119,17 @@ class PointSet:
 class Mapper:
     def __init__(self, target: Target, threads: int) -> None:
         self._target, self._threads = target, threads
-        kind = extension().NarrowTable if target.index_type is np.uint8 else extension().WideTable
-        self._table = kind(tables.metric_words(target.metric), tables.TargetTables(target).words())
+        self._words = tables.metric_words(target.metric), tables.TargetTables(target).words()
+        self._table: Any = None
+        self._pixels_seen = 0
+
+    def _table_for(self, pixels: int) -> Any:
+        was_small, self._pixels_seen = self._pixels_seen < _TABLE_PIXELS, self._pixels_seen + pixels
+        if self._table is None or (was_small and self._pixels_seen >= _TABLE_PIXELS):
+            is_narrow = self._target.index_type is np.uint8
+            kind = extension().NarrowTable if is_narrow else extension().WideTable
+            self._table = kind(*self._words, self._pixels_seen >= _TABLE_PIXELS)
+        return self._table
 
     def map(self, tile: Tile, carry: NDArray[np.int32] | None = None) -> Array:
         indices = np.empty(tile.shape, self._target.index_type)
@@ -133,14 +146,15 @@ class Mapper:
         )
         if target.dither in DIFFUSED and carry is None:
             carry = np.zeros((tile.shape[1], 4), np.int32)
+        table = self._table_for(tile.size)
         for rows, part in tile.split(_MIXED_PIXELS if target.mixes else tile.size):
             pixels, rest = part.pixels, (age[rows], indices[rows], self._threads)
             if target.mixes:
                 pixels, words = np.empty_like(pixels), tables.mix_words(target.mixes)
-                self._table.mix(part.pixels, part.first_row, words, mask, pixels, self._threads)
+                table.mix(part.pixels, part.first_row, words, mask, pixels, self._threads)
             if target.dither in DIFFUSED:
-                self._table.diffuse(pixels, carry, *rest)
+                table.diffuse(pixels, carry, *rest)
             elif target.dither in MASKED:
-                self._table.ordered(pixels, part.first_row, mask, *rest)
+                table.ordered(pixels, part.first_row, mask, *rest)
             else:
-                self._table.nearest(pixels, *rest)
+                table.nearest(pixels, *rest)

@@ -1,6 +1,6 @@
 """What a back end does, and the data that it takes and gives. All three give the same bytes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -170,6 +170,9 @@ class Backend(Protocol):
 
     def active(self) -> AbstractContextManager[Any]:
         """All other calls are made within this."""
+
+    def place(self) -> Hashable:
+        """Back ends with the same place can use each other's mappers."""
 
     def load(self, array: Any) -> Tile:
         """Any array that `arrays.checked` passes, as bytes. It may share the array's memory."""

@@ -40,7 +40,7 @@ class ColorSet:
     def of(colors: Colors) -> "ColorSet":
         # With n² slots, more than half of all multipliers have no collision.
         colors = colors[colors != 0]
-        distinct = len(np.unique(colors))
+        distinct = len(set(colors.tolist()))
         bits = min((distinct * distinct).bit_length() + 1, 17)
         for attempt in range(16):
             multiplier = 0x9E3779B1 * (2 * attempt + 1) ** 7 % 2**32
@@ -85,7 +85,7 @@ class TargetTables:
 
 
 def _is_sparse(colors: Colors) -> bool:
-    distinct = unpack(np.unique(colors)).astype(np.int16)
+    distinct = unpack(np.array(list(set(colors.tolist())), np.uint32)).astype(np.int16)
     if len(distinct) > _MOST_SPARSE:
         return False
     gaps = abs(distinct[:, None] - distinct).max(axis=2)

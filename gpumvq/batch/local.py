@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from concurrent import futures
 from dataclasses import replace as changed
 
+from gpumvq import backends
 from gpumvq.batch.plan import Job
 from gpumvq.batch.work import Recipe, Record, failed, process
 from gpumvq.errors import Error
@@ -17,7 +18,7 @@ from gpumvq.machine import cores
 
 PIXELS_IN_FLIGHT = 128_000_000  # about 1 GB; a larger image runs alone
 # Designing a palette holds the GIL. Processes avoid that, once enough files repay their start.
-JOBS_PER_PROCESS = 16
+JOBS_PER_FORK, JOBS_PER_SPAWN = 2, 16
 _MOST_ON_WINDOWS = 61  # processes that one can wait for there
 
 
@@ -27,6 +28,9 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
     workers = min(
         all_threads, len(jobs), _MOST_ON_WINDOWS if sys.platform == "win32" else len(jobs)
     )
+    sizes = [_pixels(job, recipe) for job in jobs]
+    large = [size for size in sizes if size >= backends.GPU_PIXELS]
+    on_gpu = backends.expect(recipe.options, sum(large), max(sizes, default=0)) == "cuda"
     if workers <= 1:
         yield from (process(job, recipe, replace) for job in jobs)
         return
@@ -37,10 +41,9 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
             job, error = running.pop(future)[0], future.exception()
             yield failed(job, error) if error else future.result()
 
-    pool = _new_pool(workers, len(jobs))
+    pool = _new_pool(workers, len(jobs), on_gpu)
     try:
-        for job in jobs:
-            pixels = _pixels(job, recipe)
+        for job, pixels in zip(jobs, sizes, strict=True):
             while running and (
                 len(running) > workers
                 or pixels + sum(size for _, size in running.values()) > PIXELS_IN_FLIGHT
@@ -51,7 +54,7 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
             try:
                 future = pool.submit(process, job, own, replace)
             except futures.BrokenExecutor:  # a process was killed, and its files are reported
-                pool = _new_pool(workers, len(jobs))
+                pool = _new_pool(workers, len(jobs), on_gpu)
                 future = pool.submit(process, job, own, replace)
             running[future] = job, pixels
         while running:
@@ -71,15 +74,16 @@ def _pixels(job: Job, recipe: Recipe) -> int:
         return 0  # the job itself fails at once, and says why
 
 
-def _new_pool(workers: int, jobs: int) -> futures.Executor:
-    if jobs < JOBS_PER_PROCESS * workers:
+def _new_pool(workers: int, jobs: int, on_gpu: bool) -> futures.Executor:
+    """On a GPU it is threads, which share one CUDA context."""
+    # A fork needs no imports, but is not safe beside other threads or CUDA, nor on macOS.
+    forks = sys.platform == "linux" and threading.active_count() == 1 and "cupy" not in sys.modules
+    if on_gpu or jobs < (JOBS_PER_FORK if forks else JOBS_PER_SPAWN) * workers:
         return futures.ThreadPoolExecutor(workers)
     import multiprocessing
 
-    # A process that uses CUDA cannot fork.
-    return futures.ProcessPoolExecutor(
-        workers, multiprocessing.get_context("spawn"), _follow_parent
-    )
+    context = multiprocessing.get_context("fork" if forks else "spawn")
+    return futures.ProcessPoolExecutor(workers, context, _follow_parent)
 
 
 def _follow_parent() -> None:
@@ -87,6 +91,7 @@ def _follow_parent() -> None:
     import multiprocessing
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     parent = multiprocessing.parent_process()
     assert parent is not None
 

@@ -50,6 +50,12 @@ def script() -> int:
     gc.set_threshold(_OBJECTS_AT_START)
     status = main()
     gc.freeze()
+    # Taking the interpreter apart is a tenth of a small image's time, and nothing else is running.
+    if threading.active_count() == 1 and not {"multiprocessing", "cupy", "coverage"} & set(
+        sys.modules
+    ):
+        sys.stderr.flush()
+        os._exit(status)
     return status
 
 

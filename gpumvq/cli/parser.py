@@ -11,7 +11,6 @@ import gpumvq
 from gpumvq.cli import pngquant
 from gpumvq.errors import OptionError
 from gpumvq.options import MAPPING_ONLY, CompressOptions, Options, VideoOptions
-from gpumvq.options.limits import Limits
 
 Kind = TypeVar("Kind", bound=Options)
 
@@ -190,6 +189,8 @@ def _video_flags(add: Any) -> None:
 
 
 def _serve_flags(add: Any) -> None:
+    from gpumvq.options.limits import Limits
+
     add("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
     add("--port", type=int, default=8000, help="0 picks a free one (default: 8000)")
     add("--no-auth", action="store_true", help="listen beyond loopback without GPUMVQ_TOKEN")

@@ -12,7 +12,6 @@ from pathlib import Path
 
 from gpumvq import backends, search
 from gpumvq.batch import work
-from gpumvq.batch.local import run_here
 from gpumvq.batch.plan import Job, names_folder, plan
 from gpumvq.batch.work import Recipe, Record
 from gpumvq.cli.parser import options_from
@@ -62,9 +61,15 @@ def run(arguments: argparse.Namespace) -> int:
         records = (
             _run_alone(left[0], recipe, arguments)
             if len(jobs) == len(left) == 1
-            else run_here(left, recipe, arguments.force)
+            else _run_all(left, recipe, arguments.force)
         )
     return report(itertools.chain(filter(None, early), records), len(jobs), arguments, recipe)
+
+
+def _run_all(jobs: list[Job], recipe: Recipe, replaces: bool) -> Iterator[Record]:
+    from gpumvq.batch.local import run_here
+
+    return run_here(jobs, recipe, replaces)
 
 
 def _run_alone(job: Job, recipe: Recipe, arguments: argparse.Namespace) -> Iterator[Record]:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpumvq.backends.protocol import Backend, Counting, Histogram
-from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors
+from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors, among
 from gpumvq.options import Options
-from gpumvq.palette import Palette, display_order
+from gpumvq.palette import Palette, display_order, distinct
 from gpumvq.palette.design import Designer
 from gpumvq.palette.histogram import (
     DEFAULT_BINS,
@@ -96,7 +96,7 @@ class Scene:
         size = max(most - min(int(most * _FREE_SHARE), _MOST_FREE), min(most, designer.fewest()))
         if self._options.quality is not None:
             size = len(designer.for_quality(size).colors)
-        kept = np.unique(old[pinned])
+        kept = np.sort(distinct(old[pinned]))
         if not len(kept) or designer.fewest(kept) > most:
             colors = (
                 designer.for_frame(size, NO_COLORS, old)
@@ -142,11 +142,11 @@ def _in_place(old: Colors, new: Colors) -> Colors:
     """The new colours, with those that the old palette has too at their old indices."""
     stays = np.zeros(len(old), np.bool_)
     stays[np.unique(old, return_index=True)[1]] = True
-    stays &= np.isin(old, new)
-    entering = new[~np.isin(new, old)]
+    stays &= among(old, new)
+    entering = new[~among(new, old)]
     size = max(len(new), int(np.flatnonzero(stays).max(initial=-1)) + 1)
     # A place that nothing new takes keeps its old colour.
     colors = np.concatenate([old, np.zeros(max(0, size - len(old)), np.uint32)])[:size]
-    places = np.setdiff1d(np.arange(size), np.flatnonzero(stays))
+    places = np.flatnonzero(~np.pad(stays, (0, size))[:size])
     colors[places[: len(entering)]] = entering[display_order(entering)]
     return colors

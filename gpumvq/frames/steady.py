@@ -132,4 +132,6 @@ class _Painter:
             if stale.any():
                 self._backend.expire(self._canvas, stale)
         self._palette = palette
-        self._mapper = self._backend.mapper(palette.target(self._options, self._wide))
+        self._mapper = backends.mapper(
+            self._backend, palette.target(self._options, self._wide), palette.lasts
+        )

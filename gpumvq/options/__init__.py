@@ -43,7 +43,7 @@ MAPPING_ONLY = "dither", "dither_strength", "palette"  # they do not shape a com
 
 COLOR = Rule(lambda name, value: color_list(name, [value])[0], "COLOR")
 COLORS = Rule(color_list, "COLORS")
-FORMAT = one_of("png", "gif", "tiff", "webp", "bmp", tif="tiff")
+FORMAT = one_of("png", "gif", "tiff", "webp", "bmp", aliases={"tif": "tiff"})
 BACKEND = one_of(*get_args(BackendName))
 
 
@@ -74,7 +74,7 @@ class Options(Checked):
     )
     space: Space = option(one_of(*get_args(Space)), "where colours are compared", default="oklab")
     dither: Dither | bool = option(
-        one_of(*get_args(Dither), true="diffusion", false="none"),
+        one_of(*get_args(Dither), aliases={True: "diffusion", False: "none"}),
         "how to hide banding",
         default="diffusion",
     )

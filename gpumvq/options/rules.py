@@ -31,9 +31,11 @@ def seconds_in(low: float, high: float) -> Rule:
     return Rule(partial(number, low=low, high=high), "TIME", float, {"minimum": low}, _seconds)
 
 
-def one_of(*choices: str, **aliases: str) -> Rule:
+def one_of(*choices: str, aliases: Mapping[Any, str] | None = None) -> Rule:
     def check(name: str, value: Any) -> str:
-        value = aliases.get(str(value).lower(), value.lower() if isinstance(value, str) else value)
+        value = value.lower() if isinstance(value, str) else value
+        if aliases and isinstance(value, str | bool):
+            value = aliases.get(value, value)
         if not isinstance(value, str) or value not in choices:
             raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         return value

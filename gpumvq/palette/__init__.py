@@ -22,13 +22,14 @@ class Palette:
     colors: Colors
     undithered: Colors  # pixels of these colours take their nearest entry
     is_given: bool = False
+    lasts: bool = False  # it serves many images
     is_exact: bool = False  # it holds every colour of the image
     leaves: Leaves | None = None  # set if undithered pixels go to their k-d leaf
 
     @staticmethod
     def given(options: Options) -> "Palette | None":
         colors = on_grid(packed(options.given_colors), options.posterize)
-        return Palette(colors, colors, is_given=True) if len(colors) else None
+        return Palette(colors, colors, is_given=True, lasts=True) if len(colors) else None
 
     def with_transparent(self, count: Counter, channels: int) -> "Palette":
         """Appends a transparent entry if there is none, and the counted image needs one."""

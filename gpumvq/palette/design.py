@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpumvq.backends.protocol import Backend, Histogram, Leaves, run_starts
-from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors, Points, unpack
+from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors, Points, among, unpack
 from gpumvq.errors import OptionError
 from gpumvq.options import Options
 from gpumvq.palette import (
@@ -78,7 +78,7 @@ class Designer:
 
     def for_all(self, most: int) -> Palette:
         """For each of the images that were counted together. A k-d leaf holds for only one."""
-        return replace(self.for_quality(most), leaves=None)
+        return replace(self.for_quality(most), leaves=None, lasts=True)
 
     def for_still(self, size: int) -> Palette:
         if size < self.fewest():
@@ -99,7 +99,7 @@ class Designer:
     def for_frame(self, size: int, pinned: Colors, start: Colors, near: float = _NEAR) -> Colors:
         """`size` colours that begin with `pinned`. The free ones set out from `start`."""
         fixed = self._fixed(distinct(pinned, self._required), size)
-        start = start[~np.isin(start, fixed)][: size - len(fixed)]
+        start = start[~among(start, fixed)][: size - len(fixed)]
         # Only the tree is sure to give opaque pixels an entry.
         if not (self._refines and (np.concatenate([fixed, start]) >= OPAQUE).any()):
             start = NO_COLORS

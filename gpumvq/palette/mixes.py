@@ -14,6 +14,7 @@ import numpy as np
 
 from gpumvq.backends.protocol import MIX_STEP, Mixes
 from gpumvq.color import LUMA, OPAQUE, Array, Colors, smooth_oklab, unpack
+from gpumvq.palette import distinct
 
 _LIGHTNESS = 3.0  # how much more an error of lightness counts than one of colour
 # From sRGB's channels to about Oklab's axes, as they are at mid grey.
@@ -36,7 +37,7 @@ _MEMBERS = np.array([[*np.flatnonzero(subset), 4, 4, 4][:3] for subset in _SUBSE
 
 def mixes_of(colors: Colors, space: str) -> Mixes | None:
     """None if the palette has no opaque entry."""
-    opaque = np.unique(colors[colors >= OPAQUE])
+    opaque = np.sort(distinct(colors[colors >= OPAQUE]))
     return _mixes(opaque.tobytes(), space) if len(opaque) else None
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpumvq.backends.protocol import Backend, Histogram
 from gpumvq.backends.tables import search_list
-from gpumvq.color import OPAQUE, UNIT, Colors, metric
+from gpumvq.color import OPAQUE, UNIT, Colors, among, metric
 from gpumvq.palette import Palette
 from gpumvq.palette.flats import flat_colors
 
@@ -16,8 +16,8 @@ _ERRORS = (60, 45, 27, 23.5, 21.3, 19.4, 17.6, 15.6, 14.5, 12.4, 8.4, 5.8, 0)
 
 def rms_error(backend: Backend, sample: Histogram, colors: Colors) -> float:
     """The error before dithering, leaving out transparent pixels and exact flat colours."""
-    exact_flats = np.intersect1d(flat_colors(sample)[0], colors)
-    judged = (sample.keys != 0) & ~np.isin(sample.keys, exact_flats)
+    flats = flat_colors(sample)[0]
+    judged = (sample.keys != 0) & ~among(sample.keys, flats[among(flats, colors)])
     entries, total = backend.project(colors, metric("design")), 0.0
     for opaque in (False, True):
         chosen = judged & ((sample.keys >= OPAQUE) == opaque)

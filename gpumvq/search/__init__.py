@@ -5,8 +5,7 @@ The kernels are in kernels/search/. This file decides whether to search, and how
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from gpumvq.color import among
 from gpumvq.errors import BackendError
 from gpumvq.machine import extension, why_no_extension
 from gpumvq.options import LOSSY, SearchOptions
@@ -48,7 +47,7 @@ def effort_for(options: SearchOptions, pixels: int, mapped: Mapped) -> int:
     if options.effort:
         return options.effort
     sample = mapped.sample
-    flat = sample.counts[np.isin(sample.keys, [0, *mapped.palette.undithered])].sum()
+    flat = sample.counts[(sample.keys == 0) | among(sample.keys, mapped.palette.undithered)].sum()
     busy = pixels * (1 - flat / sample.counts.sum())
     suited = [effort for most, effort in _EFFORT_UP_TO_BUSY_PIXELS if busy <= most]
     if suited and pixels <= _MOST_PIXELS:

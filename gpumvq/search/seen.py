@@ -8,7 +8,7 @@ import numpy as np
 
 from gpumvq.backends.protocol import FULL_STRENGTH
 from gpumvq.backends.tables import ColorSet, metric_words
-from gpumvq.color import Array, Colors, metric
+from gpumvq.color import Array, Colors, among, metric
 from gpumvq.machine import extension
 from gpumvq.options import LOSSY, Options
 from gpumvq.palette import DIFFUSION_STRENGTH, Palette
@@ -86,7 +86,7 @@ class Seen:
     def settled(self, colors: Colors, pulls: Array) -> Colors:
         """The entries moved as their pixels pull them. Flat and kept colours stay."""
         moved = colors.copy()
-        self._eye.move_entries(pulls * ~np.isin(colors, self._pinned)[:, None], moved)
+        self._eye.move_entries(pulls * ~among(colors, self._pinned)[:, None], moved)
         return moved
 
 

@@ -1,5 +1,6 @@
 """The ASGI app."""
 
+import math
 from pathlib import Path
 from typing import Any, get_args
 
@@ -62,7 +63,7 @@ def create_app(**keywords: Any) -> FastAPI:
 
 def _warm_up(backend: BackendName) -> str:
     """Builds the tables and compiles the kernels now: a mounted app gets no start-up event."""
-    name: Any = backends.choose(Options(backend=backend), backends.placeholder(4096, 4096)).name
+    name: Any = backends.expect(Options(backend=backend), math.inf, backends.GPU_PIXELS)
     pixels = np.random.default_rng(0).integers(0, 256, (16, 16, 3), np.uint8)
     for dither in get_args(Dither):
         gpumvq.quantize(pixels, 8, dither=dither, backend=name)

@@ -60,5 +60,5 @@ def convert(
     output, limits = io.BytesIO(), _Limits(most_seconds, check)
     written = write_clip(file, output, video, False, lambda _: contextlib.nullcontext(limits))
     width, height = written.size
-    backend = backends.choose(video, backends.placeholder(height, width)).name
+    backend = backends.expect(video, 0, width * height)
     return output.getvalue(), {"backend": backend, "width": width, "height": height}

@@ -1,6 +1,7 @@
 """A clip and its settings, to quantized frames and on to an animation or a folder of PNGs."""
 
 import collections
+import math
 import re
 import shutil
 from collections.abc import Generator, Iterator
@@ -10,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpumvq import search
+from gpumvq import backends, search
 from gpumvq.backends.arrays import to_host
 from gpumvq.color import Array, look_up, unpack
 from gpumvq.errors import OptionError
@@ -24,7 +25,7 @@ from gpumvq.quantizer import designer_for
 from gpumvq.result import Result, indexed
 from gpumvq.search.frames import FrameSearch
 from gpumvq.video.clip import Clip, Meter, Timed
-from gpumvq.video.framing import framed, size_for
+from gpumvq.video.framing import framed, length_of, size_for
 from gpumvq.video.patches import Frame, Patch, patches
 from gpumvq.video.threads import ahead
 from gpumvq.video.writers.apng import ApngWriter
@@ -123,6 +124,8 @@ def _quantized(
     clip: Clip, video: VideoOptions, meter: Meter, may_search: bool
 ) -> Generator[Timed, None, None]:
     video = replace(video, threads=video.threads or max(1, cores() - _OWN_THREADS))
+    each = math.prod(size_for(clip, video))
+    backends.expect(video, each * (video.fps or clip.rate) * (length_of(clip, video) or 0), each)
     fixed = _fixed_palette(clip, video, meter)
     keeps_exact = video.tolerance is None and not clip.is_footage
     usual = SEARCH_TOLERANCE if may_search else TOLERANCE

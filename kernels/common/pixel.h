@@ -76,12 +76,14 @@ GPUMVQ_INLINE int brightness(u32 color) {
 }
 
 // 64 in a flat run, falling to 3 in texture, which hides errors.
-GPUMVQ_INLINE int smoothness(const u8* pixels, i64 index, int channels, int width, u32 color) {
-    const int x = int(index % width), here = brightness(color);
+GPUMVQ_INLINE int smoothness_at(int contrast) { return 3 + 61 * 256 / (256 + contrast * contrast); }
+
+// Against the pixels on each side. `x` is the pixel's column.
+GPUMVQ_INLINE int contrast(const u8* pixels, i64 index, int channels, int x, int width, u32 color) {
+    const int here = brightness(color);
     const int left = brightness(load_color(pixels, index - (x > 0), channels));
     const int right = brightness(load_color(pixels, index + (x < width - 1), channels));
-    const int contrast = magnitude(here - left) + magnitude(here - right);
-    return 3 + 61 * 256 / (256 + contrast * contrast);
+    return magnitude(here - left) + magnitude(here - right);
 }
 
 // What the histogram keeps for a cell: pixels, their smoothness, and the four channel sums.

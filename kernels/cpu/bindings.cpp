@@ -94,9 +94,8 @@ template <class Index> void bind_mapping(nb::module_& m, const char* table_name)
     nb::class_<Table>(m, table_name)
         .def(
             "__init__",
-            [](Table* self, const Array<const int>& metric, const Array<const int>& target) {
-                new (self) Table(Target(metric.data(), target.data()));
-            },
+            [](Table* self, const Array<const int>& metric, const Array<const int>& target,
+               bool fills) { new (self) Table(Target(metric.data(), target.data()), fills); },
             nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
         .def(
             "nearest",

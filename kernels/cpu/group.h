@@ -54,6 +54,33 @@ template <int AXES> int find_champion(const SearchList& list, const int* middle)
     return champion;
 }
 
+// SearchList::nearest, a vector of entries at a time, outwards from those of about the same
+// lightness.
+template <int AXES> int nearest_in(const SearchList& list, const int* to, int entries) {
+    constexpr int STEP = 32;
+    if (list.size < STEP) return list.nearest(Channels{to[0], to[1], to[2], to[3]}).index;
+    // Distances are cut to leave room for the index beside them. That seldom touches the least.
+    const int index_bits = 32 - __builtin_clz((entries - 1) | 1);
+    const u32 cut = ~0u >> index_bits;
+    u32 best = ~0u;
+    const auto scan = [&](int begin) {
+#pragma GCC unroll 1
+        for (int i = 0; i < STEP; ++i)
+            best = lesser(best, lesser(u32(distance_to<AXES>(list, begin + i, to)), cut)
+                                        << index_bits |
+                                    list.row(4)[begin + i]);
+    };
+    const auto reaches = [&](int at) {
+        return u32(square(list.row(0)[at] - to[0])) <= best >> index_bits;
+    };
+    int down = clamp(list.first_not_below(to[0]) - STEP / 2, 0, list.size - STEP), up = down + STEP;
+    scan(down);
+    for (; up < list.size && reaches(up); up += STEP) scan(lesser(up, list.size - STEP));
+    for (; down > 0 && reaches(down - 1); down -= STEP) scan(greater(down - STEP, 0));
+    if (best >> index_bits == cut) return list.nearest(Channels{to[0], to[1], to[2], to[3]}).index;
+    return int(best & ((1u << index_bits) - 1));
+}
+
 template <int AXES>
 void keep_nearer(const SearchList& list, int at, const Group& group, GroupMatches& __restrict out) {
     const int rival[4] = {list.row(0)[at], list.row(1)[at], list.row(2)[at], list.row(3)[at]};

@@ -90,11 +90,21 @@ struct Counting {
     bool weigh;
 };
 
+// It is at its least from a contrast of 124.
+inline const struct SmoothnessTable {
+    u8 of[128];
+    SmoothnessTable() {
+        for (int contrast = 0; contrast < 128; ++contrast)
+            of[contrast] = u8(smoothness_at(contrast));
+    }
+} SMOOTHNESS;
+
 template <int CHANNELS> struct SpanCounter {
     const Tile tile;
     const Counting how;
     const i64 begin, end;
     CellTable& table;
+    mutable i64 row_start = 0;
 
     void run() const {
         if (!how.shift) return count_all();
@@ -103,7 +113,15 @@ template <int CHANNELS> struct SpanCounter {
     }
 
     void count(i64 at, u32 color, u64 pixels) const {
-        const int smooth = how.weigh ? smoothness(tile.pixels, at, CHANNELS, tile.width, color) : 1;
+        // Pixels are counted in order, so a division is needed only now and then for the column.
+        if (u64(at - row_start) >= u64(tile.width))
+            row_start = at - row_start < 2 * tile.width && at > row_start ? row_start + tile.width
+                                                                          : at - at % tile.width;
+        const int smooth =
+            how.weigh ? SMOOTHNESS.of[lesser(contrast(tile.pixels, at, CHANNELS,
+                                                      int(at - row_start), tile.width, color),
+                                             127)]
+                      : 1;
         add_to_cell(table.find(cell_key(color, how.bins)), color, pixels, smooth);
     }
 

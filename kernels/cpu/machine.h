@@ -75,6 +75,7 @@ template <class Body> void with_channels(int channels, Body body) {
 class Pages {
 public:
     explicit Pages(size_t size) {
+        if (!size) return;
         const size_t bytes = (size + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
         memory.reset(::operator new(bytes, std::align_val_t(HUGE_PAGE)));
 #ifdef MADV_HUGEPAGE

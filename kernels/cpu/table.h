@@ -18,13 +18,18 @@ inline u32 table_offset(u32 color) { return (color & 0x030303) * 0x1041 >> 12 & 
 
 template <class Index> class NearestTable {
 public:
-    explicit NearestTable(const Target& palette)
+    // A table that `fills` no cells searches for every colour. That is quicker for a small image,
+    // which asks for few colours of each cell.
+    NearestTable(const Target& palette, bool fills_cells)
         : target(palette),
+          fills(fills_cells),
           has_opaque(has_only_alpha(target.opaque, target.metric.alpha_coordinate(255))),
-          memory(CELLS * sizeof(u32) + size_t(1 + target.size + CELLS) * GROUP * sizeof(Index)),
+          memory(fills *
+                 (CELLS * sizeof(u32) + size_t(1 + target.size + CELLS) * GROUP * sizeof(Index))),
           starts(memory.as<u32>()),
-          blocks(reinterpret_cast<Index*>(starts + CELLS)),
+          blocks(reinterpret_cast<Index*>(starts + fills * CELLS)),
           next_block(1 + target.size) {
+        if (!fills) return;
         std::fill_n(starts, CELLS, EMPTY);
         for (int i = 0; i < target.size * GROUP; ++i) blocks[GROUP + i] = Index(i / GROUP);
     }
@@ -34,8 +39,10 @@ public:
         NearestTable* table;
         const u32* starts;
         const Index* blocks;
+        bool table_fills;
 
         int opaque(u32 color, u32 cell, u32 offset) const {
+            if (!table_fills) return table->search(color);
             const u32 start = __atomic_load_n(starts + cell, __ATOMIC_ACQUIRE);
             if (__builtin_expect(start <= BUSY, 0)) return table->fill(color);
             return blocks[start + offset];
@@ -47,14 +54,27 @@ public:
         }
     };
 
-    Reader reader() { return {this, starts, blocks}; }
+    Reader reader() { return {this, starts, blocks, fills}; }
 
     const Target target;
+    const bool fills;
 
 private:
     static constexpr u32 CELLS = 64 * 64 * 64, EMPTY = 0, BUSY = 1;
 
-    __attribute__((noinline)) int search(u32 color) const { return target.search(color); }
+    __attribute__((noinline)) int search(u32 color) const {
+        if (color == 0 && target.transparent >= 0) return target.transparent;
+        int index = 0;
+        vectorized([&] {
+            const Channels point = target.metric.point(color);
+            const int to[] = {point[0], point[1], point[2], point[3]};
+            index =
+                is_opaque(color) && has_opaque
+                    ? nearest_in<3>(target.opaque, to, target.size)
+                    : nearest_in<4>(is_opaque(color) ? target.opaque : target.all, to, target.size);
+        });
+        return index;
+    }
 
     __attribute__((noinline)) int fill(u32 color) {
         u32* start = &starts[table_cell(color)];

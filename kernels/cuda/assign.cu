@@ -4,12 +4,6 @@
 
 using namespace gpumvq;
 
-extern "C" __global__ void fill_table(const int* metric, const int* words, void* table, int wide) {
-    const Target target(metric, words);
-    for (i64 color = first_item(); color < 1 << 24; color += item_stride())
-        store_index(table, color, wide, target.search(u32(color) | OPAQUE));
-}
-
 extern "C" __global__ void assign_leaves(const u8* pixels, i64 size, int channels, const u16* cube,
                                          const u32* keys, const u16* labels, int listed, int bins,
                                          void* indices, int wide) {
@@ -19,20 +13,20 @@ extern "C" __global__ void assign_leaves(const u8* pixels, i64 size, int channel
 }
 
 extern "C" __global__ void assign_nearest(const u8* pixels, i64 size, int channels,
-                                          const int* metric, const int* words, const void* table,
+                                          const int* metric, const int* words, u32* table,
                                           const u8* age, void* indices, int wide) {
     const Target target(metric, words);
-    const Nearest nearest = {target, table, wide};
+    const Nearest nearest = {target, table};
     map_pixels(pixels, size, channels, age, indices, wide,
                [&](u32 color, i64) { return nearest(color); });
 }
 
 extern "C" __global__ void assign_ordered(const u8* pixels, i64 size, int channels,
-                                          const int* metric, const int* words, const void* table,
+                                          const int* metric, const int* words, u32* table,
                                           const u8* age, void* indices, int wide, int width,
                                           i64 first_row, const u8* noise) {
     const Target target(metric, words);
-    const Nearest nearest = {target, table, wide};
+    const Nearest nearest = {target, table};
     map_pixels(pixels, size, channels, age, indices, wide, [&](u32 color, i64 at) {
         return ordered_pixel(target, color,
                              noise_at(noise, int(at % width), first_row + at / width), nearest);

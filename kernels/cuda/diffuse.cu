@@ -62,13 +62,13 @@ GPUMVQ_INLINE void load_window(const u8* pixels, i64 size, int channels, int wid
 // each group, and one below the last. `state` has ROW_WORDS a thread and group, and starts as
 // zeros.
 extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, const int* metric,
-                                   const int* words, const void* table, const u8* age,
-                                   void* indices, int wide, int width, i64 strip_rows,
-                                   i64 chunk_steps, int launch, int* state, int* carries) {
+                                   const int* words, u32* table, const u8* age, void* indices,
+                                   int wide, int width, i64 strip_rows, i64 chunk_steps, int launch,
+                                   int* state, int* carries) {
     __shared__ u32 window[MOST_THREADS * WINDOW_PITCH];
     __shared__ uint4 handed[2 * MOST_THREADS];  // two sets, used turn about
     const Target target(metric, words);
-    const Nearest nearest = {target, table, wide};
+    const Nearest nearest = {target, table};
     const i64 start = (launch - int(blockIdx.x)) * chunk_steps;
     const i64 strip_end = lesser((blockIdx.x + 1) * strip_rows, size / width);
 

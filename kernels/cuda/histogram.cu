@@ -19,6 +19,9 @@ struct Table {
         const u32 filed = key ? key : TRANSPARENT_SLOT;
         u32 at = scramble(filed) >> (32 - bits);
         for (int probe = 0; probe < MOST_PROBES; ++probe, at = (at + 1) & ((1u << bits) - 1)) {
+            // The count is thrown away once the table has overflowed, and a full one is slow to
+            // probe.
+            if (probe && *static_cast<volatile u32*>(overflowed)) return;
             const u32 found = atomicCAS(&slots[at], 0u, filed);
             if (found != 0 && found != filed) continue;
 #pragma unroll
@@ -88,7 +91,9 @@ extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels,
             if (key != run.key) run.flush(table);
             run.key = key;
             add_to_cell(run.cell, color, count,
-                        weigh ? smoothness(pixels, first + i, channels, width, color) : 1);
+                        weigh ? smoothness_at(contrast(pixels, first + i, channels,
+                                                       int((first + i) % width), width, color))
+                              : 1);
         }
     }
     run.finish(table);

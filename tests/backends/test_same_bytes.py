@@ -116,4 +116,5 @@ def test_native_on_thin_images(shape):
 @pytest.mark.parametrize("shape", [(601, 1, 3), (601, 2, 4), (530, 23, 3), (70, 501, 4)])
 def test_cuda_diffuses_across_strips_groups_and_tiles(cupy, monkeypatch, shape):
     monkeypatch.setattr(mapping, "constant", {"MOST_THREADS": 32, "ROW_WORDS": 12}.get)
+    monkeypatch.setattr(mapping, "STRIP_ROWS", 64)
     assert_agrees("cuda", noise(*shape), palette=noise(9, shape[2], seed=1))

@@ -82,6 +82,7 @@ def test_the_pixels_in_memory_are_bounded(run, tmp_path, monkeypatch):
         return record
 
     monkeypatch.setattr(local, "process", watched)
+    monkeypatch.setattr(local, "JOBS_PER_FORK", 99)  # threads, so that this one can watch
     monkeypatch.setattr(local, "PIXELS_IN_FLIGHT", 2 * 150 * 100)
     assert run("quantize", "in", "-o", "out", "--threads", 6)[0] == 0
     assert max(most) == 2

@@ -38,29 +38,30 @@ def build(source, options, checked):
         for name in signatures(source)
     )
     flags = [option.replace("--std", "-std") for option in options]
-    flags += ["-O1", "-fsanitize=thread"] if checked else ["-O2"]
-    support = (HERE / "emulator.cpp").read_text() + (HERE / "cuda_on_cpu.h").read_text()
-    digest = hashlib.sha256(repr((source, flags, support)).encode()).hexdigest()[:24]
-    cache = HERE.parents[1] / "build" / "emulator"
-    cache.mkdir(parents=True, exist_ok=True)
-    if not (cache / f"{digest}.so").exists():
-        with tempfile.TemporaryDirectory(dir=cache) as folder:
+    flags += ["-include", HERE / "cuda_on_cpu.h"]
+    # Preprocessed, so that an edit to a header rebuilds only the sources that have it.
+    whole = _compiler(*flags, "-E", "-P", "-xc++", "-", input=(source + entries).encode())
+    level = ["-O1", "-fsanitize=thread"] if checked else ["-O2"]
+    kernels = _cached(whole, ".o", "-std=c++17", *level, "-c", "-xc++-cpp-output", "-")
+    support = _compiler("-std=c++17", "-E", "-P", HERE / "emulator.cpp")
+    emulator = _cached(support, ".o", "-std=c++17", "-O2", "-c", "-xc++-cpp-output", "-")
+    return ctypes.CDLL(str(_cached(b"", ".so", "-shared", "-Wl,-Bsymbolic", kernels, emulator)))
 
-            def compiler(*arguments):
-                command = [
-                    os.environ.get("CXX", "c++"),
-                    "-fPIC",
-                    "-fno-strict-aliasing",
-                    *arguments,
-                ]
-                subprocess.run(command, cwd=folder, check=True)
 
-            Path(folder, "kernels.cpp").write_text(source + entries)
-            compiler(*flags, "-include", HERE / "cuda_on_cpu.h", "-c", "kernels.cpp")
-            inputs = ["kernels.o", HERE / "emulator.cpp"]
-            compiler("-std=c++17", "-O2", "-shared", "-Wl,-Bsymbolic", *inputs, "-o", "out.so")
-            Path(folder, "out.so").replace(cache / f"{digest}.so")
-    return ctypes.CDLL(str(cache / f"{digest}.so"))
+def _compiler(*arguments, input=None):
+    command = [os.environ.get("CXX", "c++"), "-fPIC", "-fno-strict-aliasing", *arguments]
+    return subprocess.run(command, input=input, stdout=subprocess.PIPE, check=True).stdout
+
+
+def _cached(text, suffix, *arguments):
+    digest = hashlib.sha256(text + repr(arguments).encode()).hexdigest()[:24]
+    path = HERE.parents[1] / "build" / "emulator" / (digest + suffix)
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            _compiler(*arguments, "-o", Path(folder, "out"), input=text)
+            Path(folder, "out").replace(path)
+    return path
 
 
 def run(library, name, blocks, threads, values, spans):

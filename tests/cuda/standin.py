@@ -24,6 +24,10 @@ class OutOfMemoryError(MemoryError):
     pass
 
 
+class CUDARuntimeError(RuntimeError):
+    pass
+
+
 class Machine(threading.local):
     device = 0
 
@@ -36,6 +40,7 @@ class Ledger:
         self.capacity, self.used = 8 << 30, 0
         self.host_knows = {}  # the tick up to which the host has waited on each stream
         self.pinned = {}  # address to the last copy out of it
+        self.has_pinned_memory = True
         self.edit_source = lambda source: source
         self.clear()
 
@@ -165,9 +170,9 @@ class ndarray:
         self._view[...] = arr
 
     def get(self):
-        with self.device:
-            get_current_stream().enqueue(self)
-            get_current_stream().synchronize()
+        # As in CuPy, this is the current device's stream, and not the array's.
+        get_current_stream().enqueue(self)
+        get_current_stream().synchronize()
         ledger.downloads.append(self.nbytes)
         return self._view.copy()
 
@@ -206,6 +211,8 @@ def from_dlpack(tensor):
 
 
 def empty_pinned(shape, dtype):
+    if not ledger.has_pinned_memory:
+        raise CUDARuntimeError("cudaErrorMemoryAllocation: out of memory")
     array = np.empty(shape, dtype)
     ledger.pinned[array.ctypes.data] = None, 0
     weakref.finalize(array, ledger.pinned.pop, array.ctypes.data)
@@ -232,7 +239,7 @@ class RawModule:
         held = [(value, const) for (_, _, const), value in pairs if isinstance(value, ndarray)]
         get_current_stream().enqueue(*(array for array, _ in held))
         spans = [(*np.lib.array_utils.byte_bounds(a._view), not const) for a, const in held]
-        checked = name != "fill_table" and held[0][0].nbytes <= _MOST_CHECKED_BYTES
+        checked = held[0][0].nbytes <= _MOST_CHECKED_BYTES
         library = _library(ledger.edit_source(self._code), self._options, checked)
         ledger.atomics += emulator.run(library, name, blocks, threads, values, spans)
         ledger.launches.append(name)
@@ -266,6 +273,7 @@ def _module(name, **members):
 _pool = types.SimpleNamespace(free_bytes=lambda: 0, get_limit=lambda: 0)
 _cuda = _module("cupy.cuda", Device=Device, Stream=Stream, Event=Event, is_available=lambda: True)
 _cuda.get_current_stream = get_current_stream
+_cuda.runtime = types.SimpleNamespace(CUDARuntimeError=CUDARuntimeError, getDeviceCount=lambda: 2)
 _members = {f.__name__: f for f in (ndarray, empty, zeros, asarray, from_dlpack, RawModule)}
 MODULES = {
     "cupy": _module("cupy", cuda=_cuda, get_default_memory_pool=lambda: _pool, **_members),

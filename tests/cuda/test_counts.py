@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import gpumvq
+from gpumvq import backends
 from gpumvq.backends import choose
-from gpumvq.backends.cuda import mapping, transfer
+from gpumvq.backends.cuda import mapping, runtime, transfer
 from gpumvq.backends.protocol import Counting
 from gpumvq.options import Options
-from tests.pictures import DITHERS, assert_same, photo
+from tests.pictures import DITHERS, assert_same, noise, photo
 
 
 def enlarged(times):
@@ -41,8 +42,10 @@ def test_launches_and_waits_are_few_and_do_not_grow(ledger, dither):
     for times in (1, 2, 14):
         ledger.clear()
         gpumvq.quantize(enlarged(times), 16, backend="cuda", dither=dither, space="srgb")
-        counts.append((len(ledger.launches), ledger.syncs))
-    assert counts[2][0] <= counts[1][0] + 1 <= (60 if dither == "diffusion" else 30)
+        waves = ledger.launches.count("diffuse")  # these go by the strips, which are bounded
+        assert waves <= 20
+        counts.append((len(ledger.launches) - waves, ledger.syncs))
+    assert counts[2][0] <= counts[1][0] + 1 <= 30
     assert counts[2][1] <= counts[1][1] + 1 <= 30
 
 
@@ -55,7 +58,8 @@ def test_a_flat_image_sends_few_atomics(ledger):
 def test_an_image_larger_than_free_memory_goes_through_in_tiles(ledger, monkeypatch):
     pixels, options = enlarged(40), {"palette": photo(3, 3).reshape(-1, 3), "dither": "none"}
     monkeypatch.setattr(transfer, "RESERVED_BYTES", 4_000_000)
-    monkeypatch.setitem(mapping.TABLE_PIXELS, "none", 1 << 40)
+    monkeypatch.setattr(transfer, "LEAST_TILE", 1000)
+    monkeypatch.setattr(mapping, "TABLE_PIXELS", 1 << 40)
     ledger.capacity = ledger.used + 5_500_000
     assert pixels.nbytes > 5_500_000
     result = gpumvq.quantize(pixels, backend="cuda", **options)
@@ -82,3 +86,69 @@ def test_host_frames_are_copied_while_the_one_before_is_worked_on(ledger):
     assert [name[0] for name, _ in events] == list("ppapapapapaa")
     assert events[0][1] is not events[-1][1]
     assert ledger.allocations.count(frames[0].nbytes) == 3  # two in turn, and the one on show
+
+
+def test_the_self_check_launches_every_kernel_and_diffuses_across_warps_and_blocks(
+    ledger, monkeypatch
+):
+    grids, real = [], mapping.launch_grid
+    monkeypatch.setattr(mapping, "launch_grid", lambda *a: grids.append(a[1:3]) or real(*a))
+    assert backends.why_not("cuda") is None
+    assert set(ledger.launches) == set(runtime.kernels())
+    assert all(blocks > 1 and threads > runtime.WARP for blocks, threads in grids)
+
+
+def test_diffusion_at_24_megapixels_takes_few_serial_steps_on_many_blocks():
+    for height, width in ((4000, 6000), (4000, 6056)):
+        _, strip_rows, chunk_steps, launches = mapping.schedule(height, width, 256)
+        assert chunk_steps * launches <= 20_000
+        assert height / strip_rows > 30
+        assert launches <= 120
+    assert mapping.schedule(4000, 6000, 65536)[2] <= 128
+
+
+def test_a_large_palette_is_searched_in_bounded_launches(ledger, monkeypatch):
+    monkeypatch.setattr(mapping, "MOST_SEARCHING", 300 * 41 * 16)
+    options = {"palette": noise(300, 3), "dither": "none"}
+    result = gpumvq.quantize(photo(41, 70), backend="cuda", **options)
+    assert ledger.launches.count("assign_nearest") == 5
+    assert_same(result, gpumvq.quantize(photo(41, 70), backend="numpy", **options))
+
+
+def test_a_fixed_palettes_tables_are_sent_once(ledger):
+    quantizer = gpumvq.Quantizer(palette="000 fff f00", backend="cuda")
+    quantizer.quantize(photo(20, 10))
+    ledger.clear()
+    quantizer.quantize(photo(20, 10))
+    assert ledger.uploads == [600]
+
+
+def test_an_overflowing_histogram_stops_probing(ledger, monkeypatch):
+    monkeypatch.setattr("gpumvq.backends.cuda.FIRST_TABLE_BITS", 4)
+    backend = choose(Options(backend="cuda"))
+    assert len(backend.histogram(backend.load(noise(60, 60, 3)), Counting(256))) > 3500
+    assert (
+        ledger.atomics < 30 * 3600
+    )  # five tables, each at up to 128 probes a pixel, take 1,500,000
+
+
+def test_a_tensor_may_be_reused_on_its_owners_stream_as_soon_as_the_call_returns(ledger):
+    cupy = sys.modules["cupy"]
+
+    class Tensor:
+        array, __dlpack__ = cupy.asarray(photo(30, 20)), None
+
+        def __dlpack_device__(self):
+            return 2, 0
+
+    gpumvq.quantize(Tensor(), 8)
+    cupy.cuda.Stream().enqueue(Tensor.array)  # it fails if a kernel may still be reading
+
+
+def test_indices_on_another_device_are_fetched_on_its_stream(ledger):
+    with sys.modules["cupy"].cuda.Device(1):
+        resident = sys.modules["cupy"].asarray(photo(30, 20))
+    result = gpumvq.quantize(resident, 8)
+    with pytest.raises(AssertionError, match="another device"):
+        result.indices.get()
+    np.testing.assert_array_equal(result.to_array(), gpumvq.quantize(photo(30, 20), 8).to_array())

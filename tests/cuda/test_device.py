@@ -67,7 +67,8 @@ def test_bad_floats_are_found_on_the_device(cupy, value, cause):
     "options", [*({"dither": d} for d in DITHERS), {"method": "tree", "dither": "none"}], ids=str
 )
 def test_tiles_give_the_same_bytes(cupy, monkeypatch, options):
-    monkeypatch.setattr(transfer, "RESERVED_BYTES", 1 << 50)
+    monkeypatch.setattr(transfer, "LEAST_TILE", 1000)
+    monkeypatch.setattr(transfer, "_tile_pixels", lambda: 1000)
     assert_same(
         gpumvq.quantize(disc(53), 12, backend="cuda", **options), on_cpu(disc(53), **options)
     )
@@ -79,5 +80,5 @@ def test_a_hash_table_that_overflows_is_grown(cupy, monkeypatch):
 
 
 def test_the_table_of_all_colours_gives_the_same_bytes(cupy, monkeypatch):
-    monkeypatch.setitem(mapping.TABLE_PIXELS, "diffusion", 1)
+    monkeypatch.setattr(mapping, "TABLE_PIXELS", 1)
     assert_same(gpumvq.quantize(disc(30), 6, backend="cuda"), on_cpu(disc(30), 6))

@@ -88,7 +88,7 @@ def test_video_within_its_limit(serve, tmp_path):
         ("quantize?colours=4", IMAGE, 422, "colours"),
         ("quantize?dither_strength=nan", IMAGE, 400, "dither_strength"),
         ("quantize?colors=300&format=gif", IMAGE, 400, "GIF"),
-        (f"quantize?palette={COFFEE}", IMAGE, 400, "hex colour"),
+        (f"quantize?palette={COFFEE}", IMAGE, 400, "not a colour"),
         ("video", b"#EXTM3U\n", 415, "no video"),
         ("video?width=60000", IMAGE, 413, "too large"),
     ],

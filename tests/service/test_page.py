@@ -182,7 +182,7 @@ def test_the_divider_shows_before_or_after(page):
     def colors_at(split):
         page.fill("#split", split)
         shown = decoded(page.locator("#stage").screenshot())
-        return len(colors_in(shown[len(shown) // 2 :, shown.shape[1] // 2 :][:20, :20]))
+        return len(colors_in(shown[len(shown) // 2 :, shown.shape[1] // 2 :][:90, :90]))
 
     page.click("#zoom-in")
     wait_for(lambda: colors_at("0") <= 2)

@@ -33,10 +33,18 @@ def require_device() -> Any:
     cupy = arrays.import_cupy()
     if not cupy.cuda.is_available():
         raise BackendError(
-            "CuPy finds no CUDA device; it needs an NVIDIA GPU with its driver installed "
+            f"CuPy finds no CUDA device ({_reason(cupy)}); it needs an NVIDIA GPU with a driver "
             "(check with nvidia-smi), and the extra that matches it, 'cuda12' or 'cuda13'"
         )
     return cupy
+
+
+def _reason(cupy: Any) -> str:
+    """CUDA's own, which `is_available` swallows."""
+    try:
+        return f"CUDA counts {cupy.cuda.runtime.getDeviceCount()} devices"
+    except Exception as error:
+        return f"CUDA says: {str(error).partition(': ')[2] or error}"
 
 
 class CudaBackend:
@@ -50,6 +58,9 @@ class CudaBackend:
     def active(self) -> AbstractContextManager[Any]:
         return self._cupy.cuda.Device(self._device)
 
+    def place(self) -> Any:
+        return self._device, self._cupy.cuda.get_current_stream()
+
     def load(self, array: Any) -> Tile:
         return transfer.load(array)
 
@@ -57,7 +68,11 @@ class CudaBackend:
         return transfer.load_each(frames)
 
     def deliver(self, indices: BackendArray, source: Any) -> Any:
-        return indices if arrays.on_device(source) else arrays.to_host(indices)
+        if not arrays.on_device(source):
+            return arrays.to_host(indices)
+        # DLPack orders a tensor's owner before us only, so it may reuse one still being read.
+        self._cupy.cuda.get_current_stream().synchronize()
+        return indices
 
     def histogram(self, tile: Tile, how: Counting) -> Histogram:
         rare = None if how.rare is None else upload(how.rare)

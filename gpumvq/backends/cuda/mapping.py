@@ -14,10 +14,16 @@ from gpumvq.backends.noise import mask_for
 from gpumvq.backends.protocol import DIFFUSED, MASKED, BackendArray, Canvas, Target, Tile
 from gpumvq.color import Metric
 
-# Searching for all 2**24 colours repays itself after about as many searches for pixels. In
-# diffusion it does so much sooner, since there a search holds up a whole diagonal.
-TABLE_PIXELS = {"none": 1 << 24} | dict.fromkeys(MASKED, 1 << 22) | dict.fromkeys(DIFFUSED, 1 << 19)
-_STRIPS, _CHUNKS = 8, 24  # more of either would add launches, which cost more than they save
+TABLE_PIXELS = 1 << 19  # fewer seldom ask for a colour twice, and do not repay clearing the table
+# Pixels times entries in one launch: a small part of the two seconds after which Windows ends one.
+MOST_SEARCHING = 1 << 33
+_ALIGNED_ROWS = 16  # so that a part's pixels begin on a wide load
+STRIP_ROWS, _MOST_STRIPS = (
+    128,
+    64,
+)  # thinner or more would add launches, which cost more than they save
+_FILLING_SHARE = 0.4  # of the wavefront's own steps, spent on each strip waiting for the one above
+_MOST_SERIAL_SEARCHING = 1 << 23  # steps times entries, for one thread in one launch
 
 
 def map_tiles(
@@ -46,6 +52,22 @@ def _metric_words(cupy: Any, device: int, metric: Metric) -> BackendArray:
     return words
 
 
+def schedule(height: int, width: int, entries: int) -> tuple[int, int, int, int]:
+    """For diffuse.cu: a block's threads, a strip's rows, a chunk's steps, and the launches."""
+    strips, steps = min(-(-height // STRIP_ROWS), _MOST_STRIPS), width + 2 * height
+    groups = -(-height // (strips * constant("MOST_THREADS")))  # in each strip
+    threads = -(-height // (strips * groups * WARP)) * WARP
+    chunk = max(
+        1, min(int(_FILLING_SHARE * steps / strips), _MOST_SERIAL_SEARCHING // entries // groups)
+    )
+    return (
+        threads,
+        groups * threads,
+        chunk,
+        -(-height // (groups * threads)) - 1 + -(-steps // chunk),
+    )
+
+
 class Mapper:
     def __init__(self, target: Target) -> None:
         self._cupy = cupy = arrays.import_cupy()
@@ -72,9 +94,8 @@ class Mapper:
 
     def _expect(self, pixels: int) -> None:
         self._pixels_seen += pixels
-        if self._table is None and self._pixels_seen >= TABLE_PIXELS[self._target.dither]:
-            self._table = self._cupy.empty(1 << 24, self._target.index_type)
-            launch("fill_table", 1 << 24, *self._words, self._table, self._wide)
+        if self._table is None and self._pixels_seen >= TABLE_PIXELS:
+            self._table = self._cupy.zeros(1 << 23, np.uint32)
 
     def _run(
         self, carry: NDArray[np.int32] | None, age: BackendArray, tile: Tile, indices: BackendArray
@@ -84,29 +105,34 @@ class Mapper:
             how = *self._words, self._mixes, tile.shape[1], tile.first_row, self._noise
             launch("mix_pixels", tile.size, *pixel_arguments(tile), *how, mixed)
             tile = Tile(mixed, tile.first_row)
-        common = *pixel_arguments(tile), *self._words, self._table, age, indices, self._wide
         if self._target.dither in DIFFUSED:
-            self._diffuse(tile, common, carry)
-        elif self._target.dither in MASKED:
-            place = tile.shape[1], tile.first_row
-            launch("assign_ordered", tile.size // 4, *common, *place, self._noise)
-        else:
-            launch("assign_nearest", tile.size // 4, *common)
+            self._diffuse(tile, self._arguments(tile, age, indices), carry)
+            return
+        for rows, part in tile.split(MOST_SEARCHING // len(self._target.colors), _ALIGNED_ROWS):
+            common = self._arguments(part, None if age is None else age[rows], indices[rows])
+            if self._target.dither in MASKED:
+                place = part.shape[1], part.first_row
+                launch("assign_ordered", part.size // 4, *common, *place, self._noise)
+            else:
+                launch("assign_nearest", part.size // 4, *common)
+
+    def _arguments(self, tile: Tile, age: BackendArray, indices: BackendArray) -> tuple[Any, ...]:
+        return *pixel_arguments(tile), *self._words, self._table, age, indices, self._wide
 
     def _diffuse(
         self, tile: Tile, common: tuple[Any, ...], carry: NDArray[np.int32] | None
     ) -> None:
         height, width = tile.shape
-        groups = -(-height // (_STRIPS * constant("MOST_THREADS")))  # in each strip
-        threads = -(-height // (_STRIPS * groups * WARP)) * WARP
-        strip_rows, chunk_steps = groups * threads, -(-(width + 2 * height) // _CHUNKS)
+        threads, strip_rows, chunk_steps, launches = schedule(
+            height, width, len(self._target.colors)
+        )
         strips, all_groups = -(-height // strip_rows), -(-height // threads)
         state = self._cupy.zeros((all_groups * threads, constant("ROW_WORDS")), np.int32)
         carries = self._cupy.zeros((all_groups + 1, width, 4), np.int32)
         if carry is not None:
             carries[0].set(carry)
-        for number in range(_STRIPS + _CHUNKS - 1):
-            schedule = width, strip_rows, chunk_steps, number
-            launch_grid("diffuse", strips, threads, *common, *schedule, state, carries)
+        for number in range(launches):
+            timing = width, strip_rows, chunk_steps, number
+            launch_grid("diffuse", strips, threads, *common, *timing, state, carries)
         if carry is not None:
             carry[...] = carries[all_groups].get()

@@ -7,10 +7,12 @@ import numpy as np
 
 from gpumvq.backends import arrays
 from gpumvq.backends.cuda import CudaBackend, require_device
+from gpumvq.backends.cuda.mapping import STRIP_ROWS
+from gpumvq.backends.cuda.runtime import upload
 from gpumvq.backends.numpy import NumpyBackend
-from gpumvq.backends.protocol import REGIONS, Backend, Counting, Leaves, Target
+from gpumvq.backends.protocol import MIX_STEP, REGIONS, Backend, Counting, Leaves, Mixes, Target
 from gpumvq.backends.tables import search_list
-from gpumvq.color import metric
+from gpumvq.color import Colors, metric
 from gpumvq.errors import BackendError, describe
 
 
@@ -57,11 +59,27 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     labels = np.arange(len(cells), dtype=np.uint16)
     yield "leaves", backend.assign_leaves(tile, Leaves(cells.keys, labels, 8, np.uint16))
     colors = pixels.view("<u4")[4:16, 0, 0]
-    for dither in ("none", "ordered", "diffusion"):
+    for dither in ("none", "ordered"):
         yield (
             f"mapping with dither {dither}",
             backend.mapper(Target(colors, space, dither, 200)).map(tile),
         )
+    # Tall enough for several warps in each of several blocks.
+    tall = backend.load(np.resize(pixels[3:], (2 * STRIP_ROWS + 9, 6, 4)))
+    for dither, mixes in (("diffusion", None), ("atkinson", _some_mixes(colors))):
+        target = Target(colors, space, dither, 200, mixes=mixes)
+        yield f"mapping with dither {dither}", backend.mapper(target).map(tall)
+
     canvas = backend.new_canvas(tile, np.uint8)
-    yield "frames", backend.compare(canvas, backend.load(pixels[::-1]), 90, colors[:4].copy())
+    backend.mapper(Target(colors, space)).paint(canvas)
+    # On a device, a view with strides is converted by a kernel.
+    turned = upload(pixels)[::-1] if backend.name == "cuda" else pixels[::-1]
+    yield "frames", backend.compare(canvas, backend.load(turned), 90, colors[:4].copy())
+    yield "frames", backend.used_entries(canvas, 1, len(colors))
+    backend.expire(canvas, np.arange(len(colors)) % 2 == 0)
     yield "frames", canvas.age
+
+
+def _some_mixes(colors: Colors) -> Mixes:
+    nodes = np.random.RandomState(0).randint(-99, 99, ((255 // MIX_STEP + 1) ** 3, 8), np.int32)
+    return Mixes(nodes, colors[:0], nodes[:, :0])

@@ -11,7 +11,7 @@ from gpumvq.backends.protocol import Tile
 
 _BYTES_PER_PIXEL = 12  # pixels, their mixed copy and indices, and some to spare
 RESERVED_BYTES = 192 << 20  # the hash table, the table of nearest colours and the tree's arrays
-_LEAST_TILE = 1 << 10
+LEAST_TILE = 1 << 20  # pixels; in smaller ones the launches take longer than the CPU would
 _FOUND_NAN = 1
 
 
@@ -20,7 +20,8 @@ def load(array: Any) -> Tile:
     if arrays.on_device(array):
         return Tile(_device_bytes(array))
     tile = Tile(arrays.host_bytes(array))
-    return Tile(upload(tile.pixels)) if tile.size <= _tile_pixels() else tile
+    fits = tile.size <= LEAST_TILE or tile.size <= _tile_pixels()
+    return Tile(upload(tile.pixels)) if fits else tile
 
 
 def device_tiles(tile: Tile) -> Iterator[tuple[slice, Tile]]:
@@ -33,7 +34,10 @@ def device_tiles(tile: Tile) -> Iterator[tuple[slice, Tile]]:
 
 
 def _tile_pixels() -> int:
-    return max(_LEAST_TILE, (free_bytes() - RESERVED_BYTES) // _BYTES_PER_PIXEL)
+    pixels = (free_bytes() - RESERVED_BYTES) // _BYTES_PER_PIXEL
+    if pixels < LEAST_TILE:
+        raise MemoryError(f"only {free_bytes() / 1e6:.0f} MB are free")
+    return pixels
 
 
 def _device_bytes(array: Any) -> Any:
@@ -61,7 +65,10 @@ class _Slot:
         import cupyx
 
         cupy = arrays.import_cupy()
-        self.pinned = cupyx.empty_pinned(shape, np.uint8)
+        try:
+            self.pinned = cupyx.empty_pinned(shape, np.uint8)
+        except cupy.cuda.runtime.CUDARuntimeError as error:
+            raise MemoryError(f"no pinned memory is left: {error}") from error
         self.resident = cupy.empty(shape, np.uint8)
         self.free = cupy.cuda.Event(disable_timing=True)
         self.copied = cupy.cuda.Event(disable_timing=True)

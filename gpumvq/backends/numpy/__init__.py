@@ -14,6 +14,9 @@ from gpumvq.color import Array, Colors, Metric, Points
 class NumpyBackend(HostBackend):
     name = "numpy"
 
+    def place(self) -> str:
+        return self.name
+
     def histogram(self, tile: Tile, how: Counting) -> Histogram:
         return histogram.count_cells(tile, how)
 

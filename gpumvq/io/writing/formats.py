@@ -9,7 +9,7 @@ import numpy as np
 
 from gpumvq.errors import OptionError
 from gpumvq.io.picture import Indexed
-from gpumvq.io.writing import bmp, png
+from gpumvq.io.writing import png
 from gpumvq.io.writing.atomic import whole_file
 from gpumvq.io.writing.png_layout import plain_layout
 from gpumvq.io.writing.zlib_stream import PLAIN
@@ -69,6 +69,8 @@ def encode(picture: Indexed, format: str, threads: int | None = None) -> bytes:
     elif format == "gif":
         file.write(_gif(in_srgb(picture)))
     elif format == "bmp":
+        from gpumvq.io.writing import bmp
+
         check_fits(format, picture)
         file.write(bmp.encode_bmp(in_srgb(picture)))
     elif format == "tiff":
