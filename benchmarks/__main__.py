@@ -6,11 +6,15 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import calibrate, error, growth, look, service, speed, video
+from benchmarks import calibrate, error, growth, look, service, speed, video, web
 from benchmarks.common import Data, misses, present_backends
 from gpumvq.machine import cores
 
 PARTS = {
+    "web": web.measure,
+    "butteraugli": web.butteraugli,
+    "folders": web.folders,
+    "quality": calibrate.floors,
     "error": error.measure,
     "look": look.measure,
     "speed": speed.measure,
@@ -18,15 +22,16 @@ PARTS = {
     "diplib": speed.against_diplib,
     "growth": growth.measure,
     "video": video.measure,
+    "scaling": video.scaling,
     "frames": video.frame_rates,
     "service": service.measure,
 }
-ON_REQUEST = {"calibrate": calibrate.measure, "chart": look.chart}
+ON_REQUEST = {"calibrate": calibrate.measure, "chart": look.chart, "curves": web.curves}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, help="has cq100/, photos/ and video/")
+    parser.add_argument("data", nargs="?", type=Path, help="has cq100/, photos/, web/ and video/")
     parser.add_argument("--only", nargs="+", choices=[*PARTS, *ON_REQUEST], default=list(PARTS))
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()

@@ -1,12 +1,14 @@
 """Fits the quality scale to pngquant's: at one level, both should take as many colours."""
 
 import functools
+import subprocess
 
 import numpy as np
 from PIL import Image
 
 import gpumvq
-from benchmarks.common import Data, geomean, load, run, table
+from benchmarks import web
+from benchmarks.common import Data, command, geomean, load, run, table, target
 from gpumvq import backends
 from gpumvq.color import pack
 from gpumvq.palette import quality
@@ -37,3 +39,22 @@ def measure(data: Data) -> None:
             rows.append([level, len(errors), f"{np.median(errors):.1f}", spread])
     header = ["Level", "Images", "Our error at pngquant's colours", "Our colours over pngquant's"]
     table("The quality scale", header, rows)
+
+
+def floors(data: Data) -> None:
+    """`--quality 65-80`, as scripts have it: what is refused, and how the rest compares."""
+    paths = [*data.small(), *(path for kind in web.FLOORS for path in data.web(kind))]
+    refused, pairs = 0, []
+    for number, path in enumerate(paths):
+        files = [data.scratch / f"{side}{number}.png" for side in "ab"]
+        for program, file in zip((["gpumvq", "quantize"], ["pngquant"]), files, strict=True):
+            subprocess.run(command(*program, "-Q", "65-80", "-o", file, path), capture_output=True)
+        if files[1].exists():
+            refused += not files[0].exists()
+            pairs += [(path, *files)] if files[0].exists() else []
+    sources, ours, theirs = zip(*pairs, strict=True)
+    print(f"\n### --quality 65-80 on {len(paths)} images\n")
+    accepted = len(pairs) + refused
+    target(f"share refused of the {accepted} that pngquant takes", refused / accepted, most=0.04)
+    target("share of its bytes", geomean(web.sizes(ours) / web.sizes(theirs)), most=1)
+    target("lead in score", np.mean(web.scores(sources, ours) - web.scores(sources, theirs)), 0)

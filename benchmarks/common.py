@@ -21,7 +21,7 @@ misses: list[str] = []
 
 @dataclass(frozen=True)
 class Data:
-    """A folder with cq100/, photos/ and video/. The samples stand in for the first two."""
+    """A folder with cq100/, photos/, web/ and video/. The samples stand in for the images."""
 
     folder: Path | None
     scratch: Path
@@ -35,6 +35,9 @@ class Data:
 
     def photos(self) -> list[Path]:
         return self._files("photos", "*.jpg", [SAMPLES / "dandelions.jpg"])
+
+    def web(self, kind: str) -> list[Path]:
+        return self._files(f"web/{kind}", "*.png", [SAMPLES / "coffee.png"])
 
     def clips(self) -> list[Path]:
         return self._files("video", "*.*", [])

@@ -17,7 +17,7 @@ def measure(data: Data) -> None:
     for colors in (16, 64, 256):
         ours, theirs = ([data.scratch / f"{side}-{p.name}" for p in paths] for side in ("a", "b"))
         for path, our_file, their_file in zip(paths, ours, theirs, strict=True):
-            gpumvq.quantize(path, colors).save(our_file)
+            our_file.write_bytes(gpumvq.compress(path, colors=colors))
             run("pngquant", "-f", "-o", their_file, colors, path)
         scores = np.reshape(ssimulacra2(list(zip(paths * 2, ours + theirs, strict=True))), (2, -1))
         lead = scores[0] - scores[1]
@@ -29,7 +29,7 @@ def measure(data: Data) -> None:
     table("SSIMULACRA2 at defaults", header, rows)
     for check in checks:
         target(*check)
-    target("bytes at 256 colours", size, most=0.95)
+    target("bytes at 256 colours", size, most=0.7)
 
 
 def _contenders(pixels: np.ndarray) -> dict[str, Callable[[], peers.Indexed]]:

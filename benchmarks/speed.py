@@ -27,12 +27,12 @@ _STAGES = {
 }
 # Our job, the peer's, and the least ratio.
 _PAIRS = [
-    ("undithered", "imagequant, undithered", 25),
-    ("undithered", "Pillow fast octree", 2),
-    ("defaults", "imagequant, dithered", 12),
-    ("PNG to PNG", "pngquant", 5),
+    ("undithered", "imagequant, undithered", 50),
+    ("undithered", "Pillow fast octree", 3.5),
+    ("defaults", "imagequant, dithered", 45),
+    ("PNG to PNG", "pngquant", 7),
     ("NumPy, undithered", "imagequant, undithered", 1),
-    ("256×256, defaults", "imagequant, dithered, 256×256", 2),
+    ("256×256, defaults", "imagequant, dithered, 256×256", 8),
 ]
 
 

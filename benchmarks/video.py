@@ -1,6 +1,5 @@
 """`gpumvq video` beside ffmpeg's palettegen and paletteuse, whole command against whole command."""
 
-import itertools
 import subprocess
 import time
 from functools import partial
@@ -27,22 +26,51 @@ from benchmarks.common import (
 _FPS = 20
 _FFMPEG = "ffmpeg", "-v", "error", "-y"
 _PALETTE_FILTER = "split[a][b];[a]palettegen[p];[b][p]paletteuse"
+_STILL, _MOVED = 1, 24  # levels of change from one frame to the next
+# Megabytes and score of gifski 1.7.1 at its defaults, recorded by the same method.
+_GIFSKI = {
+    "bikes": (11.6, 74.5),
+    "bigbuckbunny": (9.8, 74.3),
+    "fixed_camera": (4.9, 78.0),
+    "screen_gnome": (1.4, 77.8),
+}
 
 
-def _score(clip: Path, gif: Path) -> float:
-    """The mean SSIMULACRA2 of what the GIF shows at the middle of every 16th source frame."""
-    shown, until, pairs = ImageSequence.Iterator(Image.open(gif)), 0, []
+def _judge(clip: Path, gif: Path) -> tuple[float, float, float]:
+    """The score of every 16th frame; then flicker and stain, in levels, over all frames.
+
+    Flicker is how much the shown pixels change where the source does not. Stain is how much
+    further from the source they are just after something has passed than they are elsewhere.
+    """
+    frames, until, pairs = ImageSequence.Iterator(Image.open(gif)), 0, []
+    flicker, passed, elsewhere = [], [], []
+    before = shown_before = moved = None
     with av.open(str(clip)) as container:
-        for number, frame in itertools.islice(enumerate(container.decode(video=0)), 0, None, 16):
+        for number, frame in enumerate(container.decode(video=0)):
             while until <= (number + 0.5) * 1000 / _FPS:
-                image = next(shown)
+                image = next(frames)
                 until += image.info["duration"]
-            pairs.append(
-                (gif.with_name(f"source{number}.bmp"), gif.with_name(f"shown{number}.bmp"))
-            )
-            frame.to_image().save(pairs[-1][0])
-            image.convert("RGB").save(pairs[-1][1])
-    return float(np.mean(ssimulacra2(pairs)))
+            pictures = frame.to_image(), image.convert("RGB")
+            if number % 16 == 0:
+                pairs.append((gif.with_name(f"a{number}.bmp"), gif.with_name(f"b{number}.bmp")))
+                for picture, path in zip(pictures, pairs[-1], strict=True):
+                    picture.save(path)
+            source, shown = (np.asarray(p.convert("L"), np.int16) for p in pictures)
+            if before is not None:
+                change = np.abs(source - before)
+                still = change <= _STILL
+                flicker.append(np.abs(shown - shown_before)[still])
+                if moved is not None:
+                    error = np.abs(shown - source)
+                    passed.append(error[still & moved])
+                    elsewhere.append(error[still & ~moved])
+                moved = change > _MOVED
+            before, shown_before = source, shown
+    means = [
+        sum(p.sum() for p in parts) / max(sum(map(len, parts)), 1)
+        for parts in (flicker, passed, elsewhere)
+    ]
+    return float(np.mean(ssimulacra2(pairs))), means[0], means[1] - means[2]
 
 
 def _peak_megabytes(*words: object) -> float:
@@ -58,7 +86,7 @@ def measure(data: Data) -> None:
     if not data.clips():
         print("\nThe video benchmark needs a data folder with clips in video/.")
         return
-    rows, speeds, sizes, leads = [], [], [], []
+    rows, speeds, sizes, leads, against_gifski = [], [], [], [], []
     clip, ours, theirs = (data.scratch / name for name in ("clip.mkv", "ours.gif", "theirs.gif"))
     for source in reversed(data.clips()):
         lossless = "-an", "-vf", f"fps={_FPS},scale=640:-2:flags=lanczos", "-c:v", "ffv1"
@@ -66,17 +94,25 @@ def measure(data: Data) -> None:
         jobs = {
             "ours": partial(run, "gpumvq", "video", clip, "-o", ours, "-f"),
             "theirs": partial(run, *_FFMPEG, "-i", clip, "-vf", _PALETTE_FILTER, theirs),
-            "decoding": partial(run, *_FFMPEG, "-i", clip, "-f", "null", "-"),
         }
-        seconds, scores = race(jobs, data.repeats), [_score(clip, gif) for gif in (ours, theirs)]
+        seconds, judged = race(jobs, data.repeats), [_judge(clip, gif) for gif in (ours, theirs)]
         megabytes = [gif.stat().st_size / 1e6 for gif in (ours, theirs)]
-        sides = zip((seconds["ours"], seconds["theirs"]), megabytes, scores, strict=True)
-        cells = [f"{s:.1f} s, {size:.1f} MB, {score:.1f}" for s, size, score in sides]
-        rows.insert(0, [source.stem, *cells, f"{seconds['decoding']:.1f} s"])
+        sides = zip(seconds.values(), megabytes, judged, strict=True)
+        cells = [f"{s:.1f} s, {size:.1f} MB, {marks[0]:.1f}" for s, size, marks in sides]
+        motion = [f"{judged[0][mark]:.2f}, {judged[1][mark]:.2f}" for mark in (1, 2)]
+        rows.insert(0, [source.stem, *cells, *motion])
         speeds.append(seconds["theirs"] / seconds["ours"])
         sizes.append(megabytes[0] / megabytes[1])
-        leads.append(scores[0] - scores[1])
-    table("Clips to GIF: time, size, score", ["Clip", "gpumvq", "ffmpeg", "Decoding alone"], rows)
+        leads.append(judged[0][0] - judged[1][0])
+        if recorded := _GIFSKI.get(source.stem):
+            against_gifski.append((megabytes[0] / recorded[0], judged[0][0] - recorded[1]))
+    header = ["Clip", "gpumvq", "ffmpeg", "Flicker: ours, its", "Stain: ours, its"]
+    table("Clips to GIF: time, size, score", header, rows)
+    if against_gifski:
+        shares, gains = zip(*against_gifski, strict=True)
+        target("share of gifski's bytes", geomean(shares), most=0.68)
+        target("the largest share of gifski's bytes", max(shares), most=1)
+        target("least lead over gifski", min(gains), 0)
     target("speed against ffmpeg", geomean(speeds), 4)
     target("share of its bytes", geomean(sizes), most=0.75)
     target("least lead in score", min(leads), 0)
@@ -89,6 +125,23 @@ def measure(data: Data) -> None:
     target(
         f"memory for ten times the length, from {peaks[0]:.0f} MB", peaks[1] / peaks[0], most=1.2
     )
+
+
+def scaling(data: Data) -> None:
+    """The everyday job: the first 8 s of an MP4, at 15 fps and 480 wide."""
+    gif, speeds = data.scratch / "out.gif", {}
+    filters = f"fps=15,scale=480:-1:flags=lanczos,{_PALETTE_FILTER}"
+    flags = "--duration", 8, "--fps", 15, "--width", 480
+    for clip in (path for path in data.clips() if path.suffix == ".mp4"):
+        jobs = {
+            "ours": partial(run, "gpumvq", "video", clip, "-o", gif, "-f", *flags),
+            "theirs": partial(run, *_FFMPEG, "-t", 8, "-i", clip, "-vf", filters, gif),
+        }
+        seconds = race(jobs, data.repeats)
+        speeds[clip.stem] = seconds["theirs"] / seconds["ours"]
+    if speeds:
+        table("MP4 to GIF against ffmpeg", list(speeds), [[f"{s:.1f}×" for s in speeds.values()]])
+        target("speed against ffmpeg, scaling", geomean(speeds.values()), 3)
 
 
 def frame_rates(data: Data) -> None:
