@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFilter, ImageFont
 from playwright.sync_api import sync_playwright
 
 import gpumvq
@@ -109,6 +109,31 @@ def photos() -> None:
     sheet("alpha", [contenders(cut_out, 64)] * 2, (10, 10, 130, 110), backs=("white", "black"))
 
 
+def lossy() -> None:
+    coffee = Image.open(SAMPLES / "coffee.png").convert("RGB")
+    large = Image.open(SAMPLES / "dandelions.jpg").convert("RGB")
+    dusk = large.resize(coffee.size, Image.Resampling.LANCZOS).point(lambda level: level // 2)
+    dialog = coffee.convert("RGBA")
+    shadow = Image.new("RGBA", coffee.size)
+    ImageDraw.Draw(shadow).rectangle((222, 86, 420, 200), (0, 0, 0, 160))
+    dialog.alpha_composite(shadow.filter(ImageFilter.GaussianBlur(8)))
+    pen = ImageDraw.Draw(dialog)
+    pen.rounded_rectangle((222, 80, 420, 194), 6, "#f6f5f4")
+    pen.text((228, 88), "Save as\nPNG, 8 bit", "#223355", ImageFont.load_default(11))
+    rows = []
+    for image in (coffee, dusk, dialog.convert("RGB")):
+        line = command("pngquant", "-")
+        theirs = subprocess.run(line, input=png_bytes(image), capture_output=True, check=True)
+        files = {"pngquant": theirs.stdout}
+        files |= {f"lossy={n}": gpumvq.compress(image, lossy=n) for n in (0, 30, 45, 70)}
+        crops = {
+            f"{name}: {len(data) / 1e3:.0f} kB": Image.open(io.BytesIO(data))
+            for name, data in files.items()
+        }
+        rows.append({"original": image, **crops})
+    sheet("lossy", rows, (210, 66, 270, 120), zoom=3)
+
+
 def blobs() -> None:
     centres = np.array([(22, 28), (28, 96), (88, 20), (104, 62), (86, 106)])
     points = np.random.default_rng(0).normal(centres.repeat(20000, axis=0), 5)
@@ -136,14 +161,14 @@ def page() -> None:
                 tab.goto(address)
                 with tab.expect_response("**/v1/quantize*"):
                     tab.click("#sample")
-                tab.fill("#count", "96")
-                tab.wait_for_timeout(1500)
-                gpumvq.quantize(io.BytesIO(tab.screenshot())).save(FOLDER / "page.png")
+                tab.wait_for_timeout(1000)
+                (FOLDER / "page.png").write_bytes(gpumvq.compress(tab.screenshot()))
         finally:
             server.terminate()
 
 
 if __name__ == "__main__":
     photos()
+    lossy()
     blobs()
     page()

@@ -29,6 +29,9 @@ def examples(language):
 @pytest.fixture
 def inputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("samples").symlink_to(COFFEE.parent)
+    Path(".venv").mkdir()
+    Path(".venv/bin").symlink_to(Path(sys.executable).parent)
     Path("photos").mkdir()
     for name, width in (("photo", 150), ("photos/a", 90), ("photos/b", 120)):
         Image.fromarray(photo(width, 100)).save(f"{name}.jpg")
@@ -64,11 +67,16 @@ def test_shell_examples(script, inputs):
 
 def test_the_readmes_first_command(inputs):
     """Its set-up is that of the test command, which has been run to get here."""
-    line = re.search(r"\.venv/bin/(gpumvq quantize .*)", PAGES[0].read_text())[1]
-    Path("samples").symlink_to(COFFEE.parent)
-    run_script(line)
+    run_script(re.search(r"\.venv/bin/gpumvq quantize .*", PAGES[0].read_text())[0])
+    assert Path("small.png").stat().st_size < COFFEE.stat().st_size / 3
     with Image.open("out.png") as image:
         assert (image.mode, round(image.width * image.height / 1e6)) == ("P", 16)
+
+
+def test_the_readme_needs_no_activated_venv():
+    blocks = re.findall(r"^```(?:ba)?sh\n(.*?)^```", PAGES[0].read_text(), re.M | re.S)
+    commands = re.split(r"\n| && ", "".join(blocks).strip())
+    assert all(command.startswith((".venv/bin/", "python3 -m venv")) for command in commands)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
