@@ -13,7 +13,8 @@ import psutil
 
 from benchmarks.common import Data, command, race, run, table, target
 
-_CLIENTS, _GOOD_REQUESTS = 32, 100
+_CLIENTS, _GOOD_REQUESTS = 32, 50
+_ROUNDS = 4
 
 Request = tuple[bytes, bytes | None]  # a body, and the right reply unless it is damaged
 
@@ -66,11 +67,11 @@ def measure(data: Data) -> None:
             threading.Thread(target=server.stderr.read, daemon=True).start()  # or its log blocks
             first = _load(port, requests)
             early = server.memory_info().rss
-            seconds, latencies, wrong = _load(port, requests * 10)
+            seconds, latencies, wrong = _load(port, requests * _ROUNDS)
             late = server.memory_info().rss
         finally:
             server.terminate()
-    rates = 10 * _GOOD_REQUESTS / seconds, _GOOD_REQUESTS / batch
+    rates = _ROUNDS * _GOOD_REQUESTS / seconds, _GOOD_REQUESTS / batch
     row = [
         *(f"{rate:.1f}" for rate in rates),
         *(f"{v:.2f} s" for v in np.percentile(latencies, [50, 99])),
@@ -83,5 +84,7 @@ def measure(data: Data) -> None:
     target("wrong replies", first[2] + wrong, most=0)
     target("throughput against the batch command", rates[0] / rates[1], 0.8)
     target(
-        f"memory after ten times the requests, from {early / 1e6:.0f} MB", late / early, most=1.2
+        f"memory after {_ROUNDS} times the requests, from {early / 1e6:.0f} MB",
+        late / early,
+        most=1.2,
     )

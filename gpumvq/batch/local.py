@@ -43,7 +43,8 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
 
     pool = _new_pool(workers, len(jobs), on_gpu)
     try:
-        for job, pixels in zip(jobs, sizes, strict=True):
+        # The largest go first, so that no core is left waiting for one at the end.
+        for job, pixels in sorted(zip(jobs, sizes, strict=True), key=lambda pair: -pair[1]):
             while running and (
                 len(running) > workers
                 or pixels + sum(size for _, size in running.values()) > PIXELS_IN_FLIGHT

@@ -1,5 +1,5 @@
 // The nearest palette index of every opaque colour, worked out 4 x 4 x 4 colours at a time when
-// first asked for. Histogram that have one answer share a block, which keeps the table in cache.
+// first asked for. Cells that have one answer share a block, which keeps the table in cache.
 #pragma once
 #include <cstring>
 
