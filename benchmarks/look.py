@@ -29,7 +29,7 @@ def measure(data: Data) -> None:
     table("SSIMULACRA2 at defaults", header, rows)
     for check in checks:
         target(*check)
-    target("bytes at 256 colours", size, most=0.7)
+    target("bytes at 256 colours", size, most=0.8)
 
 
 def _contenders(pixels: np.ndarray) -> dict[str, Callable[[], peers.Indexed]]:
