@@ -163,5 +163,5 @@ def curves(data: Data) -> None:
         axes.spines[["top", "right"]].set_visible(False)
         axes.margins(0.12)
     figure.axes[0].set_ylabel("SSIMULACRA2")
-    figure.axes[-1].legend(frameon=False)
+    figure.legend(handles=figure.axes[0].lines, loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(Path("bytes-score.png"), dpi=96)
