@@ -29,10 +29,13 @@ def png_bytes(image: Image.Image) -> bytes:
     return file.getvalue()
 
 
-def pngquant(image: Image.Image, *flags: Any) -> Image.Image:
+def pngquant_file(image: Image.Image, *flags: Any) -> bytes:
     line = command("pngquant", *flags, "-")
-    done = subprocess.run(line, input=png_bytes(image), capture_output=True, check=True)
-    return Image.open(io.BytesIO(done.stdout))
+    return subprocess.run(line, input=png_bytes(image), capture_output=True, check=True).stdout
+
+
+def pngquant(image: Image.Image, *flags: Any) -> Image.Image:
+    return Image.open(io.BytesIO(pngquant_file(image, *flags)))
 
 
 def contenders(image: Image.Image, colors: int) -> Row:
@@ -122,9 +125,7 @@ def lossy() -> None:
     pen.text((228, 88), "Save as\nPNG, 8 bit", "#223355", ImageFont.load_default(11))
     rows = []
     for image in (coffee, dusk, dialog.convert("RGB")):
-        line = command("pngquant", "-")
-        theirs = subprocess.run(line, input=png_bytes(image), capture_output=True, check=True)
-        files = {"pngquant": theirs.stdout}
+        files = {"pngquant": pngquant_file(image)}
         files |= {f"lossy={n}": gpumvq.compress(image, lossy=n) for n in (0, 30, 45, 70)}
         crops = {
             f"{name}: {len(data) / 1e3:.0f} kB": Image.open(io.BytesIO(data))

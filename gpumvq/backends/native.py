@@ -120,6 +120,8 @@ class Mapper:
     def __init__(self, target: Target, threads: int) -> None:
         self._target, self._threads = target, threads
         self._words = tables.metric_words(target.metric), tables.TargetTables(target).words()
+        self._mask = mask_for(target.dither) if target.dither in MASKED else _NONE
+        self._mixes = tables.mix_words(target.mixes) if target.mixes else None
         self._table: Any = None
         self._pixels_seen = 0
 
@@ -140,18 +142,15 @@ class Mapper:
         self._run(canvas.anchor, None, canvas.age, canvas.indices)
 
     def _run(self, tile: Tile, carry: Array | None, age: Array, indices: Array) -> None:
-        target, mask = (
-            self._target,
-            mask_for(self._target.dither) if self._target.dither in MASKED else _NONE,
-        )
+        target, mask = self._target, self._mask
         if target.dither in DIFFUSED and carry is None:
             carry = np.zeros((tile.shape[1], 4), np.int32)
         table = self._table_for(tile.size)
         for rows, part in tile.split(_MIXED_PIXELS if target.mixes else tile.size):
             pixels, rest = part.pixels, (age[rows], indices[rows], self._threads)
             if target.mixes:
-                pixels, words = np.empty_like(pixels), tables.mix_words(target.mixes)
-                table.mix(part.pixels, part.first_row, words, mask, pixels, self._threads)
+                pixels = np.empty_like(pixels)
+                table.mix(part.pixels, part.first_row, self._mixes, mask, pixels, self._threads)
             if target.dither in DIFFUSED:
                 table.diffuse(pixels, carry, *rest)
             elif target.dither in MASKED:
