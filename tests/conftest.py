@@ -5,6 +5,7 @@ import sys
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from hypothesis.internal.conjecture import providers
 
 from gpumvq import backends, cli, machine
 from tests.cuda import standin
@@ -18,6 +19,8 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],  # shrinking a failure of these takes minutes
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whichever modules are loaded, which differ from run to run.
+providers._get_local_constants = lambda: providers._local_constants
 
 HAS_GPU = bool(importlib.util.find_spec("cupy")) and __import__("cupy").cuda.is_available()
 

@@ -91,8 +91,9 @@ def run_starts(values: Array) -> Array:
 class Mixes:
     """What a palette can mix, for each node of a grid over all colours. Red runs fastest."""
 
-    # N×8: the move to the closest mix, in sixteenths of a level; a spare; and a plane that has the
-    # node on one side and every mix on the other, as a normal and the most that a mix's product is.
+    # N×8: the move to the closest mix, in sixteenths of a level; the node's colour if it can be
+    # mixed, else 0; and a plane that has the node on one side and every mix on the other, as a
+    # normal and the most that a mix's product with it is.
     nodes: NDArray[np.int32]
     colors: Colors  # from dark to light; empty if there are too many to choose among by weight
     shares: NDArray[np.int32]  # N×K: the weight of each colour and those before it, of 4096

@@ -13,7 +13,7 @@ import itertools
 import numpy as np
 
 from gpumvq.backends.protocol import MIX_STEP, Mixes
-from gpumvq.color import LUMA, OPAQUE, Array, Colors, smooth_oklab, unpack
+from gpumvq.color import LUMA, OPAQUE, Array, Colors, pack, smooth_oklab, unpack
 from gpumvq.palette import distinct
 
 _LIGHTNESS = 3.0  # how much more an error of lightness counts than one of colour
@@ -21,12 +21,11 @@ _LIGHTNESS = 3.0  # how much more an error of lightness counts than one of colou
 _FLAT = np.array([[0.25, 0.3, 0.11], [0.53, -0.41, 0.2], [0.08, 0.11, -0.31]]) * [_LIGHTNESS, 1, 1]
 _ROUNDS = 3  # of linearising
 _MOST_STEPS = 40  # in a round; each adds an entry, and ten are seldom needed
-_GRAIN = (
-    0.00004  # the weight of a mix's variance: enough to choose, and it shifts no mean by a level
-)
+_GRAIN = 0.00004  # the weight of a mix's variance: enough to choose, too little to shift a mean
 _LEAST_GAIN = 10 * _GRAIN  # so that rounding cannot keep a node going
 _CHROMA_GRAIN = 1.5  # above 1, so that a grey is mixed of greys where there are any
 _OUTSIDE = 0.6  # levels from the hull, beyond what `_GRAIN` accounts for
+_MOST_DIP = 0.4 * _LIGHTNESS  # under half a level
 MOST_BY_WEIGHT = 64  # entries; more lie closer than the nodes do, and their neighbours mix better
 _SLACK, _THIN = 8, 0.98  # levels; but not with this share of nodes outside, as around a grey scale
 _MOST_CORNERS = 256
@@ -55,16 +54,19 @@ def _mixes(packed: bytes, space: str) -> Mixes:
     mixed = solve(nodes, np.zeros_like(nodes), slopes)
     error = _dot(slopes.swapaxes(1, 2), (mixed - nodes)[:, None])
     if space == "oklab":
-        wanted, seen = _seen(nodes), _seen(mixed)
+        wanted = _seen(nodes)
+        mixed = _or_closer_entry(mixed, entries, wanted)
+        seen = _seen(mixed)
         for _ in range(_ROUNDS):
-            slopes = np.stack([_seen(mixed + step) - seen for step in np.eye(3)], axis=1)
+            slopes = _slopes(mixed, seen)
             ahead = solve(mixed, seen - wanted, slopes)
             # Oklab is curved, so a whole step may go too far.
             tries = [mixed + share * (ahead - mixed) for share in (1, 1 / 2, 1 / 6)]
             all_seen = np.stack([*map(_seen, tries), seen])
             best = _dot(all_seen - wanted, all_seen - wanted).argmin(axis=0), np.arange(len(nodes))
             mixed, seen = np.stack([*tries, mixed])[best], all_seen[best]
-        error = seen - wanted
+        _make_greys_rise(nodes, mixed, seen, wanted)
+        error, slopes = seen - wanted, _slopes(mixed, seen)
         solve(mixed, np.zeros_like(nodes), slopes)
     # The direction in which the error grows fastest is normal to the hull.
     normals = -_dot(slopes, error[:, None])
@@ -76,7 +78,8 @@ def _mixes(packed: bytes, space: str) -> Mixes:
     is_astray = is_outside & (_dot(nodes, normals) <= bounds)
     normals[is_astray], bounds[is_astray] = 0, -1
     moves = np.rint((mixed - nodes) * 16) * is_outside[:, None]
-    table = np.column_stack([moves, np.zeros(len(nodes)), normals, bounds]).astype(np.int32)
+    inner = pack(nodes.astype(np.uint8)).view(np.int32) * ~is_outside
+    table = np.column_stack([moves, inner, normals, bounds]).astype(np.int32)
     if len(colors) > MOST_BY_WEIGHT:
         # Among many entries, diffusion finds its way to a colour just outside better than the grid.
         table[:, 7] += _SLACK * 1024 * (~is_astray & (is_outside.mean() < _THIN))
@@ -91,6 +94,43 @@ def _closest_mixes(
 ) -> Array:
     _Problem(entries, about, error, slopes).solve(places, weights)
     return _dot(entries[places].swapaxes(1, 2), weights[:, None])
+
+
+def _or_closer_entry(mixed: Array, entries: Array, wanted: Array) -> Array:
+    """Far outside the hull, the flat likeness may lead to the wrong one of several hollows."""
+    choices, own = _seen(entries), _seen(mixed) - wanted
+    costs = sum((choices[:, axis] - wanted[:, axis, None]) ** 2 for axis in range(3))
+    is_closer = np.min(costs, axis=1) < _dot(own, own)
+    return np.where(is_closer[:, None], entries[np.argmin(costs, axis=1)], mixed)
+
+
+def _make_greys_rise(nodes: Array, mixed: Array, seen: Array, wanted: Array) -> None:
+    """Two hues mix to something darker than either, so a ramp may dip between two nodes.
+
+    Where it would, a grey takes the closest of all the nodes' mixes that avoids the dip. The
+    lightest grey that can be mixed stays as it is, or else white's mix does.
+    """
+    greys = np.flatnonzero(np.ptp(nodes, axis=1) == 0)
+    misses = nodes[greys] - mixed[greys]
+    inside = np.flatnonzero(_dot(misses, misses) <= _OUTSIDE**2)
+    anchor = inside[-1] if len(inside) else len(greys) - 1
+    shares = np.linspace(0, 1, 9)[:, None, None]
+
+    def dips(start: Array, ends: Array, direction: int) -> Array:
+        way = (start + shares * (ends - start))[::direction]
+        lightness = _seen(way.reshape(-1, 3))[:, 0].reshape(len(shares), -1)
+        return (np.maximum.accumulate(lightness) - lightness).max(axis=0) > _MOST_DIP
+
+    for direction in (1, -1):
+        for settled, grey in itertools.pairwise(greys[anchor::direction]):
+            if dips(mixed[settled], mixed[grey, None], direction)[0]:
+                costs = _dot(seen - wanted[grey], seen - wanted[grey])
+                best = np.where(dips(mixed[settled], mixed, direction), np.inf, costs).argmin()
+                mixed[grey], seen[grey] = mixed[best], seen[best]
+
+
+def _slopes(colors: Array, seen: Array) -> Array:
+    return np.stack([_seen(colors + step) - seen for step in np.eye(3)], axis=1)
 
 
 def _seen(colors: Array) -> Array:

@@ -38,23 +38,34 @@ struct Mixes {
           colors(nodes + NODE_WORDS * MIX_SIDE * MIX_SIDE * MIX_SIDE),
           shares(colors + size) {}
 
+    // How far a colour is beyond a node's plane, times the length of its normal.
+    static GPUMVQ_INLINE int height(const int* node, u32 color) {
+        int sum = -node[7];
+        for (int c = 0; c < 3; ++c) sum += channel(color, c) * node[4 + c];
+        return sum;
+    }
+
     // A colour on the inner side of all four planes is one that can be mixed, and stays as it is.
     GPUMVQ_INLINE u32 closest(u32 color, const Tetrahedron& around) const {
-        int moves[3] = {}, outside = 0;
+        int moves[3] = {}, highest = 0, depth = 0;
+        const int* plane = nullptr;
         for (int i = 0; i < 4; ++i) {
             const int* node = nodes + NODE_WORDS * around.nodes[i];
-            int height = 0;
-            for (int c = 0; c < 3; ++c)
-                moves[c] += around.weights[i] * node[c], height += channel(color, c) * node[4 + c];
-            outside |= height > node[7];
+            for (int c = 0; c < 3; ++c) moves[c] += around.weights[i] * node[c];
+            if (height(node, color) > highest) highest = height(node, color), plane = node;
         }
-        if (!outside) return color;
+        if (!plane) return color;
+        // The moves are right only if no corner lies deep inside. Else they would go too far in.
+        for (int i = 0; i < 4; ++i)
+            if (const u32 inner = nodes[NODE_WORDS * around.nodes[i] + 3])
+                depth += around.weights[i] * greater(0, -height(plane, inner));
+        const int share = depth ? 256 - 256 * depth / (depth + MIX_STEP * highest) : 256;
         constexpr int WHOLE = 16 * MIX_STEP;
         u32 moved = color & OPAQUE;
-        for (int c = 0; c < 3; ++c)
-            moved |=
-                u32(clamp(channel(color, c) * WHOLE + moves[c] + WHOLE / 2, 0, 255 * WHOLE) / WHOLE)
-                << 8 * c;
+        for (int c = 0; c < 3; ++c) {
+            const int level = channel(color, c) * WHOLE + (moves[c] * share >> 8) + WHOLE / 2;
+            moved |= u32(clamp(level, 0, 255 * WHOLE) / WHOLE) << 8 * c;
+        }
         return moved;
     }
 

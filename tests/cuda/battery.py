@@ -81,6 +81,7 @@ def some_mixes(colors):
     random, count = np.random.default_rng(1), (255 // MIX_STEP + 1) ** 3
     nodes = random.integers(-999, 999, (count, 8), np.int32)
     nodes[:, 4:] = random.integers([-1, -1, -1, 50], [2, 2, 2, 300], (count, 4))
+    nodes[::2, 3] = 0
     shares = np.sort(random.integers(0, 4097, (count, len(colors)), np.int32))
     shares[:, -1:] = 4096
     return Mixes(nodes, colors, shares)

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
@@ -63,7 +63,7 @@ def areas(colors, dither, **options):
 def check_grey_ramp(palette, dither, has_black_and_white):
     greys = np.arange(0, 256, 15)[:, None].repeat(3, axis=1)
     shown = areas(greys, dither, palette=palette)
-    assert np.diff(oklab(shown)[:, 0]).min() > -0.012
+    assert np.diff(oklab(shown)[:, 0]).min() > -0.006
     if has_black_and_white:
         assert np.ptp(shown, axis=1).max() <= 12
         assert gap(shown, greys).max() <= 12
@@ -78,10 +78,25 @@ def test_a_grey_ramp_on_real_palettes(palette, dither):
 @every_dither
 @settings(max_examples=6)
 @given(some_colors, st.booleans())
+@example([(211, 134, 216), (14, 223, 211), (44, 0, 71)], False)
+@example([(0, 154, 0), (176, 0, 255), (255, 0, 255), (80, 0, 255)], False)
+@example([(236, 20, 87), (35, 135, 53)], False)
+@example([(0, 0, 0), (128, 128, 128), (255, 0, 255)], False)
 def test_a_grey_ramp_on_any_palette(dither, colors, has_black_and_white):
     check_grey_ramp(
         colors + [(0, 0, 0), (255, 255, 255)] * has_black_and_white, dither, has_black_and_white
     )
+
+
+@pytest.mark.parametrize("dither", ["diffusion", "atkinson"])
+def test_what_is_lighter_than_the_paper_takes_no_ink(dither):
+    greys = np.arange(212, 232)[:, None].repeat(3, axis=1)
+    assert (areas(greys, dither, palette="000 d3d3d3") == 0xD3).all()
+
+
+def test_white_takes_the_lighter_of_two_hues():
+    shown = areas([(255, 255, 255)], "diffusion", palette="d386d8 0edfd3 2c0047")
+    assert shown.tolist() == [[0x0E, 0xDF, 0xD3]]
 
 
 @every_dither

@@ -36,9 +36,19 @@ def _tetrahedra(levels: Array) -> tuple[Array, Array]:
 
 def _closest(colors: Colors, levels: Array, mixes: Mixes, nodes: Array, weights: Array) -> Colors:
     fields, whole = mixes.nodes.T, 16 * MIX_STEP
-    heights = sum(fields[4 + c].take(nodes) * levels[c] for c in range(3))
+
+    def heights(planes: Array, of: Array) -> Array:
+        return sum(fields[4 + c].take(planes) * of[c] for c in range(3)) - fields[7].take(planes)
+
+    beyond = heights(nodes, levels)
+    highest, plane = beyond.max(axis=0), np.choose(beyond.argmax(axis=0), nodes)
+    inner = fields[3].take(nodes)
+    depths = -heights(plane, np.stack([inner >> 8 * c & 255 for c in range(3)]))
+    depth = (weights * np.maximum(depths, 0) * (inner != 0)).sum(axis=0)
+    share = 256 - 256 * depth // np.maximum(depth + MIX_STEP * highest, 1)
     moved = colors & OPAQUE
     for c in range(3):
-        level = levels[c] * whole + (fields[c].take(nodes) * weights).sum(axis=0) + whole // 2
-        moved |= (np.clip(level, 0, 255 * whole) // whole).astype(np.uint32) << 8 * c
-    return np.where((heights > fields[7].take(nodes)).any(axis=0), moved, colors)
+        move = (fields[c].take(nodes) * weights).sum(axis=0) * share >> 8
+        level = np.clip(levels[c] * whole + move + whole // 2, 0, 255 * whole)
+        moved |= (level // whole).astype(np.uint32) << 8 * c
+    return np.where(highest > 0, moved, colors)
