@@ -17,12 +17,12 @@ from benchmarks import peers
 from benchmarks.common import Data, load, means, present_backends, race, run, table, target
 from gpumvq import quantizer
 from gpumvq.machine import cores
-from gpumvq.palette import design, tree
+from gpumvq.palette import design
 
 _STAGES = {
     "histogram": [(quantizer, "count_colors")],
-    "tree": [(tree, "grow")],
-    "refine": [(design, name) for name in ("k_means", "rescue_marks", "without_idle")],
+    "tree": [(design, "seeds")],
+    "refine": [(design.Designer, "_refined")],
     "assign": [(quantizer, "assign")],
 }
 # Our job, the peer's, and the least ratio.

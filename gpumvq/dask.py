@@ -10,7 +10,8 @@ import numpy as np
 from gpumvq import backends
 from gpumvq.arguments import array_function
 from gpumvq.backends import arrays
-from gpumvq.backends.protocol import DIFFUSED, Backend, Counting, Histogram, Tile
+from gpumvq.backends.cells import Histogram
+from gpumvq.backends.protocol import DIFFUSED, Backend, Counting, Tile
 from gpumvq.color import on_matte
 from gpumvq.errors import InputError, WrongTypeError, missing_extra
 from gpumvq.io.reading.source import Shaped
@@ -136,7 +137,9 @@ def _same(value: Any) -> Any:
 
 def _count(how: Counting, options: Options, block: Any, top: int) -> tuple[Histogram, set[str]]:
     def job(backend: Backend) -> tuple[Histogram, set[str]]:
-        return backend.histogram(Tile(backend.load(block).pixels, top), how), {backend.name}
+        return backend.histogram(Tile(backend.load(block).pixels, top), how).on_host(), {
+            backend.name
+        }
 
     return backends.run(options, block, job)
 

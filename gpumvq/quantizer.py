@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from gpumvq import backends
 from gpumvq.arguments import constructor, image_function
-from gpumvq.backends.arrays import host_bytes
-from gpumvq.backends.protocol import Backend, BackendArray, Histogram, Tile
+from gpumvq.backends.arrays import BackendArray, host_bytes
+from gpumvq.backends.cells import Cells
+from gpumvq.backends.protocol import Backend, Tile
 from gpumvq.color import on_matte
 from gpumvq.errors import InputError, OptionError
 from gpumvq.io.picture import Picture
@@ -132,7 +133,7 @@ def find_palette(
     shape: tuple[int, ...],
     options: Options,
     fixed: Palette | None,
-) -> tuple[Palette, Histogram]:
+) -> tuple[Palette, Cells]:
     """The palette for the image that `count` takes histograms of, and a sample of that image."""
     pixels = shape[0] * shape[1]
     if fixed:
@@ -175,4 +176,4 @@ def designer_for(images: Iterable[Any], options: Options) -> Designer:
 
 def _count(array: Any, options: Options, backend: Backend) -> ColorCounts:
     tile = backend.load(array)
-    return count_colors(functools.partial(backend.histogram, tile), tile.size, options)
+    return count_colors(functools.partial(backend.histogram, tile), tile.size, options).on_host()

@@ -28,7 +28,8 @@ endif()
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
-nanobind_add_module(_native NOMINSIZE NOSTRIP module.cpp cpu/bindings.cpp codecs/bindings.cpp search/bindings.cpp)
+nanobind_add_module(_native NOMINSIZE NOSTRIP
+  cpu/pixel_bindings.cpp search/bindings.cpp cpu/palette_bindings.cpp codecs/bindings.cpp module.cpp)
 target_include_directories(_native PRIVATE .)
 target_compile_features(_native PRIVATE cxx_std_17)
 target_compile_definitions(_native PRIVATE GPUMVQ_VECTOR_CHANNELS)

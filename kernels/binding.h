@@ -23,16 +23,17 @@ inline Tile tile_of(const Pixels& pixels, i64 first_row = 0) {
             first_row};
 }
 
-// Calls `make`, which returns a vector of bytes, without the GIL.
+// Calls `make`, which returns a vector, without the GIL.
 template <class Make> nb::bytes bytes_from(Make make) {
     const auto bytes = [&] {
         const nb::gil_scoped_release unlocked;
         return make();
     }();
-    return nb::bytes(bytes.data(), bytes.size());
+    return nb::bytes(bytes.data(), bytes.size() * sizeof bytes[0]);
 }
 
-void bind_backend(nb::module_& m);
+void bind_palette(nb::module_& m);
+void bind_pixels(nb::module_& m);
 void bind_codecs(nb::module_& m);
 void bind_search(nb::module_& m);
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpumvq import machine
 from gpumvq.backends import arrays, native
-from gpumvq.backends.protocol import Backend, Mapper, Target
+from gpumvq.backends.protocol import Backend, Host, Mapper, Target
 from gpumvq.errors import BackendError
 from gpumvq.options import Options
 
@@ -30,12 +30,12 @@ _asked_pixels = 0  # of the host images so far that were large enough for a GPU
 _mappers: dict[tuple[Any, ...], Mapper] = {}
 
 
-def cpu(threads: int | None = None) -> Backend:
+def cpu(threads: int | None = None) -> Host:
     """The quickest back end that needs no GPU."""
     return native.NativeBackend(threads or machine.cores()) if machine.extension() else _numpy()
 
 
-def _numpy() -> Backend:
+def _numpy() -> Host:
     from gpumvq.backends.numpy import NumpyBackend
 
     return NumpyBackend()

@@ -8,6 +8,8 @@ import numpy as np
 from gpumvq.color import Array
 from gpumvq.errors import InputError, WrongTypeError, missing_extra
 
+BackendArray = Any  # an array where the back end keeps it: on the host or on a device
+
 _DLPACK_CUDA = (2, 13)  # device and managed memory
 _FOR_SEVERAL = (
     "; for several images, use [gpumvq.quantize(image) for image in images], "

@@ -1,9 +1,124 @@
-"""Which cell of a histogram, and which region, a colour is in: kernels/common/pixel.h."""
+"""A histogram's occupied cells, and which cell a colour is in, as in kernels/common/pixel.h."""
+
+import functools
+import itertools
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpumvq.backends.protocol import REGIONS
-from gpumvq.color import OPAQUE, Array, Colors
+from gpumvq.backends.arrays import BackendArray
+from gpumvq.color import OPAQUE, Array, Colors, pack, unpack
+
+REGIONS = 2 * 16**3  # coarse boxes of colour, for opaque pixels and for the others
+# These three are in kernels/cuda/cells.cu too.
+COMMON_ONE_IN = 2000  # of the visible pixels: a button in a screenshot
+COMMON_PIXELS = 8  # fewer may be alike by chance
+NEARBY_LEVELS = 2
+
+
+class Census(NamedTuple):
+    """How many cells there are of each kind, and how many pixels are not transparent."""
+
+    transparent: int
+    partial: int
+    opaque: int
+    visible_pixels: int
+
+
+class Cells(Protocol):
+    """A histogram where its back end keeps it. The last two methods are for exact colours."""
+
+    @property
+    def census(self) -> Census: ...
+
+    def __len__(self) -> int: ...
+
+    def on_host(self) -> "Histogram": ...
+
+    def rare_regions(self, least: int) -> BackendArray:
+        """A byte for each of the REGIONS, which is 1 if it has fewer pixels than `least`."""
+
+    def common(self) -> tuple[Colors, Array, Array]:
+        """The visible colours that are common, in order, with their pixels and smoothness."""
+
+    def nearby_counts(self, colors: Colors) -> Array:
+        """For some common colours, the pixels within NEARBY_LEVELS in colour or else in alpha."""
+
+
+class Histogram:
+    """Cells on the host, sorted by key: their four bins, packed like a colour."""
+
+    def __init__(self, keys: Colors, fields: NDArray[np.int64]) -> None:
+        self.keys = keys
+        self.fields = fields  # 6×N: pixels, their smoothness, and the four channel sums
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        return self.fields[0]
+
+    @property
+    def smoothness(self) -> NDArray[np.int64]:
+        return self.fields[1]
+
+    @functools.cached_property
+    def census(self) -> Census:
+        hidden, first_opaque = self.keys.searchsorted(np.array([1, OPAQUE], np.uint32)).tolist()
+        pixels = int(self.counts[hidden:].sum())
+        return Census(hidden, first_opaque - hidden, len(self) - first_opaque, pixels)
+
+    def on_host(self) -> "Histogram":
+        return self
+
+    def visible(self) -> "Histogram":
+        hidden = self.census.transparent
+        return Histogram(self.keys[hidden:], self.fields[:, hidden:])
+
+    def mean_colors(self) -> Colors:
+        return pack((self.fields[2:] / self.counts + 0.5).astype(np.uint8).T)
+
+    def rare_regions(self, least: int) -> NDArray[np.uint8]:
+        return (np.bincount(regions(self.keys), self.counts, REGIONS) < least).view(np.uint8)
+
+    def common(self) -> tuple[Colors, Array, Array]:
+        least = max(COMMON_PIXELS, -(-self.census.visible_pixels // COMMON_ONE_IN))
+        found = np.flatnonzero(self.counts >= least)
+        found = found[found >= self.census.transparent]
+        return self.keys[found], self.counts[found], self.smoothness[found]
+
+    def nearby_counts(self, colors: Colors) -> Array:
+        nearby = unpack(colors)[:, None] + _nearby_steps()
+        exists = (nearby & ~255).view(np.int64)[..., 0] == 0
+        keys = pack(nearby.astype(np.uint8))
+        found = np.minimum(self.keys.searchsorted(keys), len(self) - 1)
+        return (self.counts[found] * (exists & (self.keys[found] == keys))).sum(axis=1)
+
+    @staticmethod
+    def merged(parts: Iterable["Histogram"]) -> "Histogram":
+        """The sum of histograms. The parts may be unsorted, and may repeat keys."""
+        parts = list(parts)
+        keys = np.concatenate([part.keys for part in parts])
+        order = np.argsort(keys)
+        keys = keys[order]
+        starts = run_starts(keys)
+        fields = np.concatenate([part.fields for part in parts], axis=1).take(order, axis=1)
+        return Histogram(keys[starts], np.add.reduceat(fields, starts, axis=1))
+
+
+@functools.cache
+def _nearby_steps() -> Array:
+    steps = range(-NEARBY_LEVELS, NEARBY_LEVELS + 1)
+    in_color = [(r, g, b, 0) for b, g, r in itertools.product(steps, repeat=3)]
+    return np.array(in_color + [(0, 0, 0, step) for step in steps if step], np.int16)
+
+
+def run_starts(values: Array) -> Array:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.concatenate([values[:1] == values[:1], values[1:] != values[:-1]]))
 
 
 def cell_keys(colors: Colors, bins: int) -> Colors:

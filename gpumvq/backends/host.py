@@ -12,6 +12,10 @@ from gpumvq.color import Array
 
 
 class HostBackend:
+    @property
+    def host(self) -> Any:
+        return self
+
     def active(self) -> contextlib.AbstractContextManager[Any]:
         return contextlib.nullcontext()
 

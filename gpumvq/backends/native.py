@@ -6,18 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends import tables
+from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.host import HostBackend
 from gpumvq.backends.noise import mask_for
-from gpumvq.backends.protocol import (
-    DIFFUSED,
-    MASKED,
-    Canvas,
-    Counting,
-    Histogram,
-    Leaves,
-    Target,
-    Tile,
-)
+from gpumvq.backends.points import STRETCH, Binning, Far, Fit, smoothness_weights
+from gpumvq.backends.protocol import DIFFUSED, MASKED, Canvas, Counting, Leaves, Target, Tile
 from gpumvq.color import Array, Colors, Metric, Points
 from gpumvq.errors import BackendError
 from gpumvq.machine import extension, why_no_extension
@@ -58,10 +51,10 @@ class NativeBackend(HostBackend):
         return points
 
     def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> "Boxes":
-        return Boxes(bins, weights, nodes.copy(), self._threads)
+        return Boxes(bins, weights, nodes, self._threads)
 
-    def point_set(self, points: Points, weights: NDArray[np.int64]) -> "PointSet":
-        return PointSet(self._kernels.Points(points, weights, self._threads), len(points))
+    def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> "PointSet":
+        return PointSet(cells.on_host(), metric, by_smoothness, self._threads)
 
     def assign_leaves(self, tile: Tile, leaves: Leaves) -> Array:
         indices = np.empty(tile.shape, leaves.index_type)
@@ -97,23 +90,36 @@ class Boxes:
         extension().split_boxes(*self._cells, self._nodes, cuts, offsets, marginals, self._threads)
         return marginals
 
-    def nodes(self) -> NDArray[np.int32]:
-        return self._nodes
-
 
 class PointSet:
-    def __init__(self, points: Any, size: int) -> None:
-        self._points, self._size = points, size
+    def __init__(self, cells: Histogram, metric: Metric, by_smoothness: bool, threads: int) -> None:
+        fields, words = np.ascontiguousarray(cells.fields), tables.metric_words(metric)
+        powers = smoothness_weights()[: None if by_smoothness else 0]
+        self._points = extension().Points(cells.keys, fields, words, powers, threads)
+        self._size, self._threads = len(cells) - cells.census.transparent, threads
 
-    def cluster_sums(self, search: NDArray[np.int32], entries: int) -> NDArray[np.int64]:
-        sums = np.zeros((entries, 5), np.int64)
-        self._points.cluster_sums(search, sums)
-        return sums
+    def nearest(self, centres: Points) -> tuple[Array, Array]:
+        labels, distances = np.empty((2, self._size), np.int32)
+        self._points.nearest(centres, labels, distances)
+        return labels, distances
 
-    def nearest(self, search: NDArray[np.int32]) -> tuple[Array, Array]:
-        indices, distances = np.empty((2, self._size), np.int32)
-        self._points.nearest(search, indices, distances)
-        return indices, distances
+    def binned(self, how: Binning) -> tuple[NDArray[np.int32], Array, NDArray[np.int32]]:
+        bins, roots = np.empty((self._size, how.axes), np.int32), np.empty(self._size, np.int32)
+        weights = np.empty(self._size, np.int64)
+        self._points.bin(how.placed, how.near, how.shift, how.two_roots, bins, weights, roots)
+        return bins, weights, roots
+
+    def boxes(self, how: Binning) -> Boxes:
+        return Boxes(*self.binned(how), self._threads)
+
+    def settle(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> Points:
+        centres = centres.copy()
+        self._points.settle(centres, movable.view(np.uint8), steps, STRETCH)
+        return centres
+
+    def fit(self, centres: Points, far: Far) -> Fit:
+        report = np.frombuffer(self._points.fit(centres, *far), np.uint64)
+        return Fit.from_report(report, len(centres))
 
 
 class Mapper:

@@ -8,11 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumvq.backends.arrays import BackendArray
+from gpumvq.backends.cells import Cells, Histogram
+from gpumvq.backends.points import Boxes, HostPointSet, PointSet
 from gpumvq.color import Array, Colors, Metric, Points
 
-BackendArray = Any  # an array where the back end keeps it: on the host or on a device
-
-REGIONS = 2 * 16**3  # coarse boxes of colour, for opaque pixels and for the others
 MIX_STEP = 17  # levels between the nodes of `Mixes`, as in kernels/common/mixes.h
 MASKED, DIFFUSED = ("ordered", "bayer"), ("diffusion", "atkinson")  # the two kinds of dither
 FLATS = 4  # as in kernels/common/motion.h
@@ -48,43 +48,8 @@ class Counting:
 
     bins: int
     shift: int = 0
-    rare: NDArray[np.uint8] | None = None  # a flag for each of the REGIONS
+    rare: BackendArray = None  # from `Cells.rare_regions`
     weigh: bool = False  # without it, each pixel's smoothness is 1
-
-
-@dataclass(frozen=True)
-class Histogram:
-    """The occupied cells of a histogram, sorted by key: their four bins, packed like a colour."""
-
-    keys: Colors
-    fields: NDArray[np.int64]  # 6×N: pixels, their smoothness, and the four channel sums
-
-    def __len__(self) -> int:
-        return len(self.keys)
-
-    @property
-    def counts(self) -> NDArray[np.int64]:
-        return self.fields[0]
-
-    @property
-    def smoothness(self) -> NDArray[np.int64]:
-        return self.fields[1]
-
-    @staticmethod
-    def merged(parts: Iterable["Histogram"]) -> "Histogram":
-        """The sum of histograms. The parts may be unsorted, and may repeat keys."""
-        parts = list(parts)
-        keys = np.concatenate([part.keys for part in parts])
-        order = np.argsort(keys)
-        keys = keys[order]
-        starts = run_starts(keys)
-        fields = np.concatenate([part.fields for part in parts], axis=1).take(order, axis=1)
-        return Histogram(keys[starts], np.add.reduceat(fields, starts, axis=1))
-
-
-def run_starts(values: Array) -> Array:
-    """Where each run of equal values begins."""
-    return np.flatnonzero(np.concatenate([values[:1] == values[:1], values[1:] != values[:-1]]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,29 +100,6 @@ class Canvas:
     indices: BackendArray
 
 
-class Boxes(Protocol):
-    """Weighted cells, each in a node of a k-d tree."""
-
-    def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
-        """Moves cells into their nodes' children, and returns the children's marginals.
-
-        `cuts[node]` is (axis, last bin of the lower half, lower child or -1 for no cut). A moved
-        cell adds its weight at `offsets[child, axis] + bin` for each axis.
-        """
-
-    def nodes(self) -> NDArray[np.int32]: ...
-
-
-class PointSet(Protocol):
-    """Weighted points, to be matched against a list from `tables.search_list`."""
-
-    def cluster_sums(self, search: NDArray[np.int32], entries: int) -> NDArray[np.int64]:
-        """For each entry, its points' four weighted coordinate sums and their weight."""
-
-    def nearest(self, search: NDArray[np.int32]) -> tuple[Array, Array]:
-        """Each point's entry and squared distance. Ties go to the lowest entry."""
-
-
 class Mapper(Protocol):
     def map(self, tile: Tile, carry: NDArray[np.int32] | None = None) -> BackendArray:
         """The indices. `carry`, W×4, brings diffused error in from above and takes it below."""
@@ -168,6 +110,10 @@ class Mapper(Protocol):
 
 class Backend(Protocol):
     name: str
+
+    @property
+    def host(self) -> "Host":
+        """The back end for what is in the host's memory already."""
 
     def active(self) -> AbstractContextManager[Any]:
         """All other calls are made within this."""
@@ -184,13 +130,10 @@ class Backend(Protocol):
     def deliver(self, indices: BackendArray, source: Any) -> Any:
         """The indices, moved to where the source array is."""
 
-    def histogram(self, tile: Tile, how: Counting) -> Histogram: ...
+    def histogram(self, tile: Tile, how: Counting) -> Cells: ...
 
-    def project(self, colors: Colors, metric: Metric) -> Points: ...
-
-    def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> Boxes: ...
-
-    def point_set(self, points: Points, weights: NDArray[np.int64]) -> PointSet: ...
+    def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> PointSet:
+        """The visible cells' mean colours, weighted by their smoothness or by their pixels."""
 
     def assign_leaves(self, tile: Tile, leaves: Leaves) -> BackendArray: ...
 
@@ -210,3 +153,16 @@ class Backend(Protocol):
 
     def expire(self, canvas: Canvas, stale: NDArray[np.bool_]) -> None:
         """Sets to 0 the age of the pixels that show a stale entry."""
+
+
+class Host(Backend, Protocol):
+    """A back end on the CPU, where a result for each cell costs no copy."""
+
+    def histogram(self, tile: Tile, how: Counting) -> Histogram: ...
+
+    def project(self, colors: Colors, metric: Metric) -> Points: ...
+
+    def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> Boxes:
+        """For cells at `bins`, N × axes. `nodes` follows them as they move."""
+
+    def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> HostPointSet: ...

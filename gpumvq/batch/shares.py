@@ -22,7 +22,7 @@ def palette_with_shares(images: Sequence[Any], options: Options) -> list[dict[st
     options = replace(options, dither="none")
     designer = designer_for(images, options)
     # Transparent pixels take an entry of their own, which is not one of the colours asked for.
-    palette = designer.for_all(min(options.colors + designer.points.has_transparent, MAX_COLORS))
+    palette = designer.for_all(min(options.colors + designer.points.census.transparent, MAX_COLORS))
     counts = np.zeros(len(palette.colors), np.int64)
     for image in images:
         indices = quantize_image(image, options, palette).indices

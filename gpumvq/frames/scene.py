@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpumvq.backends.protocol import Backend, Counting, Histogram
+from gpumvq.backends.cells import Cells
+from gpumvq.backends.points import Far
+from gpumvq.backends.protocol import Backend, Counting
 from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors, among
 from gpumvq.options import Options
 from gpumvq.palette import Palette, display_order, distinct
@@ -57,7 +59,7 @@ class Scene:
 
     def follow(
         self, changed_share: float, frames: int, used: Callable[[int, int], Array]
-    ) -> tuple[Palette, Histogram]:
+    ) -> tuple[Palette, Cells]:
         """The palette for the present frame, the same object if it holds, and a recent sample."""
         if self._palette is None:
             return self._renew(NO_COLORS, np.zeros(0, np.bool_), follows=False)
@@ -76,7 +78,7 @@ class Scene:
         pinned = used(min(_STILL_AGE, frames) if moving else 1, len(old))
         return self._renew(old, pinned, follows=moving and not is_cut)
 
-    def _renew(self, old: Colors, pinned: Array, follows: bool) -> tuple[Palette, Histogram]:
+    def _renew(self, old: Colors, pinned: Array, follows: bool) -> tuple[Palette, Cells]:
         options = self._options
         counts = count_colors(self._count, self._pixels, options, _HISTOGRAM_PIXELS)
         designer = Designer(self._backend, counts, options)
@@ -122,20 +124,19 @@ class Scene:
         shift = shift_for(self._pixels, _WATCH_PIXELS)
         rare = rare_regions(counts.sample, 0) if shift > 1 else None
         self._watch = Counting(DEFAULT_BINS, shift, rare, weigh=True)
-        if counts.is_exact and len(counts.histogram) <= self._options.colors:
+        if counts.is_exact and len(counts.cells) <= self._options.colors:
             self._watch = Counting(EXACT)  # only every pixel can tell that it stays exact
 
     def _measure(self, colors: Colors) -> _Fit:
         points = WeightedPoints(self._backend, self._count(self._watch), self._options.space)
-        lacks_class = bool(points.has_transparent and colors.all()) or bool(
-            points.first_opaque < len(points) and colors.max() < OPAQUE
+        lacks_class = bool(points.census.transparent and colors.all()) or bool(
+            points.census.opaque and colors.max() < OPAQUE
         )
         if not len(points):
             return _Fit(0, 0, np.zeros(len(colors)), lacks_class)
-        labels, distances = points.nearest(points.project(colors))
-        shares = np.bincount(labels, points.histogram.counts, len(colors))
-        worst = float(distances[points.histogram.counts >= _LEAST_PIXELS].max(initial=0))
-        return _Fit(points.mean_error(distances), worst, shares / shares.sum(), lacks_class)
+        fit = points.fit(colors, Far(int(_NEW_COLOR / _TIMES_WORST)))  # nearer ones decide nothing
+        worst = float(fit.far.distances[fit.far.pixels >= _LEAST_PIXELS].max(initial=0))
+        return _Fit(fit.mean_error, worst, fit.pixels / fit.pixels.sum(), lacks_class)
 
 
 def _in_place(old: Colors, new: Colors) -> Colors:

@@ -10,7 +10,8 @@ import numpy as np
 
 from gpumvq import backends
 from gpumvq.backends.arrays import to_host
-from gpumvq.backends.protocol import FLATS, Backend, Canvas, Histogram, Tile
+from gpumvq.backends.cells import Cells
+from gpumvq.backends.protocol import FLATS, Backend, Canvas, Tile
 from gpumvq.color import Array
 from gpumvq.frames.scene import Scene
 from gpumvq.options import Options
@@ -111,7 +112,7 @@ class _Painter:
         ages = to_host(self._canvas.age).copy() if self._how.gives_ages else None
         return Painted(indices, self._palette, self._sample, self.shape[2], backend.name, ages)
 
-    def _next_palette(self, changed_share: float) -> tuple[Palette, Histogram]:
+    def _next_palette(self, changed_share: float) -> tuple[Palette, Cells]:
         if self._scene:
             used = functools.partial(self._backend.used_entries, self._canvas)
             return self._scene.follow(changed_share, self._frames, used)

@@ -33,7 +33,7 @@ class Palette:
 
     def with_transparent(self, count: Counter, channels: int) -> "Palette":
         """Appends a transparent entry if there is none, and the counted image needs one."""
-        if channels < 4 or not self.colors.all() or count(Counting(bins=1)).keys[0] != 0:
+        if channels < 4 or not self.colors.all() or not count(Counting(1)).census.transparent:
             return self
         if len(self.colors) == MAX_COLORS:
             raise OptionError("the image has transparent pixels, and palette has no room for them")

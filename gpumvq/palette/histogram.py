@@ -9,14 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpumvq.backends.cells import cell_keys, regions
-from gpumvq.backends.protocol import REGIONS, Counting, Histogram
-from gpumvq.color import Colors, pack
+from gpumvq.backends.arrays import BackendArray
+from gpumvq.backends.cells import Cells, Histogram, cell_keys
+from gpumvq.backends.protocol import Counting
 from gpumvq.options import Options
 
-Counter = Callable[[Counting], Histogram]
+Counter = Callable[[Counting], Cells]
 
 EXACT = 256  # bins at which a cell is a colour
 DEFAULT_BINS = 64  # cells keep their mean colour, so finer ones add time and little else
@@ -33,8 +32,8 @@ _MOST_MERGED_COLORS = 1 << 19  # about 30 MB, however many images are fitted
 class ColorCounts:
     """An image's histogram, with a small sample of its exact colours."""
 
-    sample: Histogram
-    histogram: Histogram
+    sample: Cells
+    cells: Cells
     bins: int
     complete: bool  # every pixel was counted
 
@@ -47,9 +46,10 @@ class ColorCounts:
         """The counts of both images, of bounded size."""
         bins = min(self.bins, other.bins)
         cells = Histogram.merged([self.histogram_at(bins), other.histogram_at(bins)])
-        sample = _thinned(Histogram.merged([self.sample, other.sample]), 2 * _SAMPLE_PIXELS)
+        samples = Histogram.merged([self.sample.on_host(), other.sample.on_host()])
+        sample = _thinned(samples, 2 * _SAMPLE_PIXELS)
         both = ColorCounts(sample, cells, bins, self.complete and other.complete)
-        while len(both.histogram) > _MOST_MERGED_COLORS:
+        while len(both.cells) > _MOST_MERGED_COLORS:
             bins = both.bins // 2
             both = ColorCounts(
                 sample, Histogram.merged([both.histogram_at(bins)]), bins, both.complete
@@ -57,12 +57,16 @@ class ColorCounts:
         return both
 
     def histogram_at(self, bins: int) -> Histogram:
+        cells = self.cells.on_host()
         if bins == self.bins:
-            return self.histogram
-        return Histogram(cell_keys(mean_colors(self.histogram), bins), self.histogram.fields)
+            return cells
+        return Histogram(cell_keys(cells.mean_colors(), bins), cells.fields)
+
+    def on_host(self) -> "ColorCounts":
+        return ColorCounts(self.sample.on_host(), self.cells.on_host(), self.bins, self.complete)
 
 
-def take_sample(count: Counter, pixels: int) -> Histogram:
+def take_sample(count: Counter, pixels: int) -> Cells:
     return count(Counting(EXACT, shift_for(pixels, _SAMPLE_PIXELS), weigh=True))
 
 
@@ -83,9 +87,9 @@ def count_colors(
         if len(cells) > colors or shift == 0:
             return ColorCounts(sample, cells, bins, shift == 0)
     # The image may fit the palette as it is, and only every pixel can tell.
-    cells = count(Counting(EXACT))
-    cells.fields[1] *= _MIDDLING_SMOOTHNESS
-    return ColorCounts(sample, cells, EXACT, True)
+    every = count(Counting(EXACT)).on_host()
+    every.fields[1] *= _MIDDLING_SMOOTHNESS
+    return ColorCounts(sample, every, EXACT, True)
 
 
 def shift_for(pixels: int, sample: int) -> int:
@@ -93,14 +97,9 @@ def shift_for(pixels: int, sample: int) -> int:
     return max(0, (pixels // sample).bit_length() - 1)
 
 
-def rare_regions(sample: Histogram, shift: int) -> NDArray[np.uint8]:
+def rare_regions(sample: Cells, shift: int) -> BackendArray:
     """The regions of colour that a sample met less than twice."""
-    seen = np.bincount(regions(sample.keys), sample.counts, REGIONS)
-    return (seen < 2 << shift).view(np.uint8)
-
-
-def mean_colors(cells: Histogram) -> Colors:
-    return pack((cells.fields[2:] / cells.counts + 0.5).astype(np.uint8).T)
+    return sample.rare_regions(2 << shift)
 
 
 def _thinned(cells: Histogram, most: int) -> Histogram:

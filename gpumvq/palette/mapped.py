@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from gpumvq.backends.protocol import Histogram
+from gpumvq.backends.cells import Cells
 from gpumvq.palette import Palette
 
 
@@ -11,6 +11,6 @@ from gpumvq.palette import Palette
 class Mapped:
     indices: Any  # where the source's pixels were: on the host, on a device or in a cluster
     palette: Palette
-    sample: Histogram  # of the source's colours, by which the palette's quality is judged
+    sample: Cells  # of the source's colours, by which the palette's quality is judged
     channels: int  # the source's
     backend: str

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from gpumvq.backends.points import Far, Fit
 from gpumvq.color import UNIT, Array, Points
 from gpumvq.palette.points import WeightedPoints
 
 _LEAST_HUE_ERROR = 0.06 * UNIT  # at 256 entries; twice that at 16, where an entry is dear
-_TIMES_USUAL_ERROR = 3.5  # the tail of a photo's own errors ends about here
+_TIMES_USUAL_ERROR = 12  # squared; the tail of a photo's own errors ends about here
 _ENTRIES_PER_MARK = 16  # marks may not starve the rest of the picture
 _FEWEST_ENTRIES, _FEWEST_FOR_TWO = 4, 12  # a smaller palette cannot spare one entry, or two
 _SPARE_TRIES = 16  # candidates that may turn out to be noise
@@ -16,36 +17,37 @@ _LEAST_PIXELS = 6  # fewer are sensor noise
 _MOST_ENTRIES = 1024  # a larger palette reaches every mark unaided
 
 
-def rescue_marks(points: WeightedPoints, centres: Points, movable: Array) -> tuple[Points, Array]:
-    """Moves the entries that are missed least onto marks, and fixes them there."""
+def where_to_look(movable: Array) -> Far:
     free = int(movable.sum())
     if not _FEWEST_ENTRIES <= free <= _MOST_ENTRIES:
-        return centres, movable
-    labels, distances = points.nearest(centres)
-    marks = _find_marks(points, centres[labels], distances, free)
+        return Far()
+    return Far(int(_LEAST_HUE_ERROR**2 * max(1, 16 / math.sqrt(free))), _TIMES_USUAL_ERROR)
+
+
+def rescue_marks(points: WeightedPoints, fit: Fit, movable: Array) -> tuple[Points, Array]:
+    """Moves the entries that are missed least onto marks, and fixes them there."""
+    marks = _find_marks(points, fit, movable) if len(fit.far.colors) else []
     if not marks:
-        return centres, movable
-    centres, movable = centres.copy(), movable.copy()
-    weights = np.bincount(labels, points.weights, len(centres))
-    gaps = sum((axis[:, None] - axis) ** 2 for axis in centres.T.astype(np.float64))
-    gaps = gaps + np.diag(np.full(len(centres), np.inf))
+        return fit.centres, movable
+    centres, movable, places = fit.centres.copy(), movable.copy(), fit.centres.astype(np.float64)
+    # These are whole numbers far below 2**53, so any order of summing gives the same.
+    squares = (places * places).sum(axis=1)
+    gaps = np.einsum("ik,jk->ij", places, -2 * places) + squares + squares[:, None]
+    np.fill_diagonal(gaps, np.inf)
     for mark in marks:
         opaque = points.is_opaque(centres)
         spare = movable & ~(opaque & (opaque.sum() == 1))
-        victim = np.where(spare, (weights + 1) * gaps.min(axis=1), np.inf).argmin()
+        victim = np.where(spare, (fit.weights + 1) * gaps.min(axis=1), np.inf).argmin()
         centres[victim], movable[victim], gaps[:, victim] = mark, False, np.inf
     return centres, movable
 
 
-def _find_marks(
-    points: WeightedPoints, shown: Points, distances: Array, entries: int
-) -> list[Array]:
+def _find_marks(points: WeightedPoints, fit: Fit, movable: Array) -> list[Array]:
+    entries = int(movable.sum())
     most = max(entries // _ENTRIES_PER_MARK, 1 + (entries >= _FEWEST_FOR_TWO))
-    least = _LEAST_HUE_ERROR**2 * max(1, 16 / math.sqrt(entries))
-    bar = max(least, _TIMES_USUAL_ERROR**2 * points.mean_error(distances))
-    far = np.flatnonzero(distances > bar)
-    places, counts = points.coordinates[far].astype(np.int64), points.histogram.counts[far]
-    hue_errors = ((places - shown[far])[:, 1:3] ** 2).sum(axis=1)
+    bar = max(where_to_look(movable).least, _TIMES_USUAL_ERROR * fit.mean_error)
+    places, counts = points.project(fit.far.colors).astype(np.int64), fit.far.pixels
+    hue_errors = ((places - fit.centres[fit.far.centres])[:, 1:3] ** 2).sum(axis=1)
     marks: list[Array] = []
     for _ in range(most + _SPARE_TRIES):
         if len(marks) == most or hue_errors.max(initial=0) <= bar:

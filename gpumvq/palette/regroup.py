@@ -8,11 +8,9 @@ histogram, so its cost does not depend on the image.
 import numpy as np
 
 from gpumvq import backends
-from gpumvq.backends.protocol import Histogram
-from gpumvq.color import Array, Points
+from gpumvq.backends.cells import Histogram
+from gpumvq.color import Array, Points, metric
 from gpumvq.palette.histogram import ColorCounts
-from gpumvq.palette.kmeans import k_means
-from gpumvq.palette.points import WeightedPoints
 
 MOST_ENTRIES = 32  # the search gains little on a larger palette, and costs more
 _EXTRA_ENTRIES = (24, 12, 6, 3) * 6  # in each round: bold moves and fine ones in turn
@@ -24,22 +22,24 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 def regrouped(counts: ColorCounts, centres: Points, movable: Array) -> Points:
     """Better places in sRGB for the movable centres. No pixel may be partly transparent."""
-    points = _coarse_points(counts)
+    cells, host = _coarse_cells(counts), backends.cpu(1)  # too few for a GPU or a thread
+    points, pixels = host.point_set(cells, metric("srgb"), False), cells.visible().counts
+    coordinates = host.project(cells.visible().mean_colors(), metric("srgb"))
     order = np.argsort(movable, kind="stable")
     fixed = int(np.count_nonzero(~movable))
 
     def settled(trial: Points, steps: int) -> tuple[Points, Array, Array]:
         """The centres after k-means, their weights, and the running sum of the points' errors."""
-        trial = k_means(points, trial, np.arange(len(trial)) >= fixed, steps)
+        trial = points.settle(trial, np.arange(len(trial)) >= fixed, steps)
         labels, distances = points.nearest(trial)
-        errors = np.cumsum(distances * points.weights.astype(np.float64))
-        return trial, np.bincount(labels, points.weights, len(trial)), errors
+        errors = np.cumsum(distances * pixels.astype(np.float64))
+        return trial, np.bincount(labels, pixels, len(trial)), errors
 
     best, _, errors = settled(centres[order], _STEPS_AFTER_MERGING)
     for number, extra in enumerate(_EXTRA_ENTRIES):
         # Evenly spread over the error, and different in each round.
         places = (np.arange(extra) + number * _GOLDEN % 1) / extra * errors[-1]
-        trial = np.concatenate([best, points.coordinates[np.searchsorted(errors, places)]])
+        trial = np.concatenate([best, coordinates[np.searchsorted(errors, places)]])
         trial, weights, _ = settled(trial, _STEPS_BEFORE_MERGING)
         trial, _, own = settled(_merged(trial, weights, fixed, extra), _STEPS_AFTER_MERGING)
         if own[-1] < errors[-1]:
@@ -47,13 +47,13 @@ def regrouped(counts: ColorCounts, centres: Points, movable: Array) -> Points:
     return best[np.argsort(order)]
 
 
-def _coarse_points(counts: ColorCounts) -> WeightedPoints:
-    histogram, bins = counts.histogram, counts.bins
+def _coarse_cells(counts: ColorCounts) -> Histogram:
+    histogram, bins = counts.cells.on_host(), counts.bins
     while len(histogram) > _MOST_POINTS:
         # A photo's occupied cells grow about as the bins to the power 2.5.
         bins = min(bins * 7 // 8, int(bins * (_MOST_POINTS / len(histogram)) ** 0.4))
         histogram = Histogram.merged([counts.histogram_at(bins)])
-    return WeightedPoints(backends.cpu(1), histogram, "srgb")  # too few for a GPU or a thread
+    return histogram
 
 
 def _merged(centres: Points, weights: Array, fixed: int, merges: int) -> Points:

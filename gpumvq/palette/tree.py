@@ -5,18 +5,20 @@ removes the most squared error along that axis, and a box's cut is the best over
 whose cut gains most is cut, again and again, until there are enough boxes or none can be cut.
 
 Cutting box by box would spend all its time on NumPy's cost per call. A box is cut exactly when the
-least gain on its path from the root is among the largest, so each round cuts every box for which
-that may hold, and a priority queue then replays the true order over the gains.
+least gain on its path from the root is among the largest, so each round cuts every new box for
+which that may hold. Where the order matters, a priority queue then replays it over the gains.
 """
 
 import heapq
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpumvq import backends
-from gpumvq.backends.protocol import Backend, Boxes
+from gpumvq.backends.points import Boxes
+from gpumvq.backends.protocol import Host
 from gpumvq.color import Array
 from gpumvq.errors import InputError, WrongTypeError
 from gpumvq.options.rules import whole
@@ -30,11 +32,7 @@ class Partition:
     centroids: NDArray[np.float64]  # each leaf's mean, in bins: leaves × axes
 
 
-@dataclass(frozen=True)
-class Tree:
-    leaf_of_cell: NDArray[np.int32]
-    leaves: int
-    cuts: list[tuple[int, int, int]]  # leaf, axis, last bin it keeps; the rest is the next new leaf
+Cut = tuple[int, int, int]  # leaf, axis, last bin it keeps; the rest is the next new leaf
 
 
 def partition(counts: ArrayLike, k: int) -> Partition:
@@ -42,10 +40,10 @@ def partition(counts: ArrayLike, k: int) -> Partition:
     k = whole("k", k, 1, 2**31 - 1)
     counts = np.asarray(counts)
     occupied, weights = _occupied_bins(counts)
-    tree = grow(backends.cpu(1), occupied.astype(np.int32), weights, k)
+    leaf_of_cell, cuts = divide(backends.cpu(1), occupied.astype(np.int32), weights, k)
 
     boxes = [[slice(0, side) for side in counts.shape]]
-    for leaf, axis, last_kept in tree.cuts:
+    for leaf, axis, last_kept in cuts:
         boxes.append(boxes[leaf].copy())
         boxes[-1][axis] = slice(last_kept + 1, boxes[leaf][axis].stop)
         boxes[leaf][axis] = slice(boxes[leaf][axis].start, last_kept + 1)
@@ -53,8 +51,8 @@ def partition(counts: ArrayLike, k: int) -> Partition:
     for leaf, box in enumerate(boxes):
         labels[tuple(box)] = leaf
     mass = counts[tuple(occupied.T)].astype(np.float64)
-    sums = np.stack([np.bincount(tree.leaf_of_cell, mass * bins) for bins in occupied.T], axis=1)
-    return Partition(labels, sums / np.bincount(tree.leaf_of_cell, mass)[:, None])
+    sums = np.stack([np.bincount(leaf_of_cell, mass * bins) for bins in occupied.T], axis=1)
+    return Partition(labels, sums / np.bincount(leaf_of_cell, mass)[:, None])
 
 
 def _occupied_bins(counts: Array) -> tuple[Array, Array]:
@@ -77,119 +75,147 @@ def _occupied_bins(counts: Array) -> tuple[Array, Array]:
     return np.column_stack(np.unravel_index(positions, counts.shape)), values.astype(np.int64)
 
 
-def grow(
-    backend: Backend,
-    bins: NDArray[np.int32],
-    weights: Array,
-    leaves: int,
-    roots: Array | None = None,
-) -> Tree:
-    """The tree over cells at `bins` (N × axes). `roots` starts each cell in box 0 or box 1."""
-    roots = np.zeros(len(bins), np.int32) if roots is None else roots.astype(np.int32)
-    root_count = int(roots.max()) + 1
-    boxes = backend.boxes(bins, weights, roots)
-    nodes = _Nodes(boxes, root_count, bins.shape[1], int(bins.max()))
-    wanted = min(leaves, len(bins)) - root_count
-    while wanted > 0:
-        priority = nodes.priority
-        bar = np.partition(priority, -wanted)[-wanted] if wanted < len(priority) else 0
-        chosen = np.flatnonzero((priority >= bar) & (priority > 0) & (nodes.child < 0))
-        if not len(chosen):
-            break
-        nodes.cut(chosen)
-    leaf_of_node, cuts = _replay(nodes, root_count, wanted)
-    return Tree(leaf_of_node.take(boxes.nodes()), root_count + len(cuts), cuts)
+def divide(
+    host: Host, bins: NDArray[np.int32], weights: Array, leaves: int, roots: Array | None = None
+) -> tuple[NDArray[np.int32], list[Cut]]:
+    """The leaf of each cell at `bins` (N × axes), and the cuts. `roots` is each one's first box."""
+    nodes = np.zeros(len(bins), np.int32) if roots is None else roots.copy()
+    shape = int(nodes.max()) + 1, bins.shape[1], int(bins.max())
+    tree = Tree(host.boxes(bins, weights, nodes), *shape, min(leaves, len(bins)))
+    leaf_of_node, cuts = tree.replay()
+    return leaf_of_node.take(nodes), cuts
 
 
-class _Nodes:
-    """Every box looked at so far, with its best cut and the bounds of its occupied bins."""
+class _Generation(NamedTuple):
+    """The boxes that one round makes, each with its best cut."""
 
-    def __init__(self, boxes: Boxes, roots: int, axes: int, last_bin: int) -> None:
-        self._boxes = boxes
-        self.gain, self.priority = np.empty((2, 0))
-        self.axis, self.last_kept = np.empty((2, 0), np.int64)
-        self.child: Array = np.empty(0, np.int64)
-        self.low, self.high = np.empty((2, 0, axes), np.int64)
+    gain: Array
+    priority: Array  # the least gain on its path from the root
+    axis: Array
+    last_kept: Array
+    mean: Array  # boxes × axes, in bins
+    root: Array
+    child: Array  # the lower one, or -1
+
+
+class Tree:
+    """Every box that was looked at: the roots, and then each pair of children."""
+
+    def __init__(
+        self, boxes: Boxes, roots: int, axes: int, last_bin: int, leaves: int, rounds: int = 2**31
+    ) -> None:
+        """After so many `rounds` of cuts it stops as soon as it has enough leaves."""
+        self._roots, self._wanted = roots, leaves - roots
         # A cut that moves nothing yields the roots' marginals.
-        stay = np.array([(0, last_bin, root) for root in range(roots)], np.int32)
-        low = np.zeros((roots, axes), np.int64)
-        self._add(stay, low, low + last_bin, np.full(roots, np.inf))
+        cuts = np.array([(0, last_bin, root) for root in range(roots)], np.int32)
+        bounds = np.zeros((roots, 2, axes), np.int64)
+        bounds[:, 1] = last_bin
+        root, ceiling, priorities = np.arange(roots), np.full(roots, np.inf), np.empty(0)
+        generations: list[_Generation] = []
+        while True:
+            older = len(priorities)
+            gain, axis, last_kept, mean = _look_into(boxes, cuts, bounds, older)
+            priority, child = np.minimum(gain, ceiling), np.full(len(gain), -1)
+            generations.append(_Generation(gain, priority, axis, last_kept, mean, root, child))
+            priorities = np.concatenate([priorities, priority])
+            chosen = self._worth_cutting(priority, priorities)
+            if not len(chosen) or (len(generations) > rounds and len(priorities) >= 2 * leaves):
+                break
+            pairs, axis, last_kept = 2 * np.arange(len(chosen)), axis[chosen], last_kept[chosen]
+            child[chosen] = lower = pairs + len(priorities)
+            cuts = np.full((len(priorities), 3), -1, np.int32)
+            cuts[chosen + older] = np.array([axis, last_kept, lower]).T
+            parents = chosen.repeat(2)
+            bounds, root, ceiling = bounds[parents], root[parents], priority[parents]
+            bounds[pairs, 1, axis], bounds[pairs + 1, 0, axis] = last_kept, last_kept + 1
+        self._nodes = _Generation(*map(np.concatenate, zip(*generations, strict=True)))
 
-    def cut(self, chosen: Array) -> None:
-        axis, last_kept, pairs = self.axis[chosen], self.last_kept[chosen], np.arange(len(chosen))
-        self.child[chosen] = len(self.child) + 2 * pairs
-        cuts = np.full((len(self.child), 3), -1, np.int32)
-        cuts[chosen] = np.column_stack([axis, last_kept, self.child[chosen]])
-        parents = chosen.repeat(2)
-        low, high = self.low[parents], self.high[parents]
-        high[2 * pairs, axis], low[2 * pairs + 1, axis] = last_kept, last_kept + 1
-        self._add(cuts, low, high, self.priority[parents])
+    def _worth_cutting(self, newest: Array, priorities: Array) -> Array:
+        """The bar only rises, so a box that is passed over once is never cut."""
+        if self._wanted >= len(priorities):
+            return newest.nonzero()[0]
+        bar = np.partition(priorities, -self._wanted)[-self._wanted] if self._wanted > 0 else np.inf
+        return ((newest >= bar) & (newest > 0)).nonzero()[0]
 
-    def _add(self, cuts: NDArray[np.int32], low: Array, high: Array, ceiling: Array) -> None:
-        lengths = (high - low + 1).ravel()
-        starts = np.cumsum(lengths) - lengths
-        offsets = np.concatenate([np.zeros_like(self.low), starts.reshape(low.shape) - low])
-        marginals = self._boxes.split(cuts, offsets, int(lengths.sum()))
-        gains, kept, first, last = (a.reshape(low.shape) for a in best_cuts(marginals, starts))
-        # Between axes, a tie goes to the last, as in DIPlib.
-        rows, axis = np.arange(len(low)), low.shape[1] - 1 - gains[:, ::-1].argmax(axis=1)
-        self.gain = np.concatenate([self.gain, gains[rows, axis]])
-        self.priority = np.concatenate([self.priority, np.minimum(gains[rows, axis], ceiling)])
-        self.axis = np.concatenate([self.axis, axis])
-        self.last_kept = np.concatenate([self.last_kept, (low + kept)[rows, axis]])
-        self.child = np.concatenate([self.child, np.full(len(low), -1)])
-        self.low = np.concatenate([self.low, low + first])
-        self.high = np.concatenate([self.high, low + last])
+    def leaves(self) -> tuple[Array, Array]:
+        """Each leaf's mean, in bins, and its root."""
+        nodes = self._nodes
+        cut = (nodes.child >= 0).nonzero()[0]
+        cut = cut[(-nodes.priority[cut]).argsort(kind="stable")[: self._wanted]]
+        is_leaf = np.arange(len(nodes.child)) < self._roots
+        is_leaf[nodes.child[cut]] = is_leaf[nodes.child[cut] + 1] = True
+        is_leaf[cut] = False
+        return nodes.mean[is_leaf], nodes.root[is_leaf]
+
+    def replay(self) -> tuple[NDArray[np.int32], list[Cut]]:
+        """The leaf that each node ends up in, and the cuts in the order of the priority queue."""
+        nodes, roots = self._nodes, self._roots
+        gain, child = nodes.gain.tolist(), nodes.child.tolist()
+        axis, last_kept = nodes.axis.tolist(), nodes.last_kept.tolist()
+        queue = sorted((-gain[root], root, root) for root in range(roots))
+        cuts: list[Cut] = []
+        while len(cuts) < self._wanted and queue[0][0] < 0:
+            _, leaf, node = queue[0]
+            lower, upper = child[node], child[node] + 1
+            heapq.heapreplace(queue, (-gain[lower], leaf, lower))
+            heapq.heappush(queue, (-gain[upper], roots + len(cuts), upper))
+            cuts.append((leaf, axis[node], last_kept[node]))
+        leaf_of_node = np.full(len(gain), -1, np.int32)
+        leaf_of_node[[node for _, _, node in queue]] = [leaf for _, leaf, _ in queue]
+        # Boxes that were cut ahead of need hand their leaf down.
+        heirs = np.flatnonzero(leaf_of_node >= 0)
+        while len(heirs := heirs[nodes.child[heirs] >= 0]):
+            children = (nodes.child[heirs, None] + [0, 1]).ravel()
+            leaf_of_node[children] = leaf_of_node[heirs].repeat(2)
+            heirs = children
+        return leaf_of_node, cuts
 
 
-def best_cuts(marginals: Array, starts: Array) -> tuple[Array, Array, Array, Array]:
+def _look_into(
+    boxes: Boxes, cuts: NDArray[np.int32], bounds: Array, older: int
+) -> tuple[Array, Array, Array, Array]:
+    """Makes the cuts, and gives each new box's gain, axis, last kept bin and mean.
+
+    `bounds`, boxes × 2 × axes, are drawn in to the occupied bins.
+    """
+    count, _, axes = bounds.shape
+    low = bounds[:, 0].ravel()
+    lengths = bounds[:, 1].ravel() - low + 1
+    ends = lengths.cumsum()
+    starts, offsets = ends - lengths, np.zeros((older + count, axes), np.int64)
+    offsets[older:] = (starts - low).reshape(count, axes)
+    gains, mean, bins = best_cuts(boxes.split(cuts, offsets, int(ends[-1])), starts)
+    bins += low
+    # Between axes, a tie goes to the last, as in DIPlib.
+    axis = axes - 1 - gains.reshape(count, axes)[:, ::-1].argmax(axis=1)
+    best, mean = np.arange(0, count * axes, axes) + axis, (mean + low).reshape(count, axes)
+    bounds[...] = bins[1:].reshape(2, count, axes).swapaxes(0, 1)
+    return gains[best], axis, bins[0][best], mean
+
+
+def best_cuts(marginals: Array, starts: Array) -> tuple[Array, Array, Array]:
     """Otsu's threshold for marginals laid end to end, none of them empty.
 
-    Returns for each the squared error removed, the last bin below the cut (the lowest of equals),
-    and the first and last occupied bins. With one occupied bin the gain is 0.
+    Returns for each the squared error removed; its mean; and three bins, which are the last below
+    the cut (the lowest of equals) and the first and last occupied. With one, the gain is 0.
     """
     # Only occupied bins are scored: an empty one ties with the bin before it.
-    occupied = np.flatnonzero(marginals)
-    firsts = np.searchsorted(occupied, starts)
-    ends = np.append(firsts[1:], len(occupied))
-    owner = np.arange(len(starts)).repeat(ends - firsts)
-    bins, weights = occupied - starts[owner], marginals[occupied]
-
-    def running_and_total(values: Array) -> tuple[Array, Array]:
-        running = np.cumsum(values)
-        running = (running - (running[firsts] - values[firsts])[owner]).astype(np.float64)
-        return running, running[ends - 1][owner]
-
-    below, count = running_and_total(weights)
-    moment_below, moment = running_and_total(weights * bins)
+    occupied = (marginals != 0).nonzero()[0]
+    places = np.empty((3, len(starts)), np.intp)
+    firsts, lasts = places[1], places[2]
+    firsts[:] = occupied.searchsorted(starts)
+    lasts[:-1], lasts[-1] = firsts[1:] - 1, len(occupied) - 1
+    sizes = lasts - firsts + 1
+    bins, sums = occupied - starts.repeat(sizes), np.empty((2, len(occupied)), np.int64)
+    sums[0] = marginals[occupied]
+    np.multiply(sums[0], bins, out=sums[1])
+    totals = np.add.reduceat(sums, firsts, axis=1)
+    sums[:, firsts[1:]] -= totals[:, :-1]  # so that the running sums start anew
+    below, moment_below = sums.cumsum(axis=1).astype(np.float64)
+    count, moment = totals.astype(np.float64).repeat(sizes, axis=1)
     spread = moment_below * count - moment * below
     gains = spread * spread / np.maximum(below * (count - below) * count, 1)
-    gains[ends - 1] = 0
     best = np.maximum.reduceat(gains, firsts)
-    winners = np.flatnonzero(gains == best[owner])
-    return best, bins[winners[np.searchsorted(winners, firsts)]], bins[firsts], bins[ends - 1]
-
-
-def _replay(
-    nodes: _Nodes, roots: int, wanted: int
-) -> tuple[NDArray[np.int32], list[tuple[int, int, int]]]:
-    """The cuts in the order of the priority queue, and the leaf that each node ends up in."""
-    gain, child = nodes.gain.tolist(), nodes.child.tolist()
-    axis, last_kept = nodes.axis.tolist(), nodes.last_kept.tolist()
-    queue = sorted((-gain[root], root, root) for root in range(roots))
-    cuts: list[tuple[int, int, int]] = []
-    while len(cuts) < wanted and queue[0][0] < 0:
-        _, leaf, node = queue[0]
-        lower, upper = child[node], child[node] + 1
-        heapq.heapreplace(queue, (-gain[lower], leaf, lower))
-        heapq.heappush(queue, (-gain[upper], roots + len(cuts), upper))
-        cuts.append((leaf, axis[node], last_kept[node]))
-    leaf_of_node = np.full(len(gain), -1, np.int32)
-    leaf_of_node[[node for _, _, node in queue]] = [leaf for _, leaf, _ in queue]
-    # Boxes that were cut ahead of need hand their leaf down.
-    heirs = np.flatnonzero(leaf_of_node >= 0)
-    while len(heirs := heirs[nodes.child[heirs] >= 0]):
-        children = (nodes.child[heirs, None] + [0, 1]).ravel()
-        leaf_of_node[children] = leaf_of_node[heirs].repeat(2)
-        heirs = children
-    return leaf_of_node, cuts
+    winners = (gains == best.repeat(sizes)).nonzero()[0]
+    places[0] = winners[winners.searchsorted(firsts)]
+    return best, totals[1] / totals[0], bins[places]

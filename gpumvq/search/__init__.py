@@ -46,7 +46,7 @@ def effort_for(options: SearchOptions, pixels: int, mapped: Mapped) -> int:
         return 1
     if options.effort:
         return options.effort
-    sample = mapped.sample
+    sample = mapped.sample.on_host()
     flat = sample.counts[(sample.keys == 0) | among(sample.keys, mapped.palette.undithered)].sum()
     busy = pixels * (1 - flat / sample.counts.sum())
     suited = [effort for most, effort in _EFFORT_UP_TO_BUSY_PIXELS if busy <= most]

@@ -1,83 +1,178 @@
-// Histogram cells as weighted points: the marginals for the tree, and the sums for k-means.
+// A histogram's visible cells as weighted points: their bins for the tree, k-means and its fit.
 #pragma once
-#include "common/boxes.h"
+#include "common/points.h"
 #include "cpu/group.h"
 #include "cpu/machine.h"
 #include "cpu/sort.h"
 
 namespace gpumvq {
 
-inline void split_boxes(const int* bins, const i64* weights, int* nodes, i64 size, int axes,
-                        const int* cuts, const i64* offsets, i64* marginals, i64 length,
-                        int threads) {
-    const int workers = workers_for(size, threads);
-    std::vector<i64> others((workers - 1) * length);
-    for_each_span(size, 1 << 14, workers,
-                  [&, bins, weights, nodes, cuts, offsets](int worker, i64 begin, i64 end) {
-                      i64* const sums = worker ? &others[(worker - 1) * length] : marginals;
-                      const auto move_cells = [=](auto count) {
-                          for (i64 i = begin; i < end; ++i) {
-                              const int *own = bins + i * count,
-                                        child = child_of(cuts, nodes[i], own);
-                              if (child < 0) continue;
-                              nodes[i] = child;
-                              const i64 weight = weights[i], *offset = offsets + i64(child) * count;
-                              for (int axis = 0; axis < count; ++axis)
-                                  sums[offset[axis] + own[axis]] += weight;
-                          }
-                      };
-                      if (axes == 3) move_cells(std::integral_constant<int, 3>{});
-                      else move_cells(axes);
-                  });
-    for (int worker = 1; worker < workers; ++worker)
-        for (i64 i = 0; i < length; ++i) marginals[i] += others[(worker - 1) * length + i];
-}
-
-class Points {
+// Search lists of some centres: all of them, and the opaque ones if there are any.
+class Centres {
 public:
-    // Points are kept in Morton order, which makes each group compact.
-    Points(const int* points, const i64* point_weights, i64 count, int threads)
-        : size(count),
-          workers(workers_for(8 * count, threads)),
-          groups((count + GROUP - 1) / GROUP),
-          origins(count),
-          weights(count) {
+    Centres(const int* centres, int count, int opaque_alpha) : size(count) {
         std::vector<u64> order(count);
-        for (i64 i = 0; i < count; ++i) order[i] = u64(morton(points + 4 * i)) << 32 | u64(i);
-        sort_by_high_word(order);
-        for (i64 i = 0; i < i64(groups.size()) * GROUP; ++i) {
-            const i64 origin = u32(order[lesser(i, count - 1)]);
-            for (int c = 0; c < 4; ++c)
-                groups[i / GROUP].axis[c][i % GROUP] = points[4 * origin + c];
-            alpha_varies |= points[4 * origin + 3] != points[3];
-            if (i < count) origins[i] = u32(origin), weights[i] = point_weights[origin];
+        for (int i = 0; i < count; ++i) order[i] = u64(centres[4 * i] + 65536) << 32 | u32(i);
+        std::sort(order.begin(), order.end());
+        for (std::vector<int>& list : lists) {
+            list.resize(5 * order.size());
+            for (size_t at = 0; at < order.size(); ++at) {
+                const u32 index = u32(order[at]);
+                for (int c = 0; c < 4; ++c) list[c * order.size() + at] = centres[4 * index + c];
+                list[4 * order.size() + at] = int(index);
+            }
+            const auto is_partial = [=](u64 item) {
+                return centres[4 * u32(item) + 3] != opaque_alpha;
+            };
+            has_opaque = !std::all_of(order.begin(), order.end(), is_partial);
+            if (has_opaque)
+                order.erase(std::remove_if(order.begin(), order.end(), is_partial), order.end());
         }
     }
 
-    // Adds each point's weighted coordinates and weight to its nearest entry's row of five.
-    void cluster_sums(const SearchList& list, i64* sums, i64 entries) const {
-        std::vector<std::vector<i64>> partial(workers, std::vector<i64>(5 * entries));
-        visit(list, [&](int worker, i64 at, int index, int) {
-            i64* sum = &partial[worker][5 * index];
-            const i64 weight = weights[at];
-            for (int c = 0; c < 4; ++c) sum[c] += weight * groups[at / GROUP].axis[c][at % GROUP];
-            sum[4] += weight;
-        });
-        for (const auto& part : partial)
-            for (i64 i = 0; i < 5 * entries; ++i) sums[i] += part[i];
+    SearchList list(bool opaque) const {
+        return {lists[opaque].data(), int(lists[opaque].size() / 5)};
     }
 
-    void nearest(const SearchList& list, int* indices, int* distances) const {
-        visit(list, [&](int, i64 at, int index, int distance) {
-            indices[origins[at]] = index;
-            distances[origins[at]] = distance;
-        });
-    }
-
-    const i64 size;
+    const int size;
+    bool has_opaque;
 
 private:
-    static u32 morton(const int* point) {
+    std::vector<int> lists[2];
+};
+
+class Points {
+public:
+    // `fields` has a row of `cells` for each field. `powers` may be null.
+    Points(const u32* keys, const i64* fields, i64 cells, Metric metric, const i64* powers,
+           int threads)
+        : alpha_unit(metric.alpha_coordinate(1)), workers(workers_for(32 * cells, threads)) {
+        const i64 hidden = cells && !keys[0], size = cells - hidden;
+        const i64 partial = std::lower_bound(keys, keys + cells, OPAQUE) - keys - hidden;
+        partial_groups = (partial + GROUP - 1) / GROUP;
+        groups.resize(partial_groups + (size - partial + GROUP - 1) / GROUP);
+        details.resize(groups.size());
+        std::vector<u32> colors(size);
+        std::vector<Channels> points(size);
+        std::vector<u64> orders[] = {std::vector<u64>(partial), std::vector<u64>(size - partial)};
+        fields += hidden;
+        for_each_span(size, 1 << 11, workers_for(8 * size, threads), [&](int, i64 begin, i64 end) {
+            vectorized([&] {
+                for (i64 i = begin; i < end; ++i) colors[i] = mean_color(fields + i, cells);
+                for (i64 i = begin; i < end; ++i) {
+                    points[i] = metric.point(colors[i]);
+                    (i < partial ? orders[0][i] : orders[1][i - partial]) =
+                        u64(morton(points[i])) << 32 | u64(i);
+                }
+            });
+        });
+        // Morton order makes each group compact. A last one is filled up with copies.
+        i64 at = 0;
+        for (std::vector<u64>& order : orders) {
+            sort_by_high_word(order);
+            for (size_t i = 0; i < order.size() || at % GROUP; ++i, ++at) {
+                const u32 origin = u32(order[lesser(i, order.size() - 1)]);
+                const i64 lane = at % GROUP, *const cell = fields + origin;
+                for (int c = 0; c < 4; ++c) groups[at / GROUP].axis[c][lane] = points[origin][c];
+                Details& own = details[at / GROUP];
+                own.weight[lane] = weight_of(cell, cells, powers), own.pixels[lane] = *cell;
+                own.color[lane] = colors[origin], own.origin[lane] = origin;
+                own.size += i < order.size();
+            }
+        }
+    }
+
+    Centres listed(const int* centres, int count) const {
+        return {centres, count, 255 * alpha_unit};
+    }
+
+    void nearest(const Centres& centres, int* indices, int* distances) const {
+        visit(centres, [&](int, i64 g, const GroupMatches& matches) {
+            for (int i = 0; i < details[g].size; ++i) {
+                indices[details[g].origin[i]] = matches.index[i];
+                distances[details[g].origin[i]] = matches.distance[i];
+            }
+        });
+    }
+
+    void bin(const Centres& placed, i64 near, int axes, int shift, bool two_roots, int* bins,
+             i64* weights, int* roots) const {
+        const auto write = [&](i64 g, const GroupMatches* matches) {
+            for (int i = 0; i < details[g].size; ++i) {
+                const i64 origin = details[g].origin[i], weight = details[g].weight[i];
+                for (int c = 0; c < axes; ++c)
+                    bins[origin * axes + c] = bin_of(groups[g].axis[c][i], shift);
+                weights[origin] = matches ? unserved(weight, matches->distance[i], near) : weight;
+                roots[origin] = two_roots && g < partial_groups;
+            }
+        };
+        if (placed.size)
+            return visit(placed, [&](int, i64 g, const GroupMatches& m) { write(g, &m); });
+        for (size_t g = 0; g < groups.size(); ++g) write(g, nullptr);
+    }
+
+    void settle(int* centres, int count, const u8* movable, int steps, int stretch) const {
+        std::vector<i64> sums;  // each worker has a row for each centre
+        for (int step = 0; step < steps; ++step) {
+            sums.assign(size_t(5) * count * workers, 0);
+            visit(listed(centres, count), [&](int worker, i64 g, const GroupMatches& matches) {
+                i64* const own = &sums[size_t(5) * count * worker];
+                const Group& group = groups[g];
+                for (int i = 0; i < details[g].size; ++i) {
+                    i64 *const sum = own + 5 * matches.index[i], weight = details[g].weight[i];
+                    for (int c = 0; c < 4; ++c) sum[c] += weight * group.axis[c][i];
+                    sum[4] += weight;
+                }
+            });
+            for (size_t at = 5 * count; at < sums.size(); at += 5 * count)
+                for (int i = 0; i < 5 * count; ++i) sums[i] += sums[at + i];
+            for (int i = 0; i < count; ++i)
+                if (movable[i])
+                    move_centre(centres + 4 * i, &sums[5 * i], step < steps - 1 ? stretch : 10,
+                                alpha_unit);
+        }
+    }
+
+    std::vector<u64> fit(const int* centres, int count, int least, int times_mean) const {
+        std::vector<GroupMatches> all(groups.size());
+        visit(listed(centres, count), [&](int, i64 g, const GroupMatches& m) { all[g] = m; });
+        std::vector<u64> words(Report::HEADER_WORDS + Report::ENTRY_WORDS * count);
+        const Report report = {words.data()};
+        u64 errors = 0;
+        for (size_t g = 0; g < groups.size(); ++g)
+            for (int i = 0; i < details[g].size; ++i) {
+                u64* const entry = report.entry(all[g].index[i]);
+                const u64 weight = details[g].weight[i], error = weight * all[g].distance[i];
+                entry[Report::WEIGHT] += weight, entry[Report::PIXELS] += details[g].pixels[i];
+                entry[Report::WORST] =
+                    greater(entry[Report::WORST], Report::badness(error, details[g].color[i]));
+                errors += error;
+            }
+        words[Report::ERROR_SUM] = errors;
+        for (int i = 0; i < count; ++i) {
+            report.set_place(i, centres + 4 * i);
+            words[Report::WEIGHT_SUM] += report.entry(i)[Report::WEIGHT];
+        }
+        const i64 bar = report.bar(least, times_mean);
+        for (size_t g = 0; g < groups.size(); ++g)
+            for (int i = 0; i < details[g].size; ++i) {
+                if (all[g].distance[i] <= bar) continue;
+                words.resize(words.size() + Report::MISS_WORDS);
+                Report{words.data()}.set_miss(count, words[Report::MISSES]++, details[g].color[i],
+                                              details[g].pixels[i],
+                                              {all[g].index[i], all[g].distance[i]});
+            }
+        return words;
+    }
+
+private:
+    struct Details {
+        i64 weight[GROUP], pixels[GROUP];
+        u32 color[GROUP], origin[GROUP];
+        int size;
+    };
+
+    static u32 morton(Channels point) {
         u32 code = 0;
         for (int c = 0; c < 4; ++c) {
             u32 bits = u32(point[c] + 8192) >> 6 & 255;
@@ -88,26 +183,26 @@ private:
         return code;
     }
 
-    template <class Visitor> void visit(const SearchList& list, Visitor visitor) const {
-        const bool one_alpha = !alpha_varies && has_only_alpha(list, groups[0].axis[3][0]);
-        for_each_span(groups.size(), 16, workers, [&](int worker, i64 begin, i64 end) {
+    // Calls visitor(worker, group's number, matches) for each group.
+    template <class Visitor> void visit(const Centres& centres, Visitor visitor) const {
+        for_each_span(groups.size(), 8, workers, [&](int worker, i64 begin, i64 end) {
             vectorized([&] {
                 GroupMatches matches;
                 for (i64 g = begin; g < end; ++g) {
-                    if (one_alpha) match_group<3>(list, groups[g], matches);
-                    else match_group<4>(list, groups[g], matches);
-                    for (int i = 0; i < lesser<i64>(GROUP, size - g * GROUP); ++i)
-                        visitor(worker, g * GROUP + i, matches.index[i], matches.distance[i]);
+                    const bool opaque = g >= partial_groups;
+                    if (opaque && centres.has_opaque)
+                        match_group<3>(centres.list(true), groups[g], matches);
+                    else match_group<4>(centres.list(false), groups[g], matches);
+                    visitor(worker, g, matches);
                 }
             });
         });
     }
 
-    const int workers;
-    bool alpha_varies = false;
-    std::vector<Group> groups;
-    std::vector<u32> origins;
-    std::vector<i64> weights;
+    const int alpha_unit, workers;
+    i64 partial_groups;
+    std::vector<Group> groups;  // the partly transparent first
+    std::vector<Details> details;
 };
 
 }  // namespace gpumvq

@@ -85,4 +85,10 @@ GPUMVQ_INLINE u64 warp_sum(u64 value) {
 
 GPUMVQ_INLINE bool leads_warp() { return threadIdx.x % 32 == 0; }
 
+// Every lane of the warp must call this.
+GPUMVQ_INLINE void add_from_warp(u64* total, u64 value) {
+    value = warp_sum(value);
+    if (value && leads_warp()) atomicAdd(total, value);
+}
+
 }  // namespace gpumvq

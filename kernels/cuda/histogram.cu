@@ -1,37 +1,9 @@
 // The sparse histogram: one hash table in global memory, filled with atomic adds.
-#include "cuda/device.h"
+#include "cuda/table.h"
 
 using namespace gpumvq;
 
 namespace {
-
-// 0 marks an empty slot, so the transparent cell is filed under a key that no colour has.
-constexpr u32 TRANSPARENT_SLOT = 1;
-constexpr int MOST_PROBES = 128;
-
-struct Table {
-    u32* slots;
-    u64* fields;
-    int bits;
-    u32* overflowed;
-
-    GPUMVQ_INLINE void add(u32 key, const u64* cell) const {
-        const u32 filed = key ? key : TRANSPARENT_SLOT;
-        u32 at = scramble(filed) >> (32 - bits);
-        for (int probe = 0; probe < MOST_PROBES; ++probe, at = (at + 1) & ((1u << bits) - 1)) {
-            // The count is thrown away once the table has overflowed, and a full one is slow to
-            // probe.
-            if (probe && *static_cast<volatile u32*>(overflowed)) return;
-            const u32 found = atomicCAS(&slots[at], 0u, filed);
-            if (found != 0 && found != filed) continue;
-#pragma unroll
-            for (int f = 0; f < CELL_FIELDS; ++f)
-                atomicAdd(&fields[u64(at) * CELL_FIELDS + f], cell[f]);
-            return;
-        }
-        atomicOr(overflowed, 1u);
-    }
-};
 
 // A thread sums in registers for as long as its pixels stay in one cell.
 struct Run {
@@ -73,11 +45,12 @@ GPUMVQ_INLINE u64 stands_for(u32 color, i64 at, int width, i64 first_row, int sh
 
 }  // namespace
 
-// status[0] is set if the table was too small. `rare` may be null.
+// `rare` may be null.
 extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels, int width,
                                        i64 first_row, int bins, int shift, const u8* rare,
-                                       int weigh, u32* slots, u64* fields, int bits, u32* status) {
-    const Table table = {slots, fields, bits, status};
+                                       int weigh, u32* slots, u64* fields, int bits,
+                                       u32* overflowed) {
+    const Table table = {slots, fields, bits, overflowed};
     Run run = {};
     for (i64 first = 4 * first_item(); first < size; first += 4 * item_stride()) {
         const Quad quad = load_quad(pixels, first, size, channels);
@@ -97,15 +70,4 @@ extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels,
         }
     }
     run.finish(table);
-}
-
-// Packs the occupied slots into rows of key and fields, in any order, and counts them in status[1].
-extern "C" __global__ void gather_cells(const u32* slots, const u64* fields, i64 capacity,
-                                        u64* rows, u32* status) {
-    for (i64 at = first_item(); at < capacity; at += item_stride()) {
-        if (!slots[at]) continue;
-        u64* row = rows + u64(atomicAdd(&status[1], 1u)) * (1 + CELL_FIELDS);
-        row[0] = slots[at] == TRANSPARENT_SLOT ? 0 : slots[at];
-        for (int f = 0; f < CELL_FIELDS; ++f) row[1 + f] = fields[at * CELL_FIELDS + f];
-    }
 }

@@ -6,10 +6,11 @@ from unittest import mock
 import numpy as np
 
 from gpumvq.backends import arrays
+from gpumvq.backends.cells import REGIONS, Histogram
 from gpumvq.backends.cuda import CudaBackend, mapping, runtime
 from gpumvq.backends.numpy import NumpyBackend
-from gpumvq.backends.protocol import MIX_STEP, REGIONS, Counting, Leaves, Mixes, Target, Tile
-from gpumvq.backends.tables import search_list
+from gpumvq.backends.points import Binning, Far
+from gpumvq.backends.protocol import MIX_STEP, Counting, Leaves, Mixes, Target, Tile
 from gpumvq.color import metric, pack
 from tests.pictures import noise, photo
 
@@ -52,29 +53,60 @@ def histogram(backend):
     ways = [Counting(256, weigh=True), Counting(5), Counting(64, 1), Counting(100, 3, rare, True)]
     runs = np.repeat(noise(3, 1, 4), [190, 570, 410], axis=0).reshape(30, 39, 4)
     for pixels, how in itertools.product((picture(3), picture(4), runs), ways):
-        cells = backend.histogram(tile_of(backend, pixels, 3), how)
+        cells = backend.histogram(tile_of(backend, pixels, 3), how).on_host()
         yield from (cells.keys, cells.fields)
-    with mock.patch("gpumvq.backends.cuda.FIRST_TABLE_BITS", 4):
-        yield backend.histogram(tile_of(backend, picture(4)), Counting(256)).fields
+    with mock.patch("gpumvq.backends.cuda.cells.FIRST_TABLE_BITS", 4):
+        yield backend.histogram(tile_of(backend, picture(4)), Counting(256)).on_host().fields
+
+
+def cells(backend):
+    # Close colours at both ends of each channel, some of them just common and some just not.
+    ends = np.uint8([0, 1, 2, 3, 5, 252, 253, 255])
+    close = ends[noise(900, 4) % 4 + noise(900, 1) % 2 * 4 * (noise(900, 4, seed=1) < 230)]
+    close[::2, 3] = 255
+    few = close[:300].repeat(np.arange(300) % 4 + 6, axis=0)[None]
+    many = np.concatenate([close, noise(900, 4)])[np.arange(1800) % 10 > 0]
+    many = many.repeat(np.arange(len(many)) % 3 + 10, axis=0)[None]
+    for pixels in (few, many, picture(3)):
+        with mock.patch("gpumvq.backends.cuda.cells._LIKELY_COMMON", 100):
+            found = backend.histogram(tile_of(backend, pixels), Counting(256, weigh=True))
+        yield from (np.array(found.census), *found.common())
+        yield from (found.nearby_counts(found.common()[0]), found.rare_regions(9))
+
+
+def point_sets(backend):
+    """Spread points, tied ones, and some whose weights pass 32 bits; each with some centres."""
+    spread, tied = picture(4), noise(30, 30, 4) % 4 * np.uint8([1, 1, 1, 85])
+    for pixels, space, scale in (
+        (spread, "design", 1),
+        (tied, "srgb", 1),
+        (spread, "srgb", 1 << 23),
+    ):
+        found = NumpyBackend().histogram(
+            Tile(pixels), Counting(256 >> (pixels is spread) * 4, weigh=True)
+        )
+        found = Histogram(found.keys, found.fields * scale)
+        places = metric(space).project(found.mean_colors())
+        points = backend.point_set(found, metric(space), space == "design")
+        for centres in (places[1::23], places[::-3], places[1:2], places[[-1, 5, -1]]):
+            yield points, centres.copy()
 
 
 def marginals(backend):
-    for axes in (3, 4):
-        bins, weights = noise(700, axes).astype(np.int32) % 16, np.arange(700)
-        boxes = backend.boxes(bins, weights, np.arange(700, dtype=np.int32) % 3)
-        cuts = np.array([[2, 7, 3], [0, 0, -1], [1, 4, 0]], np.int32)
-        yield boxes.split(cuts, 16 * np.arange(5 * axes).reshape(5, axes), 80 * axes)
-        yield boxes.nodes()
+    for number, (points, centres) in enumerate(point_sets(backend)):
+        axes = 3 + number % 2
+        boxes = points.boxes(Binning(axes, 6, number % 3 > 0, centres[: number % 4 * 9], 3 << 19))
+        offsets = 400 * np.arange(5 * axes).reshape(5, axes)
+        for cuts in ([[0, 999, 0], [0, 999, 1]], [[0, 130, 2], [0, 0, -1]], [[2, 130, 3]] * 4):
+            yield boxes.split(np.int32(cuts), offsets, 2000 * axes)
 
 
 def refine(backend):
-    spread = metric("oklab").project(pack(picture(4).reshape(-1, 4)))
-    ties = noise(700, 4).astype(np.int32) % 4
-    for points, step in itertools.product((spread, ties), (23, 300, 2000)):
-        search = search_list(points[::step])
-        point_set = backend.point_set(points, np.arange(len(points)))
-        yield point_set.cluster_sums(search, search.shape[1])
-        yield from point_set.nearest(search)
+    with mock.patch.multiple("gpumvq.backends.cuda.points", MOST_SEARCHING=9000, _LIKELY_MISSES=9):
+        for points, centres in point_sets(backend):
+            settled = points.settle(centres, np.arange(len(centres)) % 5 != 3, 2)
+            for fit in (points.fit(settled, Far(9, 2)), points.fit(centres, Far(4096))):
+                yield from (*fit[:-1], *fit.far)
 
 
 def some_mixes(colors):
@@ -159,7 +191,9 @@ def frames(backend):
 
 
 # By the file that each is for, the quickest first.
-CHECKS = {f.__name__: f for f in (convert, marginals, refine, histogram, frames, assign, diffuse)}
+CHECKS = {
+    f.__name__: f for f in (convert, marginals, refine, cells, histogram, frames, assign, diffuse)
+}
 
 
 def right_answers(name):

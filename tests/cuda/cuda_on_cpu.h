@@ -21,6 +21,7 @@ unsigned atomicCAS(unsigned* at, unsigned expected, unsigned value);
 unsigned atomicOr(unsigned* at, unsigned value);
 unsigned atomicAdd(unsigned* at, unsigned value);
 unsigned long long atomicAdd(unsigned long long* at, unsigned long long value);
+unsigned long long atomicMax(unsigned long long* at, unsigned long long value);
 unsigned __ballot_sync(unsigned mask, int predicate);
 unsigned long long warp_exchange(unsigned mask, unsigned long long value, int lane);
 

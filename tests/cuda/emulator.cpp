@@ -173,6 +173,9 @@ unsigned __ballot_sync(unsigned mask, int predicate) {
 
 unsigned atomicAdd(unsigned* at, unsigned value) { return update(at, add, value); }
 u64 atomicAdd(u64* at, u64 value) { return update(at, add, value); }
+u64 atomicMax(u64* at, u64 value) {
+    return update<u64>(at, [](u64 a, u64 b) { return a > b ? a : b; }, value);
+}
 unsigned atomicOr(unsigned* at, unsigned value) {
     return update<unsigned>(at, [](unsigned a, unsigned b) { return a | b; }, value);
 }

@@ -45,13 +45,32 @@ def test_launches_and_waits_are_few_and_do_not_grow(ledger, dither):
         waves = ledger.launches.count("diffuse")  # these go by the strips, which are bounded
         assert waves <= 20
         counts.append((len(ledger.launches) - waves, ledger.syncs))
-    assert counts[2][0] <= counts[1][0] + 1 <= 30
-    assert counts[2][1] <= counts[1][1] + 1 <= 30
+    assert counts[2][0] <= counts[1][0] + 1 <= 60
+    assert counts[2][1] <= counts[1][1] + 1 <= 18
+
+
+@pytest.mark.parametrize("colors", [16, 64, 256])
+@pytest.mark.parametrize("grain", [1, 60], ids=["photo", "many cells"])
+def test_the_cells_of_a_large_image_stay_on_the_device(ledger, colors, grain):
+    # From this size up, a histogram is taken from the same number of pixels.
+    pixels = photo(900, 600) // 5 * 4 + noise(600, 900, 3) % grain // 2
+    held = sys.modules["cupy"].asarray(pixels)
+    gpumvq.quantize(held[:30, :30], 8)
+    ledger.clear()
+    result = gpumvq.quantize(held, colors, dither="none")
+    assert sum(ledger.downloads) <= 200_000
+    assert ledger.syncs <= 18
+    expected = gpumvq.quantize(pixels, colors, dither="none", backend="native")
+    assert_same(result, expected)
+    with sys.modules["cupy"].cuda.Stream():
+        assert result.quality == expected.quality
 
 
 def test_a_flat_image_sends_few_atomics(ledger):
     backend, flat = choose(Options(backend="cuda")), np.full((512, 512, 3), 77, np.uint8)
-    assert backend.histogram(backend.load(flat), Counting(64)).counts.tolist() == [512 * 512]
+    assert backend.histogram(backend.load(flat), Counting(64)).on_host().counts.tolist() == [
+        512 * 512
+    ]
     assert 0 < ledger.atomics < 512 * 512 / 50
 
 
@@ -124,7 +143,7 @@ def test_a_fixed_palettes_tables_are_sent_once(ledger):
 
 
 def test_an_overflowing_histogram_stops_probing(ledger, monkeypatch):
-    monkeypatch.setattr("gpumvq.backends.cuda.FIRST_TABLE_BITS", 4)
+    monkeypatch.setattr("gpumvq.backends.cuda.cells.FIRST_TABLE_BITS", 4)
     backend = choose(Options(backend="cuda"))
     assert len(backend.histogram(backend.load(noise(60, 60, 3)), Counting(256))) > 3500
     assert (

@@ -5,7 +5,6 @@ import pytest
 
 import gpumvq
 from gpumvq import backends
-from gpumvq.backends import cuda
 from gpumvq.backends.cuda import mapping, transfer
 from tests.pictures import DITHERS, assert_same, disc, noise, photo
 
@@ -75,7 +74,7 @@ def test_tiles_give_the_same_bytes(cupy, monkeypatch, options):
 
 
 def test_a_hash_table_that_overflows_is_grown(cupy, monkeypatch):
-    monkeypatch.setattr(cuda, "FIRST_TABLE_BITS", 8)
+    monkeypatch.setattr("gpumvq.backends.cuda.cells.FIRST_TABLE_BITS", 8)
     assert_same(gpumvq.quantize(noise(40, 40, 3), 12, backend="cuda"), on_cpu(noise(40, 40, 3)))
 
 

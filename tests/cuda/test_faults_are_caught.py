@@ -12,7 +12,7 @@ from tests.pictures import photo
 @pytest.mark.parametrize(
     ("right", "wrong", "report"),
     [
-        ("atomicAdd(total, u64(weights[cell]));", "*total += u64(weights[cell]);", "race"),
+        ("atomicAdd(&sum[4], u64(weights[at]));", "sum[4] += u64(weights[at]);", "race"),
         ("cell < size; cell +=", "cell < size + 1; cell +=", "bounds"),
         ("__syncthreads();", "", "race"),
         ("(time & 1) * MOST_THREADS", "0", "race"),

@@ -8,24 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends import arrays, tables
+from gpumvq.backends.arrays import BackendArray
+from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.cuda import transfer
+from gpumvq.backends.cuda.cells import count_cells, rows_of
 from gpumvq.backends.cuda.mapping import Mapper, map_tiles, pixel_arguments
-from gpumvq.backends.cuda.points import Boxes, PointSet
-from gpumvq.backends.cuda.runtime import launch, upload
-from gpumvq.backends.protocol import (
-    Backend,
-    BackendArray,
-    Canvas,
-    Counting,
-    Histogram,
-    Leaves,
-    Target,
-    Tile,
-)
-from gpumvq.color import Array, Colors, Metric, Points
+from gpumvq.backends.cuda.points import PointSet
+from gpumvq.backends.cuda.runtime import launch, resident, upload
+from gpumvq.backends.protocol import Canvas, Counting, Host, Leaves, Target, Tile
+from gpumvq.color import Colors, Metric
 from gpumvq.errors import BackendError
-
-FIRST_TABLE_BITS = 19
 
 
 def require_device() -> Any:
@@ -50,9 +42,9 @@ def _reason(cupy: Any) -> str:
 class CudaBackend:
     name = "cuda"
 
-    def __init__(self, host: Backend, array: Any = None) -> None:
-        """Works on the array's device, or else the current one. `host` does small lists."""
-        self._cupy, self._host = require_device(), host
+    def __init__(self, host: Host, array: Any = None) -> None:
+        """Works on the array's device, or else the current one."""
+        self._cupy, self.host = require_device(), host
         self._device = (array.device if arrays.on_device(array) else self._cupy.cuda.Device()).id
 
     def active(self) -> AbstractContextManager[Any]:
@@ -74,42 +66,18 @@ class CudaBackend:
         self._cupy.cuda.get_current_stream().synchronize()
         return indices
 
-    def histogram(self, tile: Tile, how: Counting) -> Histogram:
-        rare = None if how.rare is None else upload(how.rare)
+    def histogram(self, tile: Tile, how: Counting) -> Cells:
+        if how.rare is not None:
+            how = Counting(how.bins, how.shift, resident(how.rare), how.weigh)
+        if arrays.on_device(tile.pixels):
+            return count_cells(tile, how)
         parts: list[Histogram] = []
         for _, part in transfer.device_tiles(tile):
-            cells = self._count(part, how, rare)
-            parts = [Histogram.merged([*parts, cells])] if len(cells) else parts
-        return parts[0] if parts else cells
+            parts = [Histogram.merged([*parts, count_cells(part, how).on_host()])]
+        return parts[0]
 
-    def _count(self, tile: Tile, how: Counting, rare: BackendArray) -> Histogram:
-        cupy = self._cupy
-        most = min(tile.size if rare is not None else (tile.size >> how.shift) + 2, how.bins**4 * 4)
-        bits = min(FIRST_TABLE_BITS, (2 * most).bit_length())
-        settings = tile.shape[1], tile.first_row, how.bins, how.shift, rare, how.weigh
-        while True:
-            slots, fields = cupy.zeros(1 << bits, np.uint32), cupy.zeros((1 << bits, 6), np.uint64)
-            rows, status = cupy.empty((1 << bits, 7), np.uint64), cupy.zeros(2, np.uint32)
-            table = slots, fields, bits, status
-            launch("count_cells", tile.size // 16, *pixel_arguments(tile), *settings, *table)
-            launch("gather_cells", 1 << bits, slots, fields, 1 << bits, rows, status)
-            overflowed, occupied = status.get().tolist()
-            if not overflowed:
-                break
-            del slots, fields, rows, table
-            bits += 2
-        found = rows[:occupied].get() if occupied else np.empty((0, 7), np.uint64)
-        found = found[np.argsort(found[:, 0])]
-        return Histogram(found[:, 0].astype(np.uint32), found[:, 1:].T.astype(np.int64, order="C"))
-
-    def project(self, colors: Colors, metric: Metric) -> Points:
-        return self._host.project(colors, metric)
-
-    def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> Boxes:
-        return Boxes(bins, weights, nodes)
-
-    def point_set(self, points: Points, weights: NDArray[np.int64]) -> PointSet:
-        return PointSet(points, weights)
+    def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> PointSet:
+        return PointSet(rows_of(cells), metric, by_smoothness)
 
     def assign_leaves(self, tile: Tile, leaves: Leaves) -> BackendArray:
         cube, keys, labels = (upload(table) for table in tables.leaf_tables(leaves))

@@ -8,20 +8,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends import arrays, tables
-from gpumvq.backends.cuda.runtime import WARP, constant, launch, launch_grid, upload
+from gpumvq.backends.arrays import BackendArray
+from gpumvq.backends.cuda.runtime import (
+    MOST_SEARCHING,
+    WARP,
+    constant,
+    lasting,
+    launch,
+    launch_grid,
+    upload,
+)
 from gpumvq.backends.cuda.transfer import device_tiles
 from gpumvq.backends.noise import mask_for
-from gpumvq.backends.protocol import DIFFUSED, MASKED, BackendArray, Canvas, Target, Tile
-from gpumvq.color import Metric
+from gpumvq.backends.protocol import DIFFUSED, MASKED, Canvas, Target, Tile
 
 TABLE_PIXELS = 1 << 19  # fewer seldom ask for a colour twice, and do not repay clearing the table
-# Pixels times entries in one launch: a small part of the two seconds after which Windows ends one.
-MOST_SEARCHING = 1 << 33
 _ALIGNED_ROWS = 16  # so that a part's pixels begin on a wide load
-STRIP_ROWS, _MOST_STRIPS = (
-    128,
-    64,
-)  # thinner or more would add launches, which cost more than they save
+# Thinner or more strips would add launches, which cost more than they save.
+STRIP_ROWS, _MOST_STRIPS = 128, 64
 _FILLING_SHARE = 0.4  # of the wavefront's own steps, spent on each strip waiting for the one above
 _MOST_SERIAL_SEARCHING = 1 << 23  # steps times entries, for one thread in one launch
 
@@ -45,13 +49,6 @@ def pixel_arguments(tile: Tile) -> tuple[Any, ...]:
     return tile.pixels, tile.size, tile.pixels.shape[2]
 
 
-@functools.cache
-def _metric_words(cupy: Any, device: int, metric: Metric) -> BackendArray:
-    words = upload(tables.metric_words(metric))
-    cupy.cuda.get_current_stream().synchronize()  # later calls may be on other streams
-    return words
-
-
 def schedule(height: int, width: int, entries: int) -> tuple[int, int, int, int]:
     """For diffuse.cu: a block's threads, a strip's rows, a chunk's steps, and the launches."""
     strips, steps = min(-(-height // STRIP_ROWS), _MOST_STRIPS), width + 2 * height
@@ -70,10 +67,10 @@ def schedule(height: int, width: int, entries: int) -> tuple[int, int, int, int]
 
 class Mapper:
     def __init__(self, target: Target) -> None:
-        self._cupy = cupy = arrays.import_cupy()
+        self._cupy = arrays.import_cupy()
         self._target, self._wide = target, target.index_type is np.uint16
         self._words = (
-            _metric_words(cupy, cupy.cuda.Device().id, target.metric),
+            lasting(tables.metric_words, target.metric),
             upload(tables.TargetTables(target).words()),
         )
         self._noise = upload(mask_for(target.dither)) if target.dither in MASKED else None

@@ -1,41 +1,108 @@
-"""Weighted points on the device: the marginals of their boxes, and their nearest entries."""
+"""Weighted points on the device. Only marginals, centres and their fit come to the host."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq.backends.arrays import import_cupy
-from gpumvq.backends.cuda.runtime import launch, upload
-from gpumvq.color import Array, Points
+from gpumvq.backends.arrays import BackendArray, import_cupy
+from gpumvq.backends.cuda.runtime import (
+    MOST_SEARCHING,
+    fetch_list,
+    lasting,
+    launch,
+    resident,
+    upload,
+)
+from gpumvq.backends.points import (
+    ENTRY_WORDS,
+    MISS_WORDS,
+    REPORT_WORDS,
+    STRETCH,
+    Binning,
+    Far,
+    Fit,
+    smoothness_weights,
+)
+from gpumvq.backends.tables import metric_words
+from gpumvq.color import Array, Metric, Points
+
+_LIKELY_MISSES = 1024
 
 
 class Boxes:
-    def __init__(self, bins: Array, weights: Array, nodes: Array) -> None:
-        self._size, self._axes = bins.shape
-        self._bins, self._weights, self._nodes = upload(bins), upload(weights), upload(nodes)
+    def __init__(self, bins: BackendArray, weights: BackendArray, nodes: BackendArray) -> None:
+        self._cells, self._wide = (bins, weights, nodes, *bins.shape), True
 
     def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
-        marginals = import_cupy().zeros(size, np.int64)
-        cells = self._bins, self._weights, self._nodes, self._size, self._axes
-        launch("split_boxes", self._size, *cells, upload(cuts), upload(offsets), marginals)
-        return marginals.get()
-
-    def nodes(self) -> NDArray[np.int32]:
-        return self._nodes.get()
+        marginals = import_cupy().zeros(size, np.uint64 if self._wide else np.uint32)
+        how = upload(cuts), upload(offsets), marginals, self._wide
+        launch("split_boxes", self._cells[3], *self._cells, *how)
+        found = marginals.get().astype(np.int64)
+        # Boxes only get lighter, so the next marginals mostly fit in half the bytes.
+        self._wide = self._wide and int(found.sum()) // self._cells[4] >= 2**32
+        return found
 
 
 class PointSet:
-    def __init__(self, points: Points, weights: Array) -> None:
-        self._points, self._weights, self._size = upload(points), upload(weights), len(points)
+    def __init__(self, rows: BackendArray, metric: Metric, by_smoothness: bool) -> None:
+        self._cupy = cupy = import_cupy()
+        self._rows, self._size, self._alpha_unit = rows, rows.shape[0], metric.alpha_weight
+        self._points = cupy.empty((self._size, 4), np.int32)
+        self._weights = cupy.empty(self._size, np.int64)
+        self._colors = cupy.empty(self._size, np.uint32)
+        self._matches = cupy.empty((self._size, 2), np.int32)
+        tables = (
+            lasting(metric_words, metric),
+            lasting(smoothness_weights) if by_smoothness else None,
+        )
+        made = self._points, self._weights, self._colors
+        launch("make_points", self._size, rows, self._size, *tables, *made)
 
-    def cluster_sums(self, search: NDArray[np.int32], entries: int) -> NDArray[np.int64]:
-        sums = import_cupy().zeros((entries, 5), np.int64)
-        points = self._points, self._weights, self._size
-        launch("cluster_sums", self._size, *points, upload(search), search.shape[1], sums)
-        return sums.get()
+    def _match(self, centres: BackendArray) -> BackendArray:
+        """Each point's centre, and the squared distance to it."""
+        entries, opaque = centres.shape[0], 255 * self._alpha_unit
+        lists = self._cupy.empty(1 + 10 * entries, np.int32)
+        launch("list_centres", entries, centres, entries, opaque, lists)
+        step = MOST_SEARCHING // entries
+        for start in range(0, self._size, step):
+            points, matches = (
+                self._points[start : start + step],
+                self._matches[start : start + step],
+            )
+            size = points.shape[0]
+            launch("match_points", size, points, size, lists, entries, opaque, matches)
+        return self._matches
 
-    def nearest(self, search: NDArray[np.int32]) -> tuple[Array, Array]:
-        matches = import_cupy().empty((2, self._size), np.int32)
-        listed = upload(search), search.shape[1]
-        launch("nearest_entries", self._size, self._points, self._size, *listed, matches)
-        indices, distances = matches.get()
-        return indices, distances
+    def boxes(self, how: Binning) -> Boxes:
+        cupy, size = self._cupy, self._size
+        matches = self._match(upload(how.placed)) if len(how.placed) else None
+        cells = cupy.empty((size, how.axes), np.int32), *(cupy.empty(size, t) for t in ("i8", "i4"))
+        settings = matches, how.near, how.axes, how.shift, how.two_roots
+        launch(
+            "bin_points", size, self._points, self._weights, self._colors, size, *settings, *cells
+        )
+        return Boxes(*cells)
+
+    def settle(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> BackendArray:
+        entries, size = len(centres), self._size
+        moving, free = upload(centres), upload(movable.view(np.uint8))
+        sums = self._cupy.zeros((entries, 5), np.int64)
+        for step in range(steps):
+            launch(
+                "cluster_sums", size, self._points, self._weights, self._match(moving), size, sums
+            )
+            how = STRETCH if step < steps - 1 else 10, self._alpha_unit
+            launch("move_centres", entries, moving, free, sums, entries, *how)
+        return moving
+
+    def fit(self, centres: BackendArray, far: Far) -> Fit:
+        centres, size = resident(centres), self._size
+        entries = centres.shape[0]
+        fixed = REPORT_WORDS + ENTRY_WORDS * entries
+        report = self._cupy.zeros(fixed + MISS_WORDS * size, np.uint64)
+        points: Any = self._rows, self._weights, self._colors, self._match(centres), size
+        launch("measure_fit", max(size, entries), *points, centres, entries, report)
+        launch("list_misses", size, *points, entries, *far, report)
+        likely = _LIKELY_MISSES * (far != Far())
+        return Fit.from_report(fetch_list(report, fixed, MISS_WORDS, likely), entries)

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,14 @@ from typing import Any
 import numpy as np
 
 import gpumvq
-from gpumvq.backends.arrays import import_cupy
+from gpumvq.backends.arrays import BackendArray, import_cupy, on_device
 from gpumvq.color import Array
 
 WARP = 32
 BLOCK = 256  # threads; it divides the most that any architecture holds on a multiprocessor
 MOST_BLOCKS = 1024  # enough to fill the largest device; kernels stride over the rest
+# Pixels times entries in one launch: a small part of the two seconds after which Windows ends one.
+MOST_SEARCHING = 1 << 33
 
 # CuPy sends a Python int as int64 whatever the kernel takes, so each is cast by the signature.
 _SCALARS = {"int": np.int32, "i64": np.int64}
@@ -85,9 +88,35 @@ def launch_grid(name: str, blocks: int, threads: int, *arguments: Any) -> None:
 
 def upload(array: Array) -> Any:
     """A device copy. From pageable memory, the array has been read by the time this returns."""
-    resident = import_cupy().empty(array.shape, array.dtype)
-    resident.set(np.ascontiguousarray(array))
-    return resident
+    copy = import_cupy().empty(array.shape, array.dtype)
+    copy.set(np.ascontiguousarray(array))
+    return copy
+
+
+def resident(array: BackendArray) -> BackendArray:
+    return array if on_device(array) else upload(array)
+
+
+def lasting(make: Callable[..., Array], *arguments: Any) -> BackendArray:
+    """A table that is sent to each device once."""
+    cupy = import_cupy()
+    return _lasting(cupy, cupy.cuda.Device().id, make, *arguments)
+
+
+@functools.cache
+def _lasting(cupy: Any, device: int, make: Callable[..., Array], *arguments: Any) -> BackendArray:
+    table = upload(make(*arguments))
+    cupy.cuda.get_current_stream().synchronize()  # later calls may be on other streams
+    return table
+
+
+def fetch_list(report: BackendArray, header: int, row: int, likely: int) -> Array:
+    """A header that begins with a count, and so many rows. A `likely` number takes one wait."""
+    words = report[: header + row * likely].get()
+    size = header + row * int(words[0])
+    if size > len(words):
+        return np.concatenate([words, report[len(words) : size].get()])
+    return words[:size]
 
 
 def free_bytes() -> int:

@@ -10,8 +10,8 @@ from gpumvq.backends.cuda import CudaBackend, require_device
 from gpumvq.backends.cuda.mapping import STRIP_ROWS
 from gpumvq.backends.cuda.runtime import upload
 from gpumvq.backends.numpy import NumpyBackend
-from gpumvq.backends.protocol import MIX_STEP, REGIONS, Backend, Counting, Leaves, Mixes, Target
-from gpumvq.backends.tables import search_list
+from gpumvq.backends.points import Binning, Far
+from gpumvq.backends.protocol import MIX_STEP, Backend, Counting, Leaves, Mixes, Target
 from gpumvq.color import Colors, metric
 from gpumvq.errors import BackendError, describe
 
@@ -43,22 +43,21 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     pixels = np.random.RandomState(0).randint(0, 256, (19, 23, 4), np.uint8)
     pixels[:12, :, 3], pixels[:3] = 255, pixels[0, 0]
     tile, space = backend.load(pixels), metric("oklab")
-    rare = (np.arange(REGIONS) % 2).astype(np.uint8)
-    yield "histogram", backend.histogram(tile, Counting(256, 2, rare, weigh=True)).fields
-    cells = backend.histogram(tile, Counting(8))
-    yield "histogram", cells.fields
+    sample = backend.histogram(tile, Counting(256, 1, weigh=True))
+    yield "histogram", sample.nearby_counts(sample.common()[0])
+    found = backend.histogram(tile, Counting(8, 2, sample.rare_regions(3), weigh=True))
+    yield "histogram", found.on_host().fields
 
-    points = space.project(cells.keys)
-    boxes = backend.boxes(points >> 10 & 15, cells.counts, np.zeros(len(cells), np.int32))
-    offsets = 16 * np.arange(-4, 8).reshape(3, 4)
-    yield "marginals", boxes.split(np.array([[0, 7, 1]], np.int32), offsets, 128)
-    point_set, search = backend.point_set(points, cells.counts), search_list(points[::20])
-    yield "refinement", point_set.cluster_sums(search, search.shape[1])
-    yield "refinement", np.stack(point_set.nearest(search))
+    points, colors = backend.point_set(found, space, True), pixels.view("<u4")[4:16, 0, 0]
+    centres, offsets = space.project(colors), 32 * np.arange(-4, 8).reshape(3, 4)
+    boxes = points.boxes(Binning(4, 10, False, centres, 1 << 20))
+    yield "marginals", boxes.split(np.array([[0, 7, 1]], np.int32), offsets, 256)
+    fit = points.fit(points.settle(centres, colors > 0, 2), Far(0, 2))
+    yield from (("refinement", part) for part in (*fit[:-1], *fit.far))
 
+    cells = backend.histogram(tile, Counting(8)).on_host()
     labels = np.arange(len(cells), dtype=np.uint16)
     yield "leaves", backend.assign_leaves(tile, Leaves(cells.keys, labels, 8, np.uint16))
-    colors = pixels.view("<u4")[4:16, 0, 0]
     for dither in ("none", "ordered"):
         yield (
             f"mapping with dither {dither}",

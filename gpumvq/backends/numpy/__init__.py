@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.host import HostBackend
 from gpumvq.backends.numpy import histogram, motion
 from gpumvq.backends.numpy.mapping import Mapper
 from gpumvq.backends.numpy.points import Boxes, PointSet
-from gpumvq.backends.protocol import Canvas, Counting, Histogram, Leaves, Target, Tile
+from gpumvq.backends.protocol import Canvas, Counting, Leaves, Target, Tile
 from gpumvq.color import Array, Colors, Metric, Points
 
 
@@ -24,10 +25,10 @@ class NumpyBackend(HostBackend):
         return metric.project(colors)
 
     def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> Boxes:
-        return Boxes(bins, weights, nodes.copy())
+        return Boxes(bins, weights, nodes)
 
-    def point_set(self, points: Points, weights: NDArray[np.int64]) -> PointSet:
-        return PointSet(points, weights)
+    def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> PointSet:
+        return PointSet(cells.on_host(), metric, by_smoothness)
 
     def assign_leaves(self, tile: Tile, leaves: Leaves) -> Array:
         return histogram.assign_leaves(tile, leaves)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpumvq.backends import tables
-from gpumvq.backends.cells import cell_keys, regions
-from gpumvq.backends.protocol import Counting, Histogram, Leaves, Tile, run_starts
+from gpumvq.backends.cells import Histogram, cell_keys, regions, run_starts
+from gpumvq.backends.protocol import Counting, Leaves, Tile
 from gpumvq.color import OPAQUE, Array, Colors, pack, unpack
 
 CHUNK = 1 << 18  # pixels at a time: small enough for the cache, large enough to hide the calls

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumvq.backends.cells import run_starts
 from gpumvq.backends.noise import SIDE, mask_for
 from gpumvq.backends.numpy.histogram import CHUNK, load_colors
 from gpumvq.backends.numpy.mixing import mixed
-from gpumvq.backends.numpy.points import Searcher
-from gpumvq.backends.protocol import DIFFUSED, MASKED, Canvas, Target, Tile, run_starts
+from gpumvq.backends.numpy.search import Searcher
+from gpumvq.backends.protocol import DIFFUSED, MASKED, Canvas, Target, Tile
 from gpumvq.backends.tables import TargetTables
 from gpumvq.color import OPAQUE, Array, Colors, unpack
 

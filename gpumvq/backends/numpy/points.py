@@ -1,12 +1,21 @@
-"""Weighted points: the marginals of their boxes, and their nearest palette entries."""
+"""Weighted points: their boxes' marginals, k-means and its fit, as in kernels/common/points.h."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq.color import Array, Points
-
-_DIRECT_PAIRS = 1 << 16  # so many distances fit in the cache
-_DIRECT_ENTRIES = 256
+from gpumvq.backends.cells import Histogram
+from gpumvq.backends.numpy.search import Searcher
+from gpumvq.backends.points import (
+    LEAST_COORDINATE,
+    STRETCH,
+    Binning,
+    Far,
+    Fit,
+    Misses,
+    smoothness_weights,
+)
+from gpumvq.backends.tables import search_list
+from gpumvq.color import UNIT, Array, Metric, Points
 
 
 class Boxes:
@@ -22,76 +31,75 @@ class Boxes:
             np.add.at(marginals, offset[children] + bins[moving], weights)
         return marginals
 
-    def nodes(self) -> NDArray[np.int32]:
-        return self._nodes
-
 
 class PointSet:
-    def __init__(self, points: Points, weights: Array) -> None:
-        self._points = points
-        self._weighted = np.vstack([points.T * weights, weights])
+    def __init__(self, cells: Histogram, metric: Metric, by_smoothness: bool) -> None:
+        self._first_opaque, self._alpha_unit = cells.census.partial, metric.alpha_weight
+        cells = cells.visible()
+        self._colors, self._pixels = cells.mean_colors(), cells.counts
+        self._points, self._weights = metric.project(self._colors), cells.counts
+        if by_smoothness:
+            self._weights = smoothness_weights()[(_float_bits(cells.smoothness) >> 17) - (127 << 6)]
 
-    def cluster_sums(self, search: NDArray[np.int32], entries: int) -> NDArray[np.int64]:
-        indices = Searcher(search).nearest(self._points)
-        sums = np.zeros((5, entries), np.int64)
-        for total, values in zip(sums, self._weighted, strict=True):
-            np.add.at(total, indices, values)
-        return sums.T
+    def nearest(self, centres: Points) -> tuple[Array, Array]:
+        labels = self._labels(centres)
+        offsets = self._points - centres[labels]
+        return labels, np.einsum("ij,ij->i", offsets, offsets)
 
-    def nearest(self, search: NDArray[np.int32]) -> tuple[Array, Array]:
-        indices = Searcher(search).nearest(self._points)
-        entries = np.zeros((search[4].max() + 1, 4), np.int32)
-        entries[search[4]] = search[:4].T
-        offsets = self._points - entries[indices]
-        return indices, np.einsum("ij,ij->i", offsets, offsets)
+    def _labels(self, centres: Points) -> Array:
+        partial, opaque = np.split(self._points, [self._first_opaque])
+        parts = (partial, None), (opaque, centres[:, 3] == 255 * self._alpha_unit)
+        found = [Searcher(search_list(centres, among)).nearest(part) for part, among in parts]
+        return np.concatenate(found)
 
+    def binned(self, how: Binning) -> tuple[NDArray[np.int32], Array, NDArray[np.int32]]:
+        weights = self._weights
+        if len(how.placed):
+            distances = self.nearest(how.placed)[1].astype(np.float64)
+            weights = np.ceil(weights * ((distances + 1) / (distances + how.near))).astype(np.int64)
+        roots = np.arange(len(weights)) < self._first_opaque * how.two_roots
+        bins = (self._points[:, : how.axes] - LEAST_COORDINATE) >> how.shift
+        return bins, weights, roots.astype(np.int32)
 
-class Searcher:
-    """Finds each point's nearest entry in a search list. Ties go to the lowest index."""
+    def boxes(self, how: Binning) -> Boxes:
+        return Boxes(*self.binned(how))
 
-    def __init__(self, search: NDArray[np.int32]) -> None:
-        # All are whole numbers far below 2**53, so float64 is exact in any order of summing.
-        self._listed = search.take(np.argsort(search[4]), axis=1).astype(np.float64)
-        self._terms = _terms(self._listed)
+    def settle(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> Points:
+        centres, unit = centres.copy(), self._alpha_unit
+        opaque, weighted = centres[:, 3] == 255 * unit, self._points.T * self._weights
+        low, high = [-UNIT // 2] * 3 + [unit], [UNIT // 2] * 3 + [254 * unit]
+        for step in range(steps):
+            sums = _sums(self._labels(centres), len(centres), *weighted, self._weights).T
+            live = movable & (sums[:, 4] > 0)
+            weights, stretch = sums[live, 4:], STRETCH if step < steps - 1 else 10
+            pull = (sums[live, :4] - centres[live] * weights) * stretch
+            centres[live] = np.clip(
+                centres[live] + (pull + 5 * weights) // (10 * weights), low, high
+            )
+            centres[opaque, 3] = 255 * unit
+        return centres
 
-    def nearest(self, points: Points) -> NDArray[np.int32]:
-        if self._listed.shape[1] <= _DIRECT_ENTRIES:
-            return self._listed[4].take(_best_of(points, self._terms)).astype(np.int32)
-        indices = np.empty(len(points), np.int32)
-        pending = [(np.arange(len(points)), self._listed)] if len(points) else []
-        while pending:
-            members, entries = pending.pop()
-            group = points.take(members, axis=0)
-            if entries.shape[1] > _DIRECT_ENTRIES:
-                low, high = group.min(axis=0), group.max(axis=0)
-                entries = _rivals(entries, low, high)
-                if entries.shape[1] > _DIRECT_ENTRIES and len(group) > 128 and (low < high).any():
-                    axis = (high - low).argmax()
-                    lower = group[:, axis] <= (low[axis] + high[axis]) // 2
-                    pending += [(members[lower], entries), (members[~lower], entries)]
-                    continue
-            indices[members] = entries[4, _best_of(group, _terms(entries))]
-        return indices
-
-
-def _rivals(entries: Array, low: Array, high: Array) -> Array:
-    """The entries that can be nearest somewhere in a box, as in kernels/cpu/group.h."""
-    distances = ((entries[:4] - ((low + high) / 2)[:, None]) ** 2).sum(axis=0)
-    champion = distances.argmin()
-    lean = (high - low) @ abs(entries[:4] - entries[:4, champion, None])
-    return entries[:, distances - distances[champion] <= lean]
-
-
-def _terms(entries: Array) -> Array:
-    # |p - e|² ranks the entries as |e|² - 2 p·e does, and that is one matrix product.
-    return np.vstack([-2 * entries[:4], (entries[:4] ** 2).sum(axis=0)])
+    def fit(self, centres: Points, far: Far) -> Fit:
+        labels, distances = self.nearest(centres)
+        errors = self._weights * distances
+        error, worst = int(errors.view(np.uint64).sum()), np.zeros(len(centres), np.uint64)
+        np.maximum.at(worst, labels, _float_bits(errors).astype(np.uint64) << 32 | self._colors)
+        weights, pixels = _sums(labels, len(centres), self._weights, self._pixels)
+        bar = max(far.least, error // max(1, int(weights.sum())) * far.times_mean)
+        listed = np.flatnonzero(distances > np.int64(bar))
+        listed = listed[self._colors[listed].argsort()]
+        misses = Misses(
+            self._colors[listed], distances[listed], self._pixels[listed], labels[listed]
+        )
+        return Fit(centres.copy(), error, weights, pixels, worst, misses)
 
 
-def _best_of(points: Points, terms: Array) -> Array:
-    rows = np.ones((len(points), 5))
-    rows[:, :4] = points
-    best = np.empty(len(points), np.intp)
-    step = max(1, _DIRECT_PAIRS // terms.shape[1])
-    for start in range(0, len(points), step):
-        best[start : start + step] = (rows[start : start + step] @ terms).argmin(axis=1)
-    return best
+def _sums(labels: Array, entries: int, *fields: Array) -> Array:
+    sums = np.zeros((len(fields), entries), np.int64)
+    for total, values in zip(sums, fields, strict=True):
+        np.add.at(total, labels, values)
+    return sums
+
+
+def _float_bits(values: Array) -> NDArray[np.uint32]:
+    return values.astype(np.float32).view(np.uint32)

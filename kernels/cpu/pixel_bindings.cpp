@@ -1,92 +1,12 @@
-#include <nanobind/stl/unique_ptr.h>
-
+// Pixels onto a palette, and from one frame to the next.
 #include "binding.h"
 #include "cpu/assign.h"
-#include "cpu/cube.h"
 #include "cpu/diffuse.h"
 #include "cpu/frames.h"
-#include "cpu/histogram.h"
-#include "cpu/points.h"
 
 using namespace gpumvq;
 
 namespace {
-
-SearchList list_of(const Array<const int>& words) { return {words.data(), int(words.size() / 5)}; }
-
-template <class Histogram> void bind_cells(nb::module_& m, const char* name) {
-    nb::class_<Histogram>(m, name)
-        .def("__len__", &Histogram::size)
-        .def(
-            "write_sorted",
-            [](Histogram& cells, const Array<u32>& keys, const Array<i64>& fields) {
-                cells.write_sorted(keys.data(), fields.data());
-            },
-            Unlocked());
-}
-
-void bind_histogram(nb::module_& m) {
-    bind_cells<CellTable>(m, "CellTable");
-    bind_cells<CellCube>(m, "CellCube");
-    m.def(
-        "count_cube",
-        [](const Pixels& pixels, int bins, int threads) {
-            return std::make_unique<CellCube>(tile_of(pixels), bins, threads);
-        },
-        Unlocked());
-    m.def(
-        "count_cells",
-        [](const Pixels& pixels, i64 first_row, int bins, int shift, const Array<const u8>& rare,
-           bool weigh, int threads) {
-            return count_cells(tile_of(pixels, first_row), {bins, shift, optional(rare), weigh},
-                               threads);
-        },
-        Unlocked());
-}
-
-void bind_points(nb::module_& m) {
-    m.def(
-        "split_boxes",
-        [](const Array<const int>& bins, const Array<const i64>& weights, const Array<int>& nodes,
-           const Array<const int>& cuts, const Array<const i64>& offsets,
-           const Array<i64>& marginals, int threads) {
-            split_boxes(bins.data(), weights.data(), nodes.data(), nodes.size(), int(bins.shape(1)),
-                        cuts.data(), offsets.data(), marginals.data(), marginals.size(), threads);
-        },
-        Unlocked());
-    m.def(
-        "to_points",
-        [](const Array<const int>& metric, const Array<const u32>& colors,
-           const Array<int>& points) {
-            vectorized([&] {
-                for (size_t i = 0; i < colors.size(); ++i)
-                    store_channels(points.data() + 4 * i,
-                                   Metric{metric.data()}.point(colors.data()[i]));
-            });
-        },
-        Unlocked());
-    nb::class_<Points>(m, "Points")
-        .def(
-            "__init__",
-            [](Points* self, const Array<const int>& points, const Array<const i64>& weights,
-               int threads) {
-                new (self) Points(points.data(), weights.data(), weights.size(), threads);
-            },
-            Unlocked())
-        .def(
-            "cluster_sums",
-            [](const Points& points, const Array<const int>& list, const Array<i64>& sums) {
-                points.cluster_sums(list_of(list), sums.data(), sums.shape(0));
-            },
-            Unlocked())
-        .def(
-            "nearest",
-            [](const Points& points, const Array<const int>& list, const Array<int>& indices,
-               const Array<int>& distances) {
-                points.nearest(list_of(list), indices.data(), distances.data());
-            },
-            Unlocked());
-}
 
 template <class Index> void bind_mapping(nb::module_& m, const char* table_name) {
     using Table = NearestTable<Index>;
@@ -152,9 +72,7 @@ template <class Index> void bind_mapping(nb::module_& m, const char* table_name)
 
 }  // namespace
 
-void gpumvq::bind_backend(nb::module_& m) {
-    bind_histogram(m);
-    bind_points(m);
+void gpumvq::bind_pixels(nb::module_& m) {
     bind_mapping<u8>(m, "NarrowTable");
     bind_mapping<u16>(m, "WideTable");
     m.def(

@@ -1,0 +1,34 @@
+// One round of the tree search: cells move to their new boxes and add to those boxes' marginals.
+#pragma once
+#include "common/boxes.h"
+#include "cpu/machine.h"
+
+namespace gpumvq {
+
+inline void split_boxes(const int* bins, const i64* weights, int* nodes, i64 size, int axes,
+                        const int* cuts, const i64* offsets, i64* marginals, i64 length,
+                        int threads) {
+    const int workers = workers_for(size, threads);
+    std::vector<i64> others((workers - 1) * length);
+    for_each_span(size, 1 << 14, workers,
+                  [&, bins, weights, nodes, cuts, offsets](int worker, i64 begin, i64 end) {
+                      i64* const sums = worker ? &others[(worker - 1) * length] : marginals;
+                      const auto move_cells = [=](auto count) {
+                          for (i64 i = begin; i < end; ++i) {
+                              const int *own = bins + i * count,
+                                        child = child_of(cuts, nodes[i], own);
+                              if (child < 0) continue;
+                              nodes[i] = child;
+                              const i64 weight = weights[i], *offset = offsets + i64(child) * count;
+                              for (int axis = 0; axis < count; ++axis)
+                                  sums[offset[axis] + own[axis]] += weight;
+                          }
+                      };
+                      if (axes == 3) move_cells(std::integral_constant<int, 3>{});
+                      else move_cells(axes);
+                  });
+    for (int worker = 1; worker < workers; ++worker)
+        for (i64 i = 0; i < length; ++i) marginals[i] += others[(worker - 1) * length + i];
+}
+
+}  // namespace gpumvq

@@ -1,0 +1,111 @@
+// What a palette is designed with: histograms, boxes and points.
+#include <nanobind/stl/unique_ptr.h>
+
+#include "binding.h"
+#include "cpu/boxes.h"
+#include "cpu/cube.h"
+#include "cpu/histogram.h"
+#include "cpu/points.h"
+
+using namespace gpumvq;
+
+namespace {
+
+template <class Histogram> void bind_cells(nb::module_& m, const char* name) {
+    nb::class_<Histogram>(m, name)
+        .def("__len__", &Histogram::size)
+        .def(
+            "write_sorted",
+            [](Histogram& cells, const Array<u32>& keys, const Array<i64>& fields) {
+                cells.write_sorted(keys.data(), fields.data());
+            },
+            Unlocked());
+}
+
+void bind_histogram(nb::module_& m) {
+    bind_cells<CellTable>(m, "CellTable");
+    bind_cells<CellCube>(m, "CellCube");
+    m.def(
+        "count_cube",
+        [](const Pixels& pixels, int bins, int threads) {
+            return std::make_unique<CellCube>(tile_of(pixels), bins, threads);
+        },
+        Unlocked());
+    m.def(
+        "count_cells",
+        [](const Pixels& pixels, i64 first_row, int bins, int shift, const Array<const u8>& rare,
+           bool weigh, int threads) {
+            return count_cells(tile_of(pixels, first_row), {bins, shift, optional(rare), weigh},
+                               threads);
+        },
+        Unlocked());
+}
+
+void bind_points(nb::module_& m) {
+    m.def(
+        "split_boxes",
+        [](const Array<const int>& bins, const Array<const i64>& weights, const Array<int>& nodes,
+           const Array<const int>& cuts, const Array<const i64>& offsets,
+           const Array<i64>& marginals, int threads) {
+            split_boxes(bins.data(), weights.data(), nodes.data(), nodes.size(), int(bins.shape(1)),
+                        cuts.data(), offsets.data(), marginals.data(), marginals.size(), threads);
+        },
+        Unlocked());
+    m.def(
+        "to_points",
+        [](const Array<const int>& metric, const Array<const u32>& colors,
+           const Array<int>& points) {
+            vectorized([&] {
+                for (size_t i = 0; i < colors.size(); ++i)
+                    store_channels(points.data() + 4 * i,
+                                   Metric{metric.data()}.point(colors.data()[i]));
+            });
+        },
+        Unlocked());
+    using Given = Array<const int>;
+    nb::class_<Points>(m, "Points")
+        .def(
+            "__init__",
+            [](Points* self, const Array<const u32>& keys, const Array<const i64>& fields,
+               const Given& metric, const Array<const i64>& powers, int threads) {
+                new (self) Points(keys.data(), fields.data(), keys.size(), Metric{metric.data()},
+                                  optional(powers), threads);
+            },
+            Unlocked())
+        .def(
+            "nearest",
+            [](const Points& points, const Given& centres, const Array<int>& indices,
+               const Array<int>& distances) {
+                points.nearest(points.listed(centres.data(), int(centres.shape(0))), indices.data(),
+                               distances.data());
+            },
+            Unlocked())
+        .def(
+            "bin",
+            [](const Points& points, const Given& placed, i64 near, int shift, bool two_roots,
+               const Array<int>& bins, const Array<i64>& weights, const Array<int>& roots) {
+                points.bin(points.listed(placed.data(), int(placed.shape(0))), near,
+                           int(bins.shape(1)), shift, two_roots, bins.data(), weights.data(),
+                           roots.data());
+            },
+            Unlocked())
+        .def(
+            "settle",
+            [](const Points& points, const Array<int>& centres, const Array<const u8>& movable,
+               int steps, int stretch) {
+                points.settle(centres.data(), int(movable.size()), movable.data(), steps, stretch);
+            },
+            Unlocked())
+        .def("fit", [](const Points& points, const Given& centres, int least, int times_mean) {
+            return bytes_from([&] {
+                return points.fit(centres.data(), int(centres.shape(0)), least, times_mean);
+            });
+        });
+}
+
+}  // namespace
+
+void gpumvq::bind_palette(nb::module_& m) {
+    bind_histogram(m);
+    bind_points(m);
+}
