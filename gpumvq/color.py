@@ -116,18 +116,27 @@ class Metric:
         points[:, 3] = alpha * self.alpha_weight
         return points
 
+    @functools.cached_property
+    def _unmixing(self) -> Array:
+        return np.linalg.inv(self.matrix / 16384)
+
     def colors_of(self, points: Array) -> Colors:
         """The inverse of `project`, rounded and cut to the gamut."""
         alpha = np.clip(np.rint(points[:, 3] / self.alpha_weight), 0, 255)
         cover = np.maximum(alpha, 8) + (alpha >= 128)
         mixed = points[:, :3] * (256 / cover)[:, None] + self.grey
-        responses = _transform(mixed, np.linalg.inv(self.matrix / 16384))
+        responses = _transform(mixed, self._unmixing)
         if self.toe is None:
             levels = responses / 128
         else:
             cones = (responses / 32768) ** 3 * (1 + self.toe) - self.toe
-            levels = 255 * linear_to_srgb(_transform(cones, np.linalg.inv(_LINEAR_TO_CONES)))
+            levels = 255 * linear_to_srgb(_transform(cones, _inverse_cones()))
         return pack(np.column_stack([np.clip(np.rint(levels), 0, 255), alpha]).astype(np.uint8))
+
+
+@functools.cache
+def _inverse_cones() -> Array:
+    return np.linalg.inv(_LINEAR_TO_CONES)
 
 
 def smooth_oklab(levels: Array) -> Array:
@@ -140,7 +149,7 @@ def smooth_oklab(levels: Array) -> Array:
 
 def _transform(rows: Array, matrix: Array) -> Array:
     # Not BLAS, whose rounding differs from one processor to the next.
-    return (rows[:, None, :] * matrix).sum(axis=2)
+    return (matrix.T[:, :, None] * rows.T[:, None, :]).sum(axis=0).T
 
 
 @functools.cache

@@ -1,6 +1,20 @@
+#include <cstdlib>
+
 #include "binding.h"
 
+namespace {
+
+// glibc hands freed memory back to the system until it has seen one large block freed. Faulting it
+// in again takes a tenth of a small image's time.
+void keep_small_blocks() {
+    void* volatile block = std::malloc(8 << 20);
+    std::free(block);
+}
+
+}  // namespace
+
 NB_MODULE(_native, m) {
+    keep_small_blocks();
     nb::set_leak_warnings(false);  // a daemon thread may still hold a table at exit
     gpumvq::bind_palette(m);
     gpumvq::bind_pixels(m);

@@ -136,7 +136,7 @@ class TestPromises:
         {"dither": "none"},
         {"dither": "ordered"},
         {"dither_strength": 0},
-        {"palette": "000 fff f00"},
+        {"palette": "000 444 888 ccc fff 422 843 c64 e96 fc9"},
         {"method": "tree"},
         {"space": "srgb"},
     ],

@@ -132,5 +132,5 @@ def cell_keys(colors: Colors, bins: int) -> Colors:
 
 
 def regions(colors: Colors) -> Array:
-    boxes = (colors >> 4 & 0xF) | (colors >> 8 & 0xF0) | (colors >> 12 & 0xF00)
+    boxes = (colors & 0xF0F0F0) * np.uint32(0x100100) >> 20
     return boxes | (colors < OPAQUE) * np.uint32(REGIONS // 2)

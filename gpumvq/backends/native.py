@@ -103,14 +103,18 @@ class PointSet:
         self._points.nearest(centres, labels, distances)
         return labels, distances
 
-    def binned(self, how: Binning) -> tuple[NDArray[np.int32], Array, NDArray[np.int32]]:
+    def binned(
+        self, how: Binning, merges: bool = False
+    ) -> tuple[NDArray[np.int32], Array, NDArray[np.int32]]:
         bins, roots = np.empty((self._size, how.axes), np.int32), np.empty(self._size, np.int32)
         weights = np.empty(self._size, np.int64)
-        self._points.bin(how.placed, how.near, how.shift, how.two_roots, bins, weights, roots)
-        return bins, weights, roots
+        size = self._points.bin(
+            how.placed, how.near, how.shift, how.two_roots, merges, bins, weights, roots
+        )
+        return bins[:size], weights[:size], roots[:size]
 
     def boxes(self, how: Binning) -> Boxes:
-        return Boxes(*self.binned(how), self._threads)
+        return Boxes(*self.binned(how, merges=True), self._threads)
 
     def settle(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> Points:
         centres = centres.copy()

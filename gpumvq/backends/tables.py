@@ -40,6 +40,8 @@ class ColorSet:
     def of(colors: Colors) -> "ColorSet":
         # With n² slots, more than half of all multipliers have no collision.
         colors = colors[colors != 0]
+        if not len(colors):
+            return ColorSet(np.zeros(2, np.uint32), 1, 31)
         distinct = len(set(colors.tolist()))
         bits = min((distinct * distinct).bit_length() + 1, 17)
         for attempt in range(16):
@@ -67,13 +69,14 @@ class TargetTables:
         self.zoom = _ZOOM * bool(target.mixes and target.dither in DIFFUSED and _is_sparse(colors))
         points[:, :3] >>= self.zoom
         self.all = search_list(points)
-        self.opaque = search_list(points, colors >= OPAQUE)
+        self.opaque = self.all if colors.min() >= OPAQUE else search_list(points, colors >= OPAQUE)
         self.transparent = int(np.argmin(colors)) if colors.min() == 0 else -1
         self.undithered = ColorSet.of(NO_COLORS if target.undithered is None else target.undithered)
-        visible = unpack(colors[colors != 0] if colors.any() else colors).astype(np.int32)
-        self.low, self.high = visible.min(axis=0), visible.max(axis=0)
+        visible = unpack(colors[colors != 0] if colors.any() else colors)
+        levels = np.sort(visible.T.astype(np.int32, order="C"))
+        self.low, self.high = levels[:, 0].copy(), levels[:, -1]
         self.low[3] = 0 if self.transparent >= 0 else self.low[3]
-        self.margin = _margin(visible, bool(self.zoom)) if target.dither in DIFFUSED else 0
+        self.margin = _margin(levels, bool(self.zoom)) if target.dither in DIFFUSED else 0
 
     def words(self) -> Words:
         header = [len(self.target.colors), self.transparent, self.target.strength, self.margin]
@@ -92,12 +95,12 @@ def _is_sparse(colors: Colors) -> bool:
     return bool(np.count_nonzero(gaps < _LEAST_GAP) == len(distinct))
 
 
-def _margin(channels: Words, is_zoomed: bool) -> int:
+def _margin(levels: Words, is_zoomed: bool) -> int:
     """How far diffusion may overshoot the palette's box: enough to keep tone at its edges."""
     if is_zoomed:
         return _ZOOMED_MARGIN
-    widest_gap = np.diff(np.sort(channels, axis=0), axis=0).max(initial=0)
-    return int(np.clip(widest_gap * 5 // 8, _LEAST_MARGIN, _MOST_MARGIN))
+    widest_gap = int((levels[:, 1:] - levels[:, :-1]).max(initial=0))
+    return min(max(widest_gap * 5 // 8, _LEAST_MARGIN), _MOST_MARGIN)
 
 
 @functools.cache

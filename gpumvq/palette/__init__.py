@@ -84,8 +84,7 @@ def packed(colors: tuple[Rgba, ...]) -> Colors:
 
 def distinct(*lists: Colors) -> Colors:
     """The colours of the lists, each once, in order of first appearance."""
-    colors = np.concatenate(lists)
-    return colors[np.sort(np.unique(colors, return_index=True)[1])]
+    return np.array(list(dict.fromkeys(np.concatenate(lists).tolist())), np.uint32)
 
 
 def display_order(colors: Colors) -> Array:

@@ -108,26 +108,29 @@ class Tree:
         self._roots, self._wanted = roots, leaves - roots
         # A cut that moves nothing yields the roots' marginals.
         cuts = np.array([(0, last_bin, root) for root in range(roots)], np.int32)
-        bounds = np.zeros((roots, 2, axes), np.int64)
-        bounds[:, 1] = last_bin
+        bounds = np.zeros((2, roots, axes), np.int64)
+        bounds[1] = last_bin
         root, ceiling, priorities = np.arange(roots), np.full(roots, np.inf), np.empty(0)
         generations: list[_Generation] = []
         while True:
             older = len(priorities)
-            gain, axis, last_kept, mean = _look_into(boxes, cuts, bounds, older)
-            priority, child = np.minimum(gain, ceiling), np.full(len(gain), -1)
-            generations.append(_Generation(gain, priority, axis, last_kept, mean, root, child))
+            gain, axis, last_kept, mean, bounds = _look_into(boxes, cuts, bounds, older)
+            priority = np.minimum(gain, ceiling)
             priorities = np.concatenate([priorities, priority])
+            cuts = np.empty((len(priorities), 3), np.int32)
+            cuts.fill(-1)
+            newest = cuts[older:]
+            newest[:, 0], newest[:, 1], child = axis, last_kept, newest[:, 2]
+            generations.append(_Generation(gain, priority, axis, last_kept, mean, root, child))
             chosen = self._worth_cutting(priority, priorities)
             if not len(chosen) or (len(generations) > rounds and len(priorities) >= 2 * leaves):
                 break
-            pairs, axis, last_kept = 2 * np.arange(len(chosen)), axis[chosen], last_kept[chosen]
-            child[chosen] = lower = pairs + len(priorities)
-            cuts = np.full((len(priorities), 3), -1, np.int32)
-            cuts[chosen + older] = np.array([axis, last_kept, lower]).T
-            parents = chosen.repeat(2)
-            bounds, root, ceiling = bounds[parents], root[parents], priority[parents]
-            bounds[pairs, 1, axis], bounds[pairs + 1, 0, axis] = last_kept, last_kept + 1
+            count, parents, edge = len(chosen), chosen.repeat(2), last_kept[chosen]
+            child[chosen] = np.arange(len(priorities), len(priorities) + 2 * count, 2)
+            bounds, root, ceiling = bounds.take(parents, axis=1), root[parents], priority[parents]
+            lower = np.arange(0, 2 * count * axes, 2 * axes) + axis[chosen]
+            bounds[1].put(lower, edge)
+            bounds[0].put(lower + axes, edge + 1)
         self._nodes = _Generation(*map(np.concatenate, zip(*generations, strict=True)))
 
     def _worth_cutting(self, newest: Array, priorities: Array) -> Array:
@@ -173,24 +176,24 @@ class Tree:
 
 def _look_into(
     boxes: Boxes, cuts: NDArray[np.int32], bounds: Array, older: int
-) -> tuple[Array, Array, Array, Array]:
-    """Makes the cuts, and gives each new box's gain, axis, last kept bin and mean.
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Makes the cuts, and gives each new box's gain, axis, last kept bin, mean and tight bounds.
 
-    `bounds`, boxes × 2 × axes, are drawn in to the occupied bins.
+    `bounds` are the first and last bins, 2 × boxes × axes.
     """
-    count, _, axes = bounds.shape
-    low = bounds[:, 0].ravel()
-    lengths = bounds[:, 1].ravel() - low + 1
+    _, count, axes = bounds.shape
+    low = bounds[0].ravel()
+    lengths = bounds[1].ravel() - low + 1
     ends = lengths.cumsum()
     starts, offsets = ends - lengths, np.zeros((older + count, axes), np.int64)
-    offsets[older:] = (starts - low).reshape(count, axes)
+    np.subtract(starts, low, out=offsets[older:].ravel())
     gains, mean, bins = best_cuts(boxes.split(cuts, offsets, int(ends[-1])), starts)
     bins += low
+    mean += low
     # Between axes, a tie goes to the last, as in DIPlib.
     axis = axes - 1 - gains.reshape(count, axes)[:, ::-1].argmax(axis=1)
-    best, mean = np.arange(0, count * axes, axes) + axis, (mean + low).reshape(count, axes)
-    bounds[...] = bins[1:].reshape(2, count, axes).swapaxes(0, 1)
-    return gains[best], axis, bins[0][best], mean
+    best, shape = np.arange(0, count * axes, axes) + axis, (count, axes)
+    return gains[best], axis, bins[0][best], mean.reshape(shape), bins[1:].reshape(2, *shape)
 
 
 def best_cuts(marginals: Array, starts: Array) -> tuple[Array, Array, Array]:
@@ -202,20 +205,27 @@ def best_cuts(marginals: Array, starts: Array) -> tuple[Array, Array, Array]:
     # Only occupied bins are scored: an empty one ties with the bin before it.
     occupied = (marginals != 0).nonzero()[0]
     places = np.empty((3, len(starts)), np.intp)
-    firsts, lasts = places[1], places[2]
-    firsts[:] = occupied.searchsorted(starts)
-    lasts[:-1], lasts[-1] = firsts[1:] - 1, len(occupied) - 1
-    sizes = lasts - firsts + 1
+    places[1] = firsts = occupied.searchsorted(starts)
+    lasts = places[2]
+    lasts[:-1], lasts[-1] = firsts[1:], len(occupied)
+    sizes = lasts - firsts
+    lasts -= 1
     bins, sums = occupied - starts.repeat(sizes), np.empty((2, len(occupied)), np.int64)
-    sums[0] = marginals[occupied]
-    np.multiply(sums[0], bins, out=sums[1])
+    sums[0] = weights = marginals.take(occupied)
+    np.multiply(weights, bins, out=sums[1])
     totals = np.add.reduceat(sums, firsts, axis=1)
-    sums[:, firsts[1:]] -= totals[:, :-1]  # so that the running sums start anew
-    below, moment_below = sums.cumsum(axis=1).astype(np.float64)
-    count, moment = totals.astype(np.float64).repeat(sizes, axis=1)
-    spread = moment_below * count - moment * below
-    gains = spread * spread / np.maximum(below * (count - below) * count, 1)
+    for row, total in zip(sums, totals, strict=True):
+        row[firsts[1:]] -= total[:-1]  # so that the running sums start anew
+    running, totals = sums.cumsum(axis=1, out=sums).astype(np.float64), totals.astype(np.float64)
+    wholes = totals.repeat(sizes, axis=1)
+    below, count = running[0], wholes[0]
+    gains, scale = running[1] * count, count - below
+    gains -= wholes[1] * below
+    gains *= gains
+    scale *= below
+    scale *= count
+    gains /= np.maximum(scale, 1, out=scale)
     best = np.maximum.reduceat(gains, firsts)
     winners = (gains == best.repeat(sizes)).nonzero()[0]
     places[0] = winners[winners.searchsorted(firsts)]
-    return best, totals[1] / totals[0], bins[places]
+    return best, totals[1] / totals[0], bins.take(places)

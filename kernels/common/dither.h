@@ -12,19 +12,22 @@ GPUMVQ_INLINE u32 with_opacity_of(u32 source, u32 color) {
 // Diffusion works on one channel at a time, with errors in eighths of a level. A row that runs two
 // pixels behind the one above has all it needs, so any number of rows can advance at once and
 // still give the serial result.
+//
+// T is int, or a 16-bit type where the errors fit it. The casts keep vector lanes that narrow.
 
 struct FloydSteinberg {
-    // From the errors of the two pixels to the left, and what `handed_down` gave.
-    static GPUMVQ_INLINE int inherited(int, int last, int from_above) {
-        return (last * 7 + from_above + 8) >> 4;
+    // From the errors of the two pixels to the left, and what `handed_down` gave. It is
+    // (7 * last + from_above + 8) / 16, without a sum that large.
+    template <class T> static GPUMVQ_INLINE T inherited(T, T last, T from_above) {
+        return T(T(last + (T(from_above - last + 8) >> 3)) >> 1);
     }
 
     // What a pixel keeps for its neighbours.
-    static GPUMVQ_INLINE int kept(int error, int) { return error; }
+    template <class T> static GPUMVQ_INLINE T kept(T error, T) { return error; }
 
     // From what is kept at x - 2, x - 1 and x, what the row below receives at x - 1.
-    static GPUMVQ_INLINE int handed_down(int before_last, int last, int now) {
-        return before_last + last * 5 + now * 3;
+    template <class T> static GPUMVQ_INLINE T handed_down(T before_last, T last, T now) {
+        return T(before_last + last * 5 + now * 3);
     }
 };
 
@@ -48,18 +51,17 @@ struct Atkinson {
     }
 };
 
-GPUMVQ_INLINE int wanted_level(const Target& target, int c, u32 color, int inherited) {
+template <class T> GPUMVQ_INLINE T wanted_level(T level, T inherited, T low, T high, T margin) {
     // What lies outside the palette's box can never be paid back, so it is not owed.
-    const int low = target.low[c], high = target.high[c];
-    const int wanted = clamp(channel(color, c), low, high) * 8 + inherited;
-    return clamp(wanted, (low - target.margin) * 8, (high + target.margin) * 8);
+    const T wanted = T(clamp(level, low, high) * 8 + inherited);
+    return clamp(wanted, T((low - margin) * 8), T((high + margin) * 8));
 }
 
 // A sparse palette may have to be asked for colours far outside the cube. With a `zoom` of 2, the
 // cube stands for four times its range, about the same middle, and the entries are placed to match.
-GPUMVQ_INLINE u32 wanted_bits(const Target& target, int c, int wanted) {
-    const int zoom = c < 3 ? target.zoom : 0;
-    return u32(clamp(((wanted + 4) >> (3 + zoom)) + 128 - (128 >> zoom), 0, 255)) << 8 * c;
+// Alpha is never zoomed.
+template <class T> GPUMVQ_INLINE T asked_level(T wanted, int zoom) {
+    return clamp(T((T(wanted + 4) >> (3 + zoom)) + 128 - (128 >> zoom)), T(0), T(255));
 }
 
 GPUMVQ_INLINE u32 zoomed(const Target& target, u32 color) {
@@ -68,12 +70,17 @@ GPUMVQ_INLINE u32 zoomed(const Target& target, u32 color) {
     return color ? bits | (color & OPAQUE) : 0;
 }
 
-// `strength` is the target's, or 0 for a pixel that is not dithered.
-GPUMVQ_INLINE int passed_error(int c, u32 color, u32 chosen, int wanted, int strength) {
+// How much of a channel's error is passed on, of 256. `strength` is the target's, or 0 for a pixel
+// that is not dithered.
+GPUMVQ_INLINE int error_share(int c, u32 color, u32 chosen, int strength) {
+    if (is_opaque(color)) return c < 3 ? strength : 0;
     // A colour error shows only as far as the pixel does.
-    const int cover = is_opaque(color) ? 256 : lesser(channel(color, 3), channel(chosen, 3));
-    const int share = c < 3 ? strength * cover >> 8 : is_opaque(color) ? 0 : strength;
-    return ((wanted - channel(chosen, c) * 8) * share + 128) >> 8;
+    return c < 3 ? strength * lesser(channel(color, 3), channel(chosen, 3)) >> 8 : strength;
+}
+
+// It is rounded in the way that one vector instruction does it.
+template <class T> GPUMVQ_INLINE T passed_error(T wanted, T chosen, T share) {
+    return T(((T((wanted - chosen * 8) * 2) * T(share * 64) >> 14) + 1) >> 1);
 }
 
 constexpr int NOISE_SIDE = 64;

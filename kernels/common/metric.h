@@ -22,10 +22,14 @@ struct Metric {
         return lesser(sum, lesser(3840 + (sum >> 4), 6912 + (sum >> 6)));
     }
 
-    GPUMVQ_INLINE int response(u32 color, int cone) const {
+    GPUMVQ_INLINE int excitation(u32 color, int cone) const {
         int sum = 0;
         for (int c = 0; c < 3; ++c) sum += cones(c, cone)[channel(color, c)];
-        return curve()[curve_entry(sum)];
+        return sum;
+    }
+
+    GPUMVQ_INLINE int response(u32 color, int cone) const {
+        return curve()[curve_entry(excitation(color, cone))];
     }
 
     GPUMVQ_INLINE int coordinate(int axis, int l, int m, int s) const {
@@ -36,11 +40,16 @@ struct Metric {
     GPUMVQ_INLINE int alpha_coordinate(int alpha) const { return alpha * words[12]; }
 
     // Colour is scaled about mid-grey by alpha, so distance is the error over black and white.
+    static GPUMVQ_INLINE int covered(int coordinate, u32 color) {
+        const int alpha = channel(color, 3);
+        return coordinate * (greater(alpha, 8) + (alpha >> 7)) >> 8;
+    }
+
     GPUMVQ_INLINE Channels point(u32 color) const {
         const int l = response(color, 0), m = response(color, 1), s = response(color, 2);
-        const int alpha = channel(color, 3), cover = greater(alpha, 8) + (alpha >> 7);
-        return Channels{coordinate(0, l, m, s) * cover >> 8, coordinate(1, l, m, s) * cover >> 8,
-                        coordinate(2, l, m, s) * cover >> 8, alpha_coordinate(alpha)};
+        return Channels{
+            covered(coordinate(0, l, m, s), color), covered(coordinate(1, l, m, s), color),
+            covered(coordinate(2, l, m, s), color), alpha_coordinate(channel(color, 3))};
     }
 };
 

@@ -11,6 +11,7 @@ namespace gpumvq {
 
 // NVRTC has no <cstdint>.
 using u8 = unsigned char;
+using i16 = short;
 using u16 = unsigned short;
 using u32 = unsigned int;
 using i64 = long long;
@@ -46,9 +47,10 @@ GPUMVQ_INLINE u32 cell_key(u32 color, int bins) {
     return red_blue | green | alpha << 24;
 }
 
-// One of 16^3 coarse boxes, in a second set if the colour is not opaque.
+// One of 16^3 coarse boxes, in a second set if the colour is not opaque. The product gathers
+// the high four bits of the three channels.
 GPUMVQ_INLINE u32 region(u32 color) {
-    const u32 box = (color >> 4 & 0xF) | (color >> 8 & 0xF0) | (color >> 12 & 0xF00);
+    const u32 box = (color & 0xF0F0F0) * 0x100100 >> 20;
     return is_opaque(color) ? box : box + 4096;
 }
 
@@ -78,12 +80,10 @@ GPUMVQ_INLINE int brightness(u32 color) {
 // 64 in a flat run, falling to 3 in texture, which hides errors.
 GPUMVQ_INLINE int smoothness_at(int contrast) { return 3 + 61 * 256 / (256 + contrast * contrast); }
 
-// Against the pixels on each side. `x` is the pixel's column.
-GPUMVQ_INLINE int contrast(const u8* pixels, i64 index, int channels, int x, int width, u32 color) {
+// Against the pixels on each side. At the image's edge, the pixel stands in for the missing one.
+GPUMVQ_INLINE int contrast(u32 left, u32 color, u32 right) {
     const int here = brightness(color);
-    const int left = brightness(load_color(pixels, index - (x > 0), channels));
-    const int right = brightness(load_color(pixels, index + (x < width - 1), channels));
-    return magnitude(here - left) + magnitude(here - right);
+    return magnitude(here - brightness(left)) + magnitude(here - brightness(right));
 }
 
 // What the histogram keeps for a cell: pixels, their smoothness, and the four channel sums.

@@ -10,7 +10,8 @@ struct ColorSet {
     u32 multiplier;
     int shift;
 
-    GPUMVQ_INLINE bool has(u32 color) const { return slots[color * multiplier >> shift] == color; }
+    GPUMVQ_INLINE u32 home(u32 color) const { return color * multiplier >> shift; }
+    GPUMVQ_INLINE bool has(u32 color) const { return slots[home(color)] == color; }
     GPUMVQ_INLINE bool has_visible() const { return shift < 31; }
 };
 

@@ -5,13 +5,14 @@
 
 #include "common/mixes.h"
 #include "cpu/table.h"
+#include "cpu/threads.h"
 #include "cpu/tile.h"
 
 namespace gpumvq {
 
 // Calls body(channels, start, count, colors) for every batch of the tile.
 template <class Body> void for_each_batch(const Tile& tile, int threads, Body body) {
-    for_each_span(tile.size(), 1 << 16, workers_for(tile.size(), threads),
+    for_each_span(tile.size(), 1 << 14, workers_for(2 * tile.size(), threads),
                   [&](int, i64 begin, i64 end) {
                       with_channels(tile.channels, [&](auto channels) {
                           vectorized([=] {
@@ -42,31 +43,20 @@ void assign_leaves(const Tile& tile, Leaves leaves, Index* out, int threads) {
     });
 }
 
-template <class Reader, class Index>
-void look_up(const Reader nearest, const u32* colors, int count, Index* __restrict found) {
-    u32 cells[BATCH], offsets[BATCH], common = OPAQUE;
-    for (int i = 0; i < count; ++i) {
-        cells[i] = table_cell(colors[i]);
-        offsets[i] = table_offset(colors[i]);
-        common &= colors[i];
-    }
-    if (is_opaque(common)) {
-#pragma GCC unroll 4
-        for (int i = 0; i < count; ++i)
-            found[i] = Index(nearest.opaque(colors[i], cells[i], offsets[i]));
-    } else {
-        for (int i = 0; i < count; ++i) found[i] = Index(nearest(colors[i]));
-    }
-}
-
 template <class Index> void assign_nearest(const Tile& tile, NearestTable<Index>& table,
                                            const u8* age, Index* out, int threads) {
-    for_each_batch(tile, threads, [=, &table](auto, i64 start, int count, const u32* colors) {
-        const auto nearest = table.reader();
-        if (!age) return look_up(nearest, colors, count, out + start);
-        for (int i = 0; i < count; ++i)
-            if (!age[start + i]) out[start + i] = Index(nearest(colors[i]));
-    });
+    for_each_batch(tile, threads,
+                   [=, &table](auto channels, i64 start, int count, const u32* colors) {
+                       if (!age)
+                           return table.template look_up<channels>(colors, count, out + start);
+                       int places[BATCH], size = 0;
+                       u32 painted[BATCH];
+                       Index found[BATCH];
+                       for (int i = 0; i < count; ++i)
+                           places[size] = i, painted[size] = colors[i], size += !age[start + i];
+                       table.look_up(painted, size, found);
+                       for (int i = 0; i < size; ++i) out[start + places[i]] = found[i];
+                   });
 }
 
 inline void load_noise(const Tile& tile, const u8* mask, i64 start, int count, int* noise) {
@@ -81,9 +71,10 @@ inline void load_noise(const Tile& tile, const u8* mask, i64 start, int count, i
 template <class Index> void order_batch(NearestTable<Index>& table, const u32* colors,
                                         const int* noise, int count, Index* __restrict out) {
     const Target target = table.target;
-    int first[BATCH], second[BATCH], found[BATCH], places[BATCH], alone = 0;
+    Index first[BATCH], second[BATCH], found[BATCH];
+    int places[BATCH], alone = 0;
     u32 bases[BATCH], sources[BATCH], froms[BATCH], asked[BATCH];
-    look_up(table.reader(), colors, count, first);
+    table.look_up(colors, count, first);
     for (int i = 0; i < count; ++i) {
         second[i] = first[i];
         places[alone] = i, sources[alone] = colors[i],
@@ -93,7 +84,7 @@ template <class Index> void order_batch(NearestTable<Index>& table, const u32* c
     for (int reach = FIRST_REACH; reach <= LAST_REACH && alone; reach *= REACH_RATIO) {
         const int size = std::exchange(alone, 0);
         for (int i = 0; i < size; ++i) asked[i] = color_beyond(sources[i], froms[i], reach);
-        look_up(table.reader(), asked, size, found);
+        table.look_up(asked, size, found);
         for (int i = 0; i < size; ++i) {
             const int place = places[i];
             second[place] = found[i];

@@ -5,6 +5,7 @@
 #pragma once
 #include "common/target.h"
 #include "cpu/machine.h"
+#include "cpu/threads.h"
 #include "cpu/tile.h"
 
 namespace gpumvq {
@@ -31,7 +32,7 @@ public:
 
     size_t size() const { return occupied.size(); }
 
-    // As CellTable's. It uses up the cube.
+    // As in SummedCells. It uses up the cube.
     void write_sorted(u32* keys, i64* fields) {
         u32* const row_of = parts[0].words();
         for_each_span(size(), 1 << 14, int(parts.size()), [&](int, i64 begin, i64 end) {

@@ -5,152 +5,237 @@
 #pragma once
 #include "common/dither.h"
 #include "cpu/table.h"
+#include "cpu/threads.h"
 #include "cpu/tile.h"
 
 namespace gpumvq {
 
-constexpr int STRIP_ROWS = 32;
+constexpr int STRIP_ROWS = 32, STRIP_STEPS = 64;
 
-template <class Index, int CHANNELS, class Spread> class Strip {
+// A word for each row of a strip.
+union alignas(32) Diagonal {
+    u32 words[STRIP_ROWS];
+    u16 halves[2 * STRIP_ROWS];
+};
+
+// Row r is at column time - 2r, and takes one step past its end to hand down its last error.
+//
+// A lane is a half of a row's colour, and the two planes are the half's two bytes. So colours are
+// taken apart and put together with no shuffle.
+template <class Index, int CHANNELS, class Spread, class Level> class Strip {
 public:
-    Strip(NearestTable<Index>& table, const Tile& strip, const u8* ages, Index* indices,
+    Strip(NearestTable<Index>& nearest, const Tile& strip, const u8* ages, Index* indices,
           int* carried)
-        : target(table.target),
-          nearest(table.reader()),
+        : target(nearest.target),
+          table(nearest),
           tile(strip),
           age(ages),
           out(indices),
-          carry(carried) {}
+          carry(carried) {
+        for (int plane = 0; plane < 2; ++plane)
+            for (int i = 0; i < LANES; ++i) {
+                const int c = i % 2 * 2 + plane;
+                low[plane][i] = Level(target.low[c]), high[plane][i] = Level(target.high[c]);
+                zooms[plane][i] = c < 3 ? target.zoom : 0;
+            }
+    }
 
-    // Row r is at column time - 2r, and takes one step past its end to hand down its last error.
-    void step(int time) {
-        const int rows = int(tile.height);
-        const int top = greater(0, (time - tile.width + 2) / 2),
-                  bottom = lesser(rows, time / 2 + 1);
-        const int count = load(time, top, bottom);
-        if (time < tile.width)
-            for (int c = 0; c < CHANNELS; ++c) above[c][0] = carry[4 * i64(time) + c];
-        // With nothing to paint, the errors die out in three steps.
-        idle_steps = count ? 0 : idle_steps + 1;
-        if (idle_steps <= 3) {
-            request();
-            if (count == STRIP_ROWS) answer(time, count, [](int i) { return i; });
-            else answer(time, count, [this](int i) { return painted[i]; });
-            pass_on();
+    // Takes at most STRIP_STEPS.
+    void advance(int begin, int end) {
+        const bool is_full = CHANNELS == 3 && !age && tile.height == STRIP_ROWS &&
+                             begin >= 2 * STRIP_ROWS && end < tile.width;
+        if (is_full) stage_full(begin);
+        else stage(begin, end);
+        if (!begin) receive(0);
+        for (int time = begin; time < end; ++time) {
+            const Diagonal& colors = staged[time - begin];
+            int count = STRIP_ROWS;
+            if (!is_full)
+                for (u32 color : colors.words) count -= !color;
+            step(time, colors, count);
         }
-        const int x = time - 2 * (rows - 1) - 1;
-        if (x >= 0 && x < tile.width)
-            for (int c = 0; c < CHANNELS; ++c) carry[4 * i64(x) + c] = above[c][rows];
     }
 
 private:
-    // Reads a diagonal, and returns how many of its pixels are to be painted. Other lanes get
-    // colour 0.
-    int load(int time, int top, int bottom) {
-        const u8* const pixels = tile.pixels;
-        const i64 stride = tile.width - 2;
-        int count = 0;
-        if (!age && top == 0 && bottom == STRIP_ROWS && time < tile.width - 1) {
-#pragma GCC unroll 8
-            for (int r = 0; r < STRIP_ROWS; ++r)
-                colors[r] = load_inner_color<CHANNELS>(pixels, r * stride + time);
-            count = STRIP_ROWS;
-        } else {
-            const u8* const ages = age;
-            for (int r = top; r < bottom; ++r)
-                painted[count] = r, count += !ages || !ages[r * stride + time];
-            for (u32& color : colors) color = 0;
-            for (int i = 0; i < count; ++i)
-                colors[painted[i]] = load_color(pixels, painted[i] * stride + time, CHANNELS);
-        }
-        for (int r = 0; r < STRIP_ROWS; ++r) strengths[r] = colors[r] ? target.strength : 0;
-        if (count && target.undithered.has_visible())
-#pragma GCC unroll 4
-            for (int r = 0; r < STRIP_ROWS; ++r)
-                strengths[r] = target.undithered.has(colors[r]) ? 0 : target.strength;
-        return count;
-    }
+    static constexpr int LANES = 2 * STRIP_ROWS;
 
-    u32 visible(int r) const { return CHANNELS == 3 ? colors[r] | OPAQUE : colors[r]; }
-
-    void request() {
+    // The diagonals are read row by row.
+    void stage_full(int begin) {
         for (int r = 0; r < STRIP_ROWS; ++r) {
-            u32 bits = 0;
-            for (int c = 0; c < CHANNELS; ++c) {
-                wanted[c][r] = wanted_level(
-                    target, c, colors[r],
-                    Spread::inherited(before_last[c][r], last[c][r], received[c][r] = above[c][r]));
-                bits |= wanted_bits(target, c, wanted[c][r]);
-            }
-            const u32 dithered = with_opacity_of(visible(r), bits),
-                      plain = zoomed(target, colors[r]);
-            asked[r] = strengths[r] ? dithered : plain;
-            cells[r] = table_cell(asked[r]);
-            offsets[r] = table_offset(asked[r]);
+            const u8* const pixels = tile.pixels + (i64(r) * (tile.width - 2) + begin) * CHANNELS;
+#pragma GCC unroll 64
+            for (int t = 0; t < STRIP_STEPS; ++t)
+                staged[t].words[r] = load_inner_color<CHANNELS>(pixels, t);
         }
     }
 
-    template <class Lane> void answer(int time, int count, Lane lane) {
-        const auto table = nearest;
-        const u32* const palette = target.colors;
-        const i64 stride = tile.width - 2;
-        Index* const column = out + time;
+    // A lane with nothing to dither gets colour 0.
+    void stage(int begin, int end) {
+        std::memset(staged, 0, sizeof staged);
+        for (int r = 0; r < tile.height; ++r)
+            stage_row(r, i64(r) * (tile.width - 2) + begin, greater(0, 2 * r - begin),
+                      lesser(end, tile.width + 2 * r) - begin);
+    }
+
+    void stage_row(int r, i64 corner, int first, int stop) {
+        if (first >= stop) return;
+        const int count = stop - first;
+        const u8* const ages = age ? age + corner + first : nullptr;
+        if (ages && !std::memchr(ages, 0, count)) return;
+        u32 colors[STRIP_STEPS], hidden = 0;
+        load_batch<CHANNELS>(tile.pixels, corner + first, count, colors);
+        for (int t = 0; CHANNELS == 4 && t < count; ++t) hidden |= !colors[t];
+        if (hidden) {
+            Index* const row = out + corner + first;
+            const Index clear = table.clear_index;
+            for (int t = 0; t < count; ++t)
+                if (!colors[t] && !(ages && ages[t])) row[t] = clear;
+        }
+        for (int t = 0; ages && t < count; ++t) colors[t] &= -u32(!ages[t]);
 #pragma GCC unroll 4
-        for (int i = 0; i < count; ++i) {
-            const int r = lane(i);
-            const int index = CHANNELS == 3 || is_opaque(asked[r])
-                                  ? table.opaque(asked[r], cells[r], offsets[r])
-                                  : table(asked[r]);
-            chosen[r] = palette[index];
-            column[r * stride] = Index(index);
+        for (int t = 0; t < count; ++t) staged[first + t].words[r] = colors[t];
+    }
+
+    void step(int time, const Diagonal& colors, int count) {
+        // With nothing to paint, the errors die out in three steps.
+        idle_steps = count ? 0 : idle_steps + 1;
+        if (idle_steps <= 3) request(colors);
+        // So early, it is in memory by the time that it is loaded as part of a vector.
+        receive(time + 1);
+        if (count == STRIP_ROWS) answer_all(time);
+        else if (count) answer_some(time, colors);
+        if (idle_steps <= 3) pass_on(colors);
+        const int rows = int(tile.height), x = time - 2 * (rows - 1) - 1;
+        if (x >= 0 && x < tile.width)
+            for (int c = 0; c < CHANNELS; ++c)
+                carry[4 * i64(x) + c] = above[c % 2][2 * rows + c / 2];
+    }
+
+    void receive(int x) {
+        for (int c = 0; x < tile.width && c < CHANNELS; ++c)
+            above[c % 2][c / 2] = Level(carry[4 * i64(x) + c]);
+    }
+
+    static Level level(u16 half, int plane) { return Level(plane ? half >> 8 : half & 255); }
+
+    void request(const Diagonal& colors) {
+        const Level margin = Level(target.margin);
+#pragma GCC ivdep
+        for (int i = 0; i < LANES; ++i) {
+            u16 half = 0;
+            for (int p = 0; p < 2; ++p) {
+                if (std::is_same_v<Spread, Atkinson>) received[p][i] = above[p][i];
+                wanted[p][i] =
+                    wanted_level(level(colors.halves[i], p),
+                                 Spread::inherited(before_last[p][i], last[p][i], above[p][i]),
+                                 low[p][i], high[p][i], margin);
+                half |=
+                    u16(asked_level(wanted[p][i], sizeof(Level) == 2 ? 0 : zooms[p][i]) << 8 * p);
+            }
+            asked.halves[i] = half;
+        }
+        const ColorSet undithered = target.undithered;
+        const int strength = target.strength;
+        if (undithered.has_visible()) {
+            u32 homes[STRIP_ROWS];
+            for (int r = 0; r < STRIP_ROWS; ++r) homes[r] = undithered.home(colors.words[r]);
+#pragma GCC unroll 32
+            for (int r = 0; r < STRIP_ROWS; ++r) flats[r] = undithered.slots[homes[r]];
+        }
+#pragma GCC ivdep
+        for (int r = 0; r < STRIP_ROWS; ++r) {
+            const u32 color = colors.words[r],
+                      dithered = with_opacity_of(visible(color), asked.words[r]);
+            const u32 plain = sizeof(Level) == 2 ? color : zoomed(target, color);
+            const u32 is_plain = -u32(color == flats[r]);
+            strengths[r] = strength & ~is_plain;
+            asked.words[r] = (plain & is_plain) | (dithered & ~is_plain);
         }
     }
 
-    void pass_on() {
+    static u32 visible(u32 color) { return CHANNELS == 3 ? color | OPAQUE : color; }
+
+    void answer_all(int time) {
+        const i64 stride = tile.width - 2;
+        table.template look_up<CHANNELS>(
+            asked.words, STRIP_ROWS,
+            [stride, column = out + time, palette = target.colors, this](i64 r, u32 index) {
+                chosen.words[r] = palette[index], column[r * stride] = Index(index);
+            });
+    }
+
+    void answer_some(int time, const Diagonal& colors) {
+        u32 rows[STRIP_ROWS], some[STRIP_ROWS];
+        Index found[STRIP_ROWS];
+        int count = 0;
+#pragma GCC unroll 32
         for (int r = 0; r < STRIP_ROWS; ++r)
-            for (int c = 0; c < CHANNELS; ++c) {
-                const int error =
-                    Spread::kept(passed_error(c, visible(r), chosen[r], wanted[c][r], strengths[r]),
-                                 strengths[r] ? received[c][r] : 0);
-                above[c][r + 1] = Spread::handed_down(before_last[c][r], last[c][r], error);
-                before_last[c][r] = last[c][r];
-                last[c][r] = error;
+            rows[count] = r, some[count] = asked.words[r], count += colors.words[r] != 0;
+        table.look_up(some, count, found);
+        const i64 stride = tile.width - 2;
+        const u32* const palette = target.colors;
+        Index* const column = out + time;
+        for (int i = 0; i < count; ++i)
+            chosen.words[rows[i]] = palette[found[i]], column[rows[i] * stride] = found[i];
+    }
+
+    void pass_on(const Diagonal& colors) {
+        Diagonal shares[2];
+        for (int r = 0; r < STRIP_ROWS; ++r)
+            for (int p = 0; p < 2; ++p) {
+                const auto share = [&](int c) {
+                    return error_share(c, visible(colors.words[r]), chosen.words[r], strengths[r]);
+                };
+                shares[p].words[r] = share(p) | share(p + 2) << 16;
+            }
+        for (int i = 0; i < LANES; ++i)
+            for (int p = 0; p < 2; ++p) {
+                Level error = passed_error(wanted[p][i], level(chosen.halves[i], p),
+                                           Level(shares[p].halves[i]));
+                error = Spread::kept(error, Level(strengths[i / 2] ? received[p][i] : 0));
+                above[p][i + 2] = Spread::handed_down(before_last[p][i], last[p][i], error);
+                before_last[p][i] = last[p][i];
+                last[p][i] = error;
             }
     }
 
-    using Lanes = int[STRIP_ROWS];
-    alignas(32) Lanes last[CHANNELS] = {}, before_last[CHANNELS] = {}, wanted[CHANNELS] = {};
-    alignas(32) Lanes received[CHANNELS] = {}, strengths = {}, painted = {};
-    alignas(32) u32 colors[STRIP_ROWS], asked[STRIP_ROWS], chosen[STRIP_ROWS] = {};
-    alignas(32) u32 cells[STRIP_ROWS], offsets[STRIP_ROWS];
-    alignas(32) int above[CHANNELS][STRIP_ROWS + 8] = {};
+    using Planes = Level[2][LANES];
+    alignas(32) Planes last = {}, before_last = {}, wanted, received = {}, low, high, zooms;
+    alignas(32) Level above[2][LANES + 16] = {};
+    alignas(32) u32 flats[STRIP_ROWS] = {}, strengths[STRIP_ROWS];
+    Diagonal staged[STRIP_STEPS], asked, chosen = {};
     int idle_steps = 0;
 
     const Target target;
-    const typename NearestTable<Index>::Reader nearest;
+    NearestTable<Index>& table;
     const Tile tile;
     const u8* const age;
     Index* const out;
     int* const carry;
 };
 
+// A sum in FloydSteinberg is of at most ten errors.
+inline bool errors_fit_16_bits(const Target& target) {
+    return !target.zoom && 10 * ((255 + target.margin) * target.strength / 32 + 1) + 8 < 1 << 15;
+}
+
 // `carry` holds four words a column: what the row above the tile hands down, and on return what
 // the tile's last row does.
 template <class Index> void diffuse(const Tile& tile, NearestTable<Index>& table, const u8* age,
                                     int* carry, Index* out, int threads) {
-    constexpr int CHUNK = 64, LAG = 2 * STRIP_ROWS;
+    constexpr int CHUNK = STRIP_STEPS, LAG = 2 * STRIP_ROWS;
     struct alignas(64) Progress {
         std::atomic<int> time{0};
     };
     std::vector<Progress> progress((tile.height + STRIP_ROWS - 1) / STRIP_ROWS);
     const int duration = tile.width + LAG;
 
-    const auto run_strip = [&](i64 number, auto channels, auto spread) {
+    const auto run_strip = [&](i64 number, auto channels, auto spread, auto level) {
         const i64 top = number * STRIP_ROWS, first = top * tile.width;
         const Tile rows = {tile.pixels + first * channels,
                            lesser<i64>(STRIP_ROWS, tile.height - top), tile.width, channels, top};
-        Strip<Index, channels, decltype(spread)> strip(table, rows, age ? age + first : nullptr,
-                                                       out + first, carry);
+        Strip<Index, channels, decltype(spread), decltype(level)> strip(
+            table, rows, age ? age + first : nullptr, out + first, carry);
         for (int begin = 0, ahead = number ? 0 : duration; begin < duration; begin += CHUNK) {
             const int end = lesser(begin + CHUNK, duration);
             for (int spins = 0; ahead < lesser(end + LAG, duration); ++spins) {
@@ -164,18 +249,20 @@ template <class Index> void diffuse(const Tile& tile, NearestTable<Index>& table
                     __builtin_prefetch(tile.pixels + next * channels + byte);
                 __builtin_prefetch(out + next + CHUNK - 1, 1);
             }
-            for (int time = begin; time < end; ++time) strip.step(time);
+            strip.advance(begin, end);
             progress[number].time.store(end, std::memory_order_release);
         }
     };
     // Each thread trails the one before by a few chunks, so a narrow image has room for few.
     const int workers =
-        lesser(workers_for(4 * tile.size(), threads), greater(1, tile.width / (4 * CHUNK)));
+        lesser(workers_for(4 * tile.size(), threads), greater(1, duration / (LAG + CHUNK)));
     for_each_task(progress.size(), workers, [&](int, i64 number) {
         with_channels(tile.channels, [&](auto channels) {
             if (table.target.is_atkinson)
-                vectorized([&] { run_strip(number, channels, Atkinson{}); });
-            else vectorized([&] { run_strip(number, channels, FloydSteinberg{}); });
+                vectorized([&] { run_strip(number, channels, Atkinson{}, int{}); });
+            else if (errors_fit_16_bits(table.target))
+                vectorized([&] { run_strip(number, channels, FloydSteinberg{}, i16{}); });
+            else vectorized([&] { run_strip(number, channels, FloydSteinberg{}, int{}); });
         });
     });
 }

@@ -2,6 +2,7 @@
 #pragma once
 #include "common/motion.h"
 #include "cpu/machine.h"
+#include "cpu/threads.h"
 #include "cpu/tile.h"
 
 namespace gpumvq {

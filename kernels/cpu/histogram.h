@@ -1,87 +1,14 @@
-// The sparse histogram: a hash table for each thread, merged and sorted by key at the end.
+// The sparse histogram: which pixels are counted, and with what weight.
 #pragma once
+#include <algorithm>
+#include <utility>
+
+#include "cpu/cells.h"
 #include "cpu/machine.h"
-#include "cpu/sort.h"
+#include "cpu/threads.h"
 #include "cpu/tile.h"
 
 namespace gpumvq {
-
-class alignas(64) CellTable {
-public:
-    struct Cell {
-        u64 fields[CELL_FIELDS];
-    };
-
-    explicit CellTable(i64 expected) {
-        while (bits < 17 && (i64(1) << bits) < 2 * expected) ++bits;
-        slots.resize(size_t(1) << bits);
-        cells.reserve(slots.size() / 2);
-    }
-
-    u64* find(u32 key) {
-        Slot& slot = slot_for(key);
-        return slot.number ? cells[slot.number - 1].fields : insert(slot, key);
-    }
-
-    void prefetch(u32 key) const { __builtin_prefetch(&slots[home(key)]); }
-
-    void absorb(const CellTable& other) {
-        // In the order of their slots, keys would pile up at one end of a smaller table.
-        while (bits < other.bits) grow();
-        for (const Slot& slot : other.slots) {
-            if (!slot.number) continue;
-            u64* cell = find(slot.key);
-            for (int f = 0; f < CELL_FIELDS; ++f) cell[f] += other.cells[slot.number - 1].fields[f];
-        }
-    }
-
-    size_t size() const { return cells.size(); }
-
-    // `fields` gets one row of size() for each field.
-    void write_sorted(u32* keys, i64* fields) const {
-        std::vector<u64> order;
-        order.reserve(size());
-        for (const Slot& slot : slots)
-            if (slot.number) order.push_back(u64(slot.key) << 32 | (slot.number - 1));
-        sort_by_high_word(order);
-        for (size_t i = 0; i < size(); ++i) {
-            keys[i] = u32(order[i] >> 32);
-            for (int f = 0; f < CELL_FIELDS; ++f)
-                fields[f * size() + i] = cells[u32(order[i])].fields[f];
-        }
-    }
-
-private:
-    struct Slot {
-        u32 key, number;  // number 0 is an empty slot
-    };
-
-    u32 home(u32 key) const { return key * 0x9E3779B1u >> (32 - bits); }
-
-    Slot& slot_for(u32 key) {
-        u32 at = home(key);
-        while (slots[at].number && slots[at].key != key) at = (at + 1) & u32(slots.size() - 1);
-        return slots[at];
-    }
-
-    __attribute__((noinline)) u64* insert(Slot& slot, u32 key) {
-        cells.push_back({});
-        slot = {key, u32(cells.size())};
-        if (2 * cells.size() > slots.size()) grow();
-        return cells.back().fields;
-    }
-
-    void grow() {
-        std::vector<Slot> old(size_t(1) << ++bits);
-        old.swap(slots);
-        for (const Slot& slot : old)
-            if (slot.number) slot_for(slot.key) = slot;
-    }
-
-    int bits = 8;
-    std::vector<Slot> slots;
-    std::vector<Cell> cells;  // in order of first sight, so neighbouring pixels share cache lines
-};
 
 struct Counting {
     int bins, shift;
@@ -99,97 +26,139 @@ inline const struct SmoothnessTable {
     }
 } SMOOTHNESS;
 
-template <int CHANNELS> struct SpanCounter {
-    const Tile tile;
-    const Counting how;
-    const i64 begin, end;
-    CellTable& table;
-    mutable i64 row_start = 0;
+// Counts the pixels from `begin` to `end` in batches, one step at a time: the arithmetic
+// vectorizes, and the cache misses overlap.
+template <int CHANNELS> class SpanCounter {
+public:
+    SpanCounter(const Tile& image, const Counting& counting, i64 first, i64 stop, CellTable& cells)
+        : tile(image), how(counting), begin(first), end(stop), table(cells) {}
 
-    void run() const {
+    void run() {
         if (!how.shift) return count_all();
         if (how.rare) count_rare();
         count_sample();
     }
 
-    void count(i64 at, u32 color, u64 pixels) const {
-        // Pixels are counted in order, so a division is needed only now and then for the column.
-        if (u64(at - row_start) >= u64(tile.width))
-            row_start = at - row_start < 2 * tile.width && at > row_start ? row_start + tile.width
-                                                                          : at - at % tile.width;
-        const int smooth =
-            how.weigh ? SMOOTHNESS.of[lesser(contrast(tile.pixels, at, CHANNELS,
-                                                      int(at - row_start), tile.width, color),
-                                             127)]
-                      : 1;
-        add_to_cell(table.find(cell_key(color, how.bins)), color, pixels, smooth);
-    }
-
-    void count_all() const {
-        u32 colors[BATCH];
+private:
+    void count_all() {
         for (i64 start = begin; start < end; start += BATCH) {
             const int size = int(lesser<i64>(BATCH, end - start));
             load_batch<CHANNELS>(tile.pixels, start, size, colors);
             u32 differences = how.weigh;
             for (int i = 0; i < size; ++i) differences |= colors[i] ^ colors[0];
-            if (!differences) count(start, colors[0], size);
-            else
-                for (int i = 0; i < size; ++i) count(start + i, colors[i], 1);
+            for (int i = 0; i < size; ++i) places[i] = start + i;
+            if (differences) count(size, 1);
+            else count(1, size);
         }
     }
 
-    void count_rare() const {
+    void count_rare() {
+        constexpr int PROBES = 8;
         const u8 *const pixels = tile.pixels, *const rare = how.rare;
+        int size = 0;
         for (i64 row = begin / tile.width; row * tile.width < end; ++row) {
             const i64 left = row * tile.width, stop = lesser(end, left + tile.width);
             i64 at =
                 left + first_rare_column(int(greater(begin, left) - left), tile.first_row + row);
             while (at < stop) {
-                for (; at < stop - 1 && !rare[region(load_inner_color<CHANNELS>(pixels, at))];
-                     at += RARE_STEP)
-                    __builtin_prefetch(pixels + at * CHANNELS + 2048);
-                if (at >= stop) break;
-                const u32 color = load_color(pixels, at, CHANNELS);
-                if (rare[region(color)]) count(at, color, RARE_STEP);
-                at += RARE_STEP;
+                for (; at + PROBES * RARE_STEP < stop; at += PROBES * RARE_STEP) {
+                    const u8* const from = pixels + at * CHANNELS;
+                    __builtin_prefetch(from + 2048), __builtin_prefetch(from + 2048 + 64);
+                    u8 any = 0;
+                    for (int i = 0; i < PROBES; ++i)
+                        any |= rare[region(load_inner_color<CHANNELS>(from, i * RARE_STEP))];
+                    if (any) break;
+                }
+                for (int i = 0; i < PROBES && at < stop; ++i, at += RARE_STEP) {
+                    places[size] = at, colors[size] = color_at(at);
+                    size += rare[region(colors[size])];
+                }
+                if (size > BATCH - PROBES) count(std::exchange(size, 0), RARE_STEP);
             }
+        }
+        count(size, RARE_STEP);
+    }
+
+    void count_sample() {
+        const i64 origin = tile.first_row * tile.width, last_run = (origin + end - 1) >> how.shift;
+        const u8* const rare = how.rare;
+        for (i64 run = (origin + begin) >> how.shift; run <= last_run; run += BATCH) {
+            const int runs = int(lesser<i64>(BATCH, last_run + 1 - run));
+            for (int i = 0; i < runs; ++i) places[i] = sampled_pixel(run + i, how.shift) - origin;
+            const int first = places[0] < begin, stop = runs - (places[runs - 1] >= end);
+            for (int i = first; i < stop; ++i) colors[i] = color_at(places[i]);
+            int size = 0;
+            for (int i = first; i < stop; ++i) {
+                const u32 color = colors[i];
+                places[size] = places[i], colors[size] = color;
+                size += !rare || !rare[region(color)];
+            }
+            count(size, u64(1) << how.shift);
         }
     }
 
-    // In batches, so that the cache misses of one overlap.
-    void count_sample() const {
-        const i64 origin = tile.first_row * tile.width, last_run = (origin + end - 1) >> how.shift;
-        for (i64 run = (origin + begin) >> how.shift; run <= last_run;) {
-            i64 places[32];
-            u32 colors[32];
-            int size = 0;
-            for (; run <= last_run && size < 32; ++run) {
-                places[size] = sampled_pixel(run, how.shift) - origin;
-                size += places[size] >= begin && places[size] < end;
-            }
-            for (int i = 0; i < size; ++i) colors[i] = load_color(tile.pixels, places[i], CHANNELS);
-            for (int i = 0; i < size; ++i) table.prefetch(cell_key(colors[i], how.bins));
-            for (int i = 0; i < size; ++i)
-                if (!how.rare || !how.rare[region(colors[i])])
-                    count(places[i], colors[i], u64(1) << how.shift);
-        }
+    u32 color_at(i64 at) const {
+        return at < tile.size() - 1 ? load_inner_color<CHANNELS>(tile.pixels, at)
+                                    : load_color(tile.pixels, at, CHANNELS);
     }
+
+    // Counts the first of `places` and `colors`, each as so many pixels.
+    __attribute__((noinline)) void count(int size, u64 pixels) {
+        if (size) vectorized([&] { count_here(size, pixels); });
+    }
+
+    void count_here(int size, u64 pixels) {
+        u32 keys[BATCH], numbers[BATCH];
+        int smooth[BATCH];
+        if (how.weigh) weigh(size, smooth);
+        else std::fill_n(smooth, size, 1);
+        for (int i = 0; i < size; ++i) keys[i] = cell_key(colors[i], how.bins);
+        table.find(keys, size, numbers);
+        CellTable::Cell* const cells = table.cells.data();
+        for (int i = 0; i < size; ++i)
+            add_to_cell(cells[numbers[i]].fields, colors[i], pixels, smooth[i]);
+    }
+
+    void weigh(int size, int* __restrict smooth) const {
+        u32 left[BATCH], right[BATCH];
+        const i64 width = tile.width;
+        // The places rise, so a division is needed only now and then for the column.
+        i64 row_start = places[0] - places[0] % width;
+        for (int i = 0; i < size; ++i) {
+            const i64 at = places[i];
+            if (at - row_start >= width)
+                row_start = at - row_start < 2 * width ? row_start + width : at - at % width;
+            left[i] = color_at(at - (at > row_start));
+            right[i] = color_at(at + (at < row_start + width - 1));
+        }
+        for (int i = 0; i < size; ++i)
+            smooth[i] = lesser(contrast(left[i], colors[i], right[i]), 127);
+        for (int i = 0; i < size; ++i) smooth[i] = SMOOTHNESS.of[smooth[i]];
+    }
+
+    const Tile tile;
+    const Counting how;
+    const i64 begin, end;
+    CellTable& table;
+    i64 places[BATCH];
+    u32 colors[BATCH];
 };
 
-inline CellTable count_cells(const Tile& tile, const Counting& how, int threads) {
+inline std::vector<CellTable> count_cells(const Tile& tile, const Counting& how, int threads) {
     const i64 samples = tile.size() >> how.shift;
-    const int workers = workers_for(samples + (how.rare ? tile.size() / 16 : 0), threads);
+    const int workers = workers_for(8 * samples + (how.rare ? tile.size() / 8 : 0), threads);
     std::vector<CellTable> tables;
     for (int worker = 0; worker < workers; ++worker)
-        tables.emplace_back(how.bins == 256 ? samples : samples / 4);
+        tables.emplace_back((how.bins == 256 ? samples : samples / 4) / workers,
+                            tile.channels == 3 && how.bins <= 64);
     // A span stays in cache between its two passes.
-    for_each_span(tile.size(), 1 << 15, workers, [&](int worker, i64 begin, i64 end) {
+    const i64 span = how.rare ? 1 << 15 : i64(16 * BATCH) << how.shift;
+    for_each_span(tile.size(), span, workers, [&](int worker, i64 begin, i64 end) {
         with_channels(tile.channels, [&](auto channels) {
-            vectorized([&] { SpanCounter<channels>{tile, how, begin, end, tables[worker]}.run(); });
+            vectorized([&] { SpanCounter<channels>(tile, how, begin, end, tables[worker]).run(); });
         });
     });
-    for (int worker = 1; worker < workers; ++worker) tables[0].absorb(tables[worker]);
-    return std::move(tables[0]);
+    return tables;
 }
 
 }  // namespace gpumvq

@@ -1,14 +1,9 @@
-// Threads, large memory, and vector instructions chosen at run time.
+// Large memory, and vector instructions chosen at run time.
 #pragma once
 #include <atomic>
-#include <exception>
 #include <memory>
-#include <mutex>
 #include <new>
-#include <system_error>
-#include <thread>
 #include <type_traits>
-#include <vector>
 
 #ifdef __linux__
 #include <sys/mman.h>
@@ -95,43 +90,5 @@ private:
     };
     std::unique_ptr<void, Free> memory;
 };
-
-// Starting a thread costs as much as some 30,000 pixels.
-inline int workers_for(i64 work, int threads) { return int(clamp<i64>(work >> 16, 1, threads)); }
-
-// Calls body(worker, task) for each task, starting them in order. Threads live for one call,
-// which keeps the library safe to fork.
-template <class Body> void for_each_task(i64 tasks, int workers, Body body) {
-    std::atomic<i64> next{0};
-    std::exception_ptr failure;
-    std::mutex failure_lock;
-    const auto work = [&](int worker) {
-        try {
-            for (i64 task; (task = next++) < tasks;) body(worker, task);
-        } catch (...) {
-            const std::lock_guard<std::mutex> hold(failure_lock);
-            failure = std::current_exception();
-            next = tasks;
-        }
-    };
-    std::vector<std::thread> helpers;
-    helpers.reserve(workers);
-    try {
-        for (int worker = 1; worker < lesser<i64>(workers, tasks); ++worker)
-            helpers.emplace_back(work, worker);
-    } catch (const std::system_error&) {
-        // The system has no more threads to give; those that started share the work.
-    }
-    work(0);
-    for (std::thread& helper : helpers) helper.join();
-    if (failure) std::rethrow_exception(failure);
-}
-
-// Calls body(worker, begin, end) over spans of `grain` that cover 0 to size.
-template <class Body> void for_each_span(i64 size, i64 grain, int workers, Body body) {
-    for_each_task((size + grain - 1) / grain, workers, [&](int worker, i64 task) {
-        body(worker, task * grain, lesser(size, (task + 1) * grain));
-    });
-}
 
 }  // namespace gpumvq

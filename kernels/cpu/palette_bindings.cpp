@@ -23,7 +23,7 @@ template <class Histogram> void bind_cells(nb::module_& m, const char* name) {
 }
 
 void bind_histogram(nb::module_& m) {
-    bind_cells<CellTable>(m, "CellTable");
+    bind_cells<SummedCells>(m, "SummedCells");
     bind_cells<CellCube>(m, "CellCube");
     m.def(
         "count_cube",
@@ -35,8 +35,9 @@ void bind_histogram(nb::module_& m) {
         "count_cells",
         [](const Pixels& pixels, i64 first_row, int bins, int shift, const Array<const u8>& rare,
            bool weigh, int threads) {
-            return count_cells(tile_of(pixels, first_row), {bins, shift, optional(rare), weigh},
-                               threads);
+            const Counting how = {bins, shift, optional(rare), weigh};
+            return std::make_unique<SummedCells>(
+                count_cells(tile_of(pixels, first_row), how, threads));
         },
         Unlocked());
 }
@@ -76,17 +77,18 @@ void bind_points(nb::module_& m) {
             "nearest",
             [](const Points& points, const Given& centres, const Array<int>& indices,
                const Array<int>& distances) {
-                points.nearest(points.listed(centres.data(), int(centres.shape(0))), indices.data(),
+                points.nearest(centres.data(), int(centres.shape(0)), indices.data(),
                                distances.data());
             },
             Unlocked())
         .def(
             "bin",
             [](const Points& points, const Given& placed, i64 near, int shift, bool two_roots,
-               const Array<int>& bins, const Array<i64>& weights, const Array<int>& roots) {
-                points.bin(points.listed(placed.data(), int(placed.shape(0))), near,
-                           int(bins.shape(1)), shift, two_roots, bins.data(), weights.data(),
-                           roots.data());
+               bool merges, const Array<int>& bins, const Array<i64>& weights,
+               const Array<int>& roots) {
+                return points.bin(placed.data(), int(placed.shape(0)), near, int(bins.shape(1)),
+                                  shift, two_roots, merges, bins.data(), weights.data(),
+                                  roots.data());
             },
             Unlocked())
         .def(

@@ -1,44 +1,43 @@
 // A histogram's visible cells as weighted points: their bins for the tree, k-means and its fit.
 #pragma once
 #include "common/points.h"
+#include "cpu/boxes.h"
 #include "cpu/group.h"
 #include "cpu/machine.h"
 #include "cpu/sort.h"
+#include "cpu/threads.h"
 
 namespace gpumvq {
 
-// Search lists of some centres: all of them, and the opaque ones if there are any.
-class Centres {
+// Some centres, listed for the search: all of them, or the opaque ones if there are any.
+class CentreList {
 public:
-    Centres(const int* centres, int count, int opaque_alpha) : size(count) {
-        std::vector<u64> order(count);
-        for (int i = 0; i < count; ++i) order[i] = u64(centres[4 * i] + 65536) << 32 | u32(i);
-        std::sort(order.begin(), order.end());
-        for (std::vector<int>& list : lists) {
-            list.resize(5 * order.size());
-            for (size_t at = 0; at < order.size(); ++at) {
-                const u32 index = u32(order[at]);
-                for (int c = 0; c < 4; ++c) list[c * order.size() + at] = centres[4 * index + c];
-                list[4 * order.size() + at] = int(index);
-            }
-            const auto is_partial = [=](u64 item) {
-                return centres[4 * u32(item) + 3] != opaque_alpha;
-            };
-            has_opaque = !std::all_of(order.begin(), order.end(), is_partial);
-            if (has_opaque)
-                order.erase(std::remove_if(order.begin(), order.end(), is_partial), order.end());
-        }
-    }
+    CentreList(const int* centres, int count, int opaque_alpha, bool prefers_opaque)
+        : words(sorted(centres, count, opaque_alpha, prefers_opaque)),
+          entries({words.data(), int(words.size() / 5)}),
+          is_opaque(entries.has_only_alpha(opaque_alpha)) {}
 
-    SearchList list(bool opaque) const {
-        return {lists[opaque].data(), int(lists[opaque].size() / 5)};
-    }
-
-    const int size;
-    bool has_opaque;
+    const std::vector<int> words;
+    const Entries entries;
+    const bool is_opaque;
 
 private:
-    std::vector<int> lists[2];
+    static std::vector<int> sorted(const int* centres, int count, int alpha, bool prefers_opaque) {
+        bool has_opaque = false;
+        for (int i = 0; i < count; ++i) has_opaque |= centres[4 * i + 3] == alpha;
+        std::vector<u64> order;
+        for (int i = 0; i < count; ++i)
+            if (!(prefers_opaque && has_opaque) || centres[4 * i + 3] == alpha)
+                order.push_back(u64(centres[4 * i] + 65536) << 32 | u32(i));
+        std::sort(order.begin(), order.end());
+        std::vector<int> words(5 * order.size());
+        for (size_t at = 0; at < order.size(); ++at) {
+            const u32 index = u32(order[at]);
+            for (int c = 0; c < 4; ++c) words[c * order.size() + at] = centres[4 * index + c];
+            words[4 * order.size() + at] = int(index);
+        }
+        return words;
+    }
 };
 
 class Points {
@@ -67,7 +66,7 @@ public:
             });
         });
         // Morton order makes each group compact. A last one is filled up with copies.
-        i64 at = 0;
+        i64 at = 0, done = 0;
         for (std::vector<u64>& order : orders) {
             sort_by_high_word(order);
             for (size_t i = 0; i < order.size() || at % GROUP; ++i, ++at) {
@@ -77,45 +76,49 @@ public:
                 Details& own = details[at / GROUP];
                 own.weight[lane] = weight_of(cell, cells, powers), own.pixels[lane] = *cell;
                 own.color[lane] = colors[origin], own.origin[lane] = origin;
-                own.size += i < order.size();
+                if (!lane) own.first = done;
+                own.size += i < order.size(), done += i < order.size();
             }
         }
     }
 
-    Centres listed(const int* centres, int count) const {
-        return {centres, count, 255 * alpha_unit};
-    }
-
-    void nearest(const Centres& centres, int* indices, int* distances) const {
-        visit(centres, [&](int, i64 g, const GroupMatches& matches) {
+    void nearest(const int* centres, int count, int* indices, int* distances) const {
+        visit(centres, count, [&](int, i64 g, const GroupMatches& matches) {
             for (int i = 0; i < details[g].size; ++i) {
                 indices[details[g].origin[i]] = matches.index[i];
-                distances[details[g].origin[i]] = matches.distance[i];
+                distances[details[g].origin[i]] = matches.distance(groups[g], i);
             }
         });
     }
 
-    void bin(const Centres& placed, i64 near, int axes, int shift, bool two_roots, int* bins,
-             i64* weights, int* roots) const {
-        const auto write = [&](i64 g, const GroupMatches* matches) {
-            for (int i = 0; i < details[g].size; ++i) {
-                const i64 origin = details[g].origin[i], weight = details[g].weight[i];
+    // With `merges`, points that share all their bins may become one, and the order is lost.
+    // Returns how many there are.
+    i64 bin(const int* placed, int count, i64 near, int axes, int shift, bool two_roots,
+            bool merges, int* bins, i64* weights, int* roots) const {
+        const auto write = [=](i64 g, const GroupMatches* matches) {
+            const Details& own = details[g];
+            for (int i = 0; i < own.size; ++i) {
+                const i64 at = merges ? own.first + i : own.origin[i];
                 for (int c = 0; c < axes; ++c)
-                    bins[origin * axes + c] = bin_of(groups[g].axis[c][i], shift);
-                weights[origin] = matches ? unserved(weight, matches->distance[i], near) : weight;
-                roots[origin] = two_roots && g < partial_groups;
+                    bins[at * axes + c] = bin_of(groups[g].axis[c][i], shift);
+                weights[at] = matches
+                                  ? unserved(own.weight[i], matches->distance(groups[g], i), near)
+                                  : own.weight[i];
+                roots[at] = two_roots && g < partial_groups;
             }
         };
-        if (placed.size)
-            return visit(placed, [&](int, i64 g, const GroupMatches& m) { write(g, &m); });
-        for (size_t g = 0; g < groups.size(); ++g) write(g, nullptr);
+        if (count) visit(placed, count, [&](int, i64 g, const GroupMatches& m) { write(g, &m); });
+        else
+            for (size_t g = 0; g < groups.size(); ++g) write(g, nullptr);
+        const i64 size = groups.empty() ? 0 : details.back().first + details.back().size;
+        return merges ? merge_runs(bins, weights, roots, size, axes) : size;
     }
 
     void settle(int* centres, int count, const u8* movable, int steps, int stretch) const {
         std::vector<i64> sums;  // each worker has a row for each centre
         for (int step = 0; step < steps; ++step) {
             sums.assign(size_t(5) * count * workers, 0);
-            visit(listed(centres, count), [&](int worker, i64 g, const GroupMatches& matches) {
+            visit(centres, count, [&](int worker, i64 g, const GroupMatches& matches) {
                 i64* const own = &sums[size_t(5) * count * worker];
                 const Group& group = groups[g];
                 for (int i = 0; i < details[g].size; ++i) {
@@ -134,8 +137,16 @@ public:
     }
 
     std::vector<u64> fit(const int* centres, int count, int least, int times_mean) const {
-        std::vector<GroupMatches> all(groups.size());
-        visit(listed(centres, count), [&](int, i64 g, const GroupMatches& m) { all[g] = m; });
+        struct Matched {
+            int index[GROUP], distance[GROUP];
+        };
+        std::vector<Matched> all(groups.size());
+        visit(centres, count, [&](int, i64 g, const GroupMatches& matches) {
+            Matched own;
+            for (int i = 0; i < GROUP; ++i)
+                own.index[i] = matches.index[i], own.distance[i] = matches.distance(groups[g], i);
+            all[g] = own;
+        });
         std::vector<u64> words(Report::HEADER_WORDS + Report::ENTRY_WORDS * count);
         const Report report = {words.data()};
         u64 errors = 0;
@@ -170,6 +181,7 @@ private:
         i64 weight[GROUP], pixels[GROUP];
         u32 color[GROUP], origin[GROUP];
         int size;
+        i64 first;  // how many points the groups before it have
     };
 
     static u32 morton(Channels point) {
@@ -184,15 +196,17 @@ private:
     }
 
     // Calls visitor(worker, group's number, matches) for each group.
-    template <class Visitor> void visit(const Centres& centres, Visitor visitor) const {
+    template <class Visitor> void visit(const int* centres, int count, Visitor visitor) const {
+        const CentreList for_opaque(centres, count, 255 * alpha_unit, true),
+            for_partial(centres, partial_groups ? count : 0, 255 * alpha_unit, false);
         for_each_span(groups.size(), 8, workers, [&](int worker, i64 begin, i64 end) {
             vectorized([&] {
                 GroupMatches matches;
                 for (i64 g = begin; g < end; ++g) {
-                    const bool opaque = g >= partial_groups;
-                    if (opaque && centres.has_opaque)
-                        match_group<3>(centres.list(true), groups[g], matches);
-                    else match_group<4>(centres.list(false), groups[g], matches);
+                    const CentreList& list = g < partial_groups ? for_partial : for_opaque;
+                    if (g >= partial_groups && list.is_opaque)
+                        match_group<3>(list.entries, groups[g], matches);
+                    else match_group<4>(list.entries, groups[g], matches);
                     visitor(worker, g, matches);
                 }
             });

@@ -6,15 +6,16 @@
 #include "common/target.h"
 #include "cpu/group.h"
 #include "cpu/machine.h"
+#include "cpu/tile.h"
 
 namespace gpumvq {
 
-inline u32 table_cell(u32 color) {
-    return (color >> 2 & 0x3F) | (color >> 4 & 0xFC0) | (color >> 6 & 0x3F000);
+// A colour's cell times 64, plus its place in the cell. The product gathers the low two bits of
+// the three channels.
+inline u32 table_place(u32 color) {
+    return (color << 4 & 0xFC0) | (color << 2 & 0x3F000) | (color & 0xFC0000) |
+           ((color & 0x030303) * 0x1041 >> 12 & 63);
 }
-
-// The product gathers the low two bits of the three channels.
-inline u32 table_offset(u32 color) { return (color & 0x030303) * 0x1041 >> 12 & 63; }
 
 template <class Index> class NearestTable {
 public:
@@ -23,83 +24,115 @@ public:
     NearestTable(const Target& palette, bool fills_cells)
         : target(palette),
           fills(fills_cells),
-          has_opaque(has_only_alpha(target.opaque, target.metric.alpha_coordinate(255))),
-          memory(fills *
-                 (CELLS * sizeof(u32) + size_t(1 + target.size + CELLS) * GROUP * sizeof(Index))),
-          starts(memory.as<u32>()),
-          blocks(reinterpret_cast<Index*>(starts + fills * CELLS)),
-          next_block(1 + target.size) {
+          clear_index(Index(target.search(0))),
+          opaque(target.opaque),
+          all(target.all),
+          has_opaque(opaque.has_only_alpha(target.metric.alpha_coordinate(255))),
+          most_blocks(target.size + CELLS),
+          memory(fills * (CELLS * sizeof(u32) + most_blocks * GROUP * sizeof(Index))),
+          leaps(memory.as<u32>()),
+          blocks(reinterpret_cast<Index*>(leaps + fills * CELLS)),
+          next_block(target.size) {
         if (!fills) return;
-        std::fill_n(starts, CELLS, EMPTY);
-        for (int i = 0; i < target.size * GROUP; ++i) blocks[GROUP + i] = Index(i / GROUP);
+        std::fill_n(leaps, CELLS, EMPTY);
+        for (int i = 0; i < target.size * GROUP; ++i) blocks[i] = Index(i / GROUP);
     }
 
-    // A copy of the pointers, which a loop can keep in registers while it stores bytes.
-    struct Reader {
-        NearestTable* table;
-        const u32* starts;
-        const Index* blocks;
-        bool table_fills;
-
-        int opaque(u32 color, u32 cell, u32 offset) const {
-            if (!table_fills) return table->search(color);
-            const u32 start = __atomic_load_n(starts + cell, __ATOMIC_ACQUIRE);
-            if (__builtin_expect(start <= BUSY, 0)) return table->fill(color);
-            return blocks[start + offset];
+    // Calls take(i, index) for each of at most BATCH colours.
+    template <int CHANNELS, class Take> void look_up(const u32* colors, int count, Take take) {
+        u32 places[BATCH], common = OPAQUE;
+        for (int i = 0; i < count; ++i) {
+            places[i] = table_place(colors[i]);
+            if (CHANNELS == 4) common &= colors[i];
         }
-
-        int operator()(u32 color) const {
-            if (!is_opaque(color)) return table->search(color);
-            return opaque(color, table_cell(color), table_offset(color));
+        if (!fills || !is_opaque(common)) {
+            Index found[BATCH];
+            look_up_any(colors, places, count, found);
+            for (int i = 0; i < count; ++i) take(i, found[i]);
+            return;
         }
-    };
+        int i = read_filled(places, 0, count, take);
+        for (; __builtin_expect(i < count, 0); i = read_filled(places, i + 1, count, take))
+            take(i, fill(places[i], colors[i]));
+    }
 
-    Reader reader() { return {this, starts, blocks, fills}; }
+    template <int CHANNELS = 4> void look_up(const u32* colors, int count, Index* found) {
+        look_up<CHANNELS>(colors, count, [found](i64 i, u32 index) { found[i] = Index(index); });
+    }
 
     const Target target;
     const bool fills;
+    const Index clear_index;
 
 private:
-    static constexpr u32 CELLS = 64 * 64 * 64, EMPTY = 0, BUSY = 1;
+    // A cell's leap takes a place in it to one past its answer among the blocks, so it is odd.
+    static constexpr u32 CELLS = 64 * 64 * 64, EMPTY = 0;
 
-    __attribute__((noinline)) int search(u32 color) const {
-        if (color == 0 && target.transparent >= 0) return target.transparent;
-        int index = 0;
-        vectorized([&] {
-            const Channels point = target.metric.point(color);
-            const int to[] = {point[0], point[1], point[2], point[3]};
-            index =
-                is_opaque(color) && has_opaque
-                    ? nearest_in<3>(target.opaque, to, target.size)
-                    : nearest_in<4>(is_opaque(color) ? target.opaque : target.all, to, target.size);
-        });
-        return index;
+    // Stops at the first empty cell. With no call in it, the loop keeps all in registers.
+    template <class Take> int read_filled(const u32* places, i64 i, int count, Take take) const {
+        const u32* const own_leaps = leaps;
+        const Index* const own_blocks = blocks - 1;
+#pragma GCC unroll 8
+        for (; i < count; ++i) {
+            const u32 place = places[i];
+            const u32 leap = __atomic_load_n(own_leaps + place / GROUP, __ATOMIC_ACQUIRE);
+            if (__builtin_expect(leap == EMPTY, 0)) break;
+            take(i, own_blocks[place + leap]);
+        }
+        return int(i);
     }
 
-    __attribute__((noinline)) int fill(u32 color) {
-        u32* start = &starts[table_cell(color)];
-        u32 expected = EMPTY;
-        if (!__atomic_compare_exchange_n(start, &expected, BUSY, false, __ATOMIC_RELAXED,
-                                         __ATOMIC_RELAXED))
-            return search(color);
+    __attribute__((noinline)) void look_up_any(const u32* colors, const u32* places, int count,
+                                               Index* found) {
+        u32 unknown[BATCH], spots[BATCH];
+        int left = 0;
+        for (int i = 0; i < count; ++i) {
+            const auto take = [=](int, u32 index) { found[i] = Index(index); };
+            if (fills && is_opaque(colors[i])) {
+                if (!read_filled(places + i, 0, 1, take)) take(i, fill(places[i], colors[i]));
+            } else {
+                found[i] = clear_index, unknown[left] = colors[i], spots[left] = i;
+                left += colors[i] != 0;
+            }
+        }
+        if (left) vectorized([&] { search(unknown, spots, left, found); });
+    }
+
+    void search(const u32* colors, const u32* spots, int count, Index* __restrict found) const {
+        const int index_bits = 32 - __builtin_clz((target.size - 1) | 1);
+        int axes[4][BATCH];
+        project(target.metric, colors, count, axes);
+        for (int i = 0; i < count; ++i) {
+            const int to[] = {axes[0][i], axes[1][i], axes[2][i], axes[3][i]};
+            const Entries& entries = is_opaque(colors[i]) ? opaque : all;
+            found[spots[i]] =
+                Index(is_opaque(colors[i]) && has_opaque ? entries.nearest<3>(to, index_bits)
+                                                         : entries.nearest<4>(to, index_bits));
+        }
+    }
+
+    // Returns the colour's index. Two threads may fill one cell, and so use up the blocks early.
+    __attribute__((noinline)) int fill(u32 place, u32 color) {
         GroupMatches matches;
         vectorized([&] {
             Group group;
             cell_points(color & 0xFCFCFC, group);
-            if (has_opaque) match_group<3>(target.opaque, group, matches);
-            else match_group<4>(target.opaque, group, matches);
+            if (has_opaque) match_group<3>(opaque, group, matches);
+            else match_group<4>(opaque, group, matches);
             int differences = 0;
             for (int index : matches.index) differences |= index ^ matches.index[0];
-            const u32 block = differences ? next_block++ : 1 + matches.index[0];
-            Index* __restrict answers = &blocks[size_t(block) * GROUP];
+            const size_t block = differences ? next_block++ : matches.index[0];
+            if (block >= most_blocks) return;
+            Index* __restrict answers = &blocks[block * GROUP];
             if (differences)
                 for (int i = 0; i < GROUP; ++i) answers[i] = Index(matches.index[i]);
-            __atomic_store_n(start, block * GROUP, __ATOMIC_RELEASE);
+            const u32 cell = place / GROUP;
+            __atomic_store_n(leaps + cell, (u32(block) - cell) * GROUP + 1, __ATOMIC_RELEASE);
         });
-        return matches.index[table_offset(color)];
+        return matches.index[place % GROUP];
     }
 
-    // Metric::point for the 64 opaque colours from `corner`, in the order of table_offset.
+    // Metric::point for the 64 opaque colours from `corner`, in the order of table_place.
     void cell_points(u32 corner, Group& __restrict group) const {
         const Metric metric = target.metric;
         int responses[3][GROUP];
@@ -127,11 +160,13 @@ private:
         for (int& alpha : group.axis[3]) alpha = metric.alpha_coordinate(255);
     }
 
+    const Entries opaque, all;
     const bool has_opaque;
+    const size_t most_blocks;
     const Pages memory;
-    u32* const starts;
+    u32* const leaps;
     Index* const blocks;
-    alignas(64) std::atomic<u32> next_block;
+    alignas(64) std::atomic<size_t> next_block;
 };
 
 }  // namespace gpumvq

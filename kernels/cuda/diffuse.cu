@@ -30,13 +30,16 @@ GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels befo
         const int inherited = target.is_atkinson
                                   ? Atkinson::inherited(before_last[c], last[c], above[c])
                                   : FloydSteinberg::inherited(before_last[c], last[c], above[c]);
-        wanted[c] = wanted_level(target, c, color, inherited);
-        bits |= wanted_bits(target, c, wanted[c]);
+        wanted[c] = wanted_level(channel(color, c), inherited, target.low[c], target.high[c],
+                                 target.margin);
+        bits |= u32(asked_level(wanted[c], c < 3 ? target.zoom : 0)) << 8 * c;
     }
     const int index = nearest(strength ? with_opacity_of(color, bits) : zoomed(target, color));
+    const u32 chosen = target.colors[index];
 #pragma unroll
     for (int c = 0; c < 4; ++c) {
-        error[c] = passed_error(c, color, target.colors[index], wanted[c], strength);
+        error[c] =
+            passed_error(wanted[c], channel(chosen, c), error_share(c, color, chosen, strength));
         if (target.is_atkinson && strength) error[c] = Atkinson::kept(error[c], above[c]);
     }
     return index;

@@ -43,6 +43,12 @@ GPUMVQ_INLINE u64 stands_for(u32 color, i64 at, int width, i64 first_row, int sh
     return sampled_pixel(position >> shift, shift) == position ? u64(1) << shift : 0;
 }
 
+GPUMVQ_INLINE int smoothness(const u8* pixels, i64 at, int channels, int width, u32 color) {
+    const int x = int(at % width);
+    return smoothness_at(contrast(load_color(pixels, at - (x > 0), channels), color,
+                                  load_color(pixels, at + (x < width - 1), channels)));
+}
+
 }  // namespace
 
 // `rare` may be null.
@@ -64,9 +70,7 @@ extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels,
             if (key != run.key) run.flush(table);
             run.key = key;
             add_to_cell(run.cell, color, count,
-                        weigh ? smoothness_at(contrast(pixels, first + i, channels,
-                                                       int((first + i) % width), width, color))
-                              : 1);
+                        weigh ? smoothness(pixels, first + i, channels, width, color) : 1);
         }
     }
     run.finish(table);

@@ -14,8 +14,6 @@
 
 namespace gpumvq {
 
-using i16 = short;
-
 // Lightness, red against green, blue against yellow, and how much of the page shows through.
 using Shade = i16 __attribute__((vector_size(8)));
 

@@ -1,0 +1,142 @@
+// Tasks shared out among threads.
+//
+// One small image is a dozen parallel steps, each hardly longer than starting a thread. So a helper
+// waits a moment for the next step before it ends. The library has no threads at rest.
+#pragma once
+#include <atomic>
+#include <chrono>
+#include <exception>
+#include <functional>
+#include <system_error>
+#include <thread>
+#include <vector>
+
+#ifndef _WIN32
+#include <pthread.h>
+#include <sched.h>
+#endif
+
+#include "common/pixel.h"
+
+namespace gpumvq {
+
+// Work that is offered to one helper, and is withdrawn if that has not begun in time.
+struct Offer {
+    const std::function<void(int)>* work;
+    int worker;
+    std::atomic<bool> is_done{false};
+};
+
+class alignas(64) Helper {
+public:
+    // False if it has other work, or if the system has no more threads to give.
+    bool hire(Offer& offer) {
+        if (swap(IDLE, word(offer))) return true;
+        if (!swap(ABSENT, STARTING)) return false;
+        try {
+            std::thread thread([this] { serve(); });
+            move_to_another_core(thread);
+            thread.detach();
+        } catch (const std::exception&) {
+            return state = ABSENT, false;
+        }
+        return state = word(offer), true;
+    }
+
+    void dismiss(Offer& offer) {
+        if (swap(word(offer), IDLE)) return;
+        while (!offer.is_done) std::this_thread::yield();
+    }
+
+    void forget() { state = ABSENT; }
+
+private:
+    // Any other state is the address of an offer.
+    enum : uintptr_t { ABSENT, STARTING, IDLE, BUSY };
+    static constexpr std::chrono::microseconds PATIENCE{700};
+
+    static uintptr_t word(Offer& offer) { return reinterpret_cast<uintptr_t>(&offer); }
+    bool swap(uintptr_t from, uintptr_t to) { return state.compare_exchange_strong(from, to); }
+
+    void serve() {
+        using Clock = std::chrono::steady_clock;
+        for (auto since = Clock::now();; std::this_thread::yield()) {
+            const uintptr_t seen = state;
+            if (seen > BUSY && swap(seen, BUSY)) {
+                Offer& offer = *reinterpret_cast<Offer*>(seen);
+                (*offer.work)(offer.worker);
+                state = IDLE, offer.is_done = true, since = Clock::now();
+            } else if (seen == IDLE && Clock::now() - since > PATIENCE && swap(IDLE, ABSENT)) {
+                return;
+            }
+        }
+    }
+
+    // Linux may queue a new thread behind its parent for milliseconds, while other cores are idle.
+    // Barring that core for a moment moves it.
+    static void move_to_another_core([[maybe_unused]] std::thread& thread) {
+#ifdef __GLIBC__
+        cpu_set_t allowed;
+        const int here = sched_getcpu();
+        if (here < 0 || sched_getaffinity(0, sizeof allowed, &allowed)) return;
+        cpu_set_t others = allowed;
+        CPU_CLR(here, &others);
+        if (!pthread_setaffinity_np(thread.native_handle(), sizeof others, &others))
+            pthread_setaffinity_np(thread.native_handle(), sizeof allowed, &allowed);
+#endif
+    }
+
+    std::atomic<uintptr_t> state{ABSENT};
+};
+
+inline Helper HELPERS[256];
+
+#ifndef _WIN32
+// A forked child has none of its parent's threads.
+inline const int FORK_HANDLER = pthread_atfork(nullptr, nullptr, [] {
+    for (Helper& helper : HELPERS) helper.forget();
+});
+#endif
+
+// Calls work(0) here, and work(1) and so on in those helpers that begin before that returns.
+inline void with_helpers(int count, const std::function<void(int)>& work) {
+    std::vector<Offer> offers(count);
+    std::vector<Helper*> hired;
+    hired.reserve(count);
+    for (Helper& helper : HELPERS) {
+        if (int(hired.size()) == count) break;
+        Offer& offer = offers[hired.size()];
+        offer.work = &work, offer.worker = 1 + int(hired.size());
+        if (helper.hire(offer)) hired.push_back(&helper);
+    }
+    work(0);
+    for (size_t i = 0; i < hired.size(); ++i) hired[i]->dismiss(offers[i]);
+}
+
+// Starting a thread costs as much as some 30,000 pixels.
+inline int workers_for(i64 work, int threads) { return int(clamp<i64>(work >> 16, 1, threads)); }
+
+// Calls body(worker, task) for each task, starting them in order.
+template <class Body> void for_each_task(i64 tasks, int workers, Body body) {
+    std::atomic<i64> next{0};
+    std::atomic<bool> has_failed{false};
+    std::exception_ptr failure;
+    with_helpers(int(clamp<i64>(tasks, 1, workers)) - 1, [&](int worker) {
+        try {
+            for (i64 task; (task = next++) < tasks;) body(worker, task);
+        } catch (...) {
+            if (!has_failed.exchange(true)) failure = std::current_exception();
+            next = tasks;
+        }
+    });
+    if (failure) std::rethrow_exception(failure);
+}
+
+// Calls body(worker, begin, end) over spans of `grain` that cover 0 to size.
+template <class Body> void for_each_span(i64 size, i64 grain, int workers, Body body) {
+    for_each_task((size + grain - 1) / grain, workers, [&](int worker, i64 task) {
+        body(worker, task * grain, lesser(size, (task + 1) * grain));
+    });
+}
+
+}  // namespace gpumvq
