@@ -10,6 +10,7 @@
 
 #include "codecs/logarithm.h"
 #include "common/target.h"
+#include "cpu/search.h"
 #include "cpu/tile.h"
 
 namespace gpumvq {
@@ -52,6 +53,8 @@ inline Channels passed_on(Shade error) {
     return clamp(widened(error), Channels{} - MOST, Channels{} + MOST);
 }
 
+constexpr int RUN = 64;  // pixels that get their shades together
+
 struct Eye {
     Metric metric;
     Leak leak;
@@ -67,6 +70,24 @@ struct Eye {
         Channels mean = (dark + light) >> (1 + shift());
         mean[3] = greater(1, (light[0] - dark[0]) >> (1 + shift()));  // 0 is for opaque alone
         return narrowed(mean);
+    }
+
+    void shade_each(const u32* colors, int count, Shade* __restrict shades) const {
+        u32 differences = 0, common = OPAQUE;
+        for (int i = 0; i < count; ++i) differences |= colors[i] ^ colors[0], common &= colors[i];
+        if (!differences) return void(std::fill_n(shades, count, shade(colors[0])));
+        if (!is_opaque(common)) {
+            for (int i = 0; i < count; ++i)
+                shades[i] = i && colors[i] == colors[i - 1] ? shades[i - 1] : shade(colors[i]);
+            return;
+        }
+        int axes[4][RUN];
+        project(metric, colors, count, axes);
+        i16 lanes[4 * RUN];
+        const int down = shift();
+        for (int i = 0; i < count; ++i)
+            for (int c = 0; c < 4; ++c) lanes[4 * i + c] = c < 3 ? i16(axes[c][i] >> down) : 0;
+        std::memcpy(shades, lanes, count * sizeof(Shade));
     }
 
 private:
@@ -89,16 +110,19 @@ private:
 // The `count` entries nearest to one, itself first. They repeat if the palette has fewer.
 inline void nearest_entries(const Shade* palette, int entries, int entry, int count, u8* found) {
     u32 keys[256];
-    std::fill_n(keys, 256, ~0u);
+    const Shade own = palette[entry];
+    const i16* const lanes = reinterpret_cast<const i16*>(palette);
     for (int i = 0; i < entries; ++i) {
-        const Channels offset = widened(palette[i] - palette[entry]);
-        keys[i] = u32(lesser(dot(offset, offset) + (i != entry), 0xFFFFFE)) << 8 | i;
+        int distance = i != entry;
+        for (int c = 0; c < 4; ++c) distance += square(i16(lanes[4 * i + c] - own[c]));
+        keys[i] = u32(lesser(distance, 0xFFFFFE)) << 8 | i;
     }
-    for (int i = 0; i < count; ++i) {
+    // Each is the least that is above the one before: the others wrap around.
+    for (u32 i = 0, floor = 0; i < u32(count); ++i) {
         u32 least = ~0u;
-        for (u32 key : keys) least = lesser(least, key);
-        found[i] = i < entries ? u8(least) : found[i - entries];
-        keys[found[i]] = ~0u;
+        for (int k = 0; k < entries; ++k) least = lesser(least, keys[k] - floor);
+        found[i] = i < u32(entries) ? u8(floor + least) : found[i - entries];
+        floor += least + 1;
     }
 }
 
@@ -119,19 +143,18 @@ public:
           first(y * image.width + x),
           shades(size_t(columns) * rows),
           weights(shades.size()) {
-        u32 last = 0;
-        Shade shade = eye.shade(last);
-        bool is_locked = true;
-        for (int row = 0, at = 0; row < height; ++row)
-            for (int column = 0; column < width; ++column, ++at) {
-                const u32 color =
-                    load_color(image.pixels, first + row * stride + column, image.channels);
-                if (color != last)
-                    last = color, shade = eye.shade(color), is_locked = locked.has(color);
-                shades[at] = shade,
-                weights[at] = u16(is_locked ? 0
-                                  : shares  ? shares[first + row * stride + column]
-                                            : 16);
+        for (int row = 0; row < height; ++row)
+            for (int column = 0; column < width; column += RUN) {
+                const i64 from = first + row * stride + column, to = i64(row) * width + column;
+                const int count = lesser(RUN, width - column);
+                u32 colors[RUN];
+                if (image.channels == 3) load_batch<3>(image.pixels, from, count, colors);
+                else load_batch<4>(image.pixels, from, count, colors);
+                eye.shade_each(colors, count, &shades[to]);
+                u16* __restrict const own = &weights[to];
+                for (int i = 0; i < count; ++i) own[i] = shares ? shares[from + i] : 16;
+                if (image.channels == 4 || locked.has_visible())
+                    for (int i = 0; i < count; ++i) own[i] &= u16(locked.has(colors[i]) - 1);
             }
         weigh();
     }
@@ -158,9 +181,8 @@ private:
     void weigh() {
         const int across = (width + BLOCK - 1) / BLOCK, down = (height + BLOCK - 1) / BLOCK;
         std::vector<Block> blocks(size_t(across) * down);
-        for (int y = 0; y < down; ++y)
-            for (int x = 0; x < across; ++x) blocks[y * across + x] = block_at(x, y);
-        std::vector<u16> row_weights(across);
+        for (int y = 0; y < down; ++y) measure_blocks(y, across, &blocks[size_t(y) * across]);
+        std::vector<u16> row_weights(BLOCK * across);
         for (int y = 0; y < down; ++y) {
             for (int x = 0; x < across; ++x) {
                 const Block own = blocks[y * across + x];
@@ -172,13 +194,13 @@ private:
                         contrast += (other.mean - own.mean) * (other.mean - own.mean) >> 3;
                         grain += other.variance >> 3;
                     }
-                row_weights[x] = weight_at(hidden(contrast, CONTRAST_POWER) +
-                                           hidden(lesser(grain, own.variance), GRAIN_POWER));
+                std::fill_n(&row_weights[BLOCK * x], BLOCK,
+                            weight_at(hidden(contrast, CONTRAST_POWER) +
+                                      hidden(lesser(grain, own.variance), GRAIN_POWER)));
             }
             for (int row = y * BLOCK; row < lesser(height, (y + 1) * BLOCK); ++row) {
                 u16* const own = &weights[size_t(row) * width];
-                for (int x = 0; x < width; ++x)
-                    own[x] = u16((own[x] * row_weights[x / BLOCK] + 15) >> 4);
+                for (int x = 0; x < width; ++x) own[x] = u16((own[x] * row_weights[x] + 15) >> 4);
             }
         }
     }
@@ -192,17 +214,26 @@ private:
         return (log2_of(variance + KNEE * KNEE) - log2_of(KNEE * KNEE)) * power >> 8;
     }
 
-    Block block_at(int x, int y) const {
-        int sum = 0, squares = 0;
-        for (int j = 0; j < BLOCK; ++j) {
-            const Shade* row = &shades[size_t(lesser(y * BLOCK + j, height - 1)) * width];
-            for (int i = 0; i < BLOCK; ++i) {
-                const int lightness = row[lesser(x * BLOCK + i, width - 1)][0] * (1 << eye.shift());
-                sum += lightness, squares += lightness * lightness;
-            }
-        }
-        constexpr int PIXELS = BLOCK * BLOCK;
-        return {sum / PIXELS, int((i64(squares) * PIXELS - i64(sum) * sum) / (PIXELS * PIXELS))};
+    // Of their lightness. The last row and column fill up the blocks at the edges.
+    void measure_blocks(int y, int across, Block* blocks) const {
+        const int unit = 1 << eye.shift();
+        const Shade* rows[BLOCK];
+        for (int j = 0; j < BLOCK; ++j)
+            rows[j] = &shades[size_t(lesser(y * BLOCK + j, height - 1)) * width];
+        const auto measure = [&](int x, auto column) {
+            int sum = 0, squares = 0;
+            for (const Shade* row : rows)
+                for (int i = 0; i < BLOCK; ++i) {
+                    const int lightness = row[column(x * BLOCK + i)][0];
+                    sum += lightness, squares += lightness * lightness;
+                }
+            sum *= unit, squares *= unit * unit;
+            constexpr int PIXELS = BLOCK * BLOCK;
+            blocks[x] = {sum / PIXELS,
+                         int((i64(squares) * PIXELS - i64(sum) * sum) / (PIXELS * PIXELS))};
+        };
+        for (int x = 0; x < across - 1; ++x) measure(x, [](int at) { return at; });
+        measure(across - 1, [&](int at) { return lesser(at, width - 1); });
     }
 };
 
