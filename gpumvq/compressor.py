@@ -1,6 +1,6 @@
 """From an image to the bytes of a small file: quantize, search, pack."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from gpumvq import search
@@ -8,6 +8,7 @@ from gpumvq.arguments import image_function
 from gpumvq.backends.arrays import host_bytes
 from gpumvq.color import unpack
 from gpumvq.errors import OptionError
+from gpumvq.frozen import frozen
 from gpumvq.io.picture import Indexed, Metadata, Picture
 from gpumvq.io.reading.source import ImageSource
 from gpumvq.io.writing import formats, png
@@ -25,7 +26,7 @@ _FEWER_COLORS_FROM = 70  # a lossy, found by score
 _SEARCH_SHARE = 0.75  # of the time; the rest is packing
 
 
-@dataclass(frozen=True)
+@frozen
 class Compressed:
     data: bytes
     colors: int

@@ -12,6 +12,7 @@ from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.points import Boxes, HostPointSet, PointSet
 from gpumvq.color import Array, Colors, Metric, Points
+from gpumvq.frozen import frozen
 
 MIX_STEP = 17  # levels between the nodes of `Mixes`, as in kernels/common/mixes.h
 MASKED, DIFFUSED = ("ordered", "bayer"), ("diffusion", "atkinson")  # the two kinds of dither
@@ -19,7 +20,7 @@ FLATS = 4  # as in kernels/common/motion.h
 FULL_STRENGTH = 256  # of dither, in fixed point
 
 
-@dataclass(frozen=True)
+@frozen
 class Tile:
     """Whole rows of an image: contiguous uint8, H×W×3 or H×W×4."""
 
@@ -42,7 +43,7 @@ class Tile:
             yield rows, Tile(self.pixels[rows], self.first_row + top)
 
 
-@dataclass(frozen=True)
+@frozen
 class Counting:
     """How to take a histogram. One pixel stands for each run of 2**shift; if rare, for 4."""
 
@@ -64,7 +65,7 @@ class Mixes:
     shares: NDArray[np.int32]  # N×K: the weight of each colour and those before it, of 4096
 
 
-@dataclass(frozen=True)
+@frozen
 class Target:
     """A palette with all that is needed to map pixels onto it."""
 
@@ -81,7 +82,7 @@ class Target:
         return np.uint16 if self.wide or len(self.colors) > 256 else np.uint8
 
 
-@dataclass(frozen=True)
+@frozen
 class Leaves:
     """The palette index of each occupied cell of a histogram."""
 
@@ -91,7 +92,7 @@ class Leaves:
     index_type: type[np.uint8] | type[np.uint16]
 
 
-@dataclass(frozen=True)
+@frozen
 class Canvas:
     """What is on show in a clip. A pixel of age 0 is to be painted; any other keeps its index."""
 

@@ -1,13 +1,13 @@
 """Lookup tables built on the host, and their layout in words for the kernels."""
 
 import functools
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends.protocol import DIFFUSED, Leaves, Mixes, Target
 from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Metric, Points, unpack
+from gpumvq.frozen import frozen
 
 Words = NDArray[np.int32]
 
@@ -28,7 +28,7 @@ def search_list(points: Points, among: Array | None = None) -> Words:
     return words
 
 
-@dataclass(frozen=True)
+@frozen
 class ColorSet:
     """A hash table with no probing: `slots[color * multiplier >> shift]` is the colour or not."""
 

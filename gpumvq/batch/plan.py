@@ -3,15 +3,15 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from gpumvq.errors import InputError, OptionError
+from gpumvq.frozen import frozen
 from gpumvq.io.reading.files import is_image
 from gpumvq.io.writing.formats import FORMATS
 
 
-@dataclass(frozen=True)
+@frozen
 class Job:
     source: Path
     output: Path

@@ -2,12 +2,12 @@
 
 import os
 import time
-from dataclasses import dataclass
 from typing import Any
 
 from gpumvq.batch.plan import Job
 from gpumvq.compressor import Compressor
 from gpumvq.errors import Error, describe
+from gpumvq.frozen import frozen
 from gpumvq.io.writing.atomic import check_writable, whole_file
 from gpumvq.options import CompressOptions
 from gpumvq.palette import Palette
@@ -16,7 +16,7 @@ from gpumvq.progress import Watch, unwatched
 Record = dict[str, Any]
 
 
-@dataclass(frozen=True)
+@frozen
 class Recipe:
     """All that decides an output file's bytes, and whether it is wanted."""
 

@@ -4,12 +4,13 @@ import argparse
 import re
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any, TypeVar
 
 import gpumvq
 from gpumvq.cli import pngquant
 from gpumvq.errors import OptionError
+from gpumvq.frozen import frozen
 from gpumvq.options import MAPPING_ONLY, CompressOptions, Options, VideoOptions
 
 Kind = TypeVar("Kind", bound=Options)
@@ -204,7 +205,7 @@ def _serve_flags(add: Any) -> None:
     _option_flags(add, Limits)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Command:
     summary: str
     usage: str

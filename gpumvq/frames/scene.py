@@ -5,7 +5,6 @@ free, so that what enters it later gets its colours without the background being
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from gpumvq.backends.cells import Cells
 from gpumvq.backends.points import Far
 from gpumvq.backends.protocol import Backend, Counting
 from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors, among
+from gpumvq.frozen import frozen
 from gpumvq.options import Options
 from gpumvq.palette import Palette, display_order, distinct
 from gpumvq.palette.design import Designer
@@ -41,7 +41,7 @@ _FREE_SHARE, _MOST_FREE = 1 / 8, 16  # places kept for what enters a scene: a fe
 _TIMES_USUAL_ERROR = 8  # a colour that the pinned entries serve this well needs no new one
 
 
-@dataclass(frozen=True)
+@frozen
 class _Fit:
     """How well a palette serves a frame."""
 

@@ -3,7 +3,6 @@
 import functools
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from gpumvq.backends.cells import Cells
 from gpumvq.backends.protocol import FLATS, Backend, Canvas, Tile
 from gpumvq.color import Array
 from gpumvq.frames.scene import Scene
+from gpumvq.frozen import frozen
 from gpumvq.options import Options
 from gpumvq.palette import Palette
 from gpumvq.palette.flats import flat_colors
@@ -23,14 +23,14 @@ from gpumvq.palette.mapped import Mapped
 _FLATS_EVERY = 16  # frames, while a palette holds
 
 
-@dataclass(frozen=True)
+@frozen
 class Steadiness:
     tolerance: int
     keeps_exact: bool = False  # no change is noise while the palette holds every colour
     gives_ages: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Painted(Mapped):
     ages: Array | None  # on the host: for how many frames each pixel has been left as it was
 

@@ -1,18 +1,19 @@
 """Pictures on their way in and out."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.color import Array, look_up
+from gpumvq.frozen import frozen
 from gpumvq.io.png_chunks import Chunk
 
 INCHES_A_METRE = 1 / 0.0254
 
 
-@dataclass(frozen=True)
+@frozen
 class Metadata:
     """What travels with the pixels. With no profile, gamma or chromaticity they are sRGB."""
 
@@ -32,14 +33,14 @@ class Metadata:
         return Metadata(dpi=self.dpi, text=self.text, matte=self.matte)
 
 
-@dataclass(frozen=True)
+@frozen
 class Picture:
     pixels: Any  # as `arrays.checked` gives them
     metadata: Metadata = field(default_factory=Metadata)
     stored: list[Chunk] | None = None  # a small PNG's own chunks, if they hold just these pixels
 
 
-@dataclass(frozen=True)
+@frozen
 class Indexed:
     indices: Array
     palette: NDArray[np.uint8]

@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, field, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union, cast, get_args
 
 from gpumvq.errors import OptionError
+from gpumvq.frozen import frozen
 from gpumvq.options.colors import Rgba, color_list
 from gpumvq.options.rules import (
     CROP,
@@ -52,7 +53,7 @@ def option(rule: Rule, help: str, *, default: Any) -> Any:
     return field(default=default, metadata={"rule": rule, "help": help})
 
 
-@dataclass(frozen=True)
+@frozen
 class Checked:
     """Holds each field to its rule. None passes where it is the default."""
 
@@ -63,7 +64,7 @@ class Checked:
                 object.__setattr__(self, declared.name, rule.check(declared.name, value))
 
 
-@dataclass(frozen=True)
+@frozen
 class Options(Checked):
     """What decides an image's palette and indices."""
 
@@ -128,10 +129,11 @@ class Options(Checked):
             raise OptionError(f"{name} shapes a computed palette, so it cannot go with palette")
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class SearchOptions(Options):
     """What decides how small a file is."""
 
+    _: KW_ONLY
     lossy: float | None = option(
         number_in(0, 100),
         f"0 to 100: how much of the picture to trade for bytes (default: {LOSSY})",
@@ -145,18 +147,20 @@ class SearchOptions(Options):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class CompressOptions(SearchOptions):
     """What decides an image file's bytes."""
 
+    _: KW_ONLY
     format: str = option(FORMAT, "the kind of file", default="png")
     strip: bool = option(SWITCH, "write plain sRGB, with no profile, DPI or text", default=False)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class VideoOptions(SearchOptions):
     """What decides an animation."""
 
+    _: KW_ONLY
     fps: float | None = option(
         number_in(0.01, 1000), "frames a second (default: the source's timing)", default=None
     )

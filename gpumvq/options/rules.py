@@ -3,14 +3,15 @@
 import numbers
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import partial
 from typing import Any
 
 from gpumvq.errors import OptionError
+from gpumvq.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Rule:
     check: Callable[[str, Any], Any]  # from the option's name and value, to the value as stored
     metavar: str

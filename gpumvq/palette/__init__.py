@@ -1,12 +1,13 @@
 """Palettes, and in this folder how one is designed from an image's histogram."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gpumvq.backends.protocol import FULL_STRENGTH, MASKED, Counting, Leaves, Target
 from gpumvq.color import LUMA, NO_COLORS, OPAQUE, Array, Colors, metric, pack, unpack
 from gpumvq.errors import OptionError
+from gpumvq.frozen import frozen
 from gpumvq.options import MAX_COLORS, Options
 from gpumvq.options.colors import Rgba
 from gpumvq.palette.grid import on_grid
@@ -17,7 +18,7 @@ TRANSPARENT: Colors = np.zeros(1, np.uint32)
 DIFFUSION_STRENGTH = 0.68  # the best score for the bytes
 
 
-@dataclass(frozen=True)
+@frozen
 class Palette:
     colors: Colors
     undithered: Colors  # pixels of these colours take their nearest entry

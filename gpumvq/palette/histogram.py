@@ -6,13 +6,13 @@ grid gives way to exact colours when it has too few occupied cells for the palet
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import Cells, Histogram, cell_keys
 from gpumvq.backends.protocol import Counting
+from gpumvq.frozen import frozen
 from gpumvq.options import Options
 
 Counter = Callable[[Counting], Cells]
@@ -28,7 +28,7 @@ _MIDDLING_SMOOTHNESS = 32  # of 64, for pixels that were counted without it
 _MOST_MERGED_COLORS = 1 << 19  # about 30 MB, however many images are fitted
 
 
-@dataclass(frozen=True)
+@frozen
 class ColorCounts:
     """An image's histogram, with a small sample of its exact colours."""
 

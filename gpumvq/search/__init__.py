@@ -3,17 +3,16 @@
 The kernels are in kernels/search/. This file decides whether to search, and how hard.
 """
 
-from dataclasses import dataclass
-
 from gpumvq.color import among
 from gpumvq.errors import BackendError
+from gpumvq.frozen import frozen
 from gpumvq.machine import extension, why_no_extension
 from gpumvq.options import LOSSY, SearchOptions
 from gpumvq.palette import Palette
 from gpumvq.palette.mapped import Mapped
 
 
-@dataclass(frozen=True)
+@frozen
 class Effort:
     rows: int  # how far up a match is looked for, and how far to each side
     columns: int

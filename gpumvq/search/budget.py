@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Generic, TypeVar
+
+from gpumvq.frozen import frozen
 
 T = TypeVar("T")
 
@@ -13,7 +14,7 @@ _STEPS_A_HALVING = 20  # of the colours, which saves about as much as so many st
 _SLOPE = 0.012  # what the logarithm of a photo's size falls by with a step
 
 
-@dataclass(frozen=True)
+@frozen
 class Ladder:
     """Ever coarser settings along one number. Up to the turn, that is `lossy` itself."""
 

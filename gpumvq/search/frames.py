@@ -1,11 +1,11 @@
 """The search on the changed part of each frame of an animation."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpumvq.color import Array, Colors
+from gpumvq.frozen import frozen
 from gpumvq.machine import extension
 from gpumvq.options import Options
 from gpumvq.palette import Palette, code_bits, index_bits
@@ -20,7 +20,7 @@ _LASTING, _FLEETING, _ALL_MOVING = 24, 10, 5
 _MEASURED_STRIPS, _STRIP_ROWS = 4, 8  # of a frame with a new palette: enough for its mean error
 
 
-@dataclass(frozen=True)
+@frozen
 class Aim:
     """What a patch should look like, ready for a parse."""
 

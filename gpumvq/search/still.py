@@ -1,12 +1,12 @@
 """The search on one image."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, look_up, unpack
+from gpumvq.frozen import frozen
 from gpumvq.machine import cores, extension
 from gpumvq.options import Options
 from gpumvq.palette import Palette, code_bits, index_bits
@@ -23,7 +23,7 @@ _LZW_TRADE = 2.5  # LZW looks no further than the next pixel, and needs more λ 
 _MEASURING_SHARE = 0.08  # of the time
 
 
-@dataclass(frozen=True)
+@frozen
 class Found:
     indices: Array
     colors: Colors

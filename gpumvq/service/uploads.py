@@ -7,7 +7,7 @@ import re
 import tempfile
 import time
 from collections.abc import AsyncIterator, Callable
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import IO, Any, cast
 
 from fastapi import Request
@@ -16,6 +16,7 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.exceptions import HTTPException
 
 from gpumvq.errors import InputError, OptionError
+from gpumvq.frozen import frozen
 from gpumvq.options import SearchOptions
 from gpumvq.options.limits import Limits
 from gpumvq.service.refusals import GONE, closing
@@ -25,7 +26,7 @@ _LEAST_BYTES_A_SECOND = 2000  # so that a byte now and then cannot hold a place 
 _MOST_PARTS, _MOST_PREAMBLE = 64, 1 << 16
 
 
-@dataclass(frozen=True)
+@frozen
 class Upload:
     file: IO[bytes]
     size: int

@@ -5,12 +5,13 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 from gpumvq.arguments import clip_function
 from gpumvq.errors import OptionError
+from gpumvq.frozen import frozen
 from gpumvq.io.reading.source import ImageSource
 from gpumvq.io.writing.atomic import check_writable, whole_file
 from gpumvq.options import VideoOptions
@@ -25,7 +26,7 @@ _FORMATS = {".gif": "gif", ".apng": "apng", ".png": "apng", ".webp": "webp"}
 _NOT_OF_THE_PICTURE = "format", "threads", "backend", "max_pixels", "max_size", "effort", "lossy"
 
 
-@dataclass(frozen=True)
+@frozen
 class Written:
     bytes: int
     size: tuple[int, int]

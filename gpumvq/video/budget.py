@@ -3,9 +3,10 @@
 import contextlib
 import io
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from gpumvq.errors import OptionError
+from gpumvq.frozen import frozen
 from gpumvq.options import LOSSY, VideoOptions
 from gpumvq.options.rules import in_units
 from gpumvq.search.budget import Ladder, Tries, fit_size, least_that_fits
@@ -21,7 +22,7 @@ _LEAST_FPS, _LEAST_WIDTH = 10, 16
 _OVERSHOOT = 1.2  # a try goes on to this share of the limit, to tell how far off it is
 
 
-@dataclass(frozen=True)
+@frozen
 class Fitted:
     data: bytes | None  # None if it was given up
     size: float

@@ -1,13 +1,13 @@
 """What every kind of clip offers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 from gpumvq.color import Array
+from gpumvq.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Timed:
     """A frame at any stage, with the seconds at which it comes and goes."""
 

@@ -1,26 +1,26 @@
 """From quantized frames to patches: what to draw, over what is on show, and for how long."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from gpumvq.color import OPAQUE, Array, Colors, look_up
 from gpumvq.frames.steady import Painted
+from gpumvq.frozen import frozen
 from gpumvq.search.frames import LOOK_AHEAD, Aim, FrameSearch
 from gpumvq.video.clip import Timed
 
 Box = tuple[slice, slice]
 
 
-@dataclass(frozen=True)
+@frozen
 class Frame:
     pixels: Array
     painted: Painted
     is_searched: bool
 
 
-@dataclass(frozen=True)
+@frozen
 class Patch:
     start: float
     end: float

@@ -4,7 +4,6 @@ import functools
 import hashlib
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 import gpumvq
 from gpumvq.backends.arrays import BackendArray, import_cupy, on_device
 from gpumvq.color import Array
+from gpumvq.frozen import frozen
 
 WARP = 32
 BLOCK = 256  # threads; it divides the most that any architecture holds on a multiprocessor
@@ -25,7 +25,7 @@ _SCALARS = {"int": np.int32, "i64": np.int64}
 _KERNEL = re.compile(r'extern "C" __global__ void (\w+)\(([^)]*)\)')
 
 
-@dataclass(frozen=True)
+@frozen
 class Kernel:
     source: Path
     parameters: tuple[str, ...]  # their C types

@@ -5,9 +5,9 @@ A table's columns are told from all its rows, and one that can be read two ways 
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from gpumvq.errors import InputError
+from gpumvq.frozen import frozen
 from gpumvq.options.colors import Rgba, parse_color, parse_hex
 
 _COMMENT = re.compile(r";(?!;*$)|//|#(\s|#|$)|sep=.$")
@@ -20,7 +20,7 @@ _CHANNEL_TITLES = ("r", "red"), ("g", "green"), ("b", "blue"), ("a", "alpha")
 _MOST_TITLE_ROWS, _MOST_LINE = 3, 1 << 20
 
 
-@dataclass(frozen=True)
+@frozen
 class _Row:
     number: int
     text: str

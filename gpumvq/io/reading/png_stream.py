@@ -9,13 +9,13 @@ import struct
 import threading
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, cast
 
 import deflate
 
 from gpumvq.errors import InputError, check_size
+from gpumvq.frozen import frozen
 from gpumvq.io.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, RGBA, SIGNATURE, Chunk
 from gpumvq.machine import extension
 
@@ -37,7 +37,7 @@ _PIXEL_CHUNKS = b"IHDR", b"PLTE", b"tRNS", b"IDAT"
 _SMALL_BYTES, _SMALL_BYTES_A_PIXEL = 1 << 22, 1.05
 
 
-@dataclass(frozen=True)
+@frozen
 class Stream:
     width: int
     height: int

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpumvq.backends import arrays
 from gpumvq.color import Array
+from gpumvq.frozen import frozen
 from gpumvq.io import tone
 from gpumvq.io.picture import Metadata, Picture, upright
 from gpumvq.io.primaries import BT709, PRIMARIES, icc_profile
@@ -14,7 +15,7 @@ from gpumvq.io.primaries import BT709, PRIMARIES, icc_profile
 _LEAST_DPI, _MOST_DPI = 1, 1e7  # Pillow gives 1 for a TIFF that states none
 
 
-@dataclass(frozen=True)
+@frozen
 class Coded:
     """A colour space by its numbers in ITU-T H.273, as cICP, AVIF and HEIC state it."""
 

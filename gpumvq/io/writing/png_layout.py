@@ -1,10 +1,11 @@
 """The ways in which PNG can hold the same pixels, and the choice of the smallest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gpumvq.color import Array, count_entries, look_up, pack
+from gpumvq.frozen import frozen
 from gpumvq.io.picture import Indexed
 from gpumvq.io.png_chunks import GREY, INDEXED, RGB, RGBA
 from gpumvq.io.writing.zlib_stream import trial_size
@@ -14,7 +15,7 @@ _NONE, _SUB, _UP, _PAETH = 0, 1, 2, 4
 _TRIAL_STRIPS, _TRIAL_BYTES = 4, 1 << 15  # each
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     indices: Array
     kind: int
