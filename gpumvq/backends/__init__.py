@@ -58,9 +58,11 @@ def choose(options: Options, array: Any = None) -> Backend:
 def expect(options: Options, pixels: float, each: int) -> str:
     """Notes a job of many images of `each` pixels. Returns the back end that will run it."""
     global _asked_pixels
-    if each >= GPU_PIXELS:
-        _asked_pixels += int(min(pixels, WARMING_PIXELS))
-    return choose(options, np.empty((each, 1, 0))).name
+    # The job's own calls will count its pixels, so they count here only if they tip the scale.
+    if each >= GPU_PIXELS and _asked_pixels + pixels >= WARMING_PIXELS:
+        _asked_pixels = WARMING_PIXELS
+    is_worth_it = _asked_pixels >= WARMING_PIXELS
+    return choose(options, np.empty((each * is_worth_it, 1, 0))).name
 
 
 def mapper(backend: Backend, target: Target, lasts: bool) -> Mapper:

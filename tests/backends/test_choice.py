@@ -86,7 +86,7 @@ def test_a_gpu_that_is_warm_is_used(ledger, monkeypatch):
     assert gpumvq.quantize(photo(40, 30), 8).backend == "cuda"
 
 
-@pytest.mark.parametrize(("files", "backend"), [(2, "native"), (34, "cuda")])
+@pytest.mark.parametrize(("files", "backend"), [(2, "native"), (20, "native"), (34, "cuda")])
 def test_a_large_batch_takes_the_gpu_from_the_start_in_one_process(
     ledger, monkeypatch, run, tmp_path, files, backend
 ):
