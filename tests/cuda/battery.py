@@ -114,6 +114,7 @@ def some_mixes(colors):
     nodes = random.integers(-999, 999, (count, 8), np.int32)
     nodes[:, 4:] = random.integers([-1, -1, -1, 50], [2, 2, 2, 300], (count, 4))
     nodes[::2, 3] = 0
+    nodes[-count // 4 :, 4:] = 0, 0, 0, -1  # colours that are only just beyond their plane
     shares = np.sort(random.integers(0, 4097, (count, len(colors)), np.int32))
     shares[:, -1:] = 4096
     return Mixes(nodes, colors, shares)

@@ -42,6 +42,7 @@ def build(source, options, checked):
     # Preprocessed, so that an edit to a header rebuilds only the sources that have it.
     whole = _compiler(*flags, "-E", "-P", "-xc++", "-", input=(source + entries).encode())
     level = ["-O1", "-fsanitize=thread"] if checked else ["-O2"]
+    level.append("-pedantic-errors")  # NVRTC lacks GCC's extensions, such as an array of no size
     kernels = _cached(whole, ".o", "-std=c++17", *level, "-c", "-xc++-cpp-output", "-")
     support = _compiler("-std=c++17", "-E", "-P", HERE / "emulator.cpp")
     emulator = _cached(support, ".o", "-std=c++17", "-O2", "-c", "-xc++-cpp-output", "-")
