@@ -9,7 +9,8 @@ import gpumvq
 from gpumvq.backends import native
 from gpumvq.backends.cuda import mapping
 from gpumvq.backends.numpy import NumpyBackend
-from gpumvq.backends.protocol import Counting, Tile
+from gpumvq.backends.protocol import Counting, Target, Tile
+from gpumvq.color import metric, pack
 from tests.pictures import DITHERS, assert_same, disc, landscape, noise, photo
 
 VIEWS = [
@@ -98,6 +99,21 @@ def test_native_counts_every_pixel_in_its_dense_cube(instructions, bins):
     found, expected = (b.histogram(tile, how) for b in (native.NativeBackend(3), NumpyBackend()))
     np.testing.assert_array_equal(found.keys, expected.keys)
     np.testing.assert_array_equal(found.fields, expected.fields)
+
+
+@pytest.mark.parametrize("strength", [252, 253, 256])  # to 252, the errors are kept in 16 bits
+@pytest.mark.parametrize("channels", [3, 4])
+def test_native_diffuses_the_largest_errors_exactly(instructions, strength, channels):
+    # These entries span the cube and cannot mix most of it, so errors grow to their limit.
+    colors = pack(np.uint8([[0, 0, 0], [255, 255, 255]]))
+    corners = (noise(5, 12, channels) > 127) * np.uint8(255)
+    tile = Tile(corners.repeat(14, axis=0).repeat(20, axis=1))
+    target = Target(colors, metric("oklab"), "diffusion", strength)
+    carries = np.zeros((2, tile.shape[1], 4), np.int32)
+    found = native.NativeBackend(2).mapper(target).map(tile, carries[0])
+    np.testing.assert_array_equal(found, NumpyBackend().mapper(target).map(tile, carries[1]))
+    np.testing.assert_array_equal(*carries)
+    assert abs(carries).max() > 29_000
 
 
 def test_cuda_on_an_image_that_is_sampled(cupy):
