@@ -51,6 +51,14 @@ private:
     static constexpr int WORTH[] = {0,           6 * BIT, 5 * BIT,     4 * BIT,
                                     7 * BIT / 2, 3 * BIT, 5 * BIT / 2, 2 * BIT};
 
+    // A shade as scalars. Each pixel waits for the error of the one before, and a vector adds
+    // delay.
+    struct Tone {
+        int axes[3];
+
+        int operator[](int c) const { return axes[c]; }
+    };
+
     // Ways to go on, side by side as vector lanes.
     struct alignas(32) Fan {
         i16 shades[3][FAN];
@@ -69,8 +77,8 @@ private:
         }
 
         // The least cost, with its lane in the low bits.
-        int cheapest(Shade wanted, i16 limit, i16 weight) const {
-            const i16 target[] = {wanted[0], wanted[1], wanted[2]};
+        int cheapest(Tone wanted, i16 limit, i16 weight) const {
+            const i16 target[] = {i16(wanted[0]), i16(wanted[1]), i16(wanted[2])};
             u16 least = 0xFFFF;
 #pragma GCC unroll 1
             for (u16 lane = 0; lane < FAN; ++lane) {
@@ -102,6 +110,7 @@ private:
         for (int i = 0; i < entries; ++i)
             palette[i] = palette_colors[i] ? region.eye.shade(palette_colors[i]) : Shade{} + FAR;
         for (int i = 0; i < entries; ++i) {
+            has_hidden |= !palette_colors[i] && i != clear;
             u8 found[FAN];
             nearest_entries(palette, entries, i, FAN, found);
             for (int lane = 0; lane < FAN; ++lane)
@@ -113,30 +122,41 @@ private:
         const Shade* const shades = &region.shades[size_t(y) * region.width];
         const u16* const weights = &region.weights[size_t(y) * region.width];
         const Leak leak = region.eye.leak;
-        for (int x = 0; x < region.width; ++x) {
-            const size_t at = region.first + y * region.stride + x;
+        const Channels* const overhead = &above[1];
+        Channels* const own = &errors[1];
+        const size_t start = region.first + y * region.stride;
+        Tone last = {};
+        for (int x = 0, width = region.width; x < width; ++x) {
+            const size_t at = start + x;
             const int first = out[at], weight = weights[x];
             if (first == clear || weight == Region::LOCKED) {
-                errors[x + 1] = Channels{};
+                own[x] = Channels{}, last = {};
                 take_exactly(at, first);
                 continue;
             }
-            const Shade wanted = shades[x] + leak.inherited(&above[x + 1], errors[x]);
+            const Channels from_row = leak.from_row(overhead + x);
+            const i16* const shade = axes_of(shades[x]);
+            Tone wanted;
+            for (int c = 0; c < 3; ++c)
+                wanted.axes[c] = shade[c] + from_row[c] + (last[c] * leak.left[c] >> 8);
             const u32 beneath = screen && clear >= 0 ? screen[at] : 0;
-            const Shade kept = beneath ? shade_shown(beneath) : Shade{};
-            const int index =
-                take_cheapest(wanted, neighbours[first], weight, beneath ? &kept : nullptr);
-            errors[x + 1] = passed_on(wanted - (index == clear ? kept : palette[index]));
+            const i16* const kept = beneath ? axes_of(shade_shown(beneath)) : nullptr;
+            const int index = take_cheapest(wanted, neighbours[first], weight, kept);
+            const i16* const taken = kept && index == clear ? kept : axes_of(palette[index]);
+            for (int c = 0; c < 3; ++c)
+                own[x][c] = last.axes[c] = clamp(wanted[c] - taken[c], -MOST_PASSED, MOST_PASSED);
             paint(at, index);
         }
     }
+
+    static const i16* axes_of(const Shade& shade) { return reinterpret_cast<const i16*>(&shade); }
 
     void paint(size_t at, int index) {
         out[at] = u8(index);
         if (screen) screen[at] = index == clear ? screen[at] : palette_colors[index];
     }
 
-    int take_cheapest(Shade wanted, const Fan& near, int weight, const Shade* kept) {
+    int take_cheapest(Tone wanted, const Fan& near, int weight, const i16* kept) {
         const Phrase own = phrases[phrase];
         const auto best_of = [&](const Fan& fan) {
             const int found = fan.cheapest(wanted, i16(MOST_ERROR / weight), i16(weight));
@@ -146,11 +166,11 @@ private:
         // Where even the best entry is far off, costs are cut and all look alike.
         while (fresh.cost > 48 * BIT && weight > 1)
             weight /= 2, fresh = best_of(near), longer = best_of(fans[own.fan]);
-        if (!longer.code || !palette_colors[longer.index]) longer.cost = BARRED;
+        longer.cost |= BARRED * (!longer.code | (has_hidden && !palette_colors[longer.index]));
         if (kept) {
-            const Channels error = widened(wanted - *kept);
-            const int cost =
-                int(lesser<i64>(BARRED, i64(dot(error, error)) * weight * weight >> 16)) - KEEPING;
+            i64 error = 0;
+            for (int c = 0; c < 3; ++c) error += square(wanted[c] - kept[c]);
+            const int cost = int(lesser<i64>(BARRED, error * (weight * weight) >> 16)) - KEEPING;
             if (cost < fresh.cost) fresh = {cost, clear, clear};
             if (own.cleared && cost < longer.cost) longer = {cost, own.cleared, clear};
         }
@@ -167,15 +187,15 @@ private:
         if (may_keep && own.cleared) return go_on(own.cleared), paint(at, clear);
         const u32 color = first != clear ? palette_colors[first] : screen ? screen[at] : 0;
         const Fan& fan = fans[own.fan];
-        const int lane =
-            fan.cheapest(first != clear ? palette[first] : shade_shown(color), 1, 512) & 15;
+        const Shade shade = first != clear ? palette[first] : shade_shown(color);
+        const int lane = fan.cheapest({{shade[0], shade[1], shade[2]}}, 1, 512) & 15;
         if (fan.codes[lane] && palette_colors[fan.indices[lane]] == color)
             return go_on(fan.codes[lane]), paint(at, fan.indices[lane]);
         const int index = may_keep ? clear : first;
         go_on_or_begin(index), paint(at, index);
     }
 
-    Shade shade_shown(u32 color) {
+    const Shade& shade_shown(u32 color) {
         auto& known = shown_shades[color * 0x9E3779B1u >> 21];
         if (known.color != color) known.color = color, known.shade = eye->shade(color);
         return known.shade;
@@ -232,6 +252,7 @@ private:
     }
 
     const Eye* eye = nullptr;
+    bool has_hidden = false;  // a transparent entry besides the clear one
     u8* out = nullptr;
     u32* screen = nullptr;
     const u32* const palette_colors;

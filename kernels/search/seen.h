@@ -6,6 +6,7 @@
 // it.
 #pragma once
 #include <algorithm>
+#include <memory>
 #include <vector>
 
 #include "codecs/logarithm.h"
@@ -48,9 +49,10 @@ struct Leak {
 };
 
 // What a palette cannot reach is never paid back, and must not pile up.
+constexpr int MOST_PASSED = 2048;
+
 inline Channels passed_on(Shade error) {
-    constexpr int MOST = 2048;
-    return clamp(widened(error), Channels{} - MOST, Channels{} + MOST);
+    return clamp(widened(error), Channels{} - MOST_PASSED, Channels{} + MOST_PASSED);
 }
 
 constexpr int RUN = 64;  // pixels that get their shades together
@@ -59,6 +61,13 @@ struct Eye {
     Metric metric;
     Leak leak;
     int scale;  // the logarithm of an unmasked pixel's weight
+
+    Eye(Metric by, Leak shares, int log_weight) : metric(by), leak(shares), scale(log_weight) {
+        for (int c = 0; c < 3; ++c)
+            for (int cone = 0; cone < 3; ++cone)
+                for (int value = 0; value < 256; ++value)
+                    cones[c][value] |= u64(metric.cones(c, cone)[value]) << CONE_BITS * cone;
+    }
 
     // Shades lose low bits where the weights would otherwise be too small to tell apart.
     int shift() const { return greater(0, 5 - (scale >> 8)); }
@@ -76,21 +85,40 @@ struct Eye {
         u32 differences = 0, common = OPAQUE;
         for (int i = 0; i < count; ++i) differences |= colors[i] ^ colors[0], common &= colors[i];
         if (!differences) return void(std::fill_n(shades, count, shade(colors[0])));
-        if (!is_opaque(common)) {
-            for (int i = 0; i < count; ++i)
-                shades[i] = i && colors[i] == colors[i - 1] ? shades[i - 1] : shade(colors[i]);
-            return;
-        }
-        int axes[4][RUN];
-        project(metric, colors, count, axes);
-        i16 lanes[4 * RUN];
-        const int down = shift();
+        if (is_opaque(common)) return shade_opaque(colors, count, shades);
         for (int i = 0; i < count; ++i)
-            for (int c = 0; c < 4; ++c) lanes[4 * i + c] = c < 3 ? i16(axes[c][i] >> down) : 0;
-        std::memcpy(shades, lanes, count * sizeof(Shade));
+            shades[i] = i && colors[i] == colors[i - 1] ? shades[i - 1] : shade(colors[i]);
     }
 
 private:
+    static constexpr int CONE_BITS = 21, CONE_MASK = (1 << CONE_BITS) - 1;
+    u64 cones[3][256] = {};  // what a channel's value adds to all three, side by side
+
+    void shade_opaque(const u32* colors, int count, Shade* shades) const {
+        u64 sums[RUN];
+        for (int i = 0; i < count; ++i)
+            sums[i] = cones[0][channel(colors[i], 0)] + cones[1][channel(colors[i], 1)] +
+                      cones[2][channel(colors[i], 2)];
+        int responses[3][RUN];
+        for (int cone = 0; cone < 3; ++cone) {
+            int* const row = responses[cone];
+            for (int i = 0; i < count; ++i)
+                row[i] = Metric::curve_entry(int(sums[i] >> CONE_BITS * cone) & CONE_MASK);
+#pragma GCC unroll 8
+            for (int i = 0; i < count; ++i) row[i] = metric.curve()[row[i]];
+        }
+        u32 halves[2 * RUN];
+        const int down = shift();
+        for (int i = 0; i < count; ++i) {
+            const int l = responses[0][i], m = responses[1][i], s = responses[2][i];
+            const auto axis = [&](int c) {
+                return u32(u16(metric.coordinate(c, l, m, s) >> down));
+            };
+            halves[2 * i] = axis(0) | axis(1) << 16, halves[2 * i + 1] = axis(2);
+        }
+        std::memcpy(shades, halves, count * sizeof(Shade));
+    }
+
     Channels plain(u32 color) const {
         const int l = metric.response(color, 0), m = metric.response(color, 1),
                   s = metric.response(color, 2);
@@ -133,7 +161,7 @@ public:
 
     // Pixels of the `locked` colours must keep the entry that they have, and so must those whose
     // `shares` are 0. That array is the image's, and scales its weights, in sixteenths; or is null.
-    Region(const Tile& image, int x, i64 y, int columns, int rows, Eye by, ColorSet locked,
+    Region(const Tile& image, int x, i64 y, int columns, int rows, const Eye& by, ColorSet locked,
            const u8* shares)
         : eye(by),
           left(x),
@@ -141,8 +169,8 @@ public:
           height(rows),
           stride(image.width),
           first(y * image.width + x),
-          shades(size_t(columns) * rows),
-          weights(shades.size()) {
+          shades(new Shade[size_t(columns) * rows]),
+          weights(new u16[size_t(columns) * rows]) {
         for (int row = 0; row < height; ++row)
             for (int column = 0; column < width; column += RUN) {
                 const i64 from = first + row * stride + column, to = i64(row) * width + column;
@@ -164,8 +192,8 @@ public:
     const Eye eye;
     const int left, width, height;
     const i64 stride, first;  // in the whole image
-    std::vector<Shade> shades;
-    std::vector<u16> weights;
+    const std::unique_ptr<Shade[]> shades;
+    const std::unique_ptr<u16[]> weights;
 
 private:
     static constexpr int BLOCK = 4;

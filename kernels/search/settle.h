@@ -14,7 +14,7 @@ inline void add_pulls(const Region& region, const u8* indices, const u32* colors
     const Leak& shares = region.eye.leak;
     Shade palette[256] = {};
     for (int i = 0; i < entries; ++i) palette[i] = region.eye.shade(colors[i]);
-    std::vector<Shade> errors(region.shades.size());
+    std::vector<Shade> errors(size_t(region.width) * region.height);
     std::vector<Channels> near(width + 2), own(width + 2);
 
     // A squared weight, of 256 for an unmasked pixel.
