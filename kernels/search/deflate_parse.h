@@ -167,7 +167,8 @@ private:
         }
         step.target = shades[x] + narrowed(region.eye.leak.from_row(&above[x + 1]));
         step.leak = narrowed(region.eye.leak.left << 8);
-        step.limit = Shade{} + i16(MOST_ERROR / weight), step.weight = Shade{} + i16(weight);
+        const i16 limit = i16(MOST_ERROR / weight);
+        step.limit = Shade{} + limit, step.weight = Shade{} + i16(weight);
         if (PLANES == 4 && shades[x][3] == 0)  // an opaque pixel stays opaque
             step.target[3] = step.leak[3] = 0, step.limit[3] = 1, step.weight[3] = MOST_ERROR;
     }
