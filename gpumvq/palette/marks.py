@@ -29,17 +29,27 @@ def rescue_marks(points: WeightedPoints, fit: Fit, movable: Array) -> tuple[Poin
     marks = _find_marks(points, fit, movable) if len(fit.far.colors) else []
     if not marks:
         return fit.centres, movable
-    centres, movable, places = fit.centres.copy(), movable.copy(), fit.centres.astype(np.float64)
-    # These are whole numbers far below 2**53, so any order of summing gives the same.
-    squares = (places * places).sum(axis=1)
-    gaps = np.einsum("ik,jk->ij", places, -2 * places) + squares + squares[:, None]
-    np.fill_diagonal(gaps, np.inf)
+    centres, movable, gaps = fit.centres.copy(), movable.copy(), _squared_gaps(fit.centres)
+    nearest = gaps.min(axis=1)
     for mark in marks:
         opaque = points.is_opaque(centres)
-        spare = movable & ~(opaque & (opaque.sum() == 1))
-        victim = np.where(spare, (fit.weights + 1) * gaps.min(axis=1), np.inf).argmin()
+        spare = movable & ~opaque if np.count_nonzero(opaque) == 1 else movable
+        victim = np.where(spare, (fit.weights + 1) * nearest, np.inf).argmin()
+        neighbours = gaps[:, victim] == nearest
         centres[victim], movable[victim], gaps[:, victim] = mark, False, np.inf
+        nearest[neighbours] = gaps[neighbours].min(axis=1)
     return centres, movable
+
+
+def _squared_gaps(centres: Points) -> Array:
+    """From each entry to each other. They are whole and far below 2**53, so every sum is exact."""
+    axes = centres.T.astype(np.float64, order="C")
+    squares = (axes * axes).sum(axis=0)
+    gaps = np.einsum("ki,kj->ij", axes, -2 * axes)
+    gaps += squares
+    gaps += squares[:, None]
+    np.fill_diagonal(gaps, np.inf)
+    return gaps
 
 
 def _find_marks(points: WeightedPoints, fit: Fit, movable: Array) -> list[Array]:
@@ -48,12 +58,13 @@ def _find_marks(points: WeightedPoints, fit: Fit, movable: Array) -> list[Array]
     bar = max(where_to_look(movable).least, _TIMES_USUAL_ERROR * fit.mean_error)
     places, counts = points.project(fit.far.colors).astype(np.int64), fit.far.pixels
     hue_errors = ((places - fit.centres[fit.far.centres])[:, 1:3] ** 2).sum(axis=1)
+    axes = np.ascontiguousarray(places.T)
     marks: list[Array] = []
     for _ in range(most + _SPARE_TRIES):
         if len(marks) == most or hue_errors.max(initial=0) <= bar:
             break
         seed = hue_errors.argmax()
-        offsets = ((places - places[seed]) ** 2).sum(axis=1)
+        offsets = ((axes - axes[:, seed, None]) ** 2).sum(axis=0)
         members = np.flatnonzero(offsets <= hue_errors[seed] // 9)  # a third of its error
         if counts[members].sum() >= _LEAST_PIXELS:
             marks.append(places[members[counts[members].argmax()]])
