@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 import re
 import signal
 from pathlib import Path
@@ -285,6 +286,136 @@ class TestService:
             ):
                 reply = client.post(f"/in/v1/quantize?{query}", content=body)
                 assert (reply.status_code, list(reply.json())) == (status, ["detail"])
+
+
+ADDED_OPTIONS = [
+    *({"dither": name} for name in ("atkinson", "bayer")),
+    *({"posterize": grid} for grid in (2, "rgb565", "argb4444")),
+    {"matte": "white"},
+    {"palette": "black,white,red"},
+]
+SEARCH_OPTIONS = [
+    *({"lossy": lossy} for lossy in (0, 45, 100)),
+    *({"effort": effort} for effort in range(1, 6)),
+    *({"max_size": size} for size in (20_000, "200kB", "1.5MiB")),
+]
+
+
+class TestSecondRelease:
+    """What eeffcac added."""
+
+    @pytest.mark.parametrize("options", [*ADDED_OPTIONS, *SEARCH_OPTIONS], ids=str)
+    def test_options_everywhere(self, run, client, clip, options):
+        data = gpumvq.compress(image="a.png", **options)
+        assert run("quantize", "a.png", "-o", "out.png", *flags_for(options))[0] == 0
+        assert Path("out.png").read_bytes() == data
+        assert client.post("/v1/quantize", params=options, content=IMAGE).content == data
+        gpumvq.animate(source=clip, output="out.gif", **options)
+        assert play("out.gif")[0].shape[1:3] == (48, 64)
+
+    @pytest.mark.parametrize("options", [*OPTIONS, *ADDED_OPTIONS], ids=str)
+    def test_compress_takes_the_options_of_quantize(self, options):
+        shown = decoded(gpumvq.compress(IMAGE, lossy=0, **options))
+        np.testing.assert_array_equal(shown, gpumvq.quantize(IMAGE, **options).to_array())
+
+    @pytest.mark.parametrize("format", ["png", "gif", "tiff", "webp", "bmp"])
+    def test_formats(self, client, format):
+        data = gpumvq.compress(IMAGE, 16, format=format, strip=True)
+        assert Image.open(io.BytesIO(data)).format == format.upper()
+        reply = client.post(f"/v1/quantize?format={format}&colors=16", content=IMAGE)
+        assert (reply.content, "X-Gpumvq-Lossy" in reply.headers) == (data, True)
+
+    def test_dither_as_a_switch(self):
+        for switch, name in ((True, "diffusion"), (False, "none")):
+            results = [gpumvq.quantize(photo(), 8, dither=way) for way in (switch, name)]
+            np.testing.assert_array_equal(*results)
+
+    def test_result(self):
+        result = gpumvq.quantize(photo(), 8)
+        assert result.shares.sum() == pytest.approx(1)
+        np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)), result.to_array())
+        np.testing.assert_array_equal(decoded(result._repr_png_()), np.asarray(result))
+        result.save("out.bmp")
+        assert Image.open("out.bmp").format == "BMP"
+
+    @pytest.mark.parametrize("format", ["gif", "apng", "webp"])
+    def test_animate(self, clip, format):
+        images = list(map(Image.fromarray, moving(3)))
+        opened = io.BytesIO(clip.read_bytes())
+        for source in (clip, clip.read_bytes(), opened, moving(3), iter(moving(3)), images):
+            gpumvq.animate(source, file := io.BytesIO(), 64, format=format, fps=10)
+            assert len(play(file)[0]) > 1
+        gpumvq.animate(["a.png", "a.png"], Path(f"slides.{format}"), fps=2)
+        assert decoded(f"slides.{format}").shape == photo().shape
+
+    def test_duration_trims_frames(self):
+        gpumvq.animate(moving(10), "out.gif", fps=10, start=0.2, duration=0.3)
+        assert play("out.gif")[1] == [100] * 3
+
+    @pytest.mark.parametrize(
+        "options",
+        [
+            {"height": 24},
+            {"width": 32, "height": 32},
+            {"crop": "32x24+4+2"},
+            {"playback_speed": 2},
+            {"bounce": True},
+            {"tolerance": 0},
+            {"loop": 3},
+            {"format": "webp"},
+        ],
+        ids=str,
+    )
+    def test_clip_options(self, run, client, clip, options):
+        gpumvq.animate(clip, file := io.BytesIO(), **options)
+        reply = client.post("/v1/video", params=options, content=clip.read_bytes())
+        assert reply.content == file.getvalue()
+        flags = [flag.removesuffix("=True") for flag in flags_for(options)]
+        assert run("video", clip, "-o", "out.gif", *flags)[0] == 0
+        assert Path("out.gif").read_bytes() == file.getvalue()
+
+    @pytest.mark.parametrize(
+        "flags",
+        [
+            "--colours 9 --preserve --verbose",
+            "-v -Q 10-80",
+            "-q --floyd=0.5",
+            "--quiet --ordered",
+            "--map a.gpl",
+            "-s 1",
+            "--speed 11",
+        ],
+    )
+    def test_flags(self, run, flags):
+        assert run("palette", "a.png", "--colors", 4, "-o", "a.gpl")[0] == 0
+        status, record, _ = run("quantize", "a.png", "-o", "out.png", "--json", *flags.split())
+        assert (status, "lossy" in json.loads(record)) == (0, True)
+
+    def test_a_clip_through_pipes(self, clip):
+        words = "video", "-", "-o", "-", "--format", "apng"
+        done = processes.command(*words, input=clip.read_bytes())
+        assert len(play(io.BytesIO(done.stdout))[0]) == 10
+
+    @pytest.mark.parametrize(
+        "data",
+        [
+            b"JASC-PAL\n0100\n2\n228 0 43\n171 205 239\n",
+            b"; paint.net\nFFE4002B\nFFABCDEF\n",
+            b"id;r;g;b\n1;228;0;43\n2;171;205;239\n",
+            b":root { --brand: #e4002b; --sky: rgb(171, 205, 239); }",
+            b"$brand: #e4002b;\n$sky: #abcdef;\n",
+            b'{"brand": "#e4002b", "sky": "#abcdef"}',
+            bytes.fromhex("e4002babcdef").ljust(768, b"\0") + b"\0\2\0\0",
+        ],
+        ids=["jasc", "paint.net", "table", "css", "scss", "json", "act"],
+    )
+    def test_palette_files(self, data):
+        Path("colours").write_bytes(data)
+        palette = gpumvq.Quantizer(palette=Path("colours")).palette
+        assert palette.tolist() == [[228, 0, 43], [171, 205, 239]]
+
+    def test_allow_origin(self, run):
+        assert "--allow-origin" in run("serve", "--help")[1]
 
 
 STORED = Path(__file__).with_name("stored")
