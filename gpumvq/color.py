@@ -40,16 +40,6 @@ _RESPONSES_TO_OKLAB = np.array(
         [0.0259040371, 0.7827717662, -0.8086757660],
     ]
 )
-# JPEG XL's opponent space at half scale, with its colour axes weighted by score.
-_XYB_TOE = 0.0038
-_LINEAR_TO_XYB_CONES = np.array(
-    [[0.3, 0.622, 0.078], [0.23, 0.692, 0.078], [0.2434, 0.2048, 0.5518]]
-)
-_RESPONSES_TO_XYB = np.array([[0.5, 0.5, 0], [0.5, -0.5, 0], [-0.5, -0.5, 1]]) * [
-    [0.5],
-    [2.25],
-    [0.35],
-]
 
 
 def pack(channels: Array) -> Colors:
@@ -153,26 +143,19 @@ def _transform(rows: Array, matrix: Array) -> Array:
 
 
 @functools.cache
-def metric(space: Literal["srgb", "oklab", "design", "xyb"]) -> Metric:
-    """Plain sRGB or Oklab; the weighted Oklab of palette design; or the XYB of the search."""
+def metric(space: Literal["srgb", "oklab", "design"]) -> Metric:
+    """Plain sRGB or Oklab, or the weighted Oklab of palette design."""
     if space == "srgb":
         cones = np.eye(3)[:, None, :] * np.arange(256)[:, None] * 4096
         curve = np.concatenate([np.arange(*span) for span in _CURVE_SPANS]) / 32
         return _rounded(cones, curve, np.eye(3), [8160] * 3, 56, None)
-    if space == "xyb":
-        return _cube_root(_LINEAR_TO_XYB_CONES, _XYB_TOE, _RESPONSES_TO_XYB, UNIT // 4)
     toe, red_green = (_DESIGN_TOE, _DESIGN_RED_GREEN) if space == "design" else (0.0, 1.0)
-    return _cube_root(
-        _LINEAR_TO_CONES, toe, _RESPONSES_TO_OKLAB * [[1], [red_green], [1]], UNIT // 2
-    )
-
-
-def _cube_root(to_cones: Array, toe: float, matrix: Array, middle: int) -> Metric:
+    matrix = _RESPONSES_TO_OKLAB * [[1], [red_green], [1]]
     linear = srgb_to_linear(np.arange(256) / 255)
-    cones = to_cones.T[:, None, :] * linear[:, None] * _CONE_UNIT
+    cones = _LINEAR_TO_CONES.T[:, None, :] * linear[:, None] * _CONE_UNIT
     middles = np.concatenate([np.arange(*span) + (span[2] - 1) / 2 for span in _CURVE_SPANS])
     curve = np.cbrt((middles / _CONE_UNIT + toe) / (1 + toe)) * 32768
-    return _rounded(cones, curve, matrix, [middle, 0, 0], _ALPHA_WEIGHT, toe)
+    return _rounded(cones, curve, matrix, [UNIT // 2, 0, 0], _ALPHA_WEIGHT, toe)
 
 
 def _rounded(
@@ -186,6 +169,16 @@ def _rounded(
         alpha_weight,
         toe,
     )
+
+
+def index_bits(entries: int) -> int:
+    """The fewest bits that hold an index and divide a byte."""
+    return next(bits for bits in (1, 2, 4, 8) if entries <= 1 << bits)
+
+
+def code_bits(entries: int) -> int:
+    """The bits of a pixel in LZW, which takes at least 2."""
+    return max(2, (entries - 1).bit_length())
 
 
 def count_entries(indices: Array, entries: int) -> Array:

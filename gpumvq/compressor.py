@@ -1,37 +1,32 @@
-"""From an image to the bytes of a small file: quantize, search, pack."""
+"""From an image to the bytes of a small file: design a palette, plan, search, and write."""
 
+import functools
 from dataclasses import replace
 from typing import Any
 
-from gpumvq import search
+from gpumvq import backends
 from gpumvq.arguments import image_function
-from gpumvq.backends.arrays import host_bytes
-from gpumvq.color import unpack
+from gpumvq.backends.arrays import to_host
+from gpumvq.backends.protocol import Backend, Tile
 from gpumvq.errors import OptionError
 from gpumvq.frozen import frozen
-from gpumvq.io.picture import Indexed, Metadata, Picture
+from gpumvq.io.picture import Indexed, Picture
 from gpumvq.io.reading.source import ImageSource
-from gpumvq.io.writing import formats, png
-from gpumvq.io.writing.png_layout import smallest_layout
+from gpumvq.io.writing import formats
+from gpumvq.io.writing.smallest import Packing, smallest_file
 from gpumvq.io.writing.zlib_stream import HASTY
 from gpumvq.machine import cores
 from gpumvq.options import LOSSY, CompressOptions
 from gpumvq.options.rules import in_units
-from gpumvq.palette import Palette
+from gpumvq.palette import Palette, quality
 from gpumvq.progress import Watch, part_of, unwatched
-from gpumvq.quantizer import map_pixels, picture_for
-from gpumvq.result import Result, indexed
+from gpumvq.quantizer import assign, find_palette, picture_for
+from gpumvq.result import entries_of
+from gpumvq.search.plan import Plan, Subject, check_available, plan_for
+from gpumvq.search.still import Choice, search
 
 _FEWER_COLORS_FROM = 70  # a lossy, found by score
 _SEARCH_SHARE = 0.75  # of the time; the rest is packing
-
-
-@frozen
-class Compressed:
-    data: bytes
-    colors: int
-    lossy: float
-    first: Result  # before the search, with the palette by which its quality is judged
 
 
 @image_function(CompressOptions)
@@ -40,114 +35,127 @@ def compress(image: ImageSource, options: CompressOptions) -> bytes:
 
     image: whatever `quantize` takes
     """
-    return Compressor(image, options, Palette.given(options)).run().data
+    return compress_image(image, options, Palette.given(options)).data
 
 
-class Compressor:
-    """One image's way to a file. Making one reads and quantizes it; `run` does the slow rest."""
+class Draft:
+    """An image on its back end, with a palette and a plan."""
 
-    def __init__(self, image: Any, options: CompressOptions, fixed: Palette | None) -> None:
-        search.check_available(options)
-        self._picture = picture_for(image, options, fixed)
-        self._options, self._fixed = options, fixed
-        self._attempt = _Attempt(self._picture, options, fixed)
-        self.first = self._attempt.first
+    def __init__(
+        self,
+        backend: Backend,
+        picture: Picture,
+        tile: Tile,
+        options: CompressOptions,
+        fixed: Palette | None,
+    ) -> None:
+        self.backend = backend
+        self.picture = picture
+        self.tile = tile
+        self.options = options
+        count = functools.partial(backend.histogram, tile)
+        self.palette, self._sample = find_palette(backend, count, tile.pixels.shape, options, fixed)
+        formats.check_fits(options.format, self.palette.entries(), tile.shape, options.matte_color)
+        subject = Subject.still(options.format, tile.size, self.palette, self._sample)
+        self.plan = plan_for(options, subject)
 
-    def run(self, watch: Watch = unwatched) -> Compressed:
-        usual, options = self._attempt, self._options
-        if not options.max_size:
-            return usual.file(usual.lossy, watch)
-        from gpumvq.search.budget import Ladder, fit_size
+    @functools.cached_property
+    def quality(self) -> int:
+        return quality.level(backends.cpu(1), self._sample, self.palette)
 
-        limit = int(options.max_size)
+    def with_colors(self, colors: int) -> "Draft":
+        fewer = replace(self.options, colors=colors, quality=None)
+        return Draft(self.backend, self.picture, self.tile, fewer, None)
 
-        def file_at(colors: int, lossy: float) -> Compressed:
-            if colors != self._attempt.colors:
-                fewer = replace(options, colors=colors, quality=None)
-                self._attempt = _Attempt(self._picture, fewer, None)
-            return self._attempt.file(lossy if self._attempt.may_search else 0, watch)
 
-        ladder = Ladder(
-            most_colors=usual.colors,
-            fewest_colors=usual.colors if self._fixed else usual.fewest_colors(),
-            least_lossy=options.lossy or 0,
-            usual_lossy=usual.lossy and LOSSY,
-            searches=usual.effort > 1,
-            fewer_colors_from=_FEWER_COLORS_FROM,
+@frozen
+class Compressed:
+    data: bytes  # empty if the palette fell short of the least quality
+    colors: int
+    lossy: float
+    draft: Draft
+
+
+def compress_image(
+    image: Any,
+    options: CompressOptions,
+    fixed: Palette | None,
+    watch: Watch = unwatched,
+    least_quality: float = 0,
+) -> Compressed:
+    check_available(options)
+    picture = picture_for(image, options, fixed)
+
+    def on(backend: Backend) -> Compressed:
+        draft = Draft(backend, picture, backend.load(picture.pixels), options, fixed)
+        # Fewer colours never reach a higher level, so the search need not be waited for.
+        if least_quality and draft.quality < least_quality:
+            return Compressed(b"", len(draft.palette.colors), 0, draft)
+        if options.max_size:
+            return _fitted(draft, int(options.max_size), watch)
+        return _file(draft, draft.plan, watch)
+
+    return backends.run(options, picture.pixels, on)
+
+
+def _file(draft: Draft, plan: Plan, watch: Watch) -> Compressed:
+    backend, tile, palette, options = draft.backend, draft.tile, draft.palette, draft.options
+    if not plan.searches(palette):
+        first = assign(backend, tile, palette, options)
+        return _written(draft, plan.at(0), Choice(first, palette.colors), watch)
+    first_options = options if plan.dithers_first else replace(options, dither="none")
+    first = assign(backend, tile, palette, first_options)
+    choice = search(backend, tile, first, palette, options, plan, part_of(watch, 0, _SEARCH_SHARE))
+    return _written(draft, plan, choice, part_of(watch, _SEARCH_SHARE, 1))
+
+
+def _written(draft: Draft, plan: Plan, choice: Choice, watch: Watch) -> Compressed:
+    picture, palette, options = draft.picture, draft.palette, draft.options
+    entries = entries_of(replace(palette, colors=choice.colors), picture.pixels.shape[2], options)
+    metadata = replace(picture.metadata, matte=options.matte_color)
+    # Indices that are coded already stay on the device, since only their shape is read.
+    indices = choice.indices if choice.stream else to_host(choice.indices)
+    is_unchanged = palette.is_exact and not plan.lossy
+    is_undithered = palette.target(options).dither == "none" or len(entries) > 256
+    packing = Packing(
+        format=options.format,
+        effort=HASTY if options.effort == 1 else plan.effort,
+        threads=options.threads or cores(),
+        strips=options.strip,
+        reorders_palette=plan.reorders_palette,
+        may_be_smooth=not plan.lossy and is_undithered and (is_unchanged or plan.effort > 1),
+        original=picture.stored if is_unchanged and plan.reorders_palette else None,
+    )
+    data, colors = smallest_file(Indexed(indices, entries, metadata, choice.stream), packing, watch)
+    return Compressed(data, colors, plan.lossy, draft)
+
+
+def _fitted(usual: Draft, limit: int, watch: Watch) -> Compressed:
+    """The best file within the limit, in bytes."""
+    from gpumvq.search.budget import Ladder, fit_size
+
+    colors = usual.palette.colors
+    drafts = {len(colors): usual}
+
+    def file_at(size: int, lossy: float) -> Compressed:
+        if size not in drafts:
+            drafts[size] = usual.with_colors(size)
+        return _file(drafts[size], drafts[size].plan.at(lossy), watch)
+
+    # Each kept colour takes an entry, as do transparent and opaque.
+    needed = len(usual.options.kept_colors) + 1 + (not colors.all())
+    ladder = Ladder(
+        most_colors=len(colors),
+        fewest_colors=len(colors) if usual.palette.lasts else min(len(colors), needed),
+        least_lossy=usual.options.lossy or 0,
+        usual_lossy=LOSSY if usual.plan.searches(usual.palette) else 0,
+        searches=usual.plan.effort > 1,
+        fewer_colors_from=_FEWER_COLORS_FROM,
+    )
+    best = fit_size(file_at, lambda file: len(file.data), limit, ladder)
+    if len(best.data) > limit:
+        raise OptionError(
+            f"the image does not fit max_size, {in_units(limit)}: "
+            f"the smallest that it gets is {len(best.data)} bytes"
         )
-        best = fit_size(file_at, lambda file: len(file.data), limit, ladder)
-        if len(best.data) > limit:
-            raise OptionError(
-                f"the image does not fit max_size, {in_units(limit)}: "
-                f"the smallest that it gets is {len(best.data)} bytes"
-            )
-        return best
-
-
-class _Attempt:
-    """The first result at one number of colours, and the files that the search makes of it."""
-
-    def __init__(self, picture: Picture, options: CompressOptions, fixed: Palette | None) -> None:
-        mapped = map_pixels(picture.pixels, options, fixed)
-        self._picture, self._options, self._palette = picture, options, mapped.palette
-        self._is_shared = fixed is not None
-        self.first = Result(mapped, options, picture.metadata)
-        self._indexed = indexed(self.first)
-        formats.check_fits(options.format, self._indexed)
-        self.colors = len(mapped.palette.colors)
-        self.effort = search.effort_for(options, self._indexed.indices.size, mapped)
-        self.may_search = self.effort > 1 and self.colors <= 256 and options.format != "bmp"
-        self.lossy = search.lossy_for(options, mapped.palette) if self.may_search else 0
-        self._search: Any = None
-
-    def fewest_colors(self) -> int:
-        """With room for each kept colour, for transparent and for opaque."""
-        return min(
-            self.colors, len(self._options.kept_colors) + 1 + (not self._palette.colors.all())
-        )
-
-    def file(self, lossy: float, watch: Watch) -> Compressed:
-        picture, options = self._indexed, self._options
-        if lossy:
-            picture = self._searched(lossy, part_of(watch, 0, _SEARCH_SHARE))
-            watch = part_of(watch, _SEARCH_SHARE, 1)
-        if options.strip:
-            picture = replace(formats.in_srgb(picture), metadata=Metadata())
-        if options.format != "png":
-            data = formats.encode(picture, options.format)
-            return Compressed(data, len(picture.palette), lossy, self.first)
-        is_undithered = self._palette.target(options).dither == "none" or self.colors > 256
-        may_be_smooth = not lossy and is_undithered and (self._palette.is_exact or self.effort > 1)
-        layout = smallest_layout(picture, self._is_shared, may_be_smooth)
-        packing = HASTY if options.effort == 1 else self.effort
-        chunks = png.picture_chunks(layout, packing, options.threads or cores(), watch)
-        # A PNG that comes back exact is never larger than it came.
-        same_colors = not options.strip or self._picture.metadata.is_srgb
-        if (
-            self._palette.is_exact
-            and same_colors
-            and not self._is_shared
-            and not lossy
-            and self._picture.stored
-        ):
-            chunks = min(
-                self._picture.stored, chunks, key=lambda all: sum(12 + len(c[1]) for c in all)
-            )
-        data = png.with_metadata(chunks, picture.metadata)
-        return Compressed(data, len(layout.palette) or self.colors, lossy, self.first)
-
-    def _searched(self, lossy: float, watch: Watch) -> Indexed:
-        from gpumvq.search.still import StillSearch
-
-        first = self._indexed
-        if self._search is None:
-            pixels = host_bytes(self._picture.pixels)
-            self._search = StillSearch(
-                pixels, first.indices, self._palette, self._options, self._is_shared, watch
-            )
-        find = self._search.for_lzw if self._options.format == "gif" else self._search.for_deflate
-        found = find(lossy, self.effort, watch)
-        palette = (
-            first.palette if self._is_shared else unpack(found.colors)[:, : first.palette.shape[1]]
-        )
-        return Indexed(found.indices, palette, first.metadata, found.lzw)
+    return best

@@ -1,9 +1,9 @@
 """What this machine offers: its cores, and the compiled extension."""
 
 import functools
+import importlib
 import os
 from pathlib import Path
-from typing import Any
 
 import gpumvq
 
@@ -48,13 +48,13 @@ def _words(path: Path) -> list[str]:
 
 
 @functools.cache
-def extension() -> Any:
-    """The compiled module, or None."""
+def has_extension() -> bool:
+    """Whether `gpumvq._native` can be imported."""
     try:
-        import gpumvq._native as module
+        importlib.import_module("gpumvq._native")
     except ImportError:
-        return None
-    return module
+        return False
+    return True
 
 
 def why_no_extension() -> str:

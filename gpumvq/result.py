@@ -14,7 +14,7 @@ from gpumvq.backends.arrays import to_host
 from gpumvq.color import count_entries
 from gpumvq.io.picture import Indexed, Metadata
 from gpumvq.options import Options
-from gpumvq.palette import quality
+from gpumvq.palette import Palette, quality
 from gpumvq.palette.mapped import Mapped
 
 if TYPE_CHECKING:
@@ -30,12 +30,8 @@ class Result:
 
     def __init__(self, mapped: Mapped, options: Options, metadata: Metadata | None = None) -> None:
         self.indices: NDArray[np.uint8 | np.uint16] = mapped.indices
-        self.palette: NDArray[np.uint8] = mapped.palette.entries(mapped.channels)
+        self.palette: NDArray[np.uint8] = entries_of(mapped.palette, mapped.channels, options)
         self.backend: str = mapped.backend
-        if (
-            given := options.given_colors
-        ) and not options.posterize:  # even the colour under alpha 0
-            self.palette[: len(given)] = np.array(given)[:, : self.palette.shape[1]]
         self._judged = mapped.sample, replace(mapped.palette, leaves=None)
         self._metadata = replace(metadata or Metadata(), matte=options.matte_color)
 
@@ -82,6 +78,15 @@ class Result:
     def __repr__(self) -> str:
         height, width = self.indices.shape
         return f"<Result {width}×{height}, {len(self.palette)} colours, {self.backend}>"
+
+
+def entries_of(palette: Palette, channels: int, options: Options) -> NDArray[np.uint8]:
+    """A given palette comes back as it was given, even the colour under alpha 0."""
+    entries = palette.entries(channels)
+    given = options.given_colors
+    if given and not options.posterize:
+        entries[: len(given)] = np.array(given)[:, : entries.shape[1]]
+    return entries
 
 
 def indexed(result: Result) -> Indexed:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.internal.conjecture import providers
 
-from gpumvq import backends, cli, machine
+from gpumvq import _native, backends, cli, machine
 from tests.cuda import standin
 
 settings.register_profile(
@@ -84,9 +84,9 @@ def run(capsys, monkeypatch, tmp_path):
 @pytest.fixture
 def without_extension(monkeypatch):
     monkeypatch.setitem(sys.modules, "gpumvq._native", None)
-    machine.extension.cache_clear()
+    machine.has_extension.cache_clear()
     yield
-    machine.extension.cache_clear()
+    machine.has_extension.cache_clear()
 
 
 @pytest.fixture(scope="module")
@@ -103,9 +103,9 @@ def browser():
 
 @pytest.fixture(params=range(3), ids=["baseline", "avx2", "avx512"])
 def instructions(request):
-    best = machine.extension().vector_level()
+    best = _native.vector_level()
     if request.param > best:
         pytest.skip("this processor lacks them")
-    machine.extension().limit_vector_level(request.param)
+    _native.limit_vector_level(request.param)
     yield
-    machine.extension().limit_vector_level(best)
+    _native.limit_vector_level(best)

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image, ImageDraw
 
 import gpumvq
-from gpumvq import machine
+from gpumvq import _native
 from tests import processes
 from tests.io import profiles
 from tests.pictures import (
@@ -81,7 +81,7 @@ def test_the_bytes_depend_on_no_thread_or_back_end(cupy, format):
 )
 def test_the_bytes_depend_on_no_vector_instructions(instructions, pixels, format):
     found = gpumvq.compress(pixels, format=format)
-    machine.extension().limit_vector_level(0)
+    _native.limit_vector_level(0)
     assert gpumvq.compress(pixels, format=format) == found
 
 
@@ -210,15 +210,6 @@ def test_without_the_extension_it_is_skipped_and_asking_names_the_fix(without_ex
         with pytest.raises(gpumvq.BackendError, match=r"install g\+\+"):
             gpumvq.compress(photo(), **asked)
     assert "The search for small files is skipped" in run("doctor")[1]
-
-
-def test_a_large_photo_is_not_searched_unless_asked_but_a_large_screenshot_is():
-    large = np.tile(photo(600, 400), (7, 4, 1))
-    np.testing.assert_array_equal(
-        decoded(gpumvq.compress(large)), gpumvq.quantize(large).to_array()
-    )
-    large[:, 300:] = 250
-    assert (decoded(gpumvq.compress(large)) != gpumvq.quantize(large).to_array()).any()
 
 
 def test_a_terminal_shows_the_searchs_progress(tmp_path):

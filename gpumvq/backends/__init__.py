@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpumvq import machine
-from gpumvq.backends import arrays, native
+from gpumvq.backends import arrays
 from gpumvq.backends.protocol import Backend, Host, Mapper, Target
 from gpumvq.errors import BackendError
 from gpumvq.options import Options
@@ -32,21 +32,29 @@ _mappers: dict[tuple[Any, ...], Mapper] = {}
 
 def cpu(threads: int | None = None) -> Host:
     """The quickest back end that needs no GPU."""
-    return native.NativeBackend(threads or machine.cores()) if machine.extension() else _numpy()
+    return _native(threads) if machine.has_extension() else _numpy(threads)
 
 
-def _numpy() -> Host:
+def _native(threads: int | None) -> Host:
+    if not machine.has_extension():
+        raise BackendError(f"the native back end is not available: {machine.why_no_extension()}")
+    from gpumvq.backends.native import NativeBackend
+
+    return NativeBackend(threads or machine.cores())
+
+
+def _numpy(threads: int | None) -> Host:
     from gpumvq.backends.numpy import NumpyBackend
 
-    return NumpyBackend()
+    return NumpyBackend(threads or machine.cores())
 
 
 def choose(options: Options, array: Any = None) -> Backend:
     global _asked_pixels
     if options.backend == "numpy":
-        return _numpy()
+        return _numpy(options.threads)
     if options.backend == "native":
-        return native.NativeBackend(options.threads or machine.cores())
+        return _native(options.threads)
     if options.backend == "cuda" or (_suits_gpu(array) and _gpu_works()):
         from gpumvq.backends.cuda import CudaBackend
 
@@ -116,7 +124,7 @@ def after_memory_error(options: Options, backend: Backend, error: MemoryError) -
 def why_not(name: str) -> str | None:
     """Why a back end does not work here and what to do about it, or None if it works."""
     if name == "native":
-        return None if machine.extension() else machine.why_no_extension()
+        return None if machine.has_extension() else machine.why_no_extension()
     if name == "cuda":
         from gpumvq.backends.cuda import selftest
 

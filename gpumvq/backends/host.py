@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from gpumvq.backends import arrays
-from gpumvq.backends.protocol import Canvas, Tile
-from gpumvq.color import Array
+from gpumvq.backends.protocol import Canvas, HostSearcher, Tile
+from gpumvq.color import Array, Colors
 
 
 class HostBackend:
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+
     @property
     def host(self) -> Any:
         return self
@@ -37,3 +40,12 @@ class HostBackend:
     def new_canvas(self, frame: Tile, index_type: type) -> Canvas:
         age = np.zeros(frame.shape, np.uint8)
         return Canvas(Tile(frame.pixels.copy()), age, np.zeros(frame.shape, index_type))
+
+    def can_search(self, tile: Tile) -> bool:
+        return True
+
+    def searcher(self, tile: Tile, locked: Colors) -> HostSearcher:
+        # In NumPy it would take minutes, so both back ends use the extension's.
+        from gpumvq.backends.native.search import NativeSearcher
+
+        return NativeSearcher(tile.pixels, locked, self._threads)

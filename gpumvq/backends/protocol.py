@@ -11,13 +11,18 @@ from numpy.typing import NDArray
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.points import Boxes, HostPointSet, PointSet
+from gpumvq.backends.segments import Layout
 from gpumvq.color import Array, Colors, Metric, Points
 from gpumvq.frozen import frozen
+from gpumvq.progress import Watch
 
 MIX_STEP = 17  # levels between the nodes of `Mixes`, as in kernels/common/mixes.h
 MASKED, DIFFUSED = ("ordered", "bayer"), ("diffusion", "atkinson")  # the two kinds of dither
 FLATS = 4  # as in kernels/common/motion.h
 FULL_STRENGTH = 256  # of dither, in fixed point
+# As in kernels/common/gradient.h. The first four fields are the gradient itself.
+PATCH_SIDE = 16
+CURVATURE, DISTORTION, FREE_PIXELS, GRADIENT_FIELDS = range(4, 8)
 
 
 @frozen
@@ -101,6 +106,46 @@ class Canvas:
     indices: BackendArray
 
 
+@frozen
+class PerceptualModel:
+    """The settings of kernels/common/distortion.h."""
+
+    feedback: int  # the strength of the error feedback, of 256
+    scale: int  # the logarithm of an unmasked pixel's weight, which holds λ
+
+
+@frozen
+class Trial:
+    """What a search starts from."""
+
+    model: PerceptualModel
+    colors: Colors  # at most 256
+    indices: BackendArray  # the first result, which the search replaces with its choice
+    shares: Array | None = None  # of each pixel's weight, in sixteenths; not for segments
+
+
+class Searcher(Protocol):
+    """An image, ready to have its indices chosen for the least distortion plus rate."""
+
+    def gradient(self, trial: Trial, patches: int, shift: int) -> NDArray[np.int64]:
+        """GRADIENT_FIELDS for each entry, summed over one patch from each run of 2**shift."""
+
+    def deflate_by_segments(self, trial: Trial, layout: Layout, watch: Watch) -> list[bytes]:
+        """The parts of a zlib stream of the rows, each after a filter byte of 0."""
+
+
+class HostSearcher(Searcher, Protocol):
+    """On the CPU, the choice can also be left to another packer."""
+
+    def choose_by_segments(self, trial: Trial, layout: Layout, watch: Watch) -> None: ...
+
+    def choose_by_rows(self, trial: Trial, rows: int, columns: int, watch: Watch) -> None:
+        """Matches are sought so far up and to each side, and wherever the source repeats."""
+
+    def lzw(self, trial: Trial, clear: int, shown: Colors, watch: Watch) -> bytes:
+        """GIF's codes. The index `clear`, unless -1, keeps what is `shown`, which is updated."""
+
+
 class Mapper(Protocol):
     def map(self, tile: Tile, carry: NDArray[np.int32] | None = None) -> BackendArray:
         """The indices. `carry`, W×4, brings diffused error in from above and takes it below."""
@@ -140,6 +185,12 @@ class Backend(Protocol):
 
     def mapper(self, target: Target) -> Mapper: ...
 
+    def can_search(self, tile: Tile) -> bool:
+        """If not, the search is left to the host."""
+
+    def searcher(self, tile: Tile, locked: Colors) -> Searcher:
+        """Pixels of the `locked` colours keep the entry that they have."""
+
     def new_canvas(self, frame: Tile, index_type: type) -> Canvas:
         """A canvas that holds a copy of the frame, with every pixel at age 0."""
 
@@ -167,3 +218,5 @@ class Host(Backend, Protocol):
         """For cells at `bins`, N × axes. `nodes` follows them as they move."""
 
     def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> HostPointSet: ...
+
+    def searcher(self, tile: Tile, locked: Colors) -> HostSearcher: ...

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends.protocol import DIFFUSED, Leaves, Mixes, Target
-from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Metric, Points, unpack
+from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Metric, Points, srgb_to_linear, unpack
 from gpumvq.frozen import frozen
 
 Words = NDArray[np.int32]
@@ -14,6 +14,13 @@ Words = NDArray[np.int32]
 _LEAST_MARGIN, _MOST_MARGIN = 8, 160  # levels; more lets an error run on far past an edge
 _ZOOM, _ZOOMED_MARGIN = 2, 380  # see kernels/common/dither.h; the margin is all that it reaches
 _MOST_SPARSE, _LEAST_GAP = 256, 8  # entries; and levels, which keep two apart when zoomed
+# The cones and the toe of JPEG XL's opponent space.
+_LINEAR_TO_XYB_CONES = np.array(
+    [[0.3, 0.622, 0.078], [0.23, 0.692, 0.078], [0.2434, 0.2048, 0.5518]]
+)
+_XYB_TOE = 0.0038
+_FULL_CONE = (1 << 14) - 1
+_MASKING_BLOCK = 4  # as in kernels/common/distortion.h
 
 
 def search_list(points: Points, among: Array | None = None) -> Words:
@@ -111,11 +118,27 @@ def metric_words(metric: Metric) -> Words:
     return np.concatenate([header, cones.ravel(), metric.curve.view(np.int32)], dtype=np.int32)
 
 
+@functools.cache
+def perception_words() -> NDArray[np.uint64]:
+    """What `PerceptualModel` in kernels/common/distortion.h reads."""
+    linear = srgb_to_linear(np.arange(256) / 255)
+    # By channel, value and cone. They are rounded down, so that no sum passes the curve's end.
+    cones = np.zeros((3, 256, 4), np.uint16)
+    cones[:, :, :3] = _LINEAR_TO_XYB_CONES.T[:, None, :] * linear[:, None] * _FULL_CONE
+    light = np.arange(_FULL_CONE + 1) / _FULL_CONE
+    curve = np.rint(np.cbrt((light + _XYB_TOE) / (1 + _XYB_TOE)) * _FULL_CONE)
+    return np.concatenate([cones.ravel(), curve.astype(np.uint16)]).view(np.uint64)
+
+
 @functools.lru_cache(maxsize=16)
 def mix_words(mixes: Mixes) -> Words:
     """What `Mixes` in kernels/common/mixes.h reads."""
     parts = [np.array([len(mixes.colors)]), mixes.nodes.ravel(), mixes.colors, mixes.shares.ravel()]
     return np.concatenate(parts, dtype=np.int32, casting="unsafe")
+
+
+def masking_shape(height: int, width: int) -> tuple[int, int]:
+    return -(-height // _MASKING_BLOCK), -(-width // _MASKING_BLOCK)
 
 
 def leaf_tables(leaves: Leaves) -> tuple[Array, Colors, Array]:

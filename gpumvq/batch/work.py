@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from gpumvq.batch.plan import Job
-from gpumvq.compressor import Compressor
+from gpumvq.compressor import compress_image
 from gpumvq.errors import Error, describe
 from gpumvq.frozen import frozen
 from gpumvq.io.writing.atomic import check_writable, whole_file
@@ -32,15 +32,13 @@ def convert(
 ) -> tuple[bytes | None, Record]:
     """The output file, or None if it is not wanted, and the facts about it."""
     started = time.perf_counter()
-    compressor = Compressor(source, recipe.options, recipe.fixed)
-    height, width = compressor.first.indices.shape
+    done = compress_image(source, recipe.options, recipe.fixed, watch, recipe.least_quality)
+    draft = done.draft
+    height, width = draft.tile.shape
     record: Record = {"status": "written", "width": width, "height": height}
-    # Fewer colours never reach a higher level, so the search need not be waited for.
-    done = compressor.run(watch) if compressor.first.quality >= recipe.least_quality else None
-    result = done.first if done else compressor.first
-    record |= {"colors": done.colors if done else len(result.palette), "quality": result.quality}
-    record |= {"backend": result.backend, "input_bytes": source_bytes}
-    if not done or result.quality < recipe.least_quality:
+    record |= {"colors": done.colors, "quality": draft.quality}
+    record |= {"backend": draft.backend.name, "input_bytes": source_bytes}
+    if draft.quality < recipe.least_quality:
         return None, record | {"status": "low-quality"}
     record |= {"lossy": done.lossy, "output_bytes": len(done.data)}
     record["seconds"] = round(time.perf_counter() - started, 4)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from gpumvq.machine import extension
+from gpumvq.machine import has_extension
 
 _EFFORT_AT_SPEED = {1: 5, 2: 4, 3: None, 4: None, 5: 2, 6: 2, 7: 2, 8: 1, 9: 1, 10: 1, 11: 1}
 _UNDITHERED_SPEED = 11
@@ -60,7 +60,7 @@ def translate(arguments: argparse.Namespace) -> None:
     if count:
         arguments.inputs.remove(count)
         arguments.colors, arguments.inputs = int(count), arguments.inputs or ["-"]
-    if arguments.speed and not arguments.effort and extension():
+    if arguments.speed and not arguments.effort and has_extension():
         arguments.effort = _EFFORT_AT_SPEED[arguments.speed]
     if arguments.speed == _UNDITHERED_SPEED:
         arguments.dither = "none"

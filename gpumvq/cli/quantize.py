@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from gpumvq import backends, search
+from gpumvq import backends
 from gpumvq.batch import work
 from gpumvq.batch.plan import Job, names_folder, plan
 from gpumvq.batch.work import Recipe, Record
@@ -28,6 +28,7 @@ from gpumvq.options.rules import number
 from gpumvq.palette import Palette
 from gpumvq.progress import Watch
 from gpumvq.quantizer import designer_for
+from gpumvq.search.plan import check_available
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -91,7 +92,7 @@ def _recipe(arguments: argparse.Namespace, format: str) -> Recipe:
     if arguments.palette and "-" in (arguments.quality or ""):
         wanted = None  # with a given palette only MIN has a meaning
     options = options_from(CompressOptions, arguments, quality=wanted, format=format)
-    search.check_available(options)
+    check_available(options)
     return Recipe(
         options=options,
         fixed=Palette.given(options),

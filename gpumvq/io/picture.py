@@ -45,7 +45,7 @@ class Indexed:
     indices: Array
     palette: NDArray[np.uint8]
     metadata: Metadata = field(default_factory=Metadata)
-    lzw: bytes | None = None  # GIF's codes for the indices, if the search has chosen them
+    stream: list[bytes] | None = None  # the indices as zlib or LZW, if the search has coded them
 
     @property
     def alphas(self) -> NDArray[np.uint8]:

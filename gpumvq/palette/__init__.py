@@ -69,16 +69,6 @@ class Palette:
         return Target(colors, metric("srgb"), dither, fixed_point, self.undithered, wide, mixes)
 
 
-def index_bits(entries: int) -> int:
-    """The fewest bits that hold an index and divide a byte."""
-    return next(bits for bits in (1, 2, 4, 8) if entries <= 1 << bits)
-
-
-def code_bits(entries: int) -> int:
-    """The bits of a pixel in LZW, which takes at least 2."""
-    return max(2, (entries - 1).bit_length())
-
-
 def packed(colors: tuple[Rgba, ...]) -> Colors:
     return pack(np.array(colors, np.uint8)) if colors else NO_COLORS
 

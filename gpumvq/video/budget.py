@@ -12,7 +12,7 @@ from gpumvq.options.rules import in_units
 from gpumvq.search.budget import Ladder, Tries, fit_size, least_that_fits
 from gpumvq.video.clip import Clip, Meter
 from gpumvq.video.framing import length_of, size_for
-from gpumvq.video.job import effort_of, lossy_of, write_animation
+from gpumvq.video.job import plan_of, write_animation
 
 _FEWER_COLORS_FROM = 50  # a lossy, found by score
 _FEWEST_COLORS = 12  # with fewer, a clip looks worse than a smaller one does
@@ -47,8 +47,8 @@ def fit_animation(clip: Clip, video: VideoOptions, meter: Meter) -> Fitted:
         if video.palette
         else min(most, max(_FEWEST_COLORS, len(video.kept_colors) + 2)),
         least_lossy=video.lossy or 0,
-        usual_lossy=lossy_of(video) and LOSSY,
-        searches=effort_of(video) > 1,
+        usual_lossy=plan_of(clip, video).lossy and LOSSY,
+        searches=plan_of(clip, video).effort > 1,
         fewer_colors_from=_FEWER_COLORS_FROM,
     )
     best = fit_size(file_at, lambda fitted: fitted.size, limit, ladder)

@@ -11,19 +11,20 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpumvq import backends, search
+from gpumvq import backends
 from gpumvq.backends.arrays import to_host
 from gpumvq.color import Array, look_up, unpack
 from gpumvq.errors import OptionError
 from gpumvq.frames.steady import Steadiness, steady_frames
 from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import exists_error, temporary_beside
-from gpumvq.machine import cores, extension
-from gpumvq.options import LOSSY, SEARCH_TOLERANCE, TOLERANCE, VideoOptions
+from gpumvq.machine import cores
+from gpumvq.options import SEARCH_TOLERANCE, TOLERANCE, VideoOptions
 from gpumvq.palette import TRANSPARENT, Palette
 from gpumvq.quantizer import designer_for
 from gpumvq.result import Result, indexed
 from gpumvq.search.frames import FrameSearch
+from gpumvq.search.plan import Plan, Subject, check_available, plan_for
 from gpumvq.video.clip import Clip, Meter, Timed
 from gpumvq.video.framing import framed, length_of, size_for
 from gpumvq.video.patches import Frame, Patch, patches
@@ -37,20 +38,15 @@ _FRAME_NAME = re.compile(r"frame_[0-9]{6,}\.png")
 _OWN_THREADS = 2  # decoding and encoding have one each
 
 
-def effort_of(video: VideoOptions) -> int:
-    return (video.effort or search.USUAL_EFFORT) if extension() else 1
-
-
-def lossy_of(video: VideoOptions) -> float:
-    """0 where the search is to leave every frame alone."""
-    if effort_of(video) == 1 or (len(video.given_colors) or video.colors) > 256:
-        return 0
-    return LOSSY * search.is_usual(video) if video.lossy is None else video.lossy
+def plan_of(clip: Clip, video: VideoOptions) -> Plan:
+    colors = len(video.given_colors) or video.colors
+    return plan_for(video, Subject(video.format, colors, is_clip=True, is_footage=clip.is_footage))
 
 
 def write_animation(clip: Clip, file: IO[bytes], video: VideoOptions, meter: Meter) -> bool:
     """Writes it in `video.format`, to a file that can seek. Returns whether it is exact."""
-    search.check_available(video)
+    check_available(video)
+    formats.check_sides(video.format, *size_for(clip, video))
     if video.format == "gif":
         formats.check_colors("gif", len(video.given_colors) or video.colors)
         if any(0 < color[3] < 255 for color in video.given_colors + video.kept_colors):
@@ -66,9 +62,9 @@ def write_animation(clip: Clip, file: IO[bytes], video: VideoOptions, meter: Met
             yield timed
 
     def changes() -> Generator[Patch, None, None]:
-        is_gif, lossy = video.format == "gif", lossy_of(video)
-        frame_search = FrameSearch(video, lossy, effort_of(video), is_gif) if lossy else None
-        frames = _quantized(clip, video, meter, may_search=bool(lossy))
+        is_gif, plan = video.format == "gif", plan_of(clip, video)
+        frame_search = FrameSearch(video, plan) if plan.lossy else None
+        frames = _quantized(clip, video, meter)
         try:
             yield from patches(noted(frames), frame_search, has_soft_alpha=not is_gif)
         finally:
@@ -100,7 +96,7 @@ def write_folder(
     draft.mkdir()
     written = count = 0
     try:
-        with ahead(_quantized(clip, video, meter, may_search=False)) as frames:
+        with ahead(_quantized(clip, video, meter)) as frames:
             for timed in frames:
                 data = formats.encode(
                     indexed(Result(timed.frame.painted, video)), "png", video.threads
@@ -120,18 +116,18 @@ def write_folder(
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _quantized(
-    clip: Clip, video: VideoOptions, meter: Meter, may_search: bool
-) -> Generator[Timed, None, None]:
+def _quantized(clip: Clip, video: VideoOptions, meter: Meter) -> Generator[Timed, None, None]:
     video = replace(video, threads=video.threads or max(1, cores() - _OWN_THREADS))
     each = math.prod(size_for(clip, video))
     backends.expect(video, each * (video.fps or clip.rate) * (length_of(clip, video) or 0), each)
     fixed = _fixed_palette(clip, video, meter)
-    keeps_exact = video.tolerance is None and not clip.is_footage
+    plan = plan_of(clip, video)
+    may_search = bool(plan.lossy)
+    keeps_exact = video.tolerance is None and plan.keeps_exact
     usual = SEARCH_TOLERANCE if may_search else TOLERANCE
     how = Steadiness(usual if video.tolerance is None else video.tolerance, keeps_exact, may_search)
     # The search dithers, and starts best from each pixel's nearest entry.
-    first = replace(video, dither="none") if may_search and search.is_usual(video) else video
+    first = replace(video, dither="none") if may_search and not plan.dithers_first else video
     taken: collections.deque[Timed] = collections.deque()
 
     def arrays(frames: Iterator[Timed]) -> Iterator[Array]:
@@ -143,11 +139,7 @@ def _quantized(
         for painted in steady_frames(arrays(frames), first, fixed, how):
             timed, palette = taken.popleft(), painted.palette
             painted, pixels = replace(painted, indices=to_host(painted.indices)), timed.frame
-            is_searched = (
-                may_search
-                and len(palette.colors) <= 256
-                and (clip.is_footage or not palette.is_exact)
-            )
+            is_searched = plan.searches(palette)
             if (
                 is_searched and palette.is_given
             ):  # as in a still, only the first result has the tone

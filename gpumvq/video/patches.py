@@ -7,7 +7,7 @@ import numpy as np
 from gpumvq.color import OPAQUE, Array, Colors, look_up
 from gpumvq.frames.steady import Painted
 from gpumvq.frozen import frozen
-from gpumvq.search.frames import LOOK_AHEAD, Aim, FrameSearch
+from gpumvq.search.frames import LOOK_AHEAD, FrameSearch, PatchSearch
 from gpumvq.video.clip import Timed
 
 Box = tuple[slice, slice]
@@ -31,7 +31,7 @@ class Patch:
     drawn: Array  # the other pixels stay as they are
     replaces: bool  # all of it takes the place of what is beneath, transparent or not
     clears: bool  # its rectangle is made transparent before the next
-    aim: Aim | None  # if the search is to choose the pixels
+    search: PatchSearch | None  # if the search is to choose the pixels
 
 
 def patches(
@@ -115,11 +115,11 @@ class _Change:
         if after and clears:
             after.changed[box] = ~hidden_after[box]
         drawn = self.changed[box] if hidden is None else self.changed[box] & ~hidden[box]
-        aim = None
+        patch_search = None
         if search and self._is_searched and self._lasts is not None:
             frame = self._frame
             search.follow(frame.painted.palette, frame.pixels, self._indices)
-            aim = search.aim(frame.pixels[box], drawn, self._lasts[box])
+            patch_search = search.for_patch(frame.pixels[box], drawn, self._lasts[box])
         place = box[1].start, box[0].start
         return Patch(
             self.start,
@@ -130,7 +130,7 @@ class _Change:
             drawn,
             self._replaces,
             clears,
-            aim,
+            patch_search,
         )
 
 

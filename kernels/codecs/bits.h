@@ -17,6 +17,8 @@ public:
         pending >>= 32, held -= 32;
     }
 
+    i64 size() const { return 8 * i64(bytes.size()) + held; }
+
     void pad_to_byte() { put(0, -held & 7); }
 
     std::vector<u8> finish() {

@@ -230,8 +230,7 @@ inline std::vector<u8> compress(const u8* data, int history, int size, int row_b
         write_block(begin, tokens.data() + block.end, is_last && &block == &blocks.back(), out);
         begin = tokens.data() + block.end;
     }
-    if (!is_last)
-        out.put(0, 3), out.pad_to_byte(), out.put(0xFFFF0000, 32);  // an empty stored block
+    if (!is_last) write_flush(out);
     return out.finish();
 }
 

@@ -5,11 +5,14 @@
 #include <vector>
 
 #include "codecs/bits.h"
-#include "codecs/logarithm.h"
+#include "common/logarithm.h"
+#include "common/tokens.h"
 
 namespace gpumvq::deflate {
 
-constexpr int WINDOW = 32768, SHORTEST = 3, LONGEST = 258;
+constexpr int WINDOW = FURTHEST_MATCH;
+constexpr int SHORTEST = SHORTEST_MATCH;
+constexpr int LONGEST = LONGEST_MATCH;
 // One alphabet here: literals, the end of a block, lengths, and then distances.
 constexpr int END_OF_BLOCK = 256, DISTANCES = 286, SYMBOLS = DISTANCES + 30;
 
@@ -138,25 +141,61 @@ inline void write_code_lengths(const u8* lengths, BitWriter& out) {
         out.put(codes[s.code], sizes[s.code]), out.put(s.extra, s.extra_bits);
 }
 
+class HuffmanCodes {
+public:
+    explicit HuffmanCodes(Counts counts) {
+        counts[END_OF_BLOCK] = 1;
+        for (const auto& [first, size] :
+             {std::pair{0, DISTANCES}, {DISTANCES, SYMBOLS - DISTANCES}}) {
+            code_lengths(&counts[first], size, 15, lengths + first);
+            assign_codes(lengths + first, size, codes + first);
+        }
+    }
+
+    Code of(Symbol symbol) const {
+        const u32 width = lengths[symbol.code];
+        return {codes[symbol.code] | u32(symbol.extra) << width, u16(width),
+                u16(width + symbol.extra_bits)};
+    }
+
+    void write_header(bool is_last, BitWriter& out) const {
+        constexpr int OWN_CODES = 2;
+        out.put(is_last, 1);
+        out.put(OWN_CODES, 2);
+        write_code_lengths(lengths, out);
+    }
+
+    void write(Symbol symbol, BitWriter& out) const {
+        const Code code = of(symbol);
+        out.put(code.bits, code.width);
+    }
+
+private:
+    u8 lengths[SYMBOLS];
+    u16 codes[SYMBOLS] = {};
+};
+
+// An empty stored block, which ends on a whole byte, so that another piece can follow.
+inline void write_flush(BitWriter& out) {
+    out.put(0, 3);
+    out.pad_to_byte();
+    out.put(0xFFFF0000, 32);
+}
+
 inline void write_block(const Token* begin, const Token* end, bool is_last, BitWriter& out) {
     Counts counts;
     std::for_each(begin, end, [&](Token token) { counts.add(token); });
-    counts[END_OF_BLOCK] = 1;
-    u8 lengths[SYMBOLS];
-    u16 codes[SYMBOLS];
-    for (const auto& [first, size] : {std::pair{0, DISTANCES}, {DISTANCES, SYMBOLS - DISTANCES}}) {
-        code_lengths(&counts[first], size, 15, lengths + first);
-        assign_codes(lengths + first, size, codes + first);
+    const HuffmanCodes codes(counts);
+    codes.write_header(is_last, out);
+    for (const Token* token = begin; token < end; ++token) {
+        if (token->length == 1) {
+            codes.write({token->value, 0, 0}, out);
+            continue;
+        }
+        codes.write(length_symbol(token->length), out);
+        codes.write(distance_symbol(token->value), out);
     }
-    out.put(is_last, 1), out.put(2, 2);
-    write_code_lengths(lengths, out);
-    const auto put = [&](Symbol s) {
-        out.put(codes[s.code] | s.extra << lengths[s.code], lengths[s.code] + s.extra_bits);
-    };
-    for (const Token* token = begin; token < end; ++token)
-        if (token->length == 1) put({token->value, 0, 0});
-        else put(length_symbol(token->length)), put(distance_symbol(token->value));
-    put({END_OF_BLOCK, 0, 0});
+    codes.write({END_OF_BLOCK, 0, 0}, out);
 }
 
 struct Block {

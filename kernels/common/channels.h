@@ -7,6 +7,10 @@ namespace gpumvq {
 #ifdef GPUMVQ_VECTOR_CHANNELS
 
 using Channels = int __attribute__((vector_size(16)));
+using Shorts = i16 __attribute__((vector_size(8)));
+
+GPUMVQ_INLINE Channels widened(Shorts v) { return __builtin_convertvector(v, Channels); }
+GPUMVQ_INLINE Shorts narrowed(Channels v) { return __builtin_convertvector(v, Shorts); }
 
 #else
 
@@ -16,6 +20,26 @@ struct Channels {
     GPUMVQ_INLINE int operator[](int c) const { return lane[c]; }
 };
 
+struct alignas(8) Shorts {
+    i16 lane[4];
+    GPUMVQ_INLINE int operator[](int c) const { return lane[c]; }
+};
+
+GPUMVQ_INLINE Channels widened(Shorts v) { return {{v[0], v[1], v[2], v[3]}}; }
+GPUMVQ_INLINE Shorts narrowed(Channels v) { return {{i16(v[0]), i16(v[1]), i16(v[2]), i16(v[3])}}; }
+
+GPUMVQ_INLINE Channels operator+(Channels a, Channels b) {
+    return {{a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]}};
+}
+GPUMVQ_INLINE Channels operator>>(Channels a, int bits) {
+    return {{a[0] >> bits, a[1] >> bits, a[2] >> bits, a[3] >> bits}};
+}
+GPUMVQ_INLINE Channels lesser(Channels a, Channels b) {
+    return {{lesser(a[0], b[0]), lesser(a[1], b[1]), lesser(a[2], b[2]), lesser(a[3], b[3])}};
+}
+GPUMVQ_INLINE Channels greater(Channels a, Channels b) {
+    return {{greater(a[0], b[0]), greater(a[1], b[1]), greater(a[2], b[2]), greater(a[3], b[3])}};
+}
 GPUMVQ_INLINE Channels operator-(Channels a, Channels b) {
     return {{a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] - b[3]}};
 }
@@ -24,6 +48,8 @@ GPUMVQ_INLINE Channels operator*(Channels a, Channels b) {
 }
 
 #endif
+
+GPUMVQ_INLINE Channels all_channels(int value) { return Channels{value, value, value, value}; }
 
 GPUMVQ_INLINE int dot(Channels a, Channels b) {
     const Channels product = a * b;

@@ -3,7 +3,7 @@
 
 #ifdef __CUDACC__
 #define GPUMVQ_INLINE __device__ __forceinline__
-#else
+#elif !defined(GPUMVQ_INLINE)
 #define GPUMVQ_INLINE inline
 #endif
 

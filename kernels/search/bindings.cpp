@@ -1,87 +1,184 @@
 #include "binding.h"
-#include "cpu/machine.h"
-#include "search/deflate_parse.h"
 #include "search/lzw_parse.h"
-#include "search/settle.h"
+#include "search/masking.h"
+#include "search/palette_update.h"
+#include "search/row_parse.h"
+#include "search/segment_search.h"
+#include "search/sheet_packer.h"
 
 using namespace gpumvq;
+using namespace nb::literals;
 
 namespace {
 
 using Colors = Array<const u32>;
+using Bytes = Array<const u8>;
 
-template <int PLANES> void bind_deflate_parse(nb::module_& m, const char* name) {
-    using Parse = DeflateParse<PLANES>;
+template <class T> nb::bytes bytes_of(const T& table) { return nb::bytes(&table, sizeof table); }
+
+void bind_model(nb::module_& m) {
+    nb::class_<PerceptualModel>(m, "PerceptualModel")
+        .def(
+            "__init__",
+            [](PerceptualModel* self, const Array<const u64>& tables, int feedback, int scale) {
+                new (self) PerceptualModel{tables.data(), feedback, scale};
+            },
+            "tables"_a, "feedback"_a, "scale"_a, nb::keep_alive<1, 2>())
+        .def(
+            "update_palette",
+            [](const PerceptualModel& model, const Array<const i64>& gradient,
+               const Array<u32>& colors) {
+                for (size_t i = 0; i < colors.size(); ++i) {
+                    const i64* const own = gradient.data() + i * GRADIENT_FIELDS;
+                    colors.data()[i] = updated_entry(model, colors.data()[i], own);
+                }
+            },
+            "gradient"_a, "colors"_a, Unlocked());
+    nb::class_<ShadedPalette>(m, "ShadedPalette")
+        .def(
+            "__init__",
+            [](ShadedPalette* self, const PerceptualModel& model, const Colors& colors) {
+                vectorized<AVX2>(
+                    [&] { new (self) ShadedPalette(model, colors.data(), int(colors.size())); });
+            },
+            "model"_a, "colors"_a, Unlocked())
+        .def("shades", [](const ShadedPalette& palette) { return bytes_of(palette.shades); })
+        .def("neighbours",
+             [](const ShadedPalette& palette) { return bytes_of(palette.neighbours); });
+}
+
+void bind_source(nb::module_& m) {
+    m.def(
+        "mask_image",
+        [](const Pixels& pixels, const Array<u8>& masking, int threads) {
+            mask_image(tile_of(pixels), masking.data(), threads);
+        },
+        "pixels"_a, "masking"_a, "threads"_a, Unlocked());
+    nb::class_<Source>(m, "Source")
+        .def(
+            "__init__",
+            [](Source* self, const Pixels& pixels, const Bytes& masking, const Colors& slots,
+               u32 multiplier, int shift, const PerceptualModel& model) {
+                const Tile image = tile_of(pixels);
+                const ColorSet locked = {slots.data(), multiplier, shift};
+                new (self) Source{image.pixels,   image.height, image.width, image.channels,
+                                  masking.data(), locked,       model};
+            },
+            "pixels"_a, "masking"_a, "slots"_a, "multiplier"_a, "shift"_a, "model"_a,
+            nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(),
+            nb::keep_alive<1, 7>())
+        .def(
+            "measure_gradient",
+            [](const Source& source, const Bytes& indices, const Colors& colors, i64 patches,
+               int shift, const Array<i64>& sums, int threads) {
+                Shade shades[256];
+                shade_palette(source.model, colors.data(), int(colors.size()), shades);
+                measure_gradient(source, indices.data(), shades, patches, shift, sums.data(),
+                                 sums.size(), threads);
+            },
+            "indices"_a, "colors"_a, "patches"_a, "shift"_a, "sums"_a, "threads"_a, Unlocked());
+    nb::class_<Region>(m, "Region")
+        .def(
+            "__init__",
+            [](Region* self, const Source& source, int left, i64 top, int width, int height,
+               const Bytes& shares) {
+                vectorized<AVX2>(
+                    [&] { new (self) Region(source, left, top, width, height, optional(shares)); });
+            },
+            "source"_a, "left"_a, "top"_a, "width"_a, "height"_a, "shares"_a,
+            nb::keep_alive<1, 2>(), Unlocked());
+}
+
+void bind_segments(nb::module_& m) {
+    nb::class_<SegmentSearch>(m, "SegmentSearch")
+        .def(
+            "__init__",
+            [](SegmentSearch* self, const Source& source, const ShadedPalette& palette,
+               const Array<const int>& layout, const Array<u8>& indices) {
+                new (self) SegmentSearch(source, palette, layout.data(), indices.data());
+            },
+            "source"_a, "palette"_a, "layout"_a, "indices"_a, nb::keep_alive<1, 2>(),
+            nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>())
+        .def(
+            "search",
+            [](const SegmentSearch& search, i64 sheet, const Array<u8>& choices) {
+                search.search(sheet, choices.data());
+            },
+            "sheet"_a, "choices"_a, Unlocked());
+    m.def(
+        "pack_sheet",
+        [](const Bytes& rows, int literal_bits, const Bytes& choices, int per_byte,
+           const Array<const int>& distances, bool is_last) {
+            const SheetBytes sheet = {rows.data(), int(rows.shape(1)), literal_bits};
+            const PlannedMatches plan = {choices.data(), int(choices.shape(1)), per_byte,
+                                         distances.data()};
+            return bytes_from([&] {
+                std::vector<u8> block;
+                vectorized<AVX2>(
+                    [&] { block = pack_sheet(sheet, int(choices.shape(0)), plan, is_last); });
+                return block;
+            });
+        },
+        "rows"_a, "literal_bits"_a, "choices"_a, "per_byte"_a, "distances"_a, "is_last"_a);
+    using Block = deflate::TokenBlock;
+    nb::class_<Block>(m, "TokenBlock")
+        .def(
+            "__init__",
+            [](Block* self, const Array<const u32>& counts, bool is_last) {
+                new (self) Block(counts.data(), is_last);
+            },
+            "counts"_a, "is_last"_a)
+        .def_ro("size", &Block::size)
+        .def_ro("tokens_start", &Block::tokens_start)
+        .def("codes", [](const Block& block) { return bytes_of(block.codes); })
+        .def(
+            "put_ends",
+            [](const Block& block, const Array<u8>& bytes) { block.put_ends(bytes.data()); },
+            "block"_a);
+}
+
+template <int PLANES> void bind_row_parse(nb::module_& m, const char* name) {
+    using Parse = RowParse<PLANES>;
     nb::class_<Parse>(m, name)
         .def(
             "__init__",
-            [](Parse* self, const Region& region, const Array<u8>& indices, const Colors& colors,
-               int depth, int rows, int columns) {
-                new (self) Parse(region, indices.data(), colors.data(), int(colors.size()), depth,
-                                 {rows, columns});
+            [](Parse* self, const Region& region, const ShadedPalette& palette,
+               const Array<u8>& indices, int depth, int rows, int columns) {
+                new (self) Parse(region, palette, indices.data(), depth, {rows, columns});
             },
-            nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), Unlocked())
+            "region"_a, "palette"_a, "indices"_a, "depth"_a, "rows"_a, "columns"_a,
+            nb::keep_alive<1, 2>(), nb::keep_alive<1, 4>(), Unlocked())
         .def(
             "parse_rows",
             [](Parse& parse, int count) { vectorized<AVX2>([&] { parse.parse_rows(count); }); },
-            Unlocked());
+            "count"_a, Unlocked());
 }
 
-}  // namespace
-
-void gpumvq::bind_search(nb::module_& m) {
-    nb::class_<Eye>(m, "Eye")
-        .def(
-            "__init__",
-            [](Eye* self, const Array<const int>& metric, int leak, int scale) {
-                new (self) Eye{{metric.data()}, Leak(leak), scale};
-            },
-            nb::keep_alive<1, 2>())
-        .def(
-            "move_entries",
-            [](const Eye& eye, const Array<const i64>& pulls, const Array<u32>& colors) {
-                for (size_t i = 0; i < colors.size(); ++i)
-                    colors.data()[i] =
-                        pulled(eye, colors.data()[i], pulls.data() + i * PULL_FIELDS);
-            },
-            Unlocked());
+void bind_lzw_parse(nb::module_& m) {
     nb::class_<LzwParse>(m, "LzwParse")
         .def(
             "__init__",
             [](LzwParse* self, const Colors& colors, int clear, int bits) {
                 new (self) LzwParse(colors.data(), int(colors.size()), clear, bits);
             },
-            nb::keep_alive<1, 2>())
+            "colors"_a, "clear"_a, "bits"_a, nb::keep_alive<1, 2>())
         .def(
             "parse",
             [](LzwParse& parse, const Region& region, const Array<u8>& indices,
                const Array<u32>& shown) {
                 vectorized<AVX2>([&] { parse.parse(region, indices.data(), optional(shown)); });
             },
-            Unlocked())
+            "region"_a, "indices"_a, "shown"_a, Unlocked())
         .def("finish", [](LzwParse& parse) { return bytes_from([&] { return parse.finish(); }); });
-    nb::class_<Region>(m, "Region")
-        .def(
-            "__init__",
-            [](Region* self, const Pixels& pixels, int left, i64 top, int width, int height,
-               const Eye& eye, const Colors& slots, u32 multiplier, int shift,
-               const Array<const u8>& shares) {
-                vectorized<AVX2>([&] {
-                    new (self) Region(tile_of(pixels), left, top, width, height, eye,
-                                      {slots.data(), multiplier, shift}, optional(shares));
-                });
-            },
-            nb::keep_alive<1, 7>(), Unlocked())
-        .def(
-            "add_pulls",
-            [](const Region& region, const Array<const u8>& indices, const Colors& colors,
-               const Array<i64>& pulls) {
-                vectorized<AVX2>([&] {
-                    add_pulls(region, indices.data(), colors.data(), int(colors.size()),
-                              pulls.data());
-                });
-            },
-            Unlocked());
-    bind_deflate_parse<3>(m, "OpaqueDeflateParse");
-    bind_deflate_parse<4>(m, "DeflateParse");
+}
+
+}  // namespace
+
+void gpumvq::bind_search(nb::module_& m) {
+    bind_model(m);
+    bind_source(m);
+    bind_segments(m);
+    bind_row_parse<3>(m, "OpaqueRowParse");
+    bind_row_parse<4>(m, "RowParse");
+    bind_lzw_parse(m);
 }

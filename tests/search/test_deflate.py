@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpumvq.machine import extension
+from gpumvq import _native
 from tests.pictures import noise
 
 runs = st.lists(
@@ -16,7 +16,7 @@ runs = st.lists(
 
 
 def packed(data, history=0, row_bytes=100, is_last=True):
-    return extension().deflate(np.frombuffer(data, np.uint8), history, row_bytes, 8, 2, is_last)
+    return _native.deflate(np.frombuffer(data, np.uint8), history, row_bytes, 8, 2, is_last)
 
 
 @given(runs, st.integers(1, 50000), st.floats(0, 0.99))

@@ -15,7 +15,7 @@ from gpumvq.backends.cuda.cells import count_cells, rows_of
 from gpumvq.backends.cuda.mapping import Mapper, map_tiles, pixel_arguments
 from gpumvq.backends.cuda.points import PointSet
 from gpumvq.backends.cuda.runtime import launch, resident, upload
-from gpumvq.backends.protocol import Canvas, Counting, Host, Leaves, Target, Tile
+from gpumvq.backends.protocol import Canvas, Counting, Host, Leaves, Searcher, Target, Tile
 from gpumvq.color import Colors, Metric
 from gpumvq.errors import BackendError
 
@@ -90,6 +90,12 @@ class CudaBackend:
 
     def mapper(self, target: Target) -> Mapper:
         return Mapper(target)
+
+    def can_search(self, tile: Tile) -> bool:
+        return False
+
+    def searcher(self, tile: Tile, locked: Colors) -> Searcher:
+        return self.host.searcher(Tile(arrays.to_host(tile.pixels)), locked)
 
     def new_canvas(self, frame: Tile, index_type: type) -> Canvas:
         age, indices = (self._cupy.zeros(frame.shape, kind) for kind in (np.uint8, index_type))

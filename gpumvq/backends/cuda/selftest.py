@@ -25,7 +25,7 @@ def why_no_device() -> str | None:
 
 
 def why_wrong() -> str | None:
-    reference = NumpyBackend()
+    reference = NumpyBackend(threads=1)
     try:
         backend = CudaBackend(reference)
         with backend.active():

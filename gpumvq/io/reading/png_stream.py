@@ -10,14 +10,17 @@ import threading
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, TYPE_CHECKING, cast
 
 import deflate
 
 from gpumvq.errors import InputError, check_size
 from gpumvq.frozen import frozen
 from gpumvq.io.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, RGBA, SIGNATURE, Chunk
-from gpumvq.machine import extension
+from gpumvq.machine import has_extension
+
+if TYPE_CHECKING:
+    from gpumvq.color import Array
 
 _SAMPLES = {GREY: 1, RGB: 3, INDEXED: 1, GREY_ALPHA: 2, RGBA: 4}
 _ADAM7 = (
@@ -93,9 +96,12 @@ def read_stream(file: IO[bytes], max_pixels: int) -> Stream:
     bits = depth * _SAMPLES[kind]
     rows = _inflated(packed, _rows_size(width, height, bits, interlace))
     is_plain = depth == 8 and kind in (RGB, RGBA) and not interlace and b"tRNS" not in firsts
-    if not (is_plain and rows and extension()):
+    if not (is_plain and rows and has_extension()):
         return Stream(width, height, depth, kind, others, stored, None)
-    if not extension().unfilter(rows, height, width, bits // 8):
+    from gpumvq import _native
+
+    # The extension takes any buffer, though its stubs name only arrays.
+    if not _native.unfilter(cast("Array", rows), height, width, bits // 8):
         raise _damaged("a row has an unknown filter")
     is_small = len(packed) <= max(_SMALL_BYTES, _SMALL_BYTES_A_PIXEL * width * height)
     pixels = memoryview(rows)[: height * width * bits // 8]

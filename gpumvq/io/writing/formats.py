@@ -7,6 +7,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpumvq.color import Array
 from gpumvq.errors import OptionError
 from gpumvq.io.picture import Indexed
 from gpumvq.io.writing import png
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 FORMATS = {"png": "png", "gif": "gif", "tif": "tiff", "tiff": "tiff", "webp": "webp", "bmp": "bmp"}
 _USE_A_MATTE = "blend it onto a colour with --matte, such as white, or write PNG or WebP"
-_WEBP_SIDE = 16383
+_MOST_SIDES = {"gif": ("GIF", 65535), "webp": ("WebP", 16383)}
 
 
 def output_format(name: str | os.PathLike[str] | None, format: str | None = None) -> str:
@@ -42,12 +43,24 @@ def check_colors(format: str, colors: int) -> None:
         )
 
 
-def check_fits(format: str, picture: Indexed) -> None:
-    check_colors(format, len(picture.palette))
-    if format == "gif" and ((picture.alphas > 0) & (picture.alphas < 255)).any():
+def check_fits(
+    format: str, palette: Array, shape: tuple[int, ...], matte: tuple[int, ...] | None
+) -> None:
+    check_colors(format, len(palette))
+    check_sides(format, shape[1], shape[0])
+    alphas = palette[:, 3:]
+    if format == "gif" and ((alphas > 0) & (alphas < 255)).any():
         raise OptionError(f"GIF cannot hold partial transparency (alpha); {_USE_A_MATTE}")
-    if format == "bmp" and picture.alphas.min() < 255 and not picture.metadata.matte:
+    if format == "bmp" and (alphas < 255).any() and not matte:
         raise OptionError(f"BMP cannot hold transparency (alpha); {_USE_A_MATTE}")
+
+
+def check_sides(format: str | None, width: int, height: int) -> None:
+    if format in _MOST_SIDES and max(width, height) > _MOST_SIDES[format][1]:
+        name, most = _MOST_SIDES[format]
+        raise OptionError(
+            f"{name} cannot hold {width}×{height} pixels: a side is at most {most}; write PNG"
+        )
 
 
 def save(picture: Indexed, file: str | os.PathLike[str] | IO[bytes], format: str | None) -> None:
@@ -62,6 +75,7 @@ def save(picture: Indexed, file: str | os.PathLike[str] | IO[bytes], format: str
 
 
 def encode(picture: Indexed, format: str, threads: int | None = None) -> bytes:
+    check_fits(format, picture.palette, picture.indices.shape, picture.metadata.matte)
     file = io.BytesIO()
     if format == "png":
         chunks = png.picture_chunks(plain_layout(picture), PLAIN, threads or cores(), unwatched)
@@ -71,7 +85,6 @@ def encode(picture: Indexed, format: str, threads: int | None = None) -> bytes:
     elif format == "bmp":
         from gpumvq.io.writing import bmp
 
-        check_fits(format, picture)
         file.write(bmp.encode_bmp(in_srgb(picture)))
     elif format == "tiff":
         image = to_pillow(picture)
@@ -112,20 +125,18 @@ def _pillow_info(image: "Image.Image") -> dict[str, Any]:
 def _gif(picture: Indexed) -> bytes:
     from gpumvq.io.writing import gif
 
-    check_fits("gif", picture)
     indices, hidden = picture.indices, np.flatnonzero(picture.alphas == 0)
-    if len(hidden) > 1 and not picture.lzw:
+    if len(hidden) > 1 and not picture.stream:
         indices = np.where(np.isin(indices, hidden), hidden[0], indices)
     start = gif.header(indices.shape[1], indices.shape[0], picture.palette)
     control = gif.control(0, gif.KEEP, int(hidden[0])) if len(hidden) else b""
-    return start + control + gif.image(indices, 0, 0, picture.palette, True, picture.lzw) + gif.END
+    lzw = b"".join(picture.stream or [])
+    return start + control + gif.image(indices, 0, 0, picture.palette, True, lzw) + gif.END
 
 
 def _write_webp(picture: Indexed, file: IO[bytes]) -> None:
     from PIL import Image
 
-    if max(picture.indices.shape) > _WEBP_SIDE:
-        raise OptionError(f"WebP cannot hold a side of over {_WEBP_SIDE} pixels; write PNG")
     image = to_pillow(picture).convert("RGBA" if picture.alphas.min() < 255 else "RGB")
     info = _pillow_info(image)
     if "dpi" in info:  # WebP has no field of its own for it

@@ -4,20 +4,16 @@ import struct
 
 import numpy as np
 
-from gpumvq.color import Array
-from gpumvq.errors import OptionError
-from gpumvq.machine import extension
-from gpumvq.palette import code_bits
+from gpumvq.color import Array, code_bits
+from gpumvq.machine import has_extension
 
-MOST_SIDE = MOST_DELAY = 65535
+MOST_DELAY = 65535
 KEEP, CLEAR = 1, 2  # what happens to a frame's rectangle before the next is drawn
 END = b";"
 
 
 def header(width: int, height: int, palette: Array, loop: int = -1) -> bytes:
     """`loop` is how often an animation repeats after its first run: 0 for ever, -1 not at all."""
-    if max(width, height) > MOST_SIDE:
-        raise OptionError(f"GIF cannot hold {width}×{height} pixels: a side is at most {MOST_SIDE}")
     start = struct.pack("<6sHHBBB", b"GIF89a", width, height, 0xF0 | _bits(palette) - 1, 0, 0)
     repeat = b"!\xff\x0bNETSCAPE2.0\x03\x01" + struct.pack("<Hx", loop) if loop >= 0 else b""
     return start + _table(palette) + repeat
@@ -50,7 +46,11 @@ def _table(palette: Array) -> bytes:
 def _lzw(indices: Array, bits: int) -> bytes:
     indices = np.ascontiguousarray(indices, np.uint8)
     # Pillow's is slower and holds the GIL, which stalls the other stages of a video.
-    return extension().lzw(indices, bits) if extension() else _pillow_lzw(indices, bits)
+    if not has_extension():
+        return _pillow_lzw(indices, bits)
+    from gpumvq import _native
+
+    return _native.lzw(indices, bits)
 
 
 def _pillow_lzw(indices: Array, bits: int) -> bytes:

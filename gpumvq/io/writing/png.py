@@ -17,6 +17,11 @@ _SRGB_TRANSFER = 13  # its number in ITU-T H.273
 
 def picture_chunks(layout: Layout, effort: int, threads: int, watch: Watch) -> list[Chunk]:
     """Those that hold the pixels, from IHDR to IDAT."""
+    stream = compressed(layout.rows, len(layout.indices), effort, threads, watch)
+    return chunks_around(stream, layout)
+
+
+def chunks_around(stream: list[bytes], layout: Layout) -> list[Chunk]:
     height, width = layout.indices.shape
     chunks: list[Chunk] = [
         (b"IHDR", struct.pack(">IIBB3x", width, height, layout.depth, layout.kind))
@@ -25,7 +30,7 @@ def picture_chunks(layout: Layout, effort: int, threads: int, watch: Watch) -> l
         chunks.append((b"PLTE", layout.palette[:, :3].tobytes()))
     if len(translucent := np.flatnonzero(layout.palette[:, 3] < 255)):
         chunks.append((b"tRNS", layout.palette[: translucent[-1] + 1, 3].tobytes()))
-    data = memoryview(b"".join(compressed(layout.rows, height, effort, threads, watch)))
+    data = memoryview(b"".join(stream))
     starts = range(0, len(data), _MOST_CHUNK_BYTES)
     return chunks + [(b"IDAT", data[at : at + _MOST_CHUNK_BYTES]) for at in starts]
 

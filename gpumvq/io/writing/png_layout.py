@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpumvq.color import Array, count_entries, look_up, pack
+from gpumvq.color import Array, count_entries, index_bits, look_up, pack
 from gpumvq.frozen import frozen
 from gpumvq.io.picture import Indexed
 from gpumvq.io.png_chunks import GREY, INDEXED, RGB, RGBA
 from gpumvq.io.writing.zlib_stream import trial_size
-from gpumvq.palette import display_order, index_bits
+from gpumvq.palette import display_order
+from gpumvq.scanlines import packed_rows
 
 _NONE, _SUB, _UP, _PAETH = 0, 1, 2, 4
 _TRIAL_STRIPS, _TRIAL_BYTES = 4, 1 << 15  # each
@@ -95,19 +96,6 @@ def _estimate(layout: Layout) -> float:
         + 3 * len(layout.palette)
         + 12 * (layout.kind == INDEXED)
     )
-
-
-def packed_rows(values: Array, depth: int) -> Array:
-    """Each after a byte of 0, with its first pixel in the highest bits."""
-    per_byte = 8 // depth
-    rows = np.zeros((len(values), 1 + -(-values.shape[1] // per_byte)), np.uint8)
-    if depth == 8:
-        rows[:, 1:] = values
-        return rows
-    for place in range(per_byte):
-        part = values[:, place::per_byte].astype(np.uint8, copy=False)
-        rows[:, 1 : 1 + part.shape[1]] |= part * np.uint8(1 << 8 - depth * (place + 1))
-    return rows
 
 
 def _predicted(rows: Array, step: int, filter: int) -> Array:

@@ -1,18 +1,17 @@
 """Rows to a zlib stream, in pieces on threads. The bytes do not depend on the number of threads."""
 
-import struct
 from collections.abc import Callable, Iterator
 
 import deflate
 import numpy as np
 
 from gpumvq.color import Array
-from gpumvq.machine import extension
 from gpumvq.progress import Watch, in_steps
+from gpumvq.scanlines import Piece, zlib_stream
 
 Rows = Callable[[int, int], Array]  # the bytes of the rows from one up to another, H×N
 
-_WINDOW, _ADLER_BASE = 1 << 15, 65521
+_WINDOW = 1 << 15
 _PIECE_BYTES = 1 << 19  # priming with the window then costs a sixteenth more
 _TINY_BYTES, _TINY_LEVEL = (
     1 << 12,
@@ -32,7 +31,7 @@ def compressed(rows: Rows, height: int, effort: int, threads: int, watch: Watch)
             return [bytes(deflate.zlib_compress(rows(0, height).ravel().data, level))]
     count = max(1, min(height, height * row_bytes // _PIECE_BYTES))
     tops, back = [height * i // count for i in range(count + 1)], -(-_WINDOW // row_bytes)
-    pieces: dict[int, tuple[bytes, int, int]] = {}
+    pieces: dict[int, Piece] = {}
 
     def pack(number: int) -> Iterator[float]:
         # Primed with the bytes before it, a piece packs as well as if the stream were whole.
@@ -40,15 +39,11 @@ def compressed(rows: Rows, height: int, effort: int, threads: int, watch: Watch)
         history = min(_WINDOW, (tops[number] - first) * row_bytes)
         data = rows(first, tops[number + 1]).ravel()[(tops[number] - first) * row_bytes - history :]
         packed = _piece(data, history, row_bytes, effort, is_last=number == count - 1)
-        pieces[number] = packed, deflate.adler32(data[history:].data), len(data) - history
+        pieces[number] = Piece(packed, deflate.adler32(data[history:].data), len(data) - history)
         yield 1
 
     in_steps(pack, range(count), threads, watch)
-    low, high = 1, 0
-    for _, adler, size in map(pieces.__getitem__, range(count)):
-        high = (high + (adler >> 16) + size * (low - 1)) % _ADLER_BASE
-        low = (low + (adler & 0xFFFF) - 1) % _ADLER_BASE
-    return [b"\x78\x5e", *(pieces[n][0] for n in range(count)), struct.pack(">HH", high, low)]
+    return zlib_stream([pieces[number] for number in range(count)])
 
 
 def trial_size(rows: Array) -> int:
@@ -58,7 +53,9 @@ def trial_size(rows: Array) -> int:
 
 def _piece(data: Array, history: int, row_bytes: int, effort: int, is_last: bool) -> bytes:
     if effort > PLAIN:
-        return extension().deflate(data, history, row_bytes, *_DEPTH_AND_PASSES[effort], is_last)
+        from gpumvq import _native
+
+        return _native.deflate(data, history, row_bytes, *_DEPTH_AND_PASSES[effort], is_last)
     from zlib_ng import zlib_ng
 
     packer = zlib_ng.compressobj(

@@ -28,11 +28,11 @@ class ApngWriter:
         indices, colors, clear = with_clear(
             patch, patch.colors, 256 if len(patch.colors) <= 256 else 65536
         )
-        if patch.aim and clear is not None:
-            patch.aim.choose_for_deflate(indices, colors)
+        if patch.search and clear is not None:
+            patch.search.choose_for_deflate(indices, colors)
         layout = plain_layout(Indexed(indices, unpack(colors)))
         *head, data = png.picture_chunks(
-            layout, patch.aim.effort if patch.aim else PLAIN, self._threads, unwatched
+            layout, patch.search.effort if patch.search else PLAIN, self._threads, unwatched
         )
         if not self._frames:
             self._file.write(SIGNATURE + chunk(*head[0]))

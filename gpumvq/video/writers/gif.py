@@ -34,11 +34,11 @@ class GifWriter:
             patch.top : patch.top + len(indices), patch.left : patch.left + indices.shape[1]
         ]
         lzw = None
-        if patch.aim:
+        if patch.search:
             shown = np.ascontiguousarray(self._shown[box])
-            lzw = patch.aim.lzw(indices, shown, colors, -1 if clear is None else clear)
+            lzw = patch.search.lzw(indices, shown, colors, -1 if clear is None else clear)
             self._shown[box] = shown
-        if patch.clears or not patch.aim:  # 0 is also for unknown, which no search relies on
+        if patch.clears or not patch.search:  # 0 is also for unknown, which no search relies on
             self._shown[box] = 0
         image = gif.image(indices, patch.left, patch.top, unpack(colors), is_global, lzw)
         *waits, last = delays(patch, TICKS["gif"], gif.MOST_DELAY)
@@ -53,7 +53,7 @@ class GifWriter:
 def _with_fewest_colors(patch: Patch) -> tuple[Array, Colors, int | None]:
     counts = count_entries(patch.indices[patch.drawn], len(patch.colors))
     places = np.arange(len(counts))
-    if np.count_nonzero(counts) == 256 and patch.aim:
+    if np.count_nonzero(counts) == 256 and patch.search:
         # The rarest entry gives up its place, since the others are not what is on show.
         rarest = int(np.where(counts, counts, counts.max() + 1).argmin())
         gaps = ((unpack(patch.colors).astype(np.int32) - unpack(patch.colors)[rarest]) ** 2).sum(

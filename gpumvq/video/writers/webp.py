@@ -24,8 +24,8 @@ class WebpWriter:
 
     def add(self, patch: Patch) -> None:
         indices, colors, _ = with_clear(patch, patch.colors, 65536)
-        if patch.aim and len(colors) <= 256:
-            patch.aim.choose_for_deflate(indices, colors)
+        if patch.search and len(colors) <= 256:
+            patch.search.choose_for_deflate(indices, colors)
         image = formats.encode(Indexed(indices, unpack(colors)), "webp")[_RIFF_HEADER_BYTES:]
         height, width = indices.shape
         for delay in delays(patch, TICKS["webp"], _MOST_DELAY):

@@ -1,10 +1,9 @@
 """The C++ back end: this file sizes the arrays that the kernels in kernels/cpu/ fill."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumvq import _native
 from gpumvq.backends import tables
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.host import HostBackend
@@ -12,33 +11,28 @@ from gpumvq.backends.noise import mask_for
 from gpumvq.backends.points import STRETCH, Binning, Far, Fit, smoothness_weights
 from gpumvq.backends.protocol import DIFFUSED, MASKED, Canvas, Counting, Leaves, Target, Tile
 from gpumvq.color import Array, Colors, Metric, Points
-from gpumvq.errors import BackendError
-from gpumvq.machine import extension, why_no_extension
 
 _TABLE_PIXELS = 100_000  # fewer do not repay setting up the table of nearest colours
 _MIXED_PIXELS = 1 << 21  # at a time, so that their copy takes little memory
 _NONE = np.empty(0, np.uint8)
 
+NearestTable = _native.NarrowTable | _native.WideTable
+
 
 class NativeBackend(HostBackend):
     name = "native"
-
-    def __init__(self, threads: int) -> None:
-        self._kernels = extension()
-        if self._kernels is None:
-            raise BackendError(f"the native back end is not available: {why_no_extension()}")
-        self._threads = threads
 
     def place(self) -> int:
         return self._threads
 
     def histogram(self, tile: Tile, how: Counting) -> Histogram:
+        table: _native.CellCube | _native.SummedCells
         counts_plainly = not (how.shift or how.weigh) and tile.pixels.shape[2] == 3
         if counts_plainly and 32 <= how.bins <= 128 and 8 * tile.size >= how.bins**3:
-            table = self._kernels.count_cube(tile.pixels, how.bins, self._threads)
+            table = _native.count_cube(tile.pixels, how.bins, self._threads)
         else:
             rare = _NONE if how.rare is None else how.rare
-            table = self._kernels.count_cells(
+            table = _native.count_cells(
                 tile.pixels, tile.first_row, how.bins, how.shift, rare, how.weigh, self._threads
             )
         cells = Histogram(np.empty(len(table), np.uint32), np.empty((6, len(table)), np.int64))
@@ -47,7 +41,7 @@ class NativeBackend(HostBackend):
 
     def project(self, colors: Colors, metric: Metric) -> Points:
         points = np.empty((len(colors), 4), np.int32)
-        self._kernels.to_points(tables.metric_words(metric), colors, points)
+        _native.to_points(tables.metric_words(metric), colors, points)
         return points
 
     def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> "Boxes":
@@ -57,8 +51,8 @@ class NativeBackend(HostBackend):
         return PointSet(cells.on_host(), metric, by_smoothness, self._threads)
 
     def assign_leaves(self, tile: Tile, leaves: Leaves) -> Array:
-        indices = np.empty(tile.shape, leaves.index_type)
-        self._kernels.assign_leaves(
+        indices: Array = np.empty(tile.shape, leaves.index_type)
+        _native.assign_leaves(
             tile.pixels, *tables.leaf_tables(leaves), leaves.bins, indices, self._threads
         )
         return indices
@@ -67,17 +61,17 @@ class NativeBackend(HostBackend):
         return Mapper(target, self._threads)
 
     def compare(self, canvas: Canvas, frame: Tile, tolerance: int, flats: Colors) -> int:
-        return self._kernels.compare_frame(
+        return _native.compare_frame(
             frame.pixels, canvas.anchor.pixels, canvas.age, tolerance, flats, self._threads
         )
 
     def used_entries(self, canvas: Canvas, min_age: int, entries: int) -> NDArray[np.bool_]:
         used = np.zeros(entries, np.uint8)
-        self._kernels.mark_used(canvas.indices, canvas.age, min_age, used)
+        _native.mark_used(canvas.indices, canvas.age, min_age, used)
         return used.view(np.bool_)
 
     def expire(self, canvas: Canvas, stale: NDArray[np.bool_]) -> None:
-        self._kernels.expire(canvas.indices, canvas.age, stale.view(np.uint8))
+        _native.expire(canvas.indices, canvas.age, stale.view(np.uint8))
 
 
 class Boxes:
@@ -87,7 +81,7 @@ class Boxes:
 
     def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
         marginals = np.zeros(size, np.int64)
-        extension().split_boxes(*self._cells, self._nodes, cuts, offsets, marginals, self._threads)
+        _native.split_boxes(*self._cells, self._nodes, cuts, offsets, marginals, self._threads)
         return marginals
 
 
@@ -95,7 +89,7 @@ class PointSet:
     def __init__(self, cells: Histogram, metric: Metric, by_smoothness: bool, threads: int) -> None:
         fields, words = np.ascontiguousarray(cells.fields), tables.metric_words(metric)
         powers = smoothness_weights()[: None if by_smoothness else 0]
-        self._points = extension().Points(cells.keys, fields, words, powers, threads)
+        self._points = _native.Points(cells.keys, fields, words, powers, threads)
         self._size, self._threads = len(cells) - cells.census.transparent, threads
 
     def nearest(self, centres: Points) -> tuple[Array, Array]:
@@ -132,14 +126,14 @@ class Mapper:
         self._words = tables.metric_words(target.metric), tables.TargetTables(target).words()
         self._mask = mask_for(target.dither) if target.dither in MASKED else _NONE
         self._mixes = tables.mix_words(target.mixes) if target.mixes else None
-        self._table: Any = None
+        self._table: NearestTable | None = None
         self._pixels_seen = 0
 
-    def _table_for(self, pixels: int) -> Any:
+    def _table_for(self, pixels: int) -> NearestTable:
         was_small, self._pixels_seen = self._pixels_seen < _TABLE_PIXELS, self._pixels_seen + pixels
         if self._table is None or (was_small and self._pixels_seen >= _TABLE_PIXELS):
             is_narrow = self._target.index_type is np.uint8
-            kind = extension().NarrowTable if is_narrow else extension().WideTable
+            kind = _native.NarrowTable if is_narrow else _native.WideTable
             self._table = kind(*self._words, self._pixels_seen >= _TABLE_PIXELS)
         return self._table
 
@@ -158,10 +152,10 @@ class Mapper:
         table = self._table_for(tile.size)
         for rows, part in tile.split(_MIXED_PIXELS if target.mixes else tile.size):
             pixels, rest = part.pixels, (age[rows], indices[rows], self._threads)
-            if target.mixes:
+            if self._mixes is not None:
                 pixels = np.empty_like(pixels)
                 table.mix(part.pixels, part.first_row, self._mixes, mask, pixels, self._threads)
-            if target.dither in DIFFUSED:
+            if target.dither in DIFFUSED and carry is not None:
                 table.diffuse(pixels, carry, *rest)
             elif target.dither in MASKED:
                 table.ordered(pixels, part.first_row, mask, *rest)

@@ -1,0 +1,127 @@
+"""How the search by segments divides an image, and where its matches copy from.
+
+kernels/common/segments.h has the terms. All of it follows from the image's size and the effort.
+"""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumvq.color import index_bits
+from gpumvq.frozen import frozen
+
+TOKEN_PARTS = 512 + 31  # as in kernels/common/tokens.h
+
+_LANES = 16  # a sheet has a multiple of this
+_LONGEST_SEGMENT = 192  # a row's sites then stay in a core's cache
+_WINDOW = 1 << 15  # deflate's
+_MOST_ROWS_UP, _MOST_COLUMNS = 12, 12
+_ROW_COST = 1.5  # in columns: of two copies, the nearer is likelier to fit
+
+
+@frozen
+class Layout:
+    segments: int  # in a row
+    segment_length: int
+    strip_rows: int
+    strips_a_sheet: int
+    height: int
+    width: int
+    depth: int
+    literal_bits: int  # about what a byte costs as a literal
+    literals: int
+    copies: tuple[tuple[int, int], ...]  # so many rows up, and columns to the left
+
+    @staticmethod
+    def of(
+        shape: tuple[int, int], colors: int, literals: int, copies: int, lane_pixels: int
+    ) -> "Layout":
+        """`lane_pixels` is about what one segment's lane walks from a strip's top to its foot."""
+        height, width = shape
+        needed = _divided(width, _LONGEST_SEGMENT)
+        if needed < _LANES:
+            segments = 1 << (needed - 1).bit_length()
+        else:
+            segments = _divided(needed, _LANES) * _LANES
+        length = _divided(width, segments)
+        strips_a_sheet = max(1, _LANES // segments)
+        sheets = _divided(height * length, lane_pixels * strips_a_sheet)
+        strip_rows = _divided(height, sheets * strips_a_sheet)
+        depth = index_bits(colors)
+        return Layout(
+            segments=segments,
+            segment_length=length,
+            strip_rows=strip_rows,
+            strips_a_sheet=strips_a_sheet,
+            height=height,
+            width=width,
+            depth=depth,
+            literal_bits=min(7, (colors ** (8 // depth) - 1).bit_length()),
+            literals=min(literals, colors),
+            copies=_nearest_places(width, 8 // depth, min(length, _MOST_COLUMNS))[:copies],
+        )
+
+    @property
+    def sheet_rows(self) -> int:
+        return self.strip_rows * self.strips_a_sheet
+
+    @property
+    def sheets(self) -> int:
+        return _divided(self.height, self.sheet_rows)
+
+    @property
+    def per_byte(self) -> int:
+        return 8 // self.depth
+
+    @property
+    def pitch(self) -> int:
+        """A row's bytes, with that of its filter."""
+        return 1 + _divided(self.width, self.per_byte)
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        """How far the copies go: in rows, and to either side."""
+        rows = max((up for up, _ in self.copies), default=0)
+        return rows, max((abs(left) for _, left in self.copies), default=1) or 1
+
+    def places(self) -> list[tuple[int, int]]:
+        """For each candidate: the literals, the copies, and last the run."""
+        return [*[(0, 0)] * self.literals, *self.copies, (0, 1)]
+
+    def distances(self) -> NDArray[np.int32]:
+        """In bytes; 0 for a literal."""
+        each = [up * self.pitch + _divided(left, self.per_byte) for up, left in self.places()]
+        return np.array(each, np.int32)
+
+    def words(self) -> NDArray[np.int32]:
+        """What `segment_job` in kernels/common/segments.h reads."""
+        words = [self.segments, self.segment_length, self.strip_rows, self.strips_a_sheet]
+        words += [self.literals, len(self.copies), *self.reach]
+        for place, distance in zip(self.places(), self.distances().tolist(), strict=True):
+            words += [*place, *_distance_code(max(distance, 1))]
+        return np.array(words, np.int32)
+
+
+@functools.lru_cache(maxsize=16)
+def _nearest_places(width: int, per_byte: int, side: int) -> tuple[tuple[int, int], ...]:
+    """Of those that deflate reaches, at a whole number of bytes."""
+    pitch = 1 + _divided(width, per_byte)
+    places = [
+        (up, left)
+        for up in range(1, _MOST_ROWS_UP + 1)
+        for left in range(-side, side + 1)
+        if left % per_byte == 0 and 0 < up * pitch + left // per_byte <= _WINDOW
+    ]
+    return tuple(sorted(places, key=lambda place: (_ROW_COST * place[0]) ** 2 + place[1] ** 2))
+
+
+def _distance_code(distance: int) -> tuple[int, int]:
+    """With its extra bits, by RFC 1951."""
+    extra_bits = max(0, (distance - 1).bit_length() - 2)
+    return 2 * extra_bits + ((distance - 1) >> extra_bits), extra_bits
+
+
+def _divided(total: int, each: int) -> int:
+    """Rounded up."""
+    return -(-total // each)

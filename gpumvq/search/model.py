@@ -1,0 +1,87 @@
+"""The perceptual model for a picture: its λ, and the palette update that lessens its distortion."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumvq.backends.protocol import (
+    DISTORTION,
+    FREE_PIXELS,
+    FULL_STRENGTH,
+    PATCH_SIDE,
+    PerceptualModel,
+    Searcher,
+    Trial,
+)
+from gpumvq.color import NO_COLORS, Colors, among
+from gpumvq.options import LOSSY, Options
+from gpumvq.palette import DIFFUSION_STRENGTH, Palette
+from gpumvq.palette.histogram import shift_for
+
+Gradient = NDArray[np.int64]
+
+# λ is the squared error that a bit is worth. It grows with the distortion that the palette leaves,
+# but more slowly, since a nearly exact picture can afford more than its share. Fitted by score.
+_USUAL_DISTORTION, _USUAL_LAMBDA, _DISTORTION_POWER = 1000, 325, 0.72
+# A small picture is looked at more closely, and has less to save.
+_SMALL_PIXELS, _SIZE_POWER = 200_000, 0.35
+_LEAST_DISTORTION = 4  # a sixteenth of a level, squared
+# Past this at 256 colours a picture is coarse, and can spare no more. Fewer colours leave more.
+_MOST_DISTORTION, _COLORS_POWER = 3000, 1.3
+_LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is plainly coarse
+_MEASURING_SCALE = 5 * 256  # any at which shades keep all their bits
+_FULL_EMPHASIS = 256  # of an unmasked pixel, as in kernels/common/gradient.h
+
+
+def locked_colors(palette: Palette) -> Colors:
+    # A given palette's colours are all undithered, and would lock every pixel that has one.
+    return NO_COLORS if palette.is_given else palette.undithered
+
+
+def measuring_model(options: Options, palette: Palette) -> PerceptualModel:
+    """A model with no λ yet. Its error feedback is as strong as the dither that was asked for."""
+    target = replace(palette, is_exact=False).target(options)
+    strength = min(1, target.strength / FULL_STRENGTH / DIFFUSION_STRENGTH)
+    feedback = 0 if target.dither == "none" else round(256 * strength)
+    return PerceptualModel(feedback, _MEASURING_SCALE)
+
+
+def measure_gradient(searcher: Searcher, trial: Trial, least_patches: int) -> Gradient:
+    """On a sample of the picture."""
+    height, width = trial.indices.shape
+    patches = -(-height // PATCH_SIDE) * -(-width // PATCH_SIDE)
+    shift = shift_for(patches, least_patches)
+    measuring = replace(trial, model=replace(trial.model, scale=_MEASURING_SCALE))
+    return searcher.gradient(measuring, -(-patches >> shift), shift)
+
+
+def with_lambda(trial: Trial, gradient: Gradient, lossy: float, factor: float) -> PerceptualModel:
+    """The trial's model, with the λ that suits the distortion of its first result."""
+    most = _MOST_DISTORTION * (256 / len(trial.colors)) ** _COLORS_POWER
+    distortion = min(max(_mean_distortion(gradient), _LEAST_DISTORTION), most)
+    factor *= ((lossy + _LOSSY_OFFSET) / (LOSSY + _LOSSY_OFFSET)) ** _LOSSY_POWER
+    factor *= min(1, trial.indices.size / _SMALL_PIXELS) ** _SIZE_POWER
+    factor *= (distortion / _USUAL_DISTORTION) ** _DISTORTION_POWER
+    # A weight of w makes an error e cost (w e / 2048)² bits. Coarse steps hide the last digits of
+    # the logarithm, which may differ between machines.
+    weight = 2048 / math.sqrt(_USUAL_LAMBDA * factor)
+    return replace(trial.model, scale=4 * round(64 * math.log2(weight)))
+
+
+def updated_palette(trial: Trial, gradient: Gradient, pinned: Colors) -> Colors:
+    """Each entry that is not pinned takes a step down the gradient."""
+    from gpumvq.backends.native.search import native_model
+
+    colors = trial.colors.copy()
+    is_free = ~among(colors, pinned)
+    model = native_model(replace(trial.model, scale=_MEASURING_SCALE))
+    model.update_palette(gradient * is_free[:, None], colors)
+    return colors
+
+
+def _mean_distortion(gradient: Gradient) -> float:
+    """Of the pixels that are not locked, in squared 32nds of a level."""
+    pixels = max(1, gradient[:, FREE_PIXELS].sum())
+    return float(gradient[:, DISTORTION].sum() / pixels / _FULL_EMPHASIS)

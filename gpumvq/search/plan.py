@@ -1,0 +1,156 @@
+"""Every rule on what the search may change, and on how hard it works, for stills and for clips."""
+
+import enum
+from dataclasses import replace
+
+from gpumvq.backends.cells import Cells
+from gpumvq.color import among
+from gpumvq.errors import BackendError
+from gpumvq.frozen import frozen
+from gpumvq.machine import has_extension, why_no_extension
+from gpumvq.options import LOSSY, SearchOptions
+from gpumvq.palette import Palette
+
+
+class Parse(enum.Enum):
+    TOKENS = "by segments, whose best paths are written as they are"
+    SEGMENTS = "by segments, and packed anew"
+    ROWS = "by whole rows, with the far repeats that text and graphics have"
+    LZW = "by the phrases of GIF's dictionary"
+
+
+@frozen
+class Effort:
+    literals: int  # by segments: the entries that are tried for a pixel, and the places to copy
+    copies: int
+    rows: int  # by rows: how far up a match is looked for, and how far to each side
+    columns: int
+    rounds: int  # how often the pixels are chosen
+
+
+EFFORTS = {
+    2: Effort(literals=8, copies=16, rows=8, columns=2, rounds=1),
+    3: Effort(literals=8, copies=64, rows=8, columns=4, rounds=1),
+    4: Effort(literals=12, copies=114, rows=16, columns=12, rounds=1),
+    5: Effort(literals=12, copies=114, rows=32, columns=24, rounds=2),
+}
+USUAL_EFFORT = 3
+_LARGE_PIXELS = 4_000_000  # that are not of a flat colour; past this, the usual effort is 2
+_LEAST_FLAT_SHARE = 0.1  # of a graphic
+_SMALL_PIXELS = 1 << 16  # so few make strips too short to pay
+_MOST_BUSY_BY_ROWS = 2_000_000  # rows take five times as long as segments
+# Neighbouring pixels of a large photo are more alike, and it loses less by the same λ. This is the
+# most that leaves no streaks in a sky.
+_DETAILED_PIXELS, _DETAIL_POWER, _MOST_FOR_SIZE = 2_000_000, 1 / 3, 1.6
+_FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
+
+
+@frozen
+class Subject:
+    """What a plan takes account of, besides the options."""
+
+    format: str | None  # None for a folder of frames
+    colors: int
+    pixels: int = 0  # of a still
+    flat_share: float = 0
+    is_clip: bool = False
+    is_shared: bool = False  # its palette serves other images too
+    is_footage: bool = False  # its pixels are a codec's guess, so that exactness is worth nothing
+
+    @staticmethod
+    def still(format: str, pixels: int, palette: Palette, sample: Cells) -> "Subject":
+        colors, counts, _ = sample.common()
+        visible = sample.census.visible_pixels
+        flat = counts[among(colors, palette.undithered)].sum() + max(0, pixels - visible)
+        return Subject(
+            format=format,
+            colors=len(palette.colors),
+            pixels=pixels,
+            flat_share=float(flat / max(pixels, visible)),
+            is_shared=palette.lasts,
+        )
+
+
+@frozen
+class Plan:
+    effort: int
+    may_search: bool  # some `lossy` would have an effect on a picture that is not exact
+    lossy: float
+    lambda_factor: float
+    parse: Parse
+    keeps_exact: bool  # a picture whose palette holds all of its colours is left as it is
+    moves_palette: bool
+    reorders_palette: bool
+    dithers_first: bool  # the search dithers by itself, and starts best from the nearest entries
+
+    def searches(self, palette: Palette) -> bool:
+        """Whether the search chooses the pixels of a picture or a frame with this palette."""
+        is_kept = palette.is_exact and self.keeps_exact
+        return bool(self.lossy) and len(palette.colors) <= 256 and not is_kept
+
+    def at(self, lossy: float) -> "Plan":
+        return replace(self, lossy=lossy if self.may_search else 0)
+
+
+def check_available(options: SearchOptions) -> None:
+    if not has_extension() and (options.lossy or (options.effort or 1) > 1):
+        raise BackendError(
+            f"lossy and effort need the search, which is native code: {why_no_extension()}"
+        )
+
+
+def plan_for(options: SearchOptions, subject: Subject) -> Plan:
+    effort = _effort(options, subject)
+    is_usual = _is_usual(options)
+    may_search = effort > 1 and subject.colors <= 256 and subject.format not in ("bmp", None)
+    lossy = LOSSY * is_usual if options.lossy is None else options.lossy
+    return Plan(
+        effort=effort,
+        may_search=may_search,
+        lossy=lossy if may_search else 0,
+        lambda_factor=_lambda_factor(subject),
+        parse=_parse(subject, effort),
+        keeps_exact=not subject.is_footage,
+        moves_palette=not (subject.is_clip or subject.is_shared or options.posterize),
+        reorders_palette=not subject.is_shared,
+        dithers_first=not is_usual,
+    )
+
+
+def _is_usual(options: SearchOptions) -> bool:
+    """Whoever picks a palette, a dither, the plain tree or sRGB wants just those pixels."""
+    is_diffused = options.dither == "diffusion" and options.dither_strength != 0
+    is_picked = options.palette or options.method == "tree" or options.space == "srgb"
+    return is_diffused and not is_picked
+
+
+def _effort(options: SearchOptions, subject: Subject) -> int:
+    if not has_extension():
+        return 1
+    if options.effort:
+        return options.effort
+    return USUAL_EFFORT if _busy_pixels(subject) <= _LARGE_PIXELS else 2
+
+
+def _lambda_factor(subject: Subject) -> float:
+    if subject.is_clip:
+        return 1
+    if subject.format == "gif":
+        return _FOR_LZW
+    return min(max(1, _busy_pixels(subject) / _DETAILED_PIXELS) ** _DETAIL_POWER, _MOST_FOR_SIZE)
+
+
+def _parse(subject: Subject, effort: int) -> Parse:
+    if subject.format == "gif":
+        return Parse.LZW
+    is_graphic = subject.flat_share >= _LEAST_FLAT_SHARE or subject.pixels <= _SMALL_PIXELS
+    if subject.is_clip or (is_graphic and _busy_pixels(subject) <= _MOST_BUSY_BY_ROWS):
+        return Parse.ROWS
+    if effort == 2 and subject.format == "png":
+        return Parse.TOKENS
+    return Parse.SEGMENTS
+
+
+def _busy_pixels(subject: Subject) -> float:
+    """Only those that are not of a flat colour take time, and a screenshot has few."""
+    return subject.pixels * (1 - subject.flat_share)

@@ -1,0 +1,42 @@
+// Masking: grain within a block hides some error, and so does contrast with the blocks around it.
+#pragma once
+#include "common/distortion.h"
+
+namespace gpumvq {
+
+// Of a block's brightness. The image's last row and column fill up the blocks at its edges.
+struct Tone {
+    int mean, variance;
+};
+
+GPUMVQ_INLINE int masking_brightness(u32 color) {
+    return brightness(is_opaque(color) ? color : over_page(color, 128));
+}
+
+GPUMVQ_INLINE Tone tone_of(int sum, int squares) {
+    constexpr int PIXELS = MASKING_BLOCK * MASKING_BLOCK;
+    return {sum / PIXELS, (squares * PIXELS - sum * sum) / (PIXELS * PIXELS)};
+}
+
+// `tone_at` takes a step across and a step down, each from -1 to 1.
+template <class ToneAt> GPUMVQ_INLINE u8 block_masking(ToneAt tone_at) {
+    // Fitted by score. Masking sets in at under four levels, and is mild, so that text stays sharp.
+    constexpr int KNEE = 220;
+    constexpr int CONTRAST_POWER = 25;
+    constexpr int GRAIN_POWER = 12;
+    const Tone own = tone_at(0, 0);
+    int contrast = 0;
+    int grain = 0;
+    for (int down = -1; down <= 1; ++down)
+        for (int across = -1; across <= 1; ++across) {
+            const Tone other = tone_at(across, down);
+            contrast += (other.mean - own.mean) * (other.mean - own.mean);
+            grain += other.variance;
+        }
+    const int by_contrast = log2_of(KNEE + (contrast >> 3)) - log2_of(KNEE);
+    const int by_grain = log2_of(KNEE + lesser(grain >> 3, own.variance)) - log2_of(KNEE);
+    const int log = (by_contrast * CONTRAST_POWER + by_grain * GRAIN_POWER) >> 8;
+    return u8(lesser(exp2_of(log2_of(UNMASKED) + log), 255));
+}
+
+}  // namespace gpumvq

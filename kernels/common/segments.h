@@ -1,0 +1,74 @@
+// The search by segments: what it is given, and how it divides an image.
+//
+// An image is cut into strips of rows, and a strip's rows into segments. A strip copies nothing
+// from the strip above, and a match ends with its segment. So the segments of a row are
+// independent: they are a CPU's vector lanes and a GPU's teams of threads. Strips are stacked into
+// sheets of a multiple of 16 segments, which advance a row at a time and share their rates. The
+// grid follows from the image's size alone, so no thread count or vector width changes a byte.
+#pragma once
+#include "common/distortion.h"
+#include "common/tokens.h"
+
+namespace gpumvq {
+
+// The index of what lies outside the strip. Its shade is so far off that it is never copied.
+constexpr int OUTSIDE = 256;
+constexpr int OUTSIDE_SHADE = 14000;
+
+constexpr int NEIGHBOURS = 16;  // listed for each entry, itself first
+constexpr int MOST_CANDIDATES = 127;
+
+struct Grid {
+    int segments, segment_length, strip_rows, strips_a_sheet;
+
+    GPUMVQ_INLINE int lanes() const { return segments * strips_a_sheet; }
+    GPUMVQ_INLINE i64 sheet_rows() const { return i64(strip_rows) * strips_a_sheet; }
+};
+
+// Where a match copies from, and its distance as deflate codes it.
+struct Place {
+    int rows_up, columns_left, distance_code, extra_bits;
+};
+
+// They are numbered: the literals, which are the entries nearest to the pixel's first one; the
+// copies from the rows above; and last the run.
+struct Candidates {
+    int literals, copies;
+    int rows, side;  // how far the copies reach
+    const Place* places;
+
+    GPUMVQ_INLINE int run() const { return literals + copies; }
+};
+
+struct SegmentJob {
+    Source source;
+    Grid grid;
+    Candidates candidates;
+    const Shade* palette;  // up to OUTSIDE; different colours have different shades
+    const u8* neighbours;
+    u8* indices;  // the first result, which is replaced by the choice
+};
+
+// `layout` is as gpumvq.backends.segments.Layout packs it.
+GPUMVQ_INLINE SegmentJob segment_job(const Source& source, const int* layout, const Shade* palette,
+                                     const u8* neighbours, u8* indices) {
+    const Grid grid = {layout[0], layout[1], layout[2], layout[3]};
+    const Place* const places = reinterpret_cast<const Place*>(layout + 8);
+    const Candidates candidates = {layout[4], layout[5], layout[6], layout[7], places};
+    return {source, grid, candidates, palette, neighbours, indices};
+}
+
+// The segment that one lane has at one row of its sheet. Past the image it is empty.
+struct Segment {
+    i64 y;
+    int left, length;
+
+    GPUMVQ_INLINE Segment(const SegmentJob& job, i64 sheet, int lane, int row) {
+        const Grid& grid = job.grid;
+        y = sheet * grid.sheet_rows() + i64(lane / grid.segments) * grid.strip_rows + row;
+        left = lane % grid.segments * grid.segment_length;
+        length = y < job.source.height ? clamp(job.source.width - left, 0, grid.segment_length) : 0;
+    }
+};
+
+}  // namespace gpumvq

@@ -1,0 +1,262 @@
+// The search by segments on one sheet, a row at a time: load the source, run the forward pass,
+// trace the best path back, and follow it into indices. The path itself is kept as each pixel's
+// candidate, from which common/matches.h writes deflate's tokens.
+//
+// A crew runs it: one thread of a CPU, with a group of segments in the lanes of T; or a block of a
+// GPU, in teams that each take one segment.
+#pragma once
+#include "common/trellis.h"
+
+namespace gpumvq {
+
+template <class T, int PLANES, class Crew> struct Sheet {
+    static constexpr int LANES = Crew::LANES;
+    static constexpr int NO_SYMBOL = -1;
+    using Pixel = Site<T, PLANES>;
+    using Past = Shown<T, PLANES>;
+
+    const Crew& crew;
+    const SegmentJob& job;
+    const i64 number;
+    Rates& rates;
+    Shorts* const literals;  // 256 for each literal
+    Pixel* const all_sites;  // a segment's length for each group
+    Past* const all_past;    // for each group a ring of rows, with margins
+    u8* const choices;       // from the sheet's first row
+
+    GPUMVQ_INLINE void search() const {
+        begin();
+        for (int row = 0; row < job.grid.strip_rows; ++row) {
+            update_rates();
+            for (int group = crew.team(); group < groups(); group += crew.teams()) {
+                load(group, row);
+                set_targets(group);
+                crew.barrier();
+                const auto source_of = [&](Place place) { return copied(group, row, place); };
+                forward_pass(crew, job, rates, literals, source_of, sites(group), past(group, row));
+                if (crew.rank() != 0) continue;
+                trace_back(group, row);
+                follow_path(group, row);
+                feed_back(group, row);
+                emit(group, row);
+            }
+            crew.barrier();
+            fill_margins(row);
+        }
+    }
+
+    GPUMVQ_INLINE int groups() const { return job.grid.lanes() / LANES; }
+    GPUMVQ_INLINE int length() const { return job.grid.segment_length; }
+    GPUMVQ_INLINE int ring_rows() const { return job.candidates.rows + 1; }
+    GPUMVQ_INLINE int ring_pitch() const { return length() + 2 * job.candidates.side; }
+    GPUMVQ_INLINE Pixel* sites(int group) const { return all_sites + group * length(); }
+
+    GPUMVQ_INLINE Past* past(int group, int row) const {
+        const int slot = group * ring_rows() + (row + ring_rows()) % ring_rows();
+        return all_past + slot * ring_pitch() + job.candidates.side;
+    }
+
+    GPUMVQ_INLINE const Past* copied(int group, int row, Place place) const {
+        return past(group, row - place.rows_up) - place.columns_left;
+    }
+
+    GPUMVQ_INLINE Segment segment(int group, int lane, int row) const {
+        return Segment(job, number, group * LANES + lane, row);
+    }
+
+    GPUMVQ_INLINE T lengths(int group, int row) const {
+        T each = {};
+        for (int lane = 0; lane < LANES; ++lane)
+            lane_of(each, lane) = i16(segment(group, lane, row).length);
+        return each;
+    }
+
+    GPUMVQ_INLINE void begin() const {
+        Past outside = {};
+        outside.index = T{} + OUTSIDE;
+        for (int c = 0; c < 3; ++c) outside.shade[c] = T{} + OUTSIDE_SHADE;
+        crew.for_all(groups() * ring_rows() * ring_pitch(),
+                     [&](int at) { all_past[at] = outside; });
+        crew.for_all(groups() * length(), [&](int at) { all_sites[at] = Pixel{}; });
+        crew.for_all(Rates::SYMBOLS, [&](int symbol) { rates.counts[symbol] = 0; });
+        crew.barrier();
+    }
+
+    GPUMVQ_INLINE void update_rates() const {
+        const int all = rates.total();
+        crew.barrier();
+        crew.for_all(Rates::SYMBOLS, [&](int symbol) { rates.update(symbol, all); });
+        crew.barrier();
+        crew.for_all(256 * job.candidates.literals, [&](int at) {
+            literals[at] =
+                literal_row(job, rates, job.neighbours[at % 256 * NEIGHBOURS + at / 256]);
+        });
+    }
+
+    GPUMVQ_INLINE void load(int group, int row) const {
+        const Source source = job.source;
+        Pixel* const own = sites(group);
+        for (int lane = 0; lane < LANES; ++lane) {
+            const Segment span = segment(group, lane, row);
+            // What lies past the image is never traced. Locked, it stays within range.
+            for (int x = crew.rank(); span.length < length() && x < length(); x += Crew::TEAM)
+                lane_of(own[x].masking, lane) = 0;
+            if (!span.length) continue;
+            const i64 start = span.y * source.width + span.left;
+            const u8* const first = job.indices + start;
+            const u8* const masking = source.masking_row(span.y);
+            crew.prefetch(source.pixels + (start + source.width) * source.channels,
+                          span.length * source.channels);
+            crew.prefetch(first + source.width, span.length);
+            for (int x = crew.rank(); x < span.length; x += Crew::TEAM) {
+                const u32 color = source.color(start + x);
+                int axes[4];
+                source.model.respond(color, axes);
+                const i16 masked = masking[u32(span.left + x) / MASKING_BLOCK];
+                for (int c = 0; c < PLANES; ++c) lane_of(own[x].target[c], lane) = i16(axes[c]);
+                lane_of(own[x].first, lane) = first[x];
+                lane_of(own[x].masking, lane) = source.locked.has(color) ? i16(0) : masked;
+            }
+        }
+    }
+
+    GPUMVQ_INLINE void set_targets(int group) const {
+        const PerceptualModel model = job.source.model;
+        const ErrorFeedback feedback(model.feedback);
+        const T unmasked_limit = T{} + i16(8 * MOST_ERROR / model.full_weight());
+        Pixel* const own = sites(group);
+        for (int x = crew.rank(); x < length(); x += Crew::TEAM) {
+            Pixel& site = own[x];
+            const Pixel& before = own[greater(x - 1, 0)];
+            const Pixel& after = own[lesser(x + 1, length() - 1)];
+            T entry[4];
+            gather(job.palette, site.first, entry);
+            to_opponent(site.target, model.shift());
+            const auto is_locked = site.masking == 0;
+            site.keeps_alpha = is_locked | (site.target[PLANES - 1] == entry[3]) ? T{} + 1 : T{};
+            T miss = {};
+            for (int c = 0; c < PLANES; ++c) {
+                const T inherited = high_product(site.error[c], T{} + i16(feedback.up[c] << 8)) +
+                                    high_product(before.error[c] + after.error[c],
+                                                 T{} + i16(feedback.diagonal[c] << 8));
+                const auto is_fixed = c < 3 ? is_locked : site.keeps_alpha != 0;
+                site.target[c] = is_fixed ? entry[c] : site.target[c] + inherited + 1;
+                miss = greater(miss, magnitude(site.target[c] - entry[c]));
+            }
+            // Where even the first entry is far off, errors would be cut and all look alike.
+            const T limit = greater(high_product(unmasked_limit, site.masking << 7), miss * 2);
+            site.limit = lesser(greater(limit, T{} + 1), T{} + MOST_ERROR / 3);
+            site.weight = quotient(T{} + MOST_ERROR, site.limit);
+        }
+    }
+
+    // Leaves each pixel its candidate, and a match's symbol at its first pixel.
+    GPUMVQ_INLINE void trace_back(int group, int row) const {
+        const T last = lengths(group, row) - 1;
+        Pixel* const own = sites(group);
+        T tag = {};
+        T end = {};
+        for (int place = length() - 1; place >= 0; --place) {
+            const T x = T{} + i16(place);
+            const auto ends_here = ((tag & 255) > x) | (x >= last);
+            tag = ends_here ? own[place].choice : tag;
+            end = ends_here ? x : end;
+            const T start = tag & 255;
+            own[place].choice = tag >> TAG_SHIFT;
+            const T within = x == start ? own[place].choice + Rates::LITERALS : T{} + NO_SYMBOL;
+            own[place].symbol = end - start + 1 >= SHORTEST_MATCH ? within : T{};
+        }
+    }
+
+    // Every pixel's index. A literal's is in place already.
+    GPUMVQ_INLINE void follow_path(int group, int row) const {
+        const Candidates& candidates = job.candidates;
+        Past* const shown = past(group, row);
+        Pixel* const own = sites(group);
+        int offsets[Crew::MOST_CANDIDATES];
+        for (int candidate = 0; candidate <= candidates.run(); ++candidate)
+            offsets[candidate] = int(copied(group, row, candidates.places[candidate]) - shown);
+        for (int x = 0; x < length(); ++x)
+            for (int lane = 0; lane < LANES; ++lane) {
+                Past& from = shown[x + offsets[lane_of(own[x].choice, lane)]];
+                lane_of(shown[x].index, lane) = lane_of(from.index, lane);
+            }
+    }
+
+    // The row's shades, its errors, and its literals' symbols.
+    GPUMVQ_INLINE void feed_back(int group, int row) const {
+        const Channels left = ErrorFeedback(job.source.model.feedback).left;
+        const T ends = lengths(group, row);
+        Past* const shown = past(group, row);
+        Pixel* const own = sites(group);
+        T error[PLANES] = {};
+        for (int x = 0; x < length(); ++x) {
+            Pixel& site = own[x];
+            const auto is_inside = ends > i16(x);
+            const T index = is_inside ? shown[x].index : T{} + OUTSIDE;
+            T shade[4];
+            gather(job.palette, index, shade);
+            shown[x].index = index;
+            site.symbol = site.symbol == 0 ? index : site.symbol;
+            for (int c = 0; c < PLANES; ++c) {
+                const auto is_free = c < 3 ? site.masking != 0 : site.keeps_alpha == 0;
+                const T wanted = site.target[c] + high_product(error[c], T{} + i16(left[c] << 8));
+                const T miss = lesser(wanted - shade[c], T{} + MOST_FED_BACK);
+                error[c] = is_free ? greater(miss, T{} - MOST_FED_BACK) : T{};
+                site.error[c] = error[c];
+                shown[x].shade[c] = shade[c];
+            }
+        }
+    }
+
+    GPUMVQ_INLINE void emit(int group, int row) const {
+        const Grid grid = job.grid;
+        const Place* const places = job.candidates.places;
+        Past* const shown = past(group, row);
+        Pixel* const own = sites(group);
+        for (int lane = 0; lane < LANES; ++lane) {
+            const Segment span = segment(group, lane, row);
+            if (!span.length) continue;
+            const i64 start = span.y * job.source.width + span.left;
+            u8* const indices = job.indices + start;
+            u8* const chosen = choices + (start - number * grid.sheet_rows() * job.source.width);
+            // The symbols move to the front, so that counting them takes no branch.
+            int count = 0;
+            for (int x = 0; x < span.length; ++x) {
+                const i16 symbol = i16(lane_of(own[x].symbol, lane));
+                indices[x] = u8(lane_of(shown[x].index, lane));
+                chosen[x] = u8(lane_of(own[x].choice, lane));
+                lane_of(own[count].symbol, lane) = symbol;
+                count += symbol != NO_SYMBOL;
+            }
+            for (int at = 0; at < count; ++at) {
+                const int symbol = lane_of(own[at].symbol, lane);
+                const int candidate = greater(0, symbol - Rates::LITERALS);
+                const int code = places[candidate].distance_code;
+                crew.add(rates.counts[symbol - candidate + code], Rates::UNIT);
+            }
+        }
+    }
+
+    // A segment's margins are the ends of the segments beside it.
+    GPUMVQ_INLINE void fill_margins(int row) const {
+        const int side = job.candidates.side;
+        crew.for_all(job.grid.lanes(), [&](int lane) {
+            if (lane % job.grid.segments == 0) return;
+            Past* const before = past((lane - 1) / LANES, row) + length();
+            Past* const after = past(lane / LANES, row);
+            for (int x = 0; x < side; ++x) {
+                copy_lane(before[-1 - x], (lane - 1) % LANES, after[-1 - x], lane % LANES);
+                copy_lane(after[x], lane % LANES, before[x], (lane - 1) % LANES);
+            }
+        });
+    }
+
+    static GPUMVQ_INLINE void copy_lane(Past& from, int from_lane, Past& to, int to_lane) {
+        lane_of(to.index, to_lane) = lane_of(from.index, from_lane);
+        for (int c = 0; c < PLANES; ++c)
+            lane_of(to.shade[c], to_lane) = lane_of(from.shade[c], from_lane);
+    }
+};
+
+}  // namespace gpumvq

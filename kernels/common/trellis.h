@@ -1,0 +1,184 @@
+// The forward pass over a segment: Viterbi's algorithm on distortion plus rate.
+//
+// At each pixel a path takes a literal, or is in a match: a copy from one place in the rows above,
+// or a run. Each match is a state, which holds the cheapest path that is in it. A state goes on, or
+// opens anew from the best path at the pixel before if that is cheaper.
+//
+// T is int, or a vector with a segment in each lane, so nothing here branches on a pixel. PLANES is
+// 3 for an opaque palette, and else 4.
+#pragma once
+#include "common/rates.h"
+#include "common/segments.h"
+
+namespace gpumvq {
+
+// A path's last token so far is tagged with its candidate, above the pixel at which it starts.
+constexpr int TAG_SHIFT = 8;
+
+// What the search keeps for a pixel of the present row.
+template <class T, int PLANES> struct Site {
+    T target[PLANES];  // the source's shade, with the error fed back from above
+    T first;
+    T masking;  // 0 if the pixel is locked
+    T limit, weight;
+    T keeps_alpha;
+    T choice;         // the best path's tag; after the trace back, the chosen candidate
+    T symbol;         // what the rates count for it: a literal, a match that begins, or nothing
+    T error[PLANES];  // for the row below
+};
+
+// A pixel of a finished row, as matches copy it.
+template <class T, int PLANES> struct Shown {
+    T shade[PLANES];
+    T index;
+};
+
+// The end of a path.
+template <class T, int PLANES> struct Path {
+    T cost, tag, index;
+    T error[PLANES];
+
+    // Ties go to the earlier candidate.
+    GPUMVQ_INLINE void take_if_cheaper(const Path& other) {
+        const auto is_cheaper = cost > other.cost;
+        cost = lesser(cost, other.cost);
+        tag = is_cheaper ? other.tag : tag;
+        index = is_cheaper ? other.index : index;
+        for (int c = 0; c < PLANES; ++c) error[c] = is_cheaper ? other.error[c] : error[c];
+    }
+};
+
+// What all candidates share at a pixel.
+//
+// An error at its limit bars a candidate: it costs more than the first literal and a new match
+// together. That is how a locked pixel keeps its entry, and a pixel its alpha.
+template <class T, int PLANES> struct Step {
+    using End = Path<T, PLANES>;
+
+    T target[PLANES], feedback[PLANES], limit[PLANES], weight[PLANES];
+    T best_error[PLANES];
+    T rebate;  // taken off each state, so that costs stay relative to the best
+    T x;
+
+    GPUMVQ_INLINE Step(const Site<T, PLANES>& site, const End& best, Channels left, int place)
+        : rebate(best.cost - GOING_ON), x(T{} + i16(place)) {
+        for (int c = 0; c < PLANES; ++c) {
+            const auto is_fixed = c < 3 ? site.masking == 0 : site.keeps_alpha != 0;
+            target[c] = site.target[c];
+            feedback[c] = is_fixed ? T{} : T{} + i16(left[c] << 8);
+            limit[c] = c < 3 ? site.limit : is_fixed ? T{} + 1 : site.limit;
+            weight[c] = c < 3 ? site.weight : is_fixed ? T{} + MOST_ERROR : site.weight;
+            best_error[c] = best.error[c];
+        }
+    }
+
+    // Sets `error` from the path's error at the pixel before, and returns the distortion.
+    GPUMVQ_INLINE T distortion(const T* shade, T* error) const {
+        T sum = {};
+        for (int c = 0; c < PLANES; ++c) {
+            error[c] = target[c] + high_product(error[c], feedback[c]) - shade[c];
+            const T weighted = lesser(magnitude(error[c]), limit[c]) * weight[c];
+            sum += high_product(weighted, weighted);
+        }
+        return sum;
+    }
+
+    GPUMVQ_INLINE End literal(int candidate, const T* shade, T index, T rate) const {
+        End path;
+        for (int c = 0; c < PLANES; ++c) path.error[c] = best_error[c];
+        // The first is never barred, even where the palette is far off.
+        const i16 most = candidate ? 32000 - 15 * BIT : 48 * BIT;
+        path.cost = rate + lesser(distortion(shade, path.error), T{} + most);
+        path.tag = x + i16(candidate << TAG_SHIFT);
+        path.index = index;
+        return path;
+    }
+
+    GPUMVQ_INLINE auto opens(const End& state, T opening) const {
+        return state.cost - rebate > opening;
+    }
+
+    // `first_tag` is the candidate's at the segment's start.
+    GPUMVQ_INLINE void advance(End& state, T opening, T first_tag, const T* shade) const {
+        const auto is_new = opens(state, opening);
+        for (int c = 0; c < PLANES; ++c) state.error[c] = is_new ? best_error[c] : state.error[c];
+        state.tag = is_new ? x + first_tag : state.tag;
+        state.cost = lesser(state.cost - rebate, opening) + distortion(shade, state.error);
+    }
+};
+
+// A literal's shade, and then its rate in eighths of a bit above its index.
+GPUMVQ_INLINE Shorts literal_row(const SegmentJob& job, const Rates& rates, int index) {
+    Channels row = widened(job.palette[index]);
+    row[3] = rates.rates[index] * 8 / BIT << 8 | index;
+    return narrowed(row);
+}
+
+// Leaves in each site the tag of the best path that ends there, and in `row` that path's index.
+// `literals` has 256 rows for each literal. `source_of` gives the pixels that a copy would take.
+// The crew's team shares out the candidates.
+template <class T, int PLANES, class Crew, class SourceOf>
+GPUMVQ_INLINE void forward_pass(const Crew& crew, const SegmentJob& job, const Rates& rates,
+                                const Shorts* literals, SourceOf source_of, Site<T, PLANES>* sites,
+                                Shown<T, PLANES>* row) {
+    using End = Path<T, PLANES>;
+    struct Copy {
+        End state;
+        T opening, first_tag;
+    };
+    const Candidates& candidates = job.candidates;
+    const auto closed_match = [&](int candidate) {
+        const Place place = candidates.places[candidate];
+        Copy match = {};
+        match.state.cost = T{} + 16000;
+        match.opening = T{} + i16(rates.match(place.distance_code, place.extra_bits));
+        match.first_tag = T{} + i16(candidate << TAG_SHIFT);
+        return match;
+    };
+    Copy copies[Crew::MOST_COPIES];
+    const Shown<T, PLANES>* sources[Crew::MOST_COPIES];
+    crew.for_own(candidates.copies, [&](int slot, int copy) {
+        copies[slot] = closed_match(candidates.literals + copy);
+        sources[slot] = source_of(candidates.places[candidates.literals + copy]);
+    });
+    Copy run = closed_match(candidates.run());
+    run.state.index = T{} + OUTSIDE;
+    End best = {};
+    best.index = T{} + OUTSIDE;
+
+    const Channels left = ErrorFeedback(job.source.model.feedback).left;
+    for (int x = 0; x < job.grid.segment_length; ++x) {
+        const Step<T, PLANES> step(sites[x], best, left, x);
+        T run_shade[4];
+        run.state.index = step.opens(run.state, run.opening) ? best.index : run.state.index;
+        gather(job.palette, run.state.index, run_shade);
+
+        best.cost = T{} + 32767;
+        for (int literal = crew.rank(); literal < candidates.literals; literal += Crew::TEAM) {
+            T fields[4];
+            gather(literals + 256 * literal, sites[x].first, fields);
+            const T index = fields[3] & 255;
+            const T rate = (fields[3] >> 8) * (BIT / 8);
+            if (PLANES == 4) gather(job.palette, index, fields);
+            best.take_if_cheaper(step.literal(literal, fields, index, rate));
+        }
+        crew.for_own(candidates.copies, [&](int slot, int) {
+            Copy& copy = copies[slot];
+            End state = copy.state;
+            step.advance(state, copy.opening, copy.first_tag, sources[slot][x].shade);
+            copy.state.cost = state.cost;
+            copy.state.tag = state.tag;
+            for (int c = 0; c < PLANES; ++c) copy.state.error[c] = state.error[c];
+            state.index = sources[slot][x].index;
+            best.take_if_cheaper(state);
+        });
+        step.advance(run.state, run.opening, run.first_tag, run_shade);
+        best.take_if_cheaper(run.state);
+        crew.agree(best, candidates);
+        if (crew.rank() != 0) continue;
+        sites[x].choice = best.tag;
+        row[x].index = best.index;
+    }
+}
+
+}  // namespace gpumvq

@@ -1,0 +1,33 @@
+// The search by segments in AVX2.
+#ifdef __x86_64__
+
+// No code for this target may be left for the linker to share with the other files. So the standard
+// headers come first, and all of the project's own is inlined.
+#include <immintrin.h>
+
+#include <vector>
+
+#define GPUMVQ_INLINE inline __attribute__((always_inline))
+#define GPUMVQ_AVX2_LANES
+
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx2,bmi2"))), apply_to = function)
+#else
+#pragma GCC target("avx2,bmi2")
+#endif
+
+#include "search/sheet_on_cpu.h"
+
+namespace gpumvq {
+
+void search_sheet_avx2(const SegmentJob& job, i64 number, bool has_alpha, u8* choices) {
+    search_sheet(job, number, has_alpha, choices);
+}
+
+}  // namespace gpumvq
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
+
+#endif

@@ -1,0 +1,71 @@
+// One CPU thread as the crew of common/sheet.h. Each vector width includes this once.
+#pragma once
+#include <vector>
+
+// Before the search, whose templates must see these overloads.
+#include "cpu/lanes.h"
+//
+#include "common/sheet.h"
+
+namespace gpumvq {
+namespace {
+
+struct LoneThread {
+    static constexpr int LANES = VECTOR_LANES;
+    static constexpr int TEAM = 1;
+    static constexpr int MOST_CANDIDATES = gpumvq::MOST_CANDIDATES;
+    static constexpr int MOST_COPIES = MOST_CANDIDATES;
+
+    int rank() const { return 0; }
+    int team() const { return 0; }
+    int teams() const { return 1; }
+    void barrier() const {}
+    void add(u32& total, u32 amount) const { total += amount; }
+    template <class End> void agree(End&, const Candidates&) const {}
+
+    void prefetch(const u8* bytes, int size) const {
+        for (int at = 0; at < size; at += 64) __builtin_prefetch(bytes + at, 0, 2);
+    }
+
+    template <class Body> GPUMVQ_INLINE void for_all(int count, Body body) const {
+        for (int item = 0; item < count; ++item) body(item);
+    }
+
+    template <class Body> GPUMVQ_INLINE void for_own(int count, Body body) const {
+        for (int item = 0; item < count; ++item) body(item, item);
+    }
+};
+
+// Memory for vectors, which the standard containers would align only as their own target asks.
+template <class T> class Aligned {
+public:
+    explicit Aligned(size_t count) : bytes(count * sizeof(T) + 64) {}
+    T* get() { return reinterpret_cast<T*>(bytes.data() + (-size_t(bytes.data()) & 63)); }
+
+private:
+    std::vector<char> bytes;
+};
+
+template <int PLANES> __attribute__((flatten, noinline)) void search_planes(const SegmentJob& job,
+                                                                            i64 number,
+                                                                            u8* choices) {
+    const int groups = job.grid.lanes() / VECTOR_LANES;
+    const int length = job.grid.segment_length;
+    const int ring = (job.candidates.rows + 1) * (length + 2 * job.candidates.side);
+    Aligned<Site<Lanes, PLANES>> sites(size_t(groups) * length);
+    Aligned<Shown<Lanes, PLANES>> past(size_t(groups) * ring);
+    Aligned<Shorts> literals(256 * job.candidates.literals);
+    Rates rates;
+    const LoneThread crew;
+    const Sheet<Lanes, PLANES, LoneThread> sheet = {
+        crew, job, number, rates, literals.get(), sites.get(), past.get(), choices};
+    sheet.search();
+}
+
+void search_sheet(const SegmentJob& job, i64 number, bool has_alpha, u8* choices) {
+    if (has_alpha) return search_planes<4>(job, number, choices);
+    search_planes<3>(job, number, choices);
+}
+
+}  // namespace
+}  // namespace gpumvq
