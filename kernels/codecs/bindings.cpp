@@ -23,8 +23,12 @@ void gpumvq::bind_codecs(nb::module_& m) {
     m.def("deflate", [](const Array<const u8>& data, int history, int row_bytes, int depth,
                         int passes, bool is_last) {
         return bytes_from([&] {
-            return deflate::compress(data.data(), history, int(data.size()), row_bytes, depth,
-                                     passes, is_last);
+            std::vector<u8> packed;
+            vectorized<AVX2>([&] {
+                packed = deflate::compress(data.data(), history, int(data.size()), row_bytes, depth,
+                                           passes, is_last);
+            });
+            return packed;
         });
     });
 }

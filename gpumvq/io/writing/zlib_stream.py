@@ -21,7 +21,7 @@ HASTY, PLAIN = 0, 1  # efforts that need no extension
 # For those: libdeflate's level for a picture of up to so many bytes, and zlib's beyond.
 _LEVEL_UP_TO_BYTES = {HASTY: [(1 << 22, 5)], PLAIN: [(1 << 20, 10), (1 << 22, 6)]}
 _PIECE_LEVEL = 4
-_DEPTH_AND_PASSES = {2: (8, 1), 3: (8, 2), 4: (24, 3), 5: (96, 5)}  # by effort
+_DEPTH_AND_PASSES = {2: (2, 1), 3: (4, 1), 4: (16, 3), 5: (64, 5)}  # by effort
 
 
 def compressed(rows: Rows, height: int, effort: int, threads: int, watch: Watch) -> list[bytes]:
