@@ -257,16 +257,14 @@ class Region:
         shares: NDArray[numpy.uint8],
     ) -> None: ...
 
-class SegmentSearch:
-    def __init__(
-        self,
-        source: Source,
-        palette: ShadedPalette,
-        layout: NDArray[numpy.int32],
-        indices: NDArray[numpy.uint8],
-    ) -> None: ...
-    def search(self, sheet: int, choices: NDArray[numpy.uint8]) -> None: ...
-
+def search_sheet(
+    source: Source,
+    palette: ShadedPalette,
+    layout: NDArray[numpy.int32],
+    indices: NDArray[numpy.uint8],
+    sheet: int,
+    choices: NDArray[numpy.uint8],
+) -> None: ...
 def pack_sheet(
     rows: NDArray[numpy.uint8],
     literal_bits: int,
@@ -285,29 +283,17 @@ class TokenBlock:
     def codes(self) -> bytes: ...
     def put_ends(self, block: NDArray[numpy.uint8]) -> None: ...
 
-class OpaqueRowParse:
-    def __init__(
-        self,
-        region: Region,
-        palette: ShadedPalette,
-        indices: NDArray[numpy.uint8],
-        depth: int,
-        rows: int,
-        columns: int,
-    ) -> None: ...
+class RowParser:
     def parse_rows(self, count: int) -> None: ...
 
-class RowParse:
-    def __init__(
-        self,
-        region: Region,
-        palette: ShadedPalette,
-        indices: NDArray[numpy.uint8],
-        depth: int,
-        rows: int,
-        columns: int,
-    ) -> None: ...
-    def parse_rows(self, count: int) -> None: ...
+def row_parser(
+    region: Region,
+    palette: ShadedPalette,
+    indices: NDArray[numpy.uint8],
+    depth: int,
+    rows: int,
+    columns: int,
+) -> RowParser: ...
 
 class LzwParse:
     def __init__(self, colors: NDArray[numpy.uint32], clear: int, bits: int) -> None: ...

@@ -30,7 +30,7 @@ find_package(Threads REQUIRED)
 
 nanobind_add_module(_native NOMINSIZE NOSTRIP
   cpu/pixel_bindings.cpp search/bindings.cpp cpu/palette_bindings.cpp codecs/bindings.cpp
-  search/sheet_avx2.cpp search/sheet_baseline.cpp module.cpp)
+  search/avx2.cpp search/baseline.cpp module.cpp)
 target_include_directories(_native PRIVATE .)
 target_compile_features(_native PRIVATE cxx_std_17)
 target_compile_definitions(_native PRIVATE GPUMVQ_VECTOR_CHANNELS)

@@ -32,7 +32,7 @@ _LEAST_DISTORTION = 4  # a sixteenth of a level, squared
 _MOST_DISTORTION, _COLORS_POWER = 3000, 1.3
 _LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is plainly coarse
 _MEASURING_SCALE = 5 * 256  # any at which shades keep all their bits
-_FULL_EMPHASIS = 256  # of an unmasked pixel, as in kernels/common/gradient.h
+_FULL_EMPHASIS = 64  # of an unmasked pixel, as in kernels/common/gradient.h
 
 
 def locked_colors(palette: Palette) -> Colors:

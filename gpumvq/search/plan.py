@@ -30,9 +30,9 @@ class Effort:
 
 EFFORTS = {
     2: Effort(literals=8, copies=16, rows=8, columns=2, rounds=1),
-    3: Effort(literals=8, copies=64, rows=8, columns=4, rounds=1),
-    4: Effort(literals=12, copies=114, rows=16, columns=12, rounds=1),
-    5: Effort(literals=12, copies=114, rows=32, columns=24, rounds=2),
+    3: Effort(literals=12, copies=80, rows=8, columns=4, rounds=1),
+    4: Effort(literals=14, copies=112, rows=16, columns=12, rounds=1),
+    5: Effort(literals=14, copies=112, rows=32, columns=24, rounds=2),
 }
 USUAL_EFFORT = 3
 _LARGE_PIXELS = 4_000_000  # that are not of a flat colour; past this, the usual effort is 2
@@ -41,7 +41,9 @@ _SMALL_PIXELS = 1 << 16  # so few make strips too short to pay
 _MOST_BUSY_BY_ROWS = 2_000_000  # rows take five times as long as segments
 # Neighbouring pixels of a large photo are more alike, and it loses less by the same λ. This is the
 # most that leaves no streaks in a sky.
-_DETAILED_PIXELS, _DETAIL_POWER, _MOST_FOR_SIZE = 2_000_000, 1 / 3, 1.6
+_SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
+# λ follows the first result's distortion, which is higher with no dither.
+_FROM_NEAREST = 0.72
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
 
 
@@ -81,7 +83,7 @@ class Plan:
     keeps_exact: bool  # a picture whose palette holds all of its colours is left as it is
     moves_palette: bool
     reorders_palette: bool
-    dithers_first: bool  # the search dithers by itself, and starts best from the nearest entries
+    dithers_first: bool  # else the search starts from the nearest entries, which is quicker
 
     def searches(self, palette: Palette) -> bool:
         """Whether the search chooses the pixels of a picture or a frame with this palette."""
@@ -104,16 +106,17 @@ def plan_for(options: SearchOptions, subject: Subject) -> Plan:
     is_usual = _is_usual(options)
     may_search = effort > 1 and subject.colors <= 256 and subject.format not in ("bmp", None)
     lossy = LOSSY * is_usual if options.lossy is None else options.lossy
+    parse = _parse(subject, effort)
     return Plan(
         effort=effort,
         may_search=may_search,
         lossy=lossy if may_search else 0,
-        lambda_factor=_lambda_factor(subject),
-        parse=_parse(subject, effort),
+        lambda_factor=_lambda_factor(subject, parse),
+        parse=parse,
         keeps_exact=not subject.is_footage,
         moves_palette=not (subject.is_clip or subject.is_shared or options.posterize),
         reorders_palette=not subject.is_shared,
-        dithers_first=not is_usual,
+        dithers_first=not is_usual or not (parse is Parse.TOKENS or subject.is_clip),
     )
 
 
@@ -132,12 +135,13 @@ def _effort(options: SearchOptions, subject: Subject) -> int:
     return USUAL_EFFORT if _busy_pixels(subject) <= _LARGE_PIXELS else 2
 
 
-def _lambda_factor(subject: Subject) -> float:
+def _lambda_factor(subject: Subject, parse: Parse) -> float:
     if subject.is_clip:
         return 1
-    if subject.format == "gif":
+    if parse is Parse.LZW:
         return _FOR_LZW
-    return min(max(1, _busy_pixels(subject) / _DETAILED_PIXELS) ** _DETAIL_POWER, _MOST_FOR_SIZE)
+    size = min(max(_busy_pixels(subject), _SMALL_PHOTO), _LARGE_PHOTO) / _SMALL_PHOTO
+    return size**_SIZE_POWER * (_FROM_NEAREST if parse is Parse.TOKENS else 1)
 
 
 def _parse(subject: Subject, effort: int) -> Parse:

@@ -13,7 +13,7 @@ from gpumvq.progress import Watch, part_of
 from gpumvq.search import model
 from gpumvq.search.plan import EFFORTS, Parse, Plan
 
-_PATCHES = 512  # five hundred pixels an entry, which tell its gradient well enough
+_PATCHES = 1024  # a thousand pixels an entry; half as many cost 4% of the bytes
 # Short strips give a GPU enough teams, each with a short walk. Long ones copy more.
 _LANE_PIXELS = {Parse.TOKENS: 12_000, Parse.SEGMENTS: 64_000}
 

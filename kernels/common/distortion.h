@@ -34,8 +34,8 @@ struct ErrorFeedback {
 
     // `strength` is of 256.
     GPUMVQ_INLINE explicit ErrorFeedback(int strength)
-        : left(Channels{72, 90, 90, 72} * all_channels(strength) >> 8),
-          up(Channels{64, 70, 70, 64} * all_channels(strength) >> 8),
+        : left(Channels{84, 90, 90, 84} * all_channels(strength) >> 8),
+          up(Channels{60, 70, 70, 60} * all_channels(strength) >> 8),
           diagonal(Channels{20, 24, 24, 20} * all_channels(strength) >> 8) {}
 
     // `above` points at the pixel overhead, in a row with a spare at each end.
@@ -110,7 +110,11 @@ private:
         const u64 cones = tables[channel(color, 0)] + tables[256 + channel(color, 1)] +
                           tables[512 + channel(color, 2)];
         const u16* const curve = reinterpret_cast<const u16*>(tables + 768);
-        for (int c = 0; c < 3; ++c) axes[c] = curve[u16(cones >> 16 * c)];
+        for (int c = 0; c < 3; ++c) {
+            // The curve is steep near black, so its entries lie closer there.
+            const u32 light = u32(cones >> 21 * c) & 0x1FFFFF;
+            axes[c] = curve[lesser(light >> 3, 7168 + (light >> 6))];
+        }
     }
 };
 

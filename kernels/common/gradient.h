@@ -7,8 +7,9 @@ namespace gpumvq {
 
 constexpr int PATCH_SIDE = 16;
 
-// What is summed for each entry, after the gradient's four components.
-enum { CURVATURE = 4, DISTORTION, FREE_PIXELS, GRADIENT_FIELDS };
+// What is summed for each entry, after the gradient's four components. An unmasked pixel counts
+// 256 times for the curvature, and 64 times for the distortion.
+enum { CURVATURE = 4, DISTORTION, FREE_PIXELS, GRADIENT_FIELDS = 8 };
 
 // A patch's errors, with a border of zeros, and its squared weights: 0 where a pixel is locked.
 struct PatchErrors {
@@ -16,8 +17,8 @@ struct PatchErrors {
     int emphasis[PATCH_SIDE][PATCH_SIDE];
 };
 
-// `add` takes an entry, a field and a value.
-template <class Add> GPUMVQ_INLINE void add_gradient(const Source& source, const u8* indices,
+// `add` takes an entry, the first of four fields, and their values.
+template <class Add> GPUMVQ_INLINE void add_gradient(const Source source, const u8* indices,
                                                      const Shade* palette, int left, i64 top,
                                                      PatchErrors& patch, Add add) {
     const int width = lesser(PATCH_SIDE, source.width - left);
@@ -29,31 +30,48 @@ template <class Add> GPUMVQ_INLINE void add_gradient(const Source& source, const
 
     // The error filter runs forwards, and then backwards over its own output.
     for (int y = 0; y < height; ++y) {
+        const i64 start = corner + i64(y) * source.width;
         const u8* const masking = source.masking_row(top + y) + left / MASKING_BLOCK;
-        Channels* const errors = &patch.errors[y + 1][1];
-        for (int x = 0; x < width; ++x) {
-            const i64 at = corner + i64(y) * source.width + x;
-            const u32 color = source.color(at);
-            patch.emphasis[y][x] = 0;
-            if (source.locked.has(color)) continue;
+        int axes[4][PATCH_SIDE] = {};
+        for (int x = 0, emphasis = 0; x < width; ++x) {
             const int masked = masking[x / MASKING_BLOCK];
-            const int emphasis = 256 * UNMASKED * UNMASKED / (masked * masked);
-            const Channels miss = source.model.shade(color) - widened(palette[indices[at]]);
-            errors[x] = fed_back(miss + feedback.inherited(&patch.errors[y][x + 1], errors[x - 1]));
-            patch.emphasis[y][x] = emphasis;
-            add(indices[at], CURVATURE, emphasis);
-            add(indices[at], DISTORTION, i64(dot(errors[x], errors[x])) * emphasis);
-            add(indices[at], FREE_PIXELS, 1);
+            if (x % MASKING_BLOCK == 0) emphasis = 256 * UNMASKED * UNMASKED / (masked * masked);
+            const u32 color = source.color(start + x);
+            patch.emphasis[y][x] = source.locked.has(color) ? 0 : emphasis;
+            int own[4] = {};
+            if (patch.emphasis[y][x]) source.model.respond(color, own);
+            for (int c = 0; c < 4; ++c) axes[c][x] = own[c];
+        }
+        Channels* const errors = &patch.errors[y + 1][1];
+        for (int x = 0; x < PATCH_SIDE; ++x) {
+            int own[] = {axes[0][x], axes[1][x], axes[2][x]};
+            to_opponent(own, source.model.shift());
+            errors[x] = Channels{own[0], own[1], own[2], axes[3][x]};
+        }
+        Channels last = {};
+        for (int x = 0; x < PATCH_SIDE; ++x) {
+            const int emphasis = x < width ? patch.emphasis[y][x] : 0;
+            if (!emphasis) {
+                errors[x] = last = Channels{};
+                continue;
+            }
+            const Channels miss = errors[x] - widened(palette[indices[start + x]]);
+            errors[x] = last = fed_back(miss + feedback.inherited(&patch.errors[y][x + 1], last));
+            add(indices[start + x], CURVATURE,
+                Channels{emphasis, (dot(last, last) >> 2) * emphasis, 1, 0});
         }
     }
     for (int y = height - 1; y >= 0; --y) {
+        const u8* const row = indices + corner + i64(y) * source.width;
         Channels* const slopes = &patch.errors[y + 1][1];
+        Channels last = {};
         for (int x = width - 1; x >= 0; --x) {
-            if (!patch.emphasis[y][x]) continue;
-            slopes[x] = slopes[x] * all_channels(patch.emphasis[y][x]) +
-                        feedback.inherited(&patch.errors[y + 2][x + 1], slopes[x + 1]);
-            const int index = indices[corner + i64(y) * source.width + x];
-            for (int c = 0; c < 4; ++c) add(index, c, slopes[x][c]);
+            const int emphasis = patch.emphasis[y][x];
+            const Channels own = slopes[x] * all_channels(emphasis);
+            last =
+                emphasis ? own + feedback.inherited(&patch.errors[y + 2][x + 1], last) : Channels{};
+            slopes[x] = last;
+            if (emphasis) add(row[x], 0, last);
         }
     }
 }

@@ -20,8 +20,9 @@ GPUMVQ_INLINE Tone tone_of(int sum, int squares) {
 
 // `tone_at` takes a step across and a step down, each from -1 to 1.
 template <class ToneAt> GPUMVQ_INLINE u8 block_masking(ToneAt tone_at) {
-    // Fitted by score. Masking sets in at under four levels, and is mild, so that text stays sharp.
-    constexpr int KNEE = 220;
+    // Fitted by score. Masking sets in at about three levels, and is mild, so that text stays
+    // sharp.
+    constexpr int KNEE = 150;
     constexpr int CONTRAST_POWER = 25;
     constexpr int GRAIN_POWER = 12;
     const Tone own = tone_at(0, 0);

@@ -26,10 +26,13 @@ GPUMVQ_INLINE int extra_bits_of(int distance) {
 #endif
 }
 
+GPUMVQ_INLINE int distance_code_of(int distance) {
+    return 2 * extra_bits_of(distance) + ((distance - 1) >> extra_bits_of(distance));
+}
+
 GPUMVQ_INLINE u32 match_token(int length, int distance) {
-    const int extra_bits = extra_bits_of(distance);
-    const u32 code = 2 * extra_bits + ((distance - 1) >> extra_bits);
-    const u32 extra = (distance - 1) & ((1 << extra_bits) - 1);
+    const u32 code = distance_code_of(distance);
+    const u32 extra = (distance - 1) & ((1 << extra_bits_of(distance)) - 1);
     return (extra * 32 + code + 1) * TOKEN_HEADS + 256 + length - SHORTEST_MATCH;
 }
 

@@ -2,8 +2,7 @@
 #include "search/lzw_parse.h"
 #include "search/masking.h"
 #include "search/palette_update.h"
-#include "search/row_parse.h"
-#include "search/segment_search.h"
+#include "search/parsers.h"
 #include "search/sheet_packer.h"
 
 using namespace gpumvq;
@@ -15,6 +14,13 @@ using Colors = Array<const u32>;
 using Bytes = Array<const u8>;
 
 template <class T> nb::bytes bytes_of(const T& table) { return nb::bytes(&table, sizeof table); }
+
+const Parsers& parsers() {
+#ifdef __x86_64__
+    if (vector_level >= AVX2) return AVX2_PARSERS;
+#endif
+    return BASELINE_PARSERS;
+}
 
 void bind_model(nb::module_& m) {
     nb::class_<PerceptualModel>(m, "PerceptualModel")
@@ -90,21 +96,15 @@ void bind_source(nb::module_& m) {
 }
 
 void bind_segments(nb::module_& m) {
-    nb::class_<SegmentSearch>(m, "SegmentSearch")
-        .def(
-            "__init__",
-            [](SegmentSearch* self, const Source& source, const ShadedPalette& palette,
-               const Array<const int>& layout, const Array<u8>& indices) {
-                new (self) SegmentSearch(source, palette, layout.data(), indices.data());
-            },
-            "source"_a, "palette"_a, "layout"_a, "indices"_a, nb::keep_alive<1, 2>(),
-            nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>())
-        .def(
-            "search",
-            [](const SegmentSearch& search, i64 sheet, const Array<u8>& choices) {
-                search.search(sheet, choices.data());
-            },
-            "sheet"_a, "choices"_a, Unlocked());
+    m.def(
+        "search_sheet",
+        [](const Source& source, const ShadedPalette& palette, const Array<const int>& layout,
+           const Array<u8>& indices, i64 sheet, const Array<u8>& choices) {
+            const SegmentJob job = segment_job(source, layout.data(), palette.shades,
+                                               palette.neighbours[0], indices.data());
+            parsers().search_sheet(job, sheet, palette.has_alpha(), choices.data());
+        },
+        "source"_a, "palette"_a, "layout"_a, "indices"_a, "sheet"_a, "choices"_a, Unlocked());
     m.def(
         "pack_sheet",
         [](const Bytes& rows, int literal_bits, const Bytes& choices, int per_byte,
@@ -137,21 +137,18 @@ void bind_segments(nb::module_& m) {
             "block"_a);
 }
 
-template <int PLANES> void bind_row_parse(nb::module_& m, const char* name) {
-    using Parse = RowParse<PLANES>;
-    nb::class_<Parse>(m, name)
-        .def(
-            "__init__",
-            [](Parse* self, const Region& region, const ShadedPalette& palette,
-               const Array<u8>& indices, int depth, int rows, int columns) {
-                new (self) Parse(region, palette, indices.data(), depth, {rows, columns});
-            },
-            "region"_a, "palette"_a, "indices"_a, "depth"_a, "rows"_a, "columns"_a,
-            nb::keep_alive<1, 2>(), nb::keep_alive<1, 4>(), Unlocked())
-        .def(
-            "parse_rows",
-            [](Parse& parse, int count) { vectorized<AVX2>([&] { parse.parse_rows(count); }); },
-            "count"_a, Unlocked());
+void bind_row_parse(nb::module_& m) {
+    nb::class_<RowParser>(m, "RowParser")
+        .def("parse_rows", &RowParser::parse_rows, "count"_a, Unlocked());
+    m.def(
+        "row_parser",
+        [](const Region& region, const ShadedPalette& palette, const Array<u8>& indices, int depth,
+           int rows, int columns) {
+            return parsers().new_row_parser(
+                {region, palette, palette.has_alpha(), indices.data(), depth, {rows, columns}});
+        },
+        "region"_a, "palette"_a, "indices"_a, "depth"_a, "rows"_a, "columns"_a,
+        nb::keep_alive<0, 1>(), nb::keep_alive<0, 3>());
 }
 
 void bind_lzw_parse(nb::module_& m) {
@@ -178,7 +175,6 @@ void gpumvq::bind_search(nb::module_& m) {
     bind_model(m);
     bind_source(m);
     bind_segments(m);
-    bind_row_parse<3>(m, "OpaqueRowParse");
-    bind_row_parse<4>(m, "RowParse");
+    bind_row_parse(m);
     bind_lzw_parse(m);
 }

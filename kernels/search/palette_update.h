@@ -26,8 +26,8 @@ inline void measure_gradient(const Source& source, const u8* indices, const Shad
     for_each_span(patches, 64, workers, [&](int worker, i64 begin, i64 end) {
         const auto patch = std::make_unique<PatchErrors>();
         i64* const own = parts[worker].data();
-        const auto add = [own](int entry, int field, i64 value) {
-            own[entry * GRADIENT_FIELDS + field] += value;
+        const auto add = [own](int entry, int field, Channels values) {
+            for (int c = 0; c < 4; ++c) own[entry * GRADIENT_FIELDS + field + c] += values[c];
         };
         vectorized<AVX2>([&] {
             int left;

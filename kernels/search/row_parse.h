@@ -8,28 +8,23 @@
 #pragma once
 #include <algorithm>
 
-#include "codecs/deflate_blocks.h"
-#include "common/rates.h"
-#include "search/region.h"
-#include "search/shades.h"
 #include "search/states.h"
+//
+#include "common/rates.h"
+#include "search/parsers.h"
 
 namespace gpumvq {
+namespace {
 
-struct Reach {
-    int rows, columns;  // of the window: so many rows up, a multiple of 8, and columns to each side
-};
-
-template <int PLANES> class RowParse {
+template <int PLANES> class RowParse final : public RowParser {
 public:
-    // `indices` is the whole image's first result, of which the region's part is replaced.
     RowParse(const Region& source, const ShadedPalette& shaded, u8* indices, int depth, Reach asked)
         : region(source),
           width(source.width),
           out(indices + source.first),
           per_byte(8 / depth),
           row_bytes(1 + (source.stride + per_byte - 1) / per_byte),
-          rows(lesser(asked.rows, int(deflate::WINDOW / row_bytes + 8) & -8)),
+          rows(lesser(asked.rows, int(FURTHEST_MATCH / row_bytes + 8) & -8)),
           side(asked.columns),
           pitch(size_t(width + 2 * side) * rows),
           past_shades(PLANES * pitch),
@@ -44,7 +39,7 @@ public:
           above(width + 2),
           errors(width + 2),
           latest_places(1 << HASH_BITS, Repeat{NOWHERE, 0}),
-          chain_rows(int(deflate::WINDOW / row_bytes + 2)),
+          chain_rows(int(FURTHEST_MATCH / row_bytes + 2)),
           chain(size_t(chain_rows) * width) {
         std::copy_n(shaded.shades, shaded.entries, palette);
         for (int i = 0; i < shaded.entries; ++i)
@@ -57,7 +52,7 @@ public:
                     count_literal(out[top * region.stride + x]);
     }
 
-    void parse_rows(int count) {
+    __attribute__((flatten)) void parse_rows(int count) override {
         for (; count > 0 && y < region.height; --count, ++y) {
             row = out + y * region.stride;
             shades = &region.shades[size_t(y) * width];
@@ -72,6 +67,8 @@ public:
     }
 
 private:
+    using Step = RowStep<PLANES>;
+
     static constexpr int LOOSE = 16;  // states outside the window
     static constexpr int NEAR = 2;    // of those, the ones for runs and pairs
     static constexpr int EDGE = 8;    // a locked run's ends, within which matches open and close
@@ -105,13 +102,14 @@ private:
     struct Neighbours {
         i16 shades[PLANES][NEIGHBOURS];
         u8 indices[NEIGHBOURS];
+        i16 rates[NEIGHBOURS];
+        int rated_row;
     };
 
     void count_literal(int index) { rates.counts[index] += Rates::UNIT; }
 
     void count_match(int distance) {
-        const int code = deflate::distance_symbol(distance).code - deflate::DISTANCES;
-        rates.counts[Rates::LITERALS + code] += Rates::UNIT;
+        rates.counts[Rates::LITERALS + distance_code_of(distance)] += Rates::UNIT;
     }
 
     void list_neighbours(Neighbours& own, const u8* nearest) {
@@ -124,14 +122,13 @@ private:
     int distance_of(Back back) const {
         const i64 distance = back.rows * row_bytes + back.columns / per_byte;
         const bool works = back.rows <= y && back.columns % per_byte == 0 && distance > 0;
-        return works && distance <= deflate::WINDOW ? int(distance) : 0;
+        return works && distance <= FURTHEST_MATCH ? int(distance) : 0;
     }
 
-    u16 opening(Back back) const {
+    i16 opening(Back back) const {
         const int distance = distance_of(back);
         if (!distance) return CLOSED;
-        const deflate::Symbol symbol = deflate::distance_symbol(distance);
-        return u16(rates.match(symbol.code - deflate::DISTANCES, symbol.extra_bits));
+        return i16(rates.match(distance_code_of(distance), extra_bits_of(distance)));
     }
 
     // The past is kept column by column, each a ring of rows, so that the window is contiguous.
@@ -155,7 +152,7 @@ private:
     void forward_pass() {
         window.close_all();
         loose.close_all();
-        RowStep step = {};
+        Step step = {};
         for (int x = 0; x < width; ++x) {
             choose(step, x);
             x = past_locked_run(x);
@@ -175,52 +172,52 @@ private:
         return x;
     }
 
-    void set_target(RowStep& step, int x, int weight) const {
-        if (weights[x] == Region::LOCKED) {
-            step.target = palette[row[x]];
-            step.feedback = Shade{};
-            step.limit = Shade{} + 1;
-            step.weight = Shade{} + MOST_ERROR;
-            return;
-        }
-        step.target = shades[x] + narrowed(region.feedback.from_row(&above[x + 1]));
-        step.feedback = narrowed(region.feedback.left << 8);
-        const i16 limit = i16(MOST_ERROR / weight);
-        step.limit = Shade{} + limit;
-        step.weight = Shade{} + i16(weight);
-        if (!keeps_alpha(x)) return;
-        step.target[3] = shades[x][3];
-        step.feedback[3] = 0;
-        step.limit[3] = 1;
-        step.weight[3] = MOST_ERROR;
+    void set_target(Step& step, int x, int weight) const {
+        const bool is_locked = weights[x] == Region::LOCKED;
+        const Shade target = is_locked
+                                 ? palette[row[x]]
+                                 : shades[x] + narrowed(region.feedback.from_row(&above[x + 1]));
+        const auto set = [&](int c, int goal, int feedback, int limit, int own_weight) {
+            step.target[c] = Lanes{} + i16(goal);
+            step.feedback[c] = Lanes{} + i16(feedback << 8);
+            step.limit[c] = Lanes{} + i16(limit);
+            step.weight[c] = Lanes{} + i16(own_weight);
+        };
+        const int limit = is_locked ? 1 : u16(MOST_ERROR) / u16(weight);
+        for (int c = 0; c < PLANES; ++c)
+            set(c, target[c], is_locked ? 0 : region.feedback.left[c], limit,
+                is_locked ? MOST_ERROR : weight);
+        if (!is_locked && keeps_alpha(x)) set(PLANES - 1, shades[x][3], 0, 1, MOST_ERROR);
     }
 
     // So opaque stays opaque, and an even alpha even.
     bool keeps_alpha(int x) const { return PLANES == 4 && shades[x][3] == palette[row[x]][3]; }
 
-    void choose(RowStep& step, int x) {
-        const Neighbours& own = neighbours[row[x]];
-        for (int i = 0; i < NEIGHBOURS; ++i) literals.opening[i] = rates.rates[own.indices[i]];
-        step.x = i16(x);
-        u16 least;
+    void choose(Step& step, int x) {
+        Neighbours& own = neighbours[row[x]];
+        if (own.rated_row != y + 1) {
+            for (int i = 0; i < NEIGHBOURS; ++i) own.rates[i] = rates.rates[own.indices[i]];
+            own.rated_row = y + 1;
+        }
+        std::memcpy(literals.opening.data(), own.rates, sizeof own.rates);
+        step.x = Lanes{} + i16(x);
+        gather_loose(step.rebate, x);
+        int least;
         // Where even the best entry is far off, errors would be cut and all look alike.
         for (int weight = weights[x];; weight /= 2) {
             set_target(step, x, weight);
-            for (int i = 0; i < NEIGHBOURS; ++i) literals.costs[i] = CLOSED;
-            least = advance<PLANES>(step, NEIGHBOURS, own.shades[0], NEIGHBOURS,
-                                    literals.opening.data(), literals.costs.data(),
-                                    literals.starts.data(), literals.errors.data());
+            least = literals.template advance<false>(step, own.shades[0], NEIGHBOURS, NEIGHBOURS);
             if (least < 48 * BIT || weight <= 1) break;
         }
-        gather_loose(step, x);
-        const u16 least_loose = loose.advance(step, loose_shades[0], LOOSE);
-        const u16 least_window = window.advance(step, &past_shades[size_t(x) * rows], pitch);
+        const i16* const overhead = &past_shades[size_t(x) * rows];
+        const int least_window = window.template advance<true>(step, overhead, pitch, window.count);
+        const int least_loose = loose.template advance<true>(step, loose_shades[0], LOOSE, LOOSE);
 
         Choice& choice = choices[x];
         if (least < lesser(least_loose, least_window)) {
             const int state = literals.find(least);
             choice = {Choice::LITERAL, own.indices[state], i16(x), 0};
-            step.best_error = literals.error(state);
+            literals.pass_error(state, step);
         } else {
             const bool is_loose = least_loose <= least_window;
             const States<PLANES>& states = is_loose ? loose : window;
@@ -231,21 +228,21 @@ private:
             const int state = holds ? choices[x - 1].state : states.find(least);
             choice = {kind, u16(state), states.starts[state],
                       u16(is_loose ? distance_of(loose_back[state]) : 0)};
-            step.best_error = states.error(state);
+            states.pass_error(state, step);
         }
-        step.rebate = u16(least - lesser<int>(least, GOING_ON));
+        step.rebate = i16(least - lesser<int>(least, GOING_ON));
         follow_best(x);
     }
 
     // States outside the window. Those within this row copy from the best path as it stands.
-    void gather_loose(const RowStep& step, int x) {
+    void gather_loose(int rebate, int x) {
         if (weights[x]) try_repeats(x);
         u8* const indices = &copied[size_t(x) * LOOSE];
         for (u32 rest = live; rest; rest &= rest - 1) {
             const int state = __builtin_ctz(rest);
             const Back back = loose_back[state];
             const int from = clamp(x - back.columns, 0, width - 1);
-            const bool goes_on = u16(loose.costs[state] - step.rebate) <= loose.opening[state];
+            const bool goes_on = loose.costs[state] - rebate <= loose.opening[state];
             if (state >= NEAR && !goes_on && x > loose_until[state]) {
                 live &= ~(1u << state);
                 loose.opening[state] = CLOSED;
@@ -275,7 +272,7 @@ private:
         int longest = 0;
         for (int tries = 0; place != NOWHERE && tries < TRIES; ++tries, place = earlier(place)) {
             const Back back = {y - int(place >> 16), x - int(place & 0xFFFF)};
-            if (back.rows * row_bytes + back.columns / per_byte > deflate::WINDOW) break;
+            if (back.rows * row_bytes + back.columns / per_byte > FURTHEST_MATCH) break;
             const Shade* const then = shades - i64(back.rows) * width - back.columns;
             const int most = lesser(width - x + lesser(0, back.columns), LONG_REPEAT);
             if (longest >= most || u64(then[x + longest]) != u64(shades[x + longest])) continue;
@@ -388,4 +385,11 @@ private:
     const u16* weights = nullptr;
 };
 
+RowParser* new_row_parser(const RowJob& job) {
+    if (job.has_alpha)
+        return new RowParse<4>(job.region, job.palette, job.indices, job.depth, job.reach);
+    return new RowParse<3>(job.region, job.palette, job.indices, job.depth, job.reach);
+}
+
+}  // namespace
 }  // namespace gpumvq

@@ -4,87 +4,89 @@
 #include <algorithm>
 #include <vector>
 
+#include "cpu/lanes.h"
+//
 #include "common/distortion.h"
 
 namespace gpumvq {
+namespace {
 
-// What it costs to open a state that cannot be used. Sums of costs still fit 16 bits.
-constexpr u16 CLOSED = 1 << 14;
-constexpr u16 NOT_OPEN = 2 * CLOSED;
+// What it costs to open a state that cannot be used. With any distortion, it still fits 15 bits.
+constexpr i16 CLOSED = 90 * BIT;
+constexpr i16 NOT_OPEN = 32767;
 
-// What all states share at a pixel.
-struct RowStep {
-    Shade target, feedback, limit, weight;
-    Shade best_error;  // of the best path so far, from which a state may open anew
-    u16 rebate;        // taken off each state that goes on, so that costs stay relative to the best
-    i16 x;
-};
+// What all states share at a pixel, in every lane.
+template <int PLANES> struct RowStep {
+    Lanes target[PLANES], feedback[PLANES], limit[PLANES], weight[PLANES];
+    Lanes best_error[PLANES];  // of the best path so far, from which a state may open anew
+    Lanes x;
+    i16 rebate;  // taken off each state that goes on, so that costs stay relative to the best
 
-// The planes of the states' shades lie `pitch` apart, and those of their errors `count` apart.
-// Returns the least cost.
-template <int PLANES> inline u16 advance(const RowStep step, int count,
-                                         const i16* __restrict shades, size_t pitch,
-                                         const u16* __restrict opening, u16* __restrict costs,
-                                         i16* __restrict starts, i16* __restrict errors) {
-    i16 target[PLANES], feedback[PLANES], limit[PLANES], weight[PLANES], best[PLANES];
-    for (int c = 0; c < PLANES; ++c) {
-        target[c] = step.target[c];
-        feedback[c] = step.feedback[c];
-        limit[c] = step.limit[c];
-        weight[c] = step.weight[c];
-        best[c] = step.best_error[c];
-    }
-    const i16 x = step.x;
-    const u16 rebate = step.rebate;
-    u16 least = 0xFFFF;
-#pragma GCC ivdep
-    for (int i = 0; i < (count & -16); ++i) {
-        const u16 going = u16(costs[i] - rebate) | (opening[i] & CLOSED);
-        u16 cost = lesser(going, opening[i]);
-        const i16 goes_on = i16(-(cost == going));  // a mask, since branches would not vectorize
-        starts[i] = i16(x ^ ((x ^ starts[i]) & goes_on));
-#pragma GCC unroll 4
+    // Takes the errors at the pixel before, and replaces them.
+    GPUMVQ_INLINE Lanes distortion(const i16* shades, size_t pitch, Lanes* errors) const {
+        Lanes sum = {};
         for (int c = 0; c < PLANES; ++c) {
-            const i16 before = i16(best[c] ^ ((best[c] ^ errors[c * count + i]) & goes_on));
-            const i16 inherited = i16(before * feedback[c] >> 16);
-            const i16 error = i16(target[c] - shades[c * pitch + i] + inherited);
-            errors[c * count + i] = error;
-            const u16 weighted = u16(lesser(greater(error, i16(-error)), limit[c]) * weight[c]);
-            cost = u16(cost + u16(u32(weighted) * weighted >> 16));
+            errors[c] =
+                target[c] - load_lanes(shades + c * pitch) + high_product(errors[c], feedback[c]);
+            const Lanes weighted = lesser(magnitude(errors[c]), limit[c]) * weight[c];
+            sum += high_product(weighted, weighted);
         }
-        costs[i] = cost;
-        least = lesser(least, cost);
+        return sum;
     }
-    return least;
-}
+};
 
 template <int PLANES> struct States {
     explicit States(int size)
         : count(size), opening(size), costs(size), starts(size), errors(PLANES * size) {}
 
-    u16 advance(const RowStep& step, const i16* shades, size_t pitch) {
-        return gpumvq::advance<PLANES>(step, count, shades, pitch, opening.data(), costs.data(),
-                                       starts.data(), errors.data());
+    // Each goes on or opens anew, as is cheaper; a literal only opens. The planes of the shades lie
+    // `pitch` apart. Returns the least cost.
+    template <bool MAY_GO_ON> GPUMVQ_INLINE int advance(const RowStep<PLANES>& step,
+                                                        const i16* shades, size_t pitch, int size) {
+        const i16* const own_opening = opening.data();
+        i16* const own_costs = costs.data();
+        i16* const own_starts = starts.data();
+        i16* const own_errors = errors.data();
+        const Lanes rebate = Lanes{} + step.rebate;
+        Lanes least = Lanes{} + NOT_OPEN;
+        for (int at = 0; at < size; at += VECTOR_LANES) {
+            Lanes cost = load_lanes(own_opening + at);
+            Lanes error[PLANES];
+            std::copy_n(step.best_error, PLANES, error);
+            if (MAY_GO_ON) {
+                const Lanes going =
+                    greater(load_lanes(own_costs + at) - rebate, (cost == CLOSED) & CLOSED);
+                const auto opens = going > cost;
+                cost = lesser(going, cost);
+                store_lanes(own_starts + at, opens ? step.x : load_lanes(own_starts + at));
+                for (int c = 0; c < PLANES; ++c)
+                    error[c] = opens ? error[c] : load_lanes(own_errors + c * size + at);
+            }
+            cost += step.distortion(shades + at, pitch, error);
+            for (int c = 0; c < PLANES; ++c) store_lanes(own_errors + c * size + at, error[c]);
+            store_lanes(own_costs + at, cost);
+            least = lesser(least, cost);
+        }
+        return least_lane(least);
     }
 
     void close_all() { std::fill(costs.begin(), costs.end(), NOT_OPEN); }
 
-    int find(u16 cost) const {
-        u16 first = 0xFFFF;
-        for (u16 i = 0; i < u16(count & -16); ++i)
-            first = lesser(first, u16(i | -(costs[i] != cost)));
-        return first;
+    // The first with that cost, which one has.
+    GPUMVQ_INLINE int find(int cost) const {
+        for (int at = 0;; at += VECTOR_LANES)
+            if (const int lane = first_lane_with(load_lanes(&costs[at]), i16(cost));
+                lane < VECTOR_LANES)
+                return at + lane;
     }
 
-    Shade error(int state) const {
-        Shade own = {};
-        for (int c = 0; c < PLANES; ++c) own[c] = errors[c * count + state];
-        return own;
+    GPUMVQ_INLINE void pass_error(int state, RowStep<PLANES>& step) const {
+        for (int c = 0; c < PLANES; ++c) step.best_error[c] = Lanes{} + errors[c * count + state];
     }
 
     const int count;  // a multiple of 16
-    std::vector<u16> opening, costs;
-    std::vector<i16> starts, errors;
+    std::vector<i16> opening, costs, starts, errors;
 };
 
+}  // namespace
 }  // namespace gpumvq

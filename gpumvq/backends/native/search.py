@@ -10,7 +10,7 @@ from gpumvq import _native
 from gpumvq.backends.protocol import GRADIENT_FIELDS, PerceptualModel, Trial
 from gpumvq.backends.segments import Layout
 from gpumvq.backends.tables import ColorSet, masking_shape, perception_words
-from gpumvq.color import OPAQUE, Array, Colors, code_bits, index_bits
+from gpumvq.color import Array, Colors, code_bits, index_bits
 from gpumvq.progress import Watch, in_steps
 from gpumvq.scanlines import Piece, packed_rows, zlib_stream
 
@@ -69,11 +69,11 @@ class NativeSearcher:
     def choose_by_rows(self, trial: Trial, rows: int, columns: int, watch: Watch) -> None:
         palette = shaded_palette(trial)
         depth = index_bits(len(trial.colors))
-        kind = _native.RowParse if trial.colors.min() < OPAQUE else _native.OpaqueRowParse
 
         def parse(box: Box) -> Iterator[float]:
             _, _, width, height = box
-            parser = kind(self._region(trial, box), palette, trial.indices, depth, rows, columns)
+            region = self._region(trial, box)
+            parser = _native.row_parser(region, palette, trial.indices, depth, rows, columns)
             step = max(1, _STEP_PIXELS // width)
             for top in range(0, height, step):
                 parser.parse_rows(step)
@@ -106,14 +106,14 @@ class NativeSearcher:
     def _search_sheets(
         self, trial: Trial, layout: Layout, take: Callable[[int, Array], None], watch: Watch
     ) -> None:
-        search = _native.SegmentSearch(
-            self._source(trial), shaded_palette(trial), layout.words(), trial.indices
-        )
+        source = self._source(trial)
+        palette = shaded_palette(trial)
+        words = layout.words()
 
         def search_sheet(sheet: int) -> Iterator[float]:
             rows = min(layout.sheet_rows, layout.height - sheet * layout.sheet_rows)
             choices = np.empty((rows, layout.width), np.uint8)
-            search.search(sheet, choices)
+            _native.search_sheet(source, palette, words, trial.indices, sheet, choices)
             take(sheet, choices)
             yield 1
 

@@ -1,10 +1,13 @@
-// The search by segments in AVX2.
+// The searches for deflate in AVX2.
 #ifdef __x86_64__
 
 // No code for this target may be left for the linker to share with the other files. So the standard
-// headers come first, and all of the project's own is inlined.
+// headers come first, and all of the project's own is inlined or local to this file.
 #include <immintrin.h>
 
+#include <algorithm>
+#include <cstring>
+#include <memory>
 #include <vector>
 
 #define GPUMVQ_INLINE inline __attribute__((always_inline))
@@ -16,15 +19,10 @@
 #pragma GCC target("avx2,bmi2")
 #endif
 
+#include "search/row_parse.h"
 #include "search/sheet_on_cpu.h"
 
-namespace gpumvq {
-
-void search_sheet_avx2(const SegmentJob& job, i64 number, bool has_alpha, u8* choices) {
-    search_sheet(job, number, has_alpha, choices);
-}
-
-}  // namespace gpumvq
+const gpumvq::Parsers gpumvq::AVX2_PARSERS = {search_sheet, new_row_parser};
 
 #ifdef __clang__
 #pragma clang attribute pop
