@@ -46,7 +46,7 @@ struct Stretch {
 
 // The first guess, from which the prices are learnt: each match that is likely to pay.
 inline std::vector<Token> greedy_tokens(const u8* data, int first, int end, const Offers* offers) {
-    constexpr int LITERAL_BITS = 6;
+    constexpr int LITERAL_BITS = 5;
     constexpr int CODE_BITS = 9;
     std::vector<Token> tokens;
     for (int at = first; at < end; at += tokens.back().length) {

@@ -51,9 +51,9 @@ public:
     }
 
 private:
-    static constexpr int TABLE_BITS = 14;
+    static constexpr int TABLE_BITS = 15;
     static constexpr int RUN_TAIL = 7;  // bytes; from here on, a key sees what follows the run
-    static constexpr int ENOUGH = 48;   // a match that goes further is found later, and traced back
+    static constexpr int ENOUGH = 96;   // a match that goes further is found later, and traced back
     static constexpr int MOST_LENGTH = 30000;  // that an offer holds
 
     struct Earlier {
