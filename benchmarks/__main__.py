@@ -6,13 +6,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import calibrate, error, growth, look, service, speed, video, web
+from benchmarks import calibrate, error, growth, large, look, service, speed, video, web
 from benchmarks.common import Data, misses, present_backends
 from gpumvq.machine import cores
 
 PARTS = {
+    "large": large.measure,
     "web": web.measure,
-    "butteraugli": web.butteraugli,
+    "butteraugli": web.second_judge,
     "folders": web.folders,
     "quality": calibrate.floors,
     "error": error.measure,

@@ -1,6 +1,7 @@
 """Inputs, timing and tables for all the benchmarks."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -92,6 +93,12 @@ def ssimulacra2(pairs: Sequence[tuple[Path, Path]]) -> list[float]:
 
     with multiprocessing.get_context("spawn").Pool() as pool:
         return pool.starmap(compute_ssimulacra2, pairs)
+
+
+def butteraugli(pair: tuple[Path, Path]) -> float:
+    """Its 3-norm; lower is better."""
+    said = subprocess.run(command("butteraugli_main", *pair), capture_output=True, text=True)
+    return float(re.findall(r"3-norm: ([\d.]+)", said.stdout)[0])
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

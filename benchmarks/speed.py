@@ -14,7 +14,7 @@ from PIL import Image
 
 import gpumvq
 from benchmarks import peers
-from benchmarks.common import Data, load, means, present_backends, race, run, table, target
+from benchmarks.common import Data, load, means, present_backends, race, table, target
 from gpumvq import quantizer
 from gpumvq.machine import cores
 from gpumvq.palette import design
@@ -30,40 +30,35 @@ _PAIRS = [
     ("undithered", "imagequant, undithered", 50),
     ("undithered", "Pillow fast octree", 3.5),
     ("defaults", "imagequant, dithered", 45),
-    ("PNG to PNG", "pngquant", 7),
     ("NumPy, undithered", "imagequant, undithered", 1),
     ("256×256, defaults", "imagequant, dithered, 256×256", 8),
 ]
 
 
-def _jobs(path: Path, scratch: Path) -> dict[str, Callable[[], Any]]:
-    pixels, png, output = load(path), scratch / "photo.png", scratch / "out.png"
+def _jobs(path: Path) -> dict[str, Callable[[], Any]]:
+    pixels = load(path)
     image = Image.fromarray(pixels)
-    image.save(png)
     small = np.asarray(image.resize((256, 256)))
     imagequant = partial(peers.libimagequant, peers.rgba_bytes(pixels), pixels.shape, 256)
     jobs: dict[str, Callable[[], Any]] = {
         "imagequant, undithered": partial(imagequant, 0),
         "imagequant, dithered": partial(imagequant, 1),
         "Pillow fast octree": partial(peers.pillow, image, 256, "FASTOCTREE"),
-        "pngquant": partial(run, "pngquant", "-f", "-o", output, png),
         "imagequant, dithered, 256×256": partial(
             peers.libimagequant, peers.rgba_bytes(small), small.shape, 256, 1
         ),
     }
     for suffix, threads in (("", cores()), (" on one thread", 1)):
         ours = partial(gpumvq.quantize, backend="native", threads=threads)
-        flags = "-f", "--backend", "native", "--threads", threads
         jobs["undithered" + suffix] = partial(ours, pixels, dither="none")
         jobs["defaults" + suffix] = partial(ours, pixels)
         jobs["256×256, defaults" + suffix] = partial(ours, small)
-        jobs["PNG to PNG" + suffix] = partial(run, "gpumvq", "quantize", png, "-o", output, *flags)
     jobs["NumPy, undithered"] = partial(gpumvq.quantize, pixels, dither="none", backend="numpy")
     return jobs
 
 
 def measure(data: Data) -> None:
-    seconds = means([race(_jobs(path, data.scratch), data.repeats) for path in data.photos()])
+    seconds = means([race(_jobs(path), data.repeats) for path in data.photos()])
     rows = []
     for ours, peer, _ in _PAIRS:
         alone = seconds.get(f"{ours} on one thread")

@@ -1,6 +1,5 @@
 """Bytes, scores and time on what people put on the web, beside pngquant and oxipng."""
 
-import re
 import shutil
 import subprocess
 from collections.abc import Sequence
@@ -11,11 +10,21 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from benchmarks.common import Data, command, geomean, race, run, ssimulacra2, table, target
+from benchmarks.common import (
+    Data,
+    butteraugli,
+    command,
+    geomean,
+    race,
+    run,
+    ssimulacra2,
+    table,
+    target,
+)
 from gpumvq.machine import cores
 
 # The most bytes, as a share of pngquant's, and the least lead in score.
-FLOORS = {"photos": (0.70, 3), "screens": (0.75, 1), "art": (0.82, 0), "icons": (0.82, 0)}
+FLOORS = {"photos": (0.67, 3.5), "screens": (0.74, 1.5), "art": (0.83, 0.3), "icons": (0.71, 0.8)}
 _PAGES = (26, 26, 26), (230, 230, 230)  # a picture with alpha is scored on both
 _MATCHING_LOSSY = 45  # where photos score as pngquant's do
 
@@ -92,17 +101,14 @@ def measure(data: Data) -> None:
         check()
 
 
-def butteraugli(data: Data) -> None:
-    def norm(pair: tuple[Path, Path]) -> float:
-        said = subprocess.run(command("butteraugli_main", *pair), capture_output=True, text=True)
-        return float(re.findall(r"3-norm: ([\d.]+)", said.stdout)[0])
-
+def second_judge(data: Data) -> None:
     norms = {}
     for kind in FLOORS:
         paths = data.web(kind)
         sides = _ours(paths, data.scratch / "a"), _pngquant(paths, data.scratch / "b")
         norms[kind] = [
-            np.mean([max(map(norm, pages)) for pages in _on_pages(paths, side)]) for side in sides
+            np.mean([max(map(butteraugli, pages)) for pages in _on_pages(paths, side)])
+            for side in sides
         ]
     rows = [[kind, *(f"{value:.3f}" for value in both)] for kind, both in norms.items()]
     table("Butteraugli's 3-norm; lower is better", ["Set", "gpumvq", "pngquant"], rows)
@@ -122,7 +128,7 @@ def folders(data: Data) -> None:
     speeds = {name: seconds["pngquant under xargs -P"] / s for name, s in seconds.items()}
     rows = [[name, f"{seconds[name]:.1f}", f"{speeds[name]:.2f}×"] for name in jobs]
     table(f"{len(paths)} files in one command", ["Job", "Seconds", "Speed"], rows)
-    target("a folder at defaults", speeds["defaults"], 1)
+    target("a folder at defaults", speeds["defaults"], 1.5)
     target("a folder with no search", speeds["--effort 1"], 3)
 
     icon = data.web("icons")[0]

@@ -213,8 +213,8 @@ def test_without_the_extension_it_is_skipped_and_asking_names_the_fix(without_ex
 
 
 def test_a_terminal_shows_the_searchs_progress(tmp_path):
-    (tmp_path / "a.png").write_bytes(encoded(photo(900, 600)))
-    assert "%|" in processes.on_terminal("quantize", tmp_path / "a.png", "--effort", 4)
+    (tmp_path / "a.png").write_bytes(encoded(photo(2400, 1600), compress_level=1))
+    assert "%|" in processes.on_terminal("quantize", tmp_path / "a.png", "--effort", 5)
 
 
 def test_a_jpeg_that_grows_is_explained(run, tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpumvq.color import Array
 from gpumvq.errors import InputError, WrongTypeError, missing_extra
+from gpumvq.machine import has_extension
 
 BackendArray = Any  # an array where the back end keeps it: on the host or on a device
 
@@ -88,6 +89,11 @@ def host_bytes(array: Any) -> Array:
     if array.dtype == np.uint8 and channels > 1 and array.flags.c_contiguous:
         return array
     pixels = np.empty((height, width, max(channels, 3)), np.uint8)
+    if array.dtype == np.uint8 and channels > 1 and array.strides[2] == 1 and has_extension():
+        from gpumvq import _native
+
+        _native.copy_view(array, pixels)
+        return pixels
     step = max(1, _CHUNK // width)
     for top in range(0, height, step):
         levels = to_levels(array[top : top + step])

@@ -19,7 +19,7 @@ _LINEAR_TO_XYB_CONES = np.array(
     [[0.3, 0.622, 0.078], [0.23, 0.692, 0.078], [0.2434, 0.2048, 0.5518]]
 )
 _XYB_TOE = 0.0038
-_FULL_CONE, _FULL_RESPONSE = 1 << 20, 16380
+_FULL_CONE = (1 << 14) - 4  # with room for three roundings
 _MASKING_BLOCK = 4  # as in kernels/common/distortion.h
 
 
@@ -122,13 +122,11 @@ def metric_words(metric: Metric) -> Words:
 def perception_words() -> NDArray[np.uint64]:
     """What `PerceptualModel` in kernels/common/distortion.h reads."""
     linear = srgb_to_linear(np.arange(256) / 255)
-    # By channel, value and cone.
-    cones = np.rint(_LINEAR_TO_XYB_CONES.T[:, None, :] * linear[:, None] * _FULL_CONE)
-    words = (cones.astype(np.uint64) << np.array([0, 21, 42], np.uint64)).sum(axis=2)
-    middles = [np.arange(4, 1 << 16, 8), np.arange((1 << 16) + 32, _FULL_CONE + 256, 64)]
-    light = np.concatenate(middles) / _FULL_CONE
-    curve = np.rint(np.cbrt((light + _XYB_TOE) / (1 + _XYB_TOE)) * _FULL_RESPONSE)
-    return np.concatenate([words.ravel(), curve.astype(np.uint16).view(np.uint64)])
+    cones = np.zeros((3, 256, 4), np.uint16)  # by channel, value and cone
+    cones[:, :, :3] = np.rint(_LINEAR_TO_XYB_CONES.T[:, None, :] * linear[:, None] * _FULL_CONE)
+    light = np.arange(1 << 14) / _FULL_CONE
+    curve = np.rint(np.cbrt((light + _XYB_TOE) / (1 + _XYB_TOE)) * _FULL_CONE)
+    return np.concatenate([cones.ravel(), curve.astype(np.uint16)]).view(np.uint64)
 
 
 @functools.lru_cache(maxsize=16)

@@ -15,7 +15,7 @@ from typing import Any
 from gpumvq.cli.parser import parse
 from gpumvq.cli.terminal import say
 from gpumvq.errors import Error, OptionError, describe
-from gpumvq.io.reading import png_stream
+from gpumvq.io.reading.early import DecodingPath
 
 _OBJECTS_AT_START = 50_000  # about what the imports make, none of it garbage
 
@@ -61,7 +61,7 @@ def script() -> int:
 
 def _load_command(arguments: argparse.Namespace) -> Any:
     if arguments.command == "quantize" and len(arguments.inputs) == 1:
-        arguments.early = png_stream.DecodingPath(arguments.inputs[0], arguments.max_pixels)
+        arguments.early = DecodingPath(arguments.inputs[0], arguments.max_pixels)
     return importlib.import_module(f"gpumvq.cli.{arguments.command}")
 
 

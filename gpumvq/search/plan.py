@@ -30,7 +30,7 @@ class Effort:
 
 EFFORTS = {
     2: Effort(literals=8, copies=16, rows=8, columns=2, rounds=1),
-    3: Effort(literals=12, copies=80, rows=8, columns=4, rounds=1),
+    3: Effort(literals=12, copies=96, rows=8, columns=4, rounds=1),
     4: Effort(literals=14, copies=112, rows=16, columns=12, rounds=1),
     5: Effort(literals=14, copies=112, rows=32, columns=24, rounds=2),
 }
@@ -43,7 +43,7 @@ _MOST_BUSY_BY_ROWS = 2_000_000  # rows take five times as long as segments
 # most that leaves no streaks in a sky.
 _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
 # λ follows the first result's distortion, which is higher with no dither.
-_FROM_NEAREST = 0.72
+_FROM_DITHERED, _FROM_NEAREST = 1.07, 0.72
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
 
 
@@ -141,7 +141,7 @@ def _lambda_factor(subject: Subject, parse: Parse) -> float:
     if parse is Parse.LZW:
         return _FOR_LZW
     size = min(max(_busy_pixels(subject), _SMALL_PHOTO), _LARGE_PHOTO) / _SMALL_PHOTO
-    return size**_SIZE_POWER * (_FROM_NEAREST if parse is Parse.TOKENS else 1)
+    return size**_SIZE_POWER * (_FROM_NEAREST if parse is Parse.TOKENS else _FROM_DITHERED)
 
 
 def _parse(subject: Subject, effort: int) -> Parse:

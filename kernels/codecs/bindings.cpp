@@ -1,6 +1,7 @@
 #include "binding.h"
 #include "codecs/deflate.h"
 #include "codecs/lzw.h"
+#include "codecs/pixels.h"
 #include "codecs/unfilter.h"
 #include "cpu/machine.h"
 
@@ -15,6 +16,18 @@ void gpumvq::bind_codecs(nb::module_& m) {
                     [&] { valid = unfilter<count>(data.data(), zeros.data(), height, width); });
             });
             return valid;
+        },
+        Unlocked());
+    m.def(
+        "drop_padding",
+        [](const Array<u8>& bytes) { drop_padding(bytes.data(), bytes.size() / 4); }, Unlocked());
+    m.def(
+        "copy_view",
+        [](const nb::ndarray<const u8, nb::ndim<3>, nb::device::cpu>& view, const Array<u8>& out) {
+            with_channels(int(view.shape(2)), [&](auto channels) {
+                copy_view<channels>(view.data(), view.stride(0), view.stride(1), view.shape(0),
+                                    view.shape(1), out.data());
+            });
         },
         Unlocked());
     m.def("lzw", [](const Array<const u8>& indices, int bits) {

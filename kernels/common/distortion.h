@@ -110,11 +110,7 @@ private:
         const u64 cones = tables[channel(color, 0)] + tables[256 + channel(color, 1)] +
                           tables[512 + channel(color, 2)];
         const u16* const curve = reinterpret_cast<const u16*>(tables + 768);
-        for (int c = 0; c < 3; ++c) {
-            // The curve is steep near black, so its entries lie closer there.
-            const u32 light = u32(cones >> 21 * c) & 0x1FFFFF;
-            axes[c] = curve[lesser(light >> 3, 7168 + (light >> 6))];
-        }
+        for (int c = 0; c < 3; ++c) axes[c] = curve[u16(cones >> 16 * c)];
     }
 };
 

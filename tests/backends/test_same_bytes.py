@@ -96,7 +96,9 @@ def test_native_counts_every_pixel_in_its_dense_cube(instructions, bins):
     pixels = photo(1301, 467).copy()
     pixels[:40], pixels[40:80] = 255, noise(40, 1301, 3)
     tile, how = Tile(pixels), Counting(bins)
-    found, expected = (b.histogram(tile, how) for b in (native.NativeBackend(3), NumpyBackend()))
+    found, expected = (
+        b.histogram(tile, how) for b in (native.NativeBackend(3), NumpyBackend(threads=1))
+    )
     np.testing.assert_array_equal(found.keys, expected.keys)
     np.testing.assert_array_equal(found.fields, expected.fields)
 
@@ -111,7 +113,9 @@ def test_native_diffuses_the_largest_errors_exactly(instructions, strength, chan
     target = Target(colors, metric("oklab"), "diffusion", strength)
     carries = np.zeros((2, tile.shape[1], 4), np.int32)
     found = native.NativeBackend(2).mapper(target).map(tile, carries[0])
-    np.testing.assert_array_equal(found, NumpyBackend().mapper(target).map(tile, carries[1]))
+    np.testing.assert_array_equal(
+        found, NumpyBackend(threads=1).mapper(target).map(tile, carries[1])
+    )
     np.testing.assert_array_equal(*carries)
     assert abs(carries).max() > 29_000
 

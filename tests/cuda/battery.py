@@ -82,7 +82,7 @@ def point_sets(backend):
         (tied, "srgb", 1),
         (spread, "srgb", 1 << 23),
     ):
-        found = NumpyBackend().histogram(
+        found = NumpyBackend(threads=1).histogram(
             Tile(pixels), Counting(256 >> (pixels is spread) * 4, weigh=True)
         )
         found = Histogram(found.keys, found.fields * scale)
@@ -156,7 +156,7 @@ def assign(backend):
     yield from mapped(backend, ("none", "ordered"))
     for channels, index_type in ((3, np.uint8), (4, np.uint16)):
         tile = tile_of(backend, picture(channels))
-        keys = NumpyBackend().histogram(Tile(picture(channels)), Counting(9)).keys
+        keys = NumpyBackend(threads=1).histogram(Tile(picture(channels)), Counting(9)).keys
         labels = np.arange(len(keys), dtype=np.uint16) & np.iinfo(index_type).max
         yield backend.assign_leaves(tile, Leaves(keys, labels, 9, index_type))
 
@@ -198,11 +198,11 @@ CHECKS = {
 
 
 def right_answers(name):
-    return [np.array(answer) for answer in CHECKS[name](NumpyBackend())]
+    return [np.array(answer) for answer in CHECKS[name](NumpyBackend(threads=1))]
 
 
 def check(name, expected):
-    backend = CudaBackend(NumpyBackend())
+    backend = CudaBackend(NumpyBackend(threads=1))
     # With so small a grid, every kernel has to stride.
     with backend.active(), mock.patch.multiple(runtime, MOST_BLOCKS=2, BLOCK=64):
         for found, right in zip(CHECKS[name](backend), expected, strict=True):

@@ -17,8 +17,9 @@ from gpumvq.errors import (
 )
 from gpumvq.io.picture import Picture
 from gpumvq.io.reading import png
+from gpumvq.io.reading.early import DecodingPath
 from gpumvq.io.reading.files import head_of, is_camera_raw, named_in_errors, opened, sniff
-from gpumvq.io.reading.png_stream import DecodingPath, read_stream
+from gpumvq.io.reading.png_stream import Stream, read_stream
 
 _DECODERS = {
     "PNG": "Png",
@@ -35,11 +36,16 @@ def read_picture(source: Any, max_pixels: int) -> Picture:
     with opened(source) as file, named_in_errors(source):
         kind = file_format(file)
         with decoding(kind):
+            early = source.take() if isinstance(source, DecodingPath) else None
+            if isinstance(early, Stream):
+                return png.picture_of(early)
             if kind == "PNG":
-                early = source.take_stream() if isinstance(source, DecodingPath) else None
-                return png.picture_of(early or read_stream(file, max_pixels))
-            from gpumvq.io.reading import heif, pillow
+                return png.picture_of(read_stream(file, max_pixels))
+            from gpumvq.io.reading import heif, jpeg, pillow
 
+            if kind == "JPEG":
+                decoded = early or jpeg.decode(jpeg.open_header(file, max_pixels))
+                return pillow.from_pillow(decoded.image, max_pixels, rgb=decoded.rgb)
             image = open_header(file, kind, max_pixels)
             _refuse_sequences(image, kind)
             coded = heif.coded_space(file) if kind == "AVIF" else None

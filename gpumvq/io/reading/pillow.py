@@ -16,8 +16,10 @@ from gpumvq.io.reading.tags import Coded, Tags, tagged_picture
 _STRIP_PIXELS = 1 << 17
 
 
-def from_pillow(image: Image.Image, max_pixels: int, coded: Coded | None = None) -> Picture:
-    """`coded` is a colour space that the file states and Pillow does not pass on."""
+def from_pillow(
+    image: Image.Image, max_pixels: int, coded: Coded | None = None, rgb: memoryview | None = None
+) -> Picture:
+    """`coded` is a colour space that Pillow does not pass on. `rgb`, if set, has the pixels."""
     check_size(image.width, image.height, max_pixels)
     if 0 in image.size:
         raise InputError(f"the image is empty: its size is {image.size}")
@@ -37,7 +39,8 @@ def from_pillow(image: Image.Image, max_pixels: int, coded: Coded | None = None)
         tags.icc = icc
     elif "srgb" not in info:
         tags.gamma, tags.chromaticity = info.get("gamma"), info.get("chromaticity")
-    return tagged_picture(arrays.checked(pixels_of(image)), tags)
+    pixels = pixels_of(image) if rgb is None else np.asarray(rgb).reshape(image.height, -1, 3)
+    return tagged_picture(arrays.checked(pixels), tags)
 
 
 def _coded_space(image: Image.Image) -> Coded | None:

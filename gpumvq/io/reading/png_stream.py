@@ -6,10 +6,8 @@ This loads neither NumPy nor Pillow, so the command line can decode while they a
 import contextlib
 import os
 import struct
-import threading
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import IO, TYPE_CHECKING, cast
 
 import deflate
@@ -49,32 +47,6 @@ class Stream:
     others: list[tuple[bytes, bytes]]  # the chunks that hold no pixels
     stored: list[Chunk]  # those that do; empty if `pixels` has them and they are large
     pixels: memoryview | None  # None unless it is 8-bit RGB or RGBA: Pillow decodes the others
-
-
-class DecodingPath(os.PathLike[str]):
-    """A path whose file, if it is a PNG, is being decoded on a thread already."""
-
-    def __init__(self, name: str, max_pixels: int) -> None:
-        self._name, self._stream = name, cast(Stream | None, None)
-        self._thread = threading.Thread(target=self._decode, args=[max_pixels], daemon=True)
-        self._thread.start()
-
-    def _decode(self, max_pixels: int) -> None:
-        # Any fault is met again by the reader, which reports it.
-        with contextlib.suppress(Exception):
-            if Path(self).is_file():
-                with Path(self).open("rb") as file:
-                    self._stream = read_stream(file, max_pixels)
-
-    def take_stream(self) -> Stream | None:
-        self._thread.join()
-        stream, self._stream = self._stream, None
-        return stream
-
-    def __fspath__(self) -> str:
-        return self._name
-
-    __str__ = __fspath__
 
 
 def read_stream(file: IO[bytes], max_pixels: int) -> Stream:

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from gpumvq.io.picture import INCHES_A_METRE, Indexed
-from gpumvq.io.writing.png_layout import packed_rows
+from gpumvq.scanlines import packed_rows
 
 _HEADER_BYTES = 54
 

@@ -1,0 +1,62 @@
+"""A JPEG decoded straight into the memory of its array. This does not load NumPy."""
+
+import contextlib
+import mmap
+import sys
+from typing import IO, TYPE_CHECKING, cast
+
+from PIL import Image
+from PIL.JpegImagePlugin import JpegImageFile
+
+from gpumvq.errors import check_size
+from gpumvq.frozen import frozen
+from gpumvq.machine import has_extension
+
+if TYPE_CHECKING:
+    from gpumvq.color import Array
+
+_BLOCK_BYTES = 1 << 20  # of the file, between two returns to Python
+
+
+@frozen
+class Decoded:
+    image: Image.Image
+    rgb: memoryview | None  # if this is set, only the image's metadata is left
+
+
+def open_header(file: IO[bytes], max_pixels: int) -> JpegImageFile:
+    image = JpegImageFile(file)
+    check_size(image.width, image.height, max_pixels)
+    return image
+
+
+def decode(image: JpegImageFile) -> Decoded:
+    image.decodermaxblock = _BLOCK_BYTES
+    if image.mode != "RGB" or not has_extension():
+        image.load()
+        return Decoded(image, None)
+    from gpumvq import _native
+
+    # Pillow keeps four bytes a pixel, and fills the memory that an image has already.
+    pixels = image.width * image.height
+    memory = _large_memory(4 * pixels)
+    mapped = Image.frombuffer("RGBX", image.size, cast(bytes, memory), "raw", "RGBX", 0, 1).im
+    image.im = mapped
+    image.load()
+    if image.im is not mapped:
+        return Decoded(image, None)
+    _native.drop_padding(cast("Array", memory))
+    return Decoded(image, memoryview(memory)[: 3 * pixels])
+
+
+def _large_memory(size: int) -> mmap.mmap:
+    """In huge pages where there are any: faulting in small ones is a fifth of the decoding."""
+    try:
+        if sys.platform != "linux":
+            return mmap.mmap(-1, size)
+        memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+    except OSError as error:
+        raise MemoryError from error
+    with contextlib.suppress(OSError):
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return memory

@@ -1,0 +1,122 @@
+"""The search by segments, whose best paths are written as deflate's tokens."""
+
+import io
+import zlib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+import gpumvq
+from gpumvq import _native
+from gpumvq.backends.segments import Layout
+from gpumvq.io.reading.png_stream import read_chunks
+from gpumvq.search import plan
+from tests.pictures import (
+    DANDELIONS,
+    blurred,
+    colors_in,
+    decoded,
+    disc,
+    gap,
+    landscape,
+    noise,
+    over,
+    photo,
+    ramp,
+)
+
+
+@pytest.fixture(autouse=True)
+def by_segments_at_any_size(monkeypatch):
+    monkeypatch.setattr(plan, "_MOST_BUSY_BY_ROWS", -1)
+
+
+def rows_in(data):
+    """By zlib, which checks the stream's sum."""
+    chunks = read_chunks(io.BytesIO(data))
+    return zlib.decompress(b"".join(body for name, body in chunks if name == b"IDAT"))
+
+
+def test_a_large_photo_is_searched_at_defaults():
+    pixels = decoded(DANDELIONS)[:2000, :2400]
+    data = gpumvq.compress(pixels)
+    plain = gpumvq.compress(pixels, effort=1)
+    assert len(data) < 0.8 * len(plain)
+    assert len(rows_in(data)) == 2000 * 2401
+    errors = [gap(blurred(decoded(file)), blurred(pixels)).mean() for file in (data, plain)]
+    assert errors[0] < 1.5 * errors[1]
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 900), (900, 1), (2, 40000), (61, 67), (300, 3100)])
+@pytest.mark.parametrize(("colors", "depth"), [(2, 1), (4, 2), (16, 4), (17, 8), (256, 8)])
+def test_any_shape_and_depth(shape, colors, depth):
+    pixels = photo(*shape[::-1])
+    data = gpumvq.compress(pixels, colors, effort=2)
+    first = gpumvq.quantize(pixels, colors).to_array()
+    assert data[24] <= depth
+    assert len(rows_in(data)) == shape[0] * (1 + -(-shape[1] * data[24] // 8))
+    assert len(colors_in(decoded(data))) <= colors
+    assert gap(decoded(data), pixels).mean() <= 1.7 * gap(first, pixels).mean() + 1
+
+
+@pytest.mark.parametrize("effort", [2, 3])
+@pytest.mark.parametrize("pixels", [photo(700, 900), disc(300)], ids=["opaque", "alpha"])
+def test_the_bytes_depend_on_no_thread_or_vector_width(instructions, pixels, effort):
+    found = gpumvq.compress(pixels, effort=effort, threads=3)
+    _native.limit_vector_level(0)
+    assert gpumvq.compress(pixels, effort=effort, threads=1) == found
+
+
+@pytest.mark.parametrize("effort", [2, 3])
+@pytest.mark.parametrize("lossy", [None, 100])
+class TestPromises:
+    def test_flat_and_kept_colours(self, effort, lossy):
+        source = landscape(500, 300)
+        source[20:90, 30:400] = 150, 175, 232
+        source[200:204, 20:24] = 1, 2, 200
+        data = gpumvq.compress(source, 64, effort=effort, lossy=lossy, keep=[(1, 2, 200)])
+        for area in (np.s_[20:90, 30:400], np.s_[200:204, 20:24]):
+            np.testing.assert_array_equal(decoded(data)[area], source[area])
+
+    def test_alpha(self, effort, lossy):
+        source = disc(300)
+        first = gpumvq.quantize(source).to_array()
+        shown = decoded(gpumvq.compress(source, effort=effort, lossy=lossy), "RGBA")
+        for level in (0, 255):
+            assert (shown[..., 3][source[..., 3] == level] == level).all()
+            meant = blurred(over(source, level), 4)
+            errors = [gap(blurred(over(one, level), 4), meant).max() for one in (shown, first)]
+            assert errors[0] < 1.3 * errors[1]
+
+
+def test_no_seam_shows_between_strips_or_segments():
+    sky = ramp(3200, 400, (40, 70, 150), (200, 215, 240)) + noise(400, 3200, 3) // 64
+    sky[:, :, 1] += np.arange(400, dtype=np.uint16)[:, None].astype(np.uint8) // 32
+    error = decoded(gpumvq.compress(sky, 32, effort=2)).astype(float) - sky
+    layout = Layout.of(sky.shape[:2], 32, 8, 16, 12_000)
+    assert layout.strip_rows < 200
+    for axis, step in ((1, layout.strip_rows), (0, layout.segment_length)):
+        squared = (error**2).mean(axis=(axis, 2))
+        for edge in (squared[step::step], squared[step - 1 : -1 : step]):
+            assert edge.mean() < 1.15 * squared.mean()
+
+
+@given(st.integers(1, 30000), st.integers(1, 60000), st.sampled_from([2, 4, 16, 256]))
+def test_a_layout_covers_its_image_and_copies_within_deflates_reach(height, width, colors):
+    layout = Layout.of((height, width), colors, 8, 16, 12_000)
+    assert layout.segments * layout.segment_length >= width
+    assert layout.segment_length < 256
+    assert layout.segments * layout.strips_a_sheet % 16 == 0
+    assert (layout.sheets - 1) * layout.sheet_rows < height <= layout.sheets * layout.sheet_rows
+    assert 0 < layout.distances()[layout.literals :].min() <= layout.distances().max() <= 32768
+
+
+def test_max_size_on_this_path():
+    pixels = photo(900, 600)
+    limit = len(gpumvq.compress(pixels, effort=2)) // 2
+    data = gpumvq.compress(pixels, effort=2, max_size=limit)
+    assert 0.9 * limit <= len(data) <= limit
+    assert Image.open(io.BytesIO(data)).size == (900, 600)
