@@ -199,13 +199,19 @@ def look_up(table: Array, indices: Array) -> Array:
     return found
 
 
-def on_matte(pixels: Array, matte: tuple[int, ...], keeps_clear: bool) -> Array:
-    """RGBA bytes with what is partly transparent, or else all of it, blended onto a colour."""
-    pixels, step = pixels.copy(), max(1, (1 << 18) // pixels.shape[1])
-    for strip in (pixels[top : top + step] for top in range(0, len(pixels), step)):
-        soft = np.nonzero(strip[:, :, 3] - np.uint8(keeps_clear) < 255 - keeps_clear)
+def blended(pixels: Array, under: int, keeps_clear: bool) -> Array:
+    """RGBA bytes on a packed colour: RGB, or RGBA if what is fully transparent stays so."""
+    levels = unpack(np.array(under, np.uint32)).ravel()[:3]
+    shown = np.empty((*pixels.shape[:2], 4 if keeps_clear else 3), np.uint8)
+    step = max(1, (1 << 18) // pixels.shape[1])
+    for top in range(0, len(pixels), step):
+        strip = pixels[top : top + step].copy()
+        alpha = strip[:, :, 3]
+        soft = np.nonzero((alpha < 255) & (alpha >= keeps_clear))
         edge = strip[soft].astype(np.int32)
-        edge[:, :3] = (edge[:, :3] * edge[:, 3:] + (255 - edge[:, 3:]) * matte[:3] + 127) // 255
+        edge[:, :3] = (edge[:, :3] * edge[:, 3:] + (255 - edge[:, 3:]) * levels + 127) // 255
         edge[:, 3] = 255
         strip[soft] = edge
-    return pixels
+        for channel in range(shown.shape[2]):
+            shown[top : top + step, :, channel] = strip[:, :, channel]
+    return shown

@@ -12,13 +12,12 @@ from gpumvq.arguments import array_function
 from gpumvq.backends import arrays
 from gpumvq.backends.cells import Histogram
 from gpumvq.backends.protocol import DIFFUSED, Backend, Counting, Tile
-from gpumvq.color import on_matte
 from gpumvq.errors import InputError, WrongTypeError, missing_extra
 from gpumvq.io.reading.source import Shaped
 from gpumvq.options import Options
 from gpumvq.palette import Palette
 from gpumvq.palette.mapped import Mapped
-from gpumvq.quantizer import assign, find_palette
+from gpumvq.quantizer import assign, find_palette, flattened
 from gpumvq.result import Result
 
 try:
@@ -44,9 +43,13 @@ def quantize(array: Shaped, settings: Options) -> Result:
     The palette is computed now, in two to four passes over the array. The indices are a lazy
     Dask array. With diffusion its tiles are computed one after another.
     """
-    tiles = _in_tiles(array)
-    if settings.matte and tiles.shape[2] == 4:
-        tiles = tiles.map_blocks(_matted, settings.matte_color, dtype=np.uint8)
+    tiles = _in_tiles(array, settings.channels_first)
+    if (settings.matte or settings.background) and tiles.shape[2] == 4:
+        chunks = *tiles.chunks[:2], (3 if settings.background else 4,)
+        meta = tiles._meta.astype(np.uint8)
+        tiles = tiles.map_blocks(
+            functools.partial(flattened, options=settings), chunks=chunks, meta=meta
+        )
     tops = np.cumsum([0, *tiles.chunks[0][:-1]]).tolist()
     blocks = tiles.to_delayed().ravel().tolist()
     names: set[str] = set()
@@ -69,13 +72,13 @@ def quantize(array: Shaped, settings: Options) -> Result:
     return Result(mapped, settings)
 
 
-def _in_tiles(array: Any) -> Any:
+def _in_tiles(array: Any, channels_first: bool) -> Any:
     """The array in chunks of whole rows."""
     if not isinstance(array, dask.array.Array):
         raise WrongTypeError(f"gpumvq.dask.quantize takes a Dask array, not {type(array).__name__}")
     if np.isnan(array.shape).any():
         raise InputError("the array's chunk sizes are unknown; call compute_chunk_sizes() first")
-    array = arrays.with_channel_axis(array)
+    array = arrays.with_channel_axis(array, channels_first)
     rows = min(max(array.chunks[0]), max(1, _TILE_PIXELS // array.shape[1]))
     return array.rechunk((rows, -1, -1))
 
@@ -97,10 +100,6 @@ def _lazy_indices(
         meta = tiles._meta[:, :, 0:0].astype(target.index_type).reshape(0, 0)
         parts.append(dask.array.from_delayed(indices, (height, tiles.shape[1]), meta=meta))
     return dask.array.concatenate(parts)
-
-
-def _matted(block: Any, matte: Any) -> Any:
-    return on_matte(arrays.host_bytes(block), matte, keeps_clear=True)
 
 
 def _loaders(blocks: list[Any]) -> list[Callable[[Any], Any]]:

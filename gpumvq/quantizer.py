@@ -4,7 +4,7 @@ import functools
 import reprlib
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 
 from gpumvq import backends
 from gpumvq.arguments import constructor, image_function
-from gpumvq.backends.arrays import BackendArray, host_bytes
+from gpumvq.backends.arrays import BackendArray, give_back
 from gpumvq.backends.cells import Cells
 from gpumvq.backends.protocol import Backend, Tile
-from gpumvq.color import on_matte
 from gpumvq.errors import InputError, OptionError
 from gpumvq.io.picture import Picture
 from gpumvq.io.reading.source import ImageSource, each_image, is_pillow_image, open_picture
@@ -69,7 +68,9 @@ class Quantizer:
 
     def fit(self, images: Iterable[ImageSource]) -> "Quantizer":
         """Makes one palette for all the images, reading each once, and uses it from now on."""
-        self._fixed = fit_palette(each_image("fit", images), self._options)
+        self._fixed = fit_palette(
+            each_image("fit", images, self._options.channels_first), self._options
+        )
         return self
 
     def frames(
@@ -82,7 +83,8 @@ class Quantizer:
         from gpumvq.frames.steady import Steadiness, steady_frames
 
         tolerance, options = whole("tolerance", tolerance, 0, 255), self._options
-        pictures = (_opened(f, options) for f in each_image("frames", frames))
+        each = each_image("frames", frames, options.channels_first)
+        pictures = (_opened(frame, options) for frame in each)
         steady = steady_frames(
             (p.pixels for p in pictures), options, self._fixed, Steadiness(tolerance)
         )
@@ -91,7 +93,9 @@ class Quantizer:
 
 def quantize_image(image: Any, options: Options, fixed: Palette | None) -> Result:
     picture = picture_for(image, options, fixed)
-    return Result(map_pixels(picture.pixels, options, fixed), options, picture.metadata)
+    mapped = map_pixels(picture.pixels, options, fixed)
+    give_back(image, mapped.indices)
+    return Result(mapped, options, picture.metadata)
 
 
 def picture_for(image: Any, options: Options, fixed: Palette | None) -> Picture:
@@ -108,12 +112,19 @@ def picture_for(image: Any, options: Options, fixed: Palette | None) -> Picture:
 
 
 def _opened(image: Any, options: Options, to_srgb: bool = True) -> Picture:
-    picture = open_picture(image, options.max_pixels, to_srgb)
-    if not options.matte_color or picture.pixels.shape[2] < 4:
-        return picture
-    keeps_clear = getattr(options, "format", None) != "bmp"
-    pixels = on_matte(host_bytes(picture.pixels), options.matte_color, keeps_clear)
-    return Picture(pixels, picture.metadata)
+    picture = open_picture(image, options.max_pixels, to_srgb, options.channels_first)
+    pixels = flattened(picture.pixels, options)
+    return picture if pixels is picture.pixels else replace(picture, pixels=pixels, stored=None)
+
+
+def flattened(pixels: Any, options: Options) -> Any:
+    """With soft edges on the matte, and then all that is left of transparency on the background."""
+    if pixels.shape[2] == 4 and options.matte_color:
+        keeps_clear = getattr(options, "format", None) != "bmp" or bool(options.background)
+        pixels = backends.blend(options, pixels, options.matte_color, keeps_clear)
+    if pixels.shape[2] == 4 and options.background_color:
+        pixels = backends.blend(options, pixels, options.background_color, keeps_clear=False)
+    return pixels
 
 
 def map_pixels(array: Any, options: Options, fixed: Palette | None) -> Mapped:

@@ -4,13 +4,13 @@ import functools
 import io
 import os
 from dataclasses import replace
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gpumvq import backends
-from gpumvq.backends.arrays import to_host
+from gpumvq.backends.arrays import Pending, to_host
 from gpumvq.color import count_entries
 from gpumvq.io.picture import Indexed, Metadata
 from gpumvq.options import Options
@@ -19,6 +19,8 @@ from gpumvq.palette.mapped import Mapped
 
 if TYPE_CHECKING:
     from PIL import Image
+
+Like = TypeVar("Like")
 
 
 class Result:
@@ -29,11 +31,20 @@ class Result:
     """
 
     def __init__(self, mapped: Mapped, options: Options, metadata: Metadata | None = None) -> None:
-        self.indices: NDArray[np.uint8 | np.uint16] = mapped.indices
+        self._indices = Pending(mapped.indices)
+        self._was_planar = options.channels_first
         self.palette: NDArray[np.uint8] = entries_of(mapped.palette, mapped.channels, options)
         self.backend: str = mapped.backend
         self._judged = mapped.sample, replace(mapped.palette, leaves=None)
         self._metadata = replace(metadata or Metadata(), matte=options.matte_color)
+
+    @property
+    def indices(self) -> NDArray[np.uint8 | np.uint16]:
+        return self._indices.ready()
+
+    @indices.setter
+    def indices(self, indices: NDArray[np.uint8 | np.uint16]) -> None:
+        self._indices = Pending(indices)
 
     @functools.cached_property
     def quality(self) -> int:
@@ -59,9 +70,22 @@ class Result:
         # The sample by which the quality is judged would be most of a small picture's pickle.
         return vars(self) | {"quality": self.quality, "_judged": None}
 
-    def to_array(self) -> NDArray[np.uint8]:
-        """The picture as a NumPy array, H×W×3 or H×W×4."""
-        return indexed(self).to_array()
+    @overload
+    def to_array(self, like: None = None) -> NDArray[np.uint8]: ...
+
+    @overload
+    def to_array(self, like: Like) -> Like: ...
+
+    def to_array(self, like: Any = None) -> Any:
+        """The picture as a NumPy array, H×W×3 or H×W×4.
+
+        With `like`, it has that array's library, device, dtype and layout. Floats run from 0 to 1.
+        """
+        if like is None:
+            return indexed(self).to_array()
+        from gpumvq.backends.likeness import picture_like
+
+        return picture_like(like, self.indices, self.palette, self._was_planar)
 
     def to_pil(self) -> "Image.Image":
         """The picture in mode P, or in RGB or RGBA above 256 colours."""

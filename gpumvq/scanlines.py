@@ -31,6 +31,11 @@ def packed_rows(values: Array, depth: int, spare_bytes: int = 0) -> Array:
     return rows
 
 
+def adler_of_sums(plain: int, weighted: int, size: int) -> int:
+    """From the sum of some bytes, and that of each times its distance from their end."""
+    return (weighted + size) % ADLER_BASE << 16 | (plain + 1) % ADLER_BASE
+
+
 def zlib_stream(pieces: list[Piece]) -> list[bytes]:
     low, high = 1, 0
     for _, adler, size in pieces:

@@ -13,14 +13,16 @@ import numpy as np
 from gpumvq import machine
 from gpumvq.backends import arrays
 from gpumvq.backends.protocol import Backend, Host, Mapper, Target
+from gpumvq.color import pack
 from gpumvq.errors import BackendError
 from gpumvq.options import Options
+from gpumvq.options.colors import Rgba
 
 T = TypeVar("T")
 
 # Both are estimates until measured on a device. Below the first, the CPU is done before the copies
 # would be. The second takes it about as long as starting CUDA and compiling the kernels does.
-GPU_PIXELS = 1 << 21
+GPU_PIXELS = 2_000_000  # a 1080p frame is just above it
 WARMING_PIXELS = 1 << 30
 _LASTING_MAPPERS = 4  # each may hold 32 MB
 
@@ -106,6 +108,16 @@ def run(options: Options, array: Any, job: Callable[[Backend], T]) -> T:
     except MemoryError as error:
         backend = after_memory_error(options, backend, error)
     return job(backend)
+
+
+def blend(options: Options, array: Any, under: Rgba, keeps_clear: bool) -> Any:
+    """An RGBA array on a colour, where the array is."""
+    packed = int(pack(np.array([under[:3]], np.uint8))[0])
+
+    def on(backend: Backend) -> Any:
+        return backend.deliver(backend.blend(backend.load(array), packed, keeps_clear), array)
+
+    return run(options, array, on) if arrays.on_device(array) else on(cpu(options.threads))
 
 
 def after_memory_error(options: Options, backend: Backend, error: MemoryError) -> Backend:

@@ -1,6 +1,9 @@
 """The arrays that callers bring: checking them, and turning them into bytes on the host."""
 
-from collections.abc import Iterable
+import contextlib
+import sys
+from collections.abc import Iterable, Iterator
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -11,12 +14,14 @@ from gpumvq.machine import has_extension
 
 BackendArray = Any  # an array where the back end keeps it: on the host or on a device
 
+CHANNEL_COUNTS = 1, 3, 4
 _DLPACK_CUDA = (2, 13)  # device and managed memory
 _FOR_SEVERAL = (
     "; for several images, use [gpumvq.quantize(image) for image in images], "
     "or gpumvq.Quantizer().fit(images) for one palette"
 )
 _CHUNK = 1 << 18
+_NO_MEMORY = 2  # the status, in both CUDA's runtime and its driver
 
 
 def on_device(array: Any) -> bool:
@@ -35,19 +40,82 @@ def import_cupy() -> Any:
     return cupy
 
 
-def checked(image: Any) -> Any:
+def is_out_of_memory(error: Exception) -> bool:
+    """Only CuPy's pool raises a MemoryError. Without it, and for pinned memory, CUDA's own comes."""
+    return isinstance(error, MemoryError) or getattr(error, "status", None) == _NO_MEMORY
+
+
+@contextlib.contextmanager
+def using_device(number: int) -> Iterator[None]:
+    """Makes the device current, and any lack of memory a MemoryError."""
+    try:
+        with import_cupy().cuda.Device(number):
+            yield
+    except RuntimeError as error:
+        if is_out_of_memory(error):
+            raise MemoryError(str(error)) from error
+        raise
+
+
+class Pending:
+    """An array that the current stream may still be writing, for use on any stream later."""
+
+    def __init__(self, array: Any) -> None:
+        self._array = array
+        self._written = None
+        if on_device(array):
+            with array.device:
+                self._written = import_cupy().cuda.Event(disable_timing=True)
+                self._written.record()
+
+    def ready(self) -> Any:
+        """The array. The current stream of its device waits for it, and the host does not."""
+        if self._written is not None:
+            with self._array.device:
+                import_cupy().cuda.get_current_stream().wait_event(self._written)
+        return self._array
+
+    def __reduce__(self) -> tuple[type, tuple[Any]]:
+        return Pending, (self.ready(),)
+
+
+def library_of(array: Any) -> ModuleType | None:
+    if hasattr(array, "__array_namespace__"):
+        return array.__array_namespace__()
+    # A subclass may be anyone's, so the library is that of the first class that has one.
+    packages = (sys.modules.get(kind.__module__.partition(".")[0]) for kind in type(array).__mro__)
+    return next((package for package in packages if hasattr(package, "from_dlpack")), None)
+
+
+def give_back(image: Any, last_written: Any) -> None:
+    """Makes whoever owns a tensor on a device wait for the work that is still reading it.
+
+    DLPack orders the consumer after the producer only, so the owner is made a consumer in turn.
+    """
+    if not (on_device(image) and on_device(last_written)):
+        return
+    library = library_of(image)
+    if library is import_cupy():
+        return
+    with last_written.device:
+        if library is None:
+            import_cupy().cuda.get_current_stream().synchronize()
+        else:
+            library.from_dlpack(last_written)
+
+
+def checked(image: Any, channels_first: bool = False) -> Any:
     """A NumPy or CuPy view of the image, H×W×1, H×W×3 or H×W×4, of a type that is taken."""
-    return with_channel_axis(_as_array(image))
+    return with_channel_axis(as_array(image), channels_first)
 
 
-def with_channel_axis(array: Any) -> Any:
+def with_channel_axis(array: Any, channels_first: bool = False) -> Any:
     if array.ndim == 2:
         array = array[:, :, None]
-    if array.ndim != 3 or array.shape[2] not in (1, 3, 4):
-        is_planar = array.ndim == 3 and array.shape[0] in (1, 3, 4)
-        hint = "; move the channels last, as with image.permute(1, 2, 0)" * is_planar
-        hint += _FOR_SEVERAL * (array.ndim == 4)
-        raise InputError(f"an image has shape H×W, H×W×3 or H×W×4, not {array.shape}{hint}")
+    elif array.ndim != 3 or array.shape[0 if channels_first else 2] not in CHANNEL_COUNTS:
+        raise InputError(_wrong_shape(array.shape, channels_first))
+    elif channels_first:
+        array = array.transpose(1, 2, 0)
     if array.size == 0:
         raise InputError(f"the image is empty: its shape is {array.shape}")
     if array.dtype.kind != "f" and (array.dtype.kind != "u" or array.dtype.itemsize > 2):
@@ -55,14 +123,25 @@ def with_channel_axis(array: Any) -> Any:
     return array
 
 
-def _as_array(image: Any) -> Any:
+def _wrong_shape(shape: tuple[int, ...], channels_first: bool) -> str:
+    if channels_first:
+        message = f"with channels_first, an image has shape H×W, 3×H×W or 4×H×W, not {shape}"
+    else:
+        message = f"an image has shape H×W, H×W×3 or H×W×4, not {shape}"
+    if len(shape) == 4:
+        return message + _FOR_SEVERAL
+    if len(shape) == 3 and not channels_first and shape[0] in CHANNEL_COUNTS:
+        return message + "; for C×H×W, pass channels_first=True"
+    return message
+
+
+def as_array(image: Any) -> Any:
+    """A NumPy or CuPy view."""
     if isinstance(image, np.ndarray):
         return np.asarray(image)
-    cupy = import_cupy() if on_device(image) else None
     try:
-        if cupy:
-            direct = isinstance(image, cupy.ndarray) or not hasattr(image, "__dlpack__")
-            return cupy.asarray(image) if direct else cupy.from_dlpack(image)
+        if on_device(image):
+            return _as_device_array(image)
         if hasattr(image, "__dlpack__"):
             return np.from_dlpack(image)
     except (BufferError, RuntimeError, TypeError) as error:  # such as for bfloat16
@@ -73,6 +152,19 @@ def _as_array(image: Any) -> Any:
     raise WrongTypeError(
         f"an image is a path, a file, a Pillow image or an array, not {type(image).__name__}{hint}"
     )
+
+
+def _as_device_array(image: Any) -> Any:
+    """On the image's own device. With another one current, CuPy would copy it there."""
+    cupy = import_cupy()
+    if isinstance(image, cupy.ndarray):
+        return image
+    if hasattr(image, "__dlpack__"):
+        with cupy.cuda.Device(image.__dlpack_device__()[1]):
+            return cupy.from_dlpack(image)
+    address = image.__cuda_array_interface__["data"][0]
+    with cupy.cuda.Device(cupy.cuda.runtime.pointerGetAttributes(address).device):
+        return cupy.asarray(image)
 
 
 def to_host(array: Any) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 
 from gpumvq.backends import arrays
 from gpumvq.backends.protocol import Canvas, HostSearcher, Tile
-from gpumvq.color import Array, Colors
+from gpumvq.backends.segments import Layout
+from gpumvq.color import Array, Colors, blended
 
 
 class HostBackend:
@@ -33,15 +34,18 @@ class HostBackend:
         if not arrays.on_device(source):
             return indices
         # A device too full to hold even the indices leaves them on the host.
-        with contextlib.suppress(MemoryError), source.device:
+        with contextlib.suppress(MemoryError), arrays.using_device(source.device.id):
             return arrays.import_cupy().asarray(indices)
         return indices
+
+    def blend(self, tile: Tile, under: int, keeps_clear: bool) -> Array:
+        return blended(tile.pixels, under, keeps_clear)
 
     def new_canvas(self, frame: Tile, index_type: type) -> Canvas:
         age = np.zeros(frame.shape, np.uint8)
         return Canvas(Tile(frame.pixels.copy()), age, np.zeros(frame.shape, index_type))
 
-    def can_search(self, tile: Tile) -> bool:
+    def can_deflate(self, tile: Tile, layout: Layout) -> bool:
         return True
 
     def searcher(self, tile: Tile, locked: Colors) -> HostSearcher:

@@ -176,6 +176,9 @@ class Backend(Protocol):
     def deliver(self, indices: BackendArray, source: Any) -> Any:
         """The indices, moved to where the source array is."""
 
+    def blend(self, tile: Tile, under: int, keeps_clear: bool) -> BackendArray:
+        """RGBA on a packed colour: RGB, or RGBA if what is fully transparent stays so."""
+
     def histogram(self, tile: Tile, how: Counting) -> Cells: ...
 
     def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> PointSet:
@@ -185,8 +188,8 @@ class Backend(Protocol):
 
     def mapper(self, target: Target) -> Mapper: ...
 
-    def can_search(self, tile: Tile) -> bool:
-        """If not, the search is left to the host."""
+    def can_deflate(self, tile: Tile, layout: Layout) -> bool:
+        """Whether its searcher takes these segments. If not, the search is left to the host."""
 
     def searcher(self, tile: Tile, locked: Colors) -> Searcher:
         """Pixels of the `locked` colours keep the entry that they have."""

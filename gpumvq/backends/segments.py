@@ -63,6 +63,11 @@ class Layout:
         )
 
     @property
+    def lanes(self) -> int:
+        """The segments that a sheet takes side by side."""
+        return self.segments * self.strips_a_sheet
+
+    @property
     def sheet_rows(self) -> int:
         return self.strip_rows * self.strips_a_sheet
 

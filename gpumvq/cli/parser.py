@@ -11,7 +11,7 @@ import gpumvq
 from gpumvq.cli import pngquant
 from gpumvq.errors import OptionError
 from gpumvq.frozen import frozen
-from gpumvq.options import MAPPING_ONLY, CompressOptions, Options, VideoOptions
+from gpumvq.options import ARRAYS_ONLY, MAPPING_ONLY, CompressOptions, Options, VideoOptions
 
 Kind = TypeVar("Kind", bound=Options)
 
@@ -105,7 +105,7 @@ def given_fields(kind: Any, arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _option_flags(add: Any, kind: Any, *left_out: str) -> None:
     for option in fields(kind):
-        if option.name in left_out or not option.metadata:
+        if option.name in (*ARRAYS_ONLY, *left_out) or not option.metadata:
             continue
         flag, rule, help = "--" + option.name.replace("_", "-"), *option.metadata.values()
         if rule.type is bool:

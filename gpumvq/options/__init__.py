@@ -41,6 +41,7 @@ TOLERANCE = 4  # above the noise of usual video codecs, and below what shows as 
 SEARCH_TOLERANCE = 3  # the search weighs what is above this, and leaves most noise alone too
 
 MAPPING_ONLY = "dither", "dither_strength", "palette"  # they do not shape a computed palette
+ARRAYS_ONLY = ("channels_first",)  # with files they have no meaning, and so no flag or query
 
 COLOR = Rule(lambda name, value: color_list(name, [value])[0], "COLOR")
 COLORS = Rule(color_list, "COLORS")
@@ -98,6 +99,10 @@ class Options(Checked):
     matte: Color | None = option(
         COLOR, "blend soft transparent edges onto this colour", default=None
     )
+    background: Color | None = option(
+        COLOR, "flatten all transparency onto this colour", default=None
+    )
+    channels_first: bool = option(SWITCH, "arrays are C×H×W", default=False)
     backend: BackendName = option(BACKEND, "where the work runs", default="auto")
     threads: int | None = option(
         whole_in(1, 1024), "CPU threads (default: all cores)", default=None
@@ -111,6 +116,10 @@ class Options(Checked):
     @property
     def matte_color(self) -> Rgba | None:
         return cast(Rgba | None, self.matte)
+
+    @property
+    def background_color(self) -> Rgba | None:
+        return cast(Rgba | None, self.background)
 
     @property
     def kept_colors(self) -> tuple[Rgba, ...]:

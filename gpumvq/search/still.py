@@ -1,5 +1,6 @@
 """The search on one image: set λ, update the palette, parse, and update the palette again."""
 
+from dataclasses import replace
 from typing import cast
 
 from gpumvq.backends.arrays import BackendArray, to_host
@@ -35,13 +36,15 @@ def search(
     watch: Watch,
 ) -> Choice:
     """Chooses anew the indices of the `first` result, which may be overwritten."""
-    if plan.parse is not Parse.TOKENS or palette.is_given or not backend.can_search(tile):
+    trial = Trial(model.measuring_model(options, palette), palette.colors, first)
+    is_whole_job = plan.parse is Parse.TOKENS and not palette.is_given
+    if not (is_whole_job and backend.can_deflate(tile, _layout(trial, plan))):
         backend = backend.host
         tile = Tile(to_host(tile.pixels))
         first = to_host(first)
+        trial = replace(trial, indices=first)
     locked = model.locked_colors(palette)
     searcher = backend.searcher(tile, locked)
-    trial = Trial(model.measuring_model(options, palette), palette.colors, first)
     gradient = model.measure_gradient(searcher, trial, _PATCHES)
     weighed = model.with_lambda(trial, gradient, plan.lossy, plan.lambda_factor)
     if palette.is_given:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from gpumvq.options import MAPPING_ONLY, CompressOptions, Options, VideoOptions
+from gpumvq.options import ARRAYS_ONLY, MAPPING_ONLY, CompressOptions, Options, VideoOptions
 
 Kind = TypeVar("Kind", bound=Options)
 
@@ -26,7 +26,7 @@ def _query(name: str, kind: type[Options], *left_out: str) -> Any:
     more: dict[str, Any] = {}
     for option in fields(kind):
         rule, help = option.metadata.values()
-        if option.name not in (*_THE_SERVICES_OWN, *left_out):
+        if option.name not in (*_THE_SERVICES_OWN, *ARRAYS_ONLY, *left_out):
             stated = Field(option.default, description=help, json_schema_extra=dict(rule.schema))
             type_ = Literal[tuple(rule.schema["enum"])] if option.name == "format" else rule.type
             more[option.name] = type_ | None if option.default is None else type_, stated

@@ -8,9 +8,10 @@ from typing import cast
 import numpy as np
 
 from gpumvq.backends.arrays import host_bytes
-from gpumvq.color import Array, on_matte
+from gpumvq.color import Array
 from gpumvq.errors import InputError, OptionError, check_size
 from gpumvq.options import VideoOptions
+from gpumvq.quantizer import flattened
 from gpumvq.video import timing
 from gpumvq.video.clip import Clip, Meter, Timed
 from gpumvq.video.spool import FrameStore
@@ -79,11 +80,9 @@ def _rendered(clip: Clip, timed: Timed, video: VideoOptions) -> Array:
     else:
         pixels = clip.render(timed.frame, size)
     pixels = host_bytes(_resized(pixels, size, may_be_pixel_art=is_whole_factor))
-    if pixels.shape[2] == 3:
-        return pixels
-    if video.matte_color:
-        return on_matte(pixels, video.matte_color, keeps_clear=True)
-    return _cut_at_half(pixels) if video.format == "gif" else pixels
+    pixels = flattened(pixels, video)
+    is_cut = pixels.shape[2] == 4 and video.format == "gif"
+    return _cut_at_half(pixels) if is_cut else pixels
 
 
 def _resized(pixels: Array, size: tuple[int, int], may_be_pixel_art: bool = False) -> Array:

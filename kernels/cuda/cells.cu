@@ -55,7 +55,7 @@ extern "C" __global__ void gather_cells(u32* slots, u64* fields, int bits, u32* 
     }
     add_from_warp(&report[PARTIAL], partial);
     add_from_warp(&report[VISIBLE_PIXELS], visible);
-    if (!first_item()) report[OVERFLOWED] = *overflowed;
+    if (overflowed && !first_item()) report[OVERFLOWED] = *overflowed;
 }
 
 // Each row is the colour, its pixels, their smoothness, and the pixels of the colours nearby.

@@ -1,5 +1,4 @@
-// A device array of any type and strides, to contiguous bytes: as gpumvq/backends/arrays.py does
-// it.
+// What the host does to an array before all else, for one that is on a device.
 #include "cuda/device.h"
 
 using namespace gpumvq;
@@ -18,6 +17,7 @@ GPUMVQ_INLINE u8 float_level(double value, u32& faults) {
 
 }  // namespace
 
+// Any type and strides to contiguous bytes, as gpumvq/backends/arrays.py does it.
 // `item_size` tells the type: uint8, uint16, float or double. Strides are in bytes.
 extern "C" __global__ void to_bytes(const void* source, int item_size, i64 row_stride,
                                     i64 column_stride, i64 channel_stride, int width, i64 size,
@@ -34,4 +34,20 @@ extern "C" __global__ void to_bytes(const void* source, int item_size, i64 row_s
         else pixels[at] = float_level(*reinterpret_cast<const double*>(item), faults);
     }
     if (faults) atomicOr(found, faults);
+}
+
+// RGBA onto a colour, as gpumvq.color.blended does it. Out of 4 channels, what is transparent stays
+// so; out of 3, it becomes the colour.
+extern "C" __global__ void blend(const u8* pixels, i64 size, u32 under, int channels, u8* out) {
+    for (i64 at = first_item(); at < size; at += item_stride()) {
+        const u32 color = reinterpret_cast<const u32*>(pixels)[at];
+        const int alpha = channel(color, 3);
+        u32 shown = OPAQUE;
+        for (int c = 0; c < 3; ++c) {
+            const int sum = channel(color, c) * alpha + channel(under, c) * (255 - alpha);
+            shown |= u32((sum + 127) / 255) << 8 * c;
+        }
+        if (channels == 4 && !alpha) shown = color;
+        for (int c = 0; c < channels; ++c) out[at * channels + c] = u8(channel(shown, c));
+    }
 }

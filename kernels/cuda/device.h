@@ -9,6 +9,8 @@ constexpr u32 WHOLE_WARP = 0xFFFFFFFFu;
 // Grids are bounded, so every kernel strides over its work.
 GPUMVQ_INLINE i64 first_item() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 GPUMVQ_INLINE i64 item_stride() { return i64(gridDim.x) * blockDim.x; }
+GPUMVQ_INLINE i64 first_warp() { return first_item() / 32; }
+GPUMVQ_INLINE i64 warp_stride() { return item_stride() / 32; }
 
 // Four pixels in a row. A warp's quads are adjacent, so its loads are coalesced.
 struct Quad {

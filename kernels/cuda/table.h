@@ -12,7 +12,9 @@ struct Table {
     u32* slots;
     u64* fields;
     int bits;
-    u32* overflowed;  // set if the table is too small
+    u32* overflowed;  // set if the table is too small; null if it has room for all that may come
+
+    GPUMVQ_INLINE int most_probes() const { return overflowed ? MOST_PROBES : 1 << bits; }
 
     GPUMVQ_INLINE u32 place(u32 filed, int probe) const {
         return ((scramble(filed) >> (32 - bits)) + probe) & ((1u << bits) - 1);
@@ -22,9 +24,9 @@ struct Table {
 
     GPUMVQ_INLINE void add(u32 key, const u64* cell) const {
         const u32 filed = key ? key : TRANSPARENT_SLOT;
-        for (int probe = 0; probe < MOST_PROBES; ++probe) {
+        for (int probe = 0; probe < most_probes(); ++probe) {
             // A table that has overflowed is thrown away, and a full one is slow to probe.
-            if (probe && *static_cast<volatile u32*>(overflowed)) return;
+            if (probe && overflowed && *static_cast<volatile u32*>(overflowed)) return;
             const u32 at = place(filed, probe), found = atomicCAS(&slots[at], 0u, filed);
             if (found != 0 && found != filed) continue;
 #pragma unroll
@@ -37,7 +39,7 @@ struct Table {
 
     GPUMVQ_INLINE u64 pixels_of(u32 key) const {
         const u32 filed = key ? key : TRANSPARENT_SLOT;
-        for (int probe = 0; probe < MOST_PROBES && slots[place(filed, probe)]; ++probe)
+        for (int probe = 0; probe < most_probes() && slots[place(filed, probe)]; ++probe)
             if (const u32 at = place(filed, probe); slots[at] == filed)
                 return fields[u64(at) * CELL_FIELDS];
         return 0;

@@ -48,6 +48,7 @@ void bind_model(nb::module_& m) {
                     [&] { new (self) ShadedPalette(model, colors.data(), int(colors.size())); });
             },
             "model"_a, "colors"_a, Unlocked())
+        .def("has_alpha", &ShadedPalette::has_alpha)
         .def("shades", [](const ShadedPalette& palette) { return bytes_of(palette.shades); })
         .def("neighbours",
              [](const ShadedPalette& palette) { return bytes_of(palette.neighbours); });

@@ -16,6 +16,7 @@ from gpumvq.backends.cuda.mapping import Mapper, map_tiles, pixel_arguments
 from gpumvq.backends.cuda.points import PointSet
 from gpumvq.backends.cuda.runtime import launch, resident, upload
 from gpumvq.backends.protocol import Canvas, Counting, Host, Leaves, Searcher, Target, Tile
+from gpumvq.backends.segments import Layout
 from gpumvq.color import Colors, Metric
 from gpumvq.errors import BackendError
 
@@ -48,7 +49,7 @@ class CudaBackend:
         self._device = (array.device if arrays.on_device(array) else self._cupy.cuda.Device()).id
 
     def active(self) -> AbstractContextManager[Any]:
-        return self._cupy.cuda.Device(self._device)
+        return arrays.using_device(self._device)
 
     def place(self) -> Any:
         return self._device, self._cupy.cuda.get_current_stream()
@@ -60,11 +61,12 @@ class CudaBackend:
         return transfer.load_each(frames)
 
     def deliver(self, indices: BackendArray, source: Any) -> Any:
-        if not arrays.on_device(source):
-            return arrays.to_host(indices)
-        # DLPack orders a tensor's owner before us only, so it may reuse one still being read.
-        self._cupy.cuda.get_current_stream().synchronize()
-        return indices
+        return indices if arrays.on_device(source) else arrays.to_host(indices)
+
+    def blend(self, tile: Tile, under: int, keeps_clear: bool) -> BackendArray:
+        shown = self._cupy.empty((*tile.shape, 4 if keeps_clear else 3), np.uint8)
+        launch("blend", tile.size, tile.pixels, tile.size, under, shown.shape[2], shown)
+        return shown
 
     def histogram(self, tile: Tile, how: Counting) -> Cells:
         if how.rare is not None:
@@ -91,11 +93,16 @@ class CudaBackend:
     def mapper(self, target: Target) -> Mapper:
         return Mapper(target)
 
-    def can_search(self, tile: Tile) -> bool:
-        return False
+    def can_deflate(self, tile: Tile, layout: Layout) -> bool:
+        from gpumvq.backends.cuda.search import fits_a_block
+
+        return arrays.on_device(tile.pixels) and fits_a_block(layout)
 
     def searcher(self, tile: Tile, locked: Colors) -> Searcher:
-        return self.host.searcher(Tile(arrays.to_host(tile.pixels)), locked)
+        # It needs the extension, which all else here does without.
+        from gpumvq.backends.cuda.search import DeviceSearcher
+
+        return DeviceSearcher(tile, locked)
 
     def new_canvas(self, frame: Tile, index_type: type) -> Canvas:
         age, indices = (self._cupy.zeros(frame.shape, kind) for kind in (np.uint8, index_type))

@@ -1,6 +1,7 @@
 """A histogram that stays on the device, as rows of a key and six fields in no order."""
 
 import functools
+import itertools
 
 import numpy as np
 
@@ -18,27 +19,36 @@ _LIKELY_COMMON = 1024
 
 
 def count_cells(tile: Tile, how: Counting) -> "DeviceCells":
+    counted = tile.size if how.rare is not None else (tile.size >> how.shift) + 2
+    most_cells = min(counted, 4 * how.bins**4)
+    roomy_bits = (2 * most_cells).bit_length()
+    if roomy_bits <= FIRST_TABLE_BITS:
+        # It cannot overflow, so the host need not wait to hear.
+        return _count(tile, how, roomy_bits, most_cells, None)
+    for bits in itertools.count(FIRST_TABLE_BITS, 2):
+        cells = _count(tile, how, bits, 1 << bits, arrays.import_cupy().zeros(1, np.uint32))
+        if not cells.has_overflowed:
+            break
+        del cells
+    return cells
+
+
+def _count(
+    tile: Tile, how: Counting, bits: int, most_cells: int, overflowed: BackendArray
+) -> "DeviceCells":
     cupy = arrays.import_cupy()
-    most = tile.size if how.rare is not None else (tile.size >> how.shift) + 2
-    bits = min(FIRST_TABLE_BITS, (2 * min(most, how.bins**4 * 4)).bit_length())
     settings = tile.shape[1], tile.first_row, how.bins, how.shift, how.rare, how.weigh
     most_common = constant("COMMON_ONE_IN") * (how.bins == 256)
-    while True:
-        slots, fields = cupy.zeros(1 << bits, np.uint32), cupy.zeros((1 << bits, 6), np.uint64)
-        table = slots, fields, bits, cupy.zeros(1, np.uint32)
-        rows = cupy.empty((1 << bits, 7), np.uint64)
-        report = cupy.zeros(_HEADER_WORDS + _COMMON_WORDS * most_common, np.uint64)
-        launch("count_cells", tile.size // 16, *pixel_arguments(tile), *settings, *table)
-        launch("gather_cells", 1 << bits, *table, rows, report)
-        if most_common:
-            launch("list_common", 1 << bits, *table, report)
-        words = fetch_list(report, _HEADER_WORDS, _COMMON_WORDS, _LIKELY_COMMON).view(np.int64)
-        _, overflowed, size, hidden, partial, pixels = words[:_HEADER_WORDS].tolist()
-        if not overflowed:
-            census = Census(hidden, partial, size - hidden - partial, pixels)
-            return DeviceCells(rows[:size].copy(), census, words[_HEADER_WORDS:])
-        del slots, fields, rows, table
-        bits += 2
+    slots = cupy.zeros(1 << bits, np.uint32)
+    fields = cupy.zeros((1 << bits, 6), np.uint64)
+    table = slots, fields, bits, overflowed
+    rows = cupy.empty((most_cells, 7), np.uint64)
+    report = cupy.zeros(_HEADER_WORDS + _COMMON_WORDS * most_common, np.uint64)
+    launch("count_cells", tile.size // 16, *pixel_arguments(tile), *settings, *table)
+    launch("gather_cells", 1 << bits, *table, rows, report)
+    if most_common:
+        launch("list_common", 1 << bits, *table, report)
+    return DeviceCells(rows, report)
 
 
 def rows_of(cells: Cells) -> BackendArray:
@@ -49,22 +59,39 @@ def rows_of(cells: Cells) -> BackendArray:
 
 
 class DeviceCells:
-    def __init__(self, rows: BackendArray, census: Census, common: Array) -> None:
-        self.rows, self.census = rows, census
-        common = common.reshape(-1, _COMMON_WORDS)
-        keys, self._counts, self._smoothness, self._nearby = common[common[:, 0].argsort()].T
-        self._common = keys.astype(np.uint32)
-        self._stream = arrays.import_cupy().cuda.get_current_stream()
+    """The host waits for the kernels' report only when it first needs a word of it."""
+
+    def __init__(self, room: BackendArray, report: BackendArray) -> None:
+        self._room = arrays.Pending(room)
+        self._report = arrays.Pending(report)
+
+    @functools.cached_property
+    def _words(self) -> Array:
+        report = self._report.ready()
+        with report.device:
+            return fetch_list(report, _HEADER_WORDS, _COMMON_WORDS, _LIKELY_COMMON).view(np.int64)
+
+    @property
+    def has_overflowed(self) -> bool:
+        return bool(self._words[1])
+
+    @property
+    def census(self) -> Census:
+        size, hidden, partial, pixels = self._words[2:_HEADER_WORDS].tolist()
+        return Census(hidden, partial, size - hidden - partial, pixels)
+
+    @property
+    def rows(self) -> BackendArray:
+        return self._room.ready()[: len(self)]
 
     def __len__(self) -> int:
-        return self.rows.shape[0]
+        return int(self._words[2])
 
     def on_host(self) -> Histogram:
         return self._sorted
 
     @functools.cached_property
     def _sorted(self) -> Histogram:
-        self._stream.synchronize()  # a result's quality may be asked for on any other
         found = arrays.to_host(self.rows)
         found = found[np.argsort(found[:, 0])]
         return Histogram(found[:, 0].astype(np.uint32), found[:, 1:].T.astype(np.int64, order="C"))
@@ -77,7 +104,14 @@ class DeviceCells:
         return rare
 
     def common(self) -> tuple[Colors, Array, Array]:
-        return self._common, self._counts, self._smoothness
+        keys, counts, smoothness, _ = self._common
+        return keys.astype(np.uint32), counts, smoothness
 
     def nearby_counts(self, colors: Colors) -> Array:
-        return self._nearby[self._common.searchsorted(colors)]
+        keys, _, _, nearby = self._common
+        return nearby[keys.searchsorted(colors)]
+
+    @functools.cached_property
+    def _common(self) -> Array:
+        common = self._words[_HEADER_WORDS:].reshape(-1, _COMMON_WORDS)
+        return common[common[:, 0].argsort()].T

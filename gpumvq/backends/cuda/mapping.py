@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gpumvq.backends import arrays, tables
 from gpumvq.backends.arrays import BackendArray
+from gpumvq.backends.cells import REGIONS
 from gpumvq.backends.cuda.runtime import (
     MOST_SEARCHING,
     WARP,
@@ -23,6 +24,8 @@ from gpumvq.backends.noise import mask_for
 from gpumvq.backends.protocol import DIFFUSED, MASKED, Canvas, Target, Tile
 
 TABLE_PIXELS = 1 << 19  # fewer seldom ask for a colour twice, and do not repay clearing the table
+FILLING_PIXELS = 1 << 19  # fewer are diffused sooner than the table is filled
+_ALL_COLORS = 1 << 24
 _ALIGNED_ROWS = 16  # so that a part's pixels begin on a wide load
 # Thinner or more strips would add launches, which cost more than they save.
 STRIP_ROWS, _MOST_STRIPS = 128, 64
@@ -69,10 +72,10 @@ class Mapper:
     def __init__(self, target: Target) -> None:
         self._cupy = arrays.import_cupy()
         self._target, self._wide = target, target.index_type is np.uint16
-        self._words = (
-            lasting(tables.metric_words, target.metric),
-            upload(tables.TargetTables(target).words()),
-        )
+        target_tables = tables.TargetTables(target)
+        self._words = lasting(tables.metric_words, target.metric), upload(target_tables.words())
+        self._is_zoomed = bool(target_tables.zoom)
+        self._is_filled = False
         self._noise = upload(mask_for(target.dither)) if target.dither in MASKED else None
         self._mixes = upload(tables.mix_words(target.mixes)) if target.mixes else None
         self._table: BackendArray = None
@@ -89,10 +92,29 @@ class Mapper:
         self._expect(canvas.anchor.size)
         self._run(None, canvas.age, canvas.anchor, canvas.indices)
 
+    def fill_table(self, tile: Tile, age: BackendArray) -> None:
+        """Searches now, on the whole device, for the colours that diffusion is likely to ask for."""
+        if self._is_filled or len(self._target.colors) * _ALL_COLORS > MOST_SEARCHING:
+            return
+        wanted = None
+        if self._is_zoomed:
+            # A sparse palette's errors are large, and reach everywhere.
+            self._is_filled = True
+        else:
+            wanted = self._cupy.zeros(REGIONS // 2, np.uint32)
+            launch("want_regions", tile.size // 16, *pixel_arguments(tile), age, wanted)
+        launch("fill_regions", _ALL_COLORS, *self._words, self.table(), wanted)
+
+    def table(self) -> BackendArray:
+        """Of nearest colours, as in kernels/cuda/nearest.h."""
+        if self._table is None:
+            self._table = self._cupy.zeros(_ALL_COLORS // 2, np.uint32)
+        return self._table
+
     def _expect(self, pixels: int) -> None:
         self._pixels_seen += pixels
-        if self._table is None and self._pixels_seen >= TABLE_PIXELS:
-            self._table = self._cupy.zeros(1 << 23, np.uint32)
+        if self._pixels_seen >= TABLE_PIXELS:
+            self.table()
 
     def _run(
         self, carry: NDArray[np.int32] | None, age: BackendArray, tile: Tile, indices: BackendArray
@@ -103,6 +125,8 @@ class Mapper:
             launch("mix_pixels", tile.size, *pixel_arguments(tile), *how, mixed)
             tile = Tile(mixed, tile.first_row)
         if self._target.dither in DIFFUSED:
+            if tile.size >= FILLING_PIXELS:
+                self.fill_table(tile, age)
             self._diffuse(tile, self._arguments(tile, age, indices), carry)
             return
         for rows, part in tile.split(MOST_SEARCHING // len(self._target.colors), _ALIGNED_ROWS):
@@ -127,7 +151,7 @@ class Mapper:
         state = self._cupy.zeros((all_groups * threads, constant("ROW_WORDS")), np.int32)
         carries = self._cupy.zeros((all_groups + 1, width, 4), np.int32)
         if carry is not None:
-            carries[0].set(carry)
+            carries[0].set(carry, self._cupy.cuda.get_current_stream())
         for number in range(launches):
             timing = width, strip_rows, chunk_steps, number
             launch_grid("diffuse", strips, threads, *common, *timing, state, carries)

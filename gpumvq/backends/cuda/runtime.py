@@ -21,7 +21,7 @@ MOST_BLOCKS = 1024  # enough to fill the largest device; kernels stride over the
 MOST_SEARCHING = 1 << 33
 
 # CuPy sends a Python int as int64 whatever the kernel takes, so each is cast by the signature.
-_SCALARS = {"int": np.int32, "i64": np.int64}
+_SCALARS = {"int": np.int32, "u32": np.uint32, "i64": np.int64}
 _KERNEL = re.compile(r'extern "C" __global__ void (\w+)\(([^)]*)\)')
 
 
@@ -89,7 +89,7 @@ def launch_grid(name: str, blocks: int, threads: int, *arguments: Any) -> None:
 def upload(array: Array) -> Any:
     """A device copy. From pageable memory, the array has been read by the time this returns."""
     copy = import_cupy().empty(array.shape, array.dtype)
-    copy.set(np.ascontiguousarray(array))
+    copy.set(np.ascontiguousarray(array), import_cupy().cuda.get_current_stream())
     return copy
 
 

@@ -65,10 +65,7 @@ class _Slot:
         import cupyx
 
         cupy = arrays.import_cupy()
-        try:
-            self.pinned = cupyx.empty_pinned(shape, np.uint8)
-        except cupy.cuda.runtime.CUDARuntimeError as error:
-            raise MemoryError(f"no pinned memory is left: {error}") from error
+        self.pinned = cupyx.empty_pinned(shape, np.uint8)
         self.resident = cupy.empty(shape, np.uint8)
         self.free = cupy.cuda.Event(disable_timing=True)
         self.copied = cupy.cuda.Event(disable_timing=True)
@@ -114,7 +111,7 @@ def load_each(frames: Iterable[Any]) -> Iterator[tuple[Any, Tile]]:
             yield from ready(keep=1)
         yield from ready(keep=0)
     except Exception as error:
-        if not isinstance(error, MemoryError):
+        if not arrays.is_out_of_memory(error):
             yield from ready(keep=0)  # a bad frame does not cost the good one before it
         raise
     finally:

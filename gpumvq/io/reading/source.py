@@ -32,7 +32,9 @@ def _is_flat_view(image: Any) -> bool:
     return isinstance(image, memoryview) and image.ndim == 1
 
 
-def open_picture(image: Any, max_pixels: int, to_srgb: bool = False) -> Picture:
+def open_picture(
+    image: Any, max_pixels: int, to_srgb: bool = False, channels_first: bool = False
+) -> Picture:
     if isinstance(image, Picture):
         picture = image
     elif is_pillow_image(image):
@@ -48,7 +50,7 @@ def open_picture(image: Any, max_pixels: int, to_srgb: bool = False) -> Picture:
 
         picture = read_picture(image, max_pixels)
     else:
-        return Picture(arrays.checked(image))
+        return Picture(arrays.checked(image, channels_first))
     if to_srgb and not picture.metadata.is_srgb:
         from gpumvq.io.profiles import picture_in_srgb
 
@@ -56,8 +58,11 @@ def open_picture(image: Any, max_pixels: int, to_srgb: bool = False) -> Picture:
     return picture
 
 
-def each_image(method: str, images: Any) -> Iterator[Any]:
-    one_array = getattr(images, "ndim", 0) == 3 and images.shape[2] in (3, 4)
+def each_image(method: str, images: Any, channels_first: bool = False) -> Iterator[Any]:
+    one_array = getattr(images, "ndim", 0) == 3 and images.shape[0 if channels_first else 2] in (
+        3,
+        4,
+    )
     if (
         one_array
         or isinstance(images, str | bytes | os.PathLike)

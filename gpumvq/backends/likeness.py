@@ -1,0 +1,60 @@
+"""An indexed picture as an array that is like another: in library, device, type and layout."""
+
+from typing import Any
+
+import numpy as np
+
+from gpumvq.backends import arrays
+from gpumvq.color import Array, look_up
+from gpumvq.errors import WrongTypeError
+
+
+def picture_like(like: Any, indices: Any, palette: Array, was_planar: bool) -> Any:
+    """`was_planar` settles a shape that could be read both ways, such as 3×3×3."""
+    library = arrays.library_of(like)
+    if library is None or not hasattr(like, "shape"):
+        raise WrongTypeError(f"like must be an array or a tensor, not {type(like).__name__}")
+    model = arrays.as_array(like)
+    is_planar = _is_planar(model.shape, was_planar)
+    channels = 1 if model.ndim < 3 else model.shape[-3 if is_planar else -1]
+    is_grey = palette.shape[1] == 3 and bool((palette == palette[:, :1]).all())
+    table = _in_type(palette[:, :1] if channels == 1 and is_grey else palette, model.dtype)
+    if table.shape[1] == 1 and model.ndim < 3:
+        table = table[:, 0]
+
+    if arrays.on_device(model):
+        with arrays.using_device(model.device.id):
+            picture = _on_device(table, indices, is_planar)
+            return picture if library is arrays.import_cupy() else library.from_dlpack(picture)
+    picture = _on_host(table, arrays.to_host(indices), is_planar)
+    return picture if library is np else library.from_dlpack(picture)
+
+
+def _is_planar(shape: tuple[int, ...], was_planar: bool) -> bool:
+    if len(shape) < 3 or shape[-3] not in arrays.CHANNEL_COUNTS:
+        return False
+    return was_planar or shape[-1] not in arrays.CHANNEL_COUNTS
+
+
+def _in_type(levels: Array, kind: np.dtype[Any]) -> Array:
+    if kind.kind == "f":
+        return (levels / 255).astype(kind)
+    if kind == np.uint16:
+        return levels.astype(kind) * np.uint16(257)
+    if kind == np.uint8:
+        return levels
+    raise WrongTypeError(f"like must hold uint8, uint16 or floats, not dtype {kind}")
+
+
+def _on_device(table: Array, indices: Any, is_planar: bool) -> Any:
+    cupy = arrays.import_cupy()
+    resident = cupy.asarray(indices if arrays.on_device(indices) else np.asarray(indices))
+    if is_planar:
+        return cupy.asarray(np.ascontiguousarray(table.T)).take(resident, axis=1)
+    return cupy.asarray(table).take(resident, axis=0)
+
+
+def _on_host(table: Array, indices: Array, is_planar: bool) -> Array:
+    if is_planar:
+        return np.stack([look_up(levels, indices) for levels in table.T])
+    return look_up(table, indices)

@@ -1,0 +1,98 @@
+// The search by segments: a block for each sheet, and a team of threads for each segment.
+//
+// A team shares out the candidates at each pixel, and agrees on the best through its warp.
+#include "common/sheet.h"
+#include "cuda/source.h"
+
+using namespace gpumvq;
+
+namespace {
+
+constexpr int TEAM_THREADS = 8;
+constexpr int MOST_TEAMS = 64;
+constexpr int MOST_TEAM_LITERALS = 8;
+constexpr int MOST_TEAM_COPIES = 16;
+// Room for a pixel of the present row, and for one of a finished row.
+constexpr int SITE_WORDS = 15;
+constexpr int SHOWN_WORDS = 5;
+static_assert(sizeof(Site<int, 4>) == SITE_WORDS * sizeof(int));
+static_assert(sizeof(Shown<int, 4>) == SHOWN_WORDS * sizeof(int));
+
+struct Block {
+    static constexpr int LANES = 1;
+    static constexpr int TEAM = TEAM_THREADS;
+    static constexpr int MOST_COPIES = MOST_TEAM_COPIES / TEAM;
+    static constexpr int MOST_CANDIDATES = MOST_TEAM_LITERALS + MOST_TEAM_COPIES + 1;
+
+    GPUMVQ_INLINE int rank() const { return threadIdx.x % TEAM; }
+    GPUMVQ_INLINE int team() const { return threadIdx.x / TEAM; }
+    GPUMVQ_INLINE int teams() const { return blockDim.x / TEAM; }
+    GPUMVQ_INLINE void barrier() const { __syncthreads(); }
+    GPUMVQ_INLINE void add(u32& total, u32 amount) const { atomicAdd(&total, amount); }
+    GPUMVQ_INLINE void prefetch(const u8*, int) const {}
+
+    // Gives every thread of the team the cheapest of their paths, and of those the earliest.
+    template <int PLANES>
+    GPUMVQ_INLINE void agree(Path<int, PLANES>& best, const Candidates& candidates) const {
+        int order = best.cost << 16 | best.tag;
+#pragma unroll
+        for (int ranks = TEAM / 2; ranks; ranks /= 2)
+            order = lesser(order, __shfl_xor_sync(WHOLE_WARP, order, ranks));
+        best.cost = order >> 16;
+        best.tag = order & 0xFFFF;
+        // Every thread has the run.
+        const u32 candidate = best.tag >> TAG_SHIFT;
+        const u32 item = lesser(candidate, candidate - candidates.literals);
+        const int owner = threadIdx.x % 32 - rank() + item % TEAM;
+        best.index = __shfl_sync(WHOLE_WARP, best.index, owner);
+#pragma unroll
+        for (int c = 0; c < PLANES; ++c)
+            best.error[c] = __shfl_sync(WHOLE_WARP, best.error[c], owner);
+    }
+
+    template <class Body> GPUMVQ_INLINE void for_all(int count, Body body) const {
+        for (int item = threadIdx.x; item < count; item += blockDim.x) body(item);
+    }
+
+    template <class Body> GPUMVQ_INLINE void for_own(int count, Body body) const {
+#pragma unroll
+        for (int slot = 0; slot < MOST_COPIES; ++slot)
+            if (const int item = slot * TEAM + rank(); item < count) body(slot, item);
+    }
+};
+
+template <int PLANES> GPUMVQ_INLINE void search_planes(const SegmentJob& job, i64 first_sheet,
+                                                       Rates& rates, Shorts* literals, int* sites,
+                                                       int* past, u8* choices) {
+    const i64 lanes_before = i64(blockIdx.x) * job.grid.lanes();
+    const int length = job.grid.segment_length;
+    const int ring = (job.candidates.rows + 1) * (length + 2 * job.candidates.side);
+    const Block crew;
+    const Sheet<int, PLANES, Block> sheet = {
+        crew,
+        job,
+        first_sheet + blockIdx.x,
+        rates,
+        literals,
+        reinterpret_cast<Site<int, PLANES>*>(sites) + lanes_before * length,
+        reinterpret_cast<Shown<int, PLANES>*>(past) + lanes_before * ring,
+        choices + blockIdx.x * job.grid.sheet_rows() * job.source.width};
+    sheet.search();
+}
+
+}  // namespace
+
+// Block b takes the sheet `first_sheet + b`. `choices` begins with the first one's rows.
+extern "C" __global__ void search_sheets(const u8* pixels, const u8* masking, const u32* locked,
+                                         const u64* perception, const int* settings,
+                                         const int* layout, const u64* shades, const u8* neighbours,
+                                         int has_alpha, u8* indices, i64 first_sheet, int* sites,
+                                         int* past, u8* choices) {
+    __shared__ Rates rates;
+    __shared__ Shorts literals[256 * MOST_TEAM_LITERALS];
+    const Source source = source_of(pixels, masking, locked, perception, settings);
+    const SegmentJob job =
+        segment_job(source, layout, reinterpret_cast<const Shade*>(shades), neighbours, indices);
+    if (has_alpha) search_planes<4>(job, first_sheet, rates, literals, sites, past, choices);
+    else search_planes<3>(job, first_sheet, rates, literals, sites, past, choices);
+}
