@@ -41,7 +41,7 @@ def import_cupy() -> Any:
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """Only CuPy's pool raises a MemoryError. Without it, and for pinned memory, CUDA's own comes."""
+    """CuPy's pool raises a MemoryError. Without it, and for pinned memory, CUDA's own comes."""
     return isinstance(error, MemoryError) or getattr(error, "status", None) == _NO_MEMORY
 
 

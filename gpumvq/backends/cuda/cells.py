@@ -1,7 +1,6 @@
 """A histogram that stays on the device, as rows of a key and six fields in no order."""
 
 import functools
-import itertools
 
 import numpy as np
 
@@ -25,12 +24,13 @@ def count_cells(tile: Tile, how: Counting) -> "DeviceCells":
     if roomy_bits <= FIRST_TABLE_BITS:
         # It cannot overflow, so the host need not wait to hear.
         return _count(tile, how, roomy_bits, most_cells, None)
-    for bits in itertools.count(FIRST_TABLE_BITS, 2):
+    bits = FIRST_TABLE_BITS
+    while True:
         cells = _count(tile, how, bits, 1 << bits, arrays.import_cupy().zeros(1, np.uint32))
         if not cells.has_overflowed:
-            break
+            return cells
         del cells
-    return cells
+        bits += 2
 
 
 def _count(

@@ -93,7 +93,7 @@ class Mapper:
         self._run(None, canvas.age, canvas.anchor, canvas.indices)
 
     def fill_table(self, tile: Tile, age: BackendArray) -> None:
-        """Searches now, on the whole device, for the colours that diffusion is likely to ask for."""
+        """Searches now, on the whole device, for the colours that diffusion will likely ask for."""
         if self._is_filled or len(self._target.colors) * _ALL_COLORS > MOST_SEARCHING:
             return
         wanted = None

@@ -45,7 +45,8 @@ def pack_sheets(
     pieces = []
     for sheet, (deflated, own) in enumerate(zip(_bits(tokens, blocks), sums.get(), strict=True)):
         size = min(layout.sheet_rows, rows - sheet * layout.sheet_rows) * layout.pitch
-        pieces.append(Piece(deflated.tobytes(), adler_of_sums(*own.tolist(), size=size), size))
+        plain, weighted = own.tolist()
+        pieces.append(Piece(deflated.tobytes(), adler_of_sums(plain, weighted, size), size))
     return pieces
 
 

@@ -1,4 +1,4 @@
-"""The search by segments on the device. The host sees the gradient, and at last the file's bytes."""
+"""The search by segments on the device. The host sees the gradient, and then the file's bytes."""
 
 import numpy as np
 from numpy.typing import NDArray
