@@ -1,5 +1,4 @@
 import contextlib
-import importlib.util
 import shutil
 import sys
 
@@ -7,8 +6,8 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.internal.conjecture import providers
 
-from gpumvq import _native, backends, cli, machine
-from tests.cuda import standin
+from gpumvq import _native, cli, machine
+from tests.cuda import simulator
 
 settings.register_profile(
     "seeded",
@@ -22,40 +21,39 @@ settings.load_profile("seeded")
 # Hypothesis also draws the constants of whichever modules are loaded, which differ from run to run.
 providers._get_local_constants = lambda: providers._local_constants
 
-HAS_GPU = bool(importlib.util.find_spec("cupy")) and __import__("cupy").cuda.is_available()
+if simulator.HAS_CUPY and not simulator.has_gpu():
+    simulator.install()
 
 
 def pytest_report_header():
-    return f"CUDA kernels run on: {'a GPU' if HAS_GPU else 'the CPU, under emulation'}"
-
-
-@contextlib.contextmanager
-def _stood_in():
-    with pytest.MonkeyPatch.context() as patch:
-        for name, module in standin.MODULES.items():
-            patch.setitem(sys.modules, name, module)
-        for name, fresh in (("_warned", set()), ("_asked_pixels", 0), ("_mappers", {})):
-            patch.setattr(backends, name, fresh)
-        for name in ("capacity", "edit_source", "has_pinned_memory"):
-            patch.setattr(standin.ledger, name, getattr(standin.ledger, name))
-        backends._test_gpu.cache_clear()
-        standin.ledger.clear()
-        yield
-    backends._test_gpu.cache_clear()
-
-
-@pytest.fixture
-def ledger():
-    """The stand-in's accounts. It takes CuPy's place even where there is a GPU."""
-    with _stood_in():
-        yield standin.ledger
+    if not simulator.HAS_CUPY:
+        return "CUDA kernels are not run: CuPy is not installed"
+    return f"CUDA kernels run on: {'a GPU' if simulator.has_gpu() else 'the CPU, simulated'}"
 
 
 @pytest.fixture
 def cupy():
-    """CuPy where there is a GPU, and else its stand-in."""
-    with contextlib.nullcontext() if HAS_GPU else _stood_in():
-        yield sys.modules["cupy"]
+    """CuPy as users have it, on a GPU or else on the simulator."""
+    module = pytest.importorskip("cupy")
+    with contextlib.nullcontext() if simulator.has_gpu() else simulator.plugged_in(pool=True):
+        yield module
+
+
+@pytest.fixture
+def ledger():
+    """What is asked of the simulated device."""
+    pytest.importorskip("cupy")
+    if simulator.has_gpu():
+        pytest.skip("it needs the simulator: set CUDA_VISIBLE_DEVICES=''")
+    with simulator.plugged_in(pool=False) as ledger:
+        yield ledger
+
+
+@pytest.fixture
+def emulator(ledger):
+    """Kernels are run from their source, which a test may edit, and every access is watched."""
+    with simulator.emulated() as emulator:
+        yield emulator
 
 
 @pytest.fixture(params=["numpy", "native", "cuda"])

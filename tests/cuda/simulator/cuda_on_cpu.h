@@ -1,9 +1,11 @@
-// Enough of CUDA to compile the unchanged .cu files for the CPU. emulator.cpp is the other half.
+// Enough of CUDA to compile the unchanged .cu files for the CPU. checks.cpp is the other half.
 #pragma once
 #include <math.h>
 
 #include <cstddef>
 #include <utility>
+
+#include "grid.h"
 
 #define __global__
 #define __shared__ static __attribute__((section("shared_memory")))
@@ -14,19 +16,22 @@ struct alignas(16) uint4 {
 struct Dimension {
     unsigned x;
 };
-extern Dimension threadIdx, blockIdx, blockDim, gridDim;
+#define threadIdx (Dimension{grid.thread})
+#define blockIdx (Dimension{grid.block})
+#define blockDim (Dimension{grid.threads})
+#define gridDim (Dimension{grid.blocks})
 
-void __syncthreads();
+inline void __syncthreads() { grid_barrier(); }
 unsigned atomicCAS(unsigned* at, unsigned expected, unsigned value);
 unsigned atomicOr(unsigned* at, unsigned value);
 unsigned atomicAdd(unsigned* at, unsigned value);
+unsigned atomicMax(unsigned* at, unsigned value);
 unsigned long long atomicAdd(unsigned long long* at, unsigned long long value);
 unsigned long long atomicMax(unsigned long long* at, unsigned long long value);
-unsigned __ballot_sync(unsigned mask, int predicate);
-unsigned long long warp_exchange(unsigned mask, unsigned long long value, int lane);
 
+inline unsigned __ballot_sync(unsigned mask, int predicate) { return grid_ballot(mask, predicate); }
 template <class T> T __shfl_sync(unsigned mask, T value, int lane) {
-    return T(warp_exchange(mask, value, lane));
+    return T(grid_exchange(mask, value)[lane & 31]);
 }
 template <class T> T __shfl_xor_sync(unsigned mask, T value, int lanes) {
     return __shfl_sync(mask, value, (threadIdx.x % 32) ^ lanes);
