@@ -34,6 +34,31 @@ def _jobs(cupy: Any, pixels: Any, dither: str) -> dict[str, Any]:
     }
 
 
+def _files(cupy: Any, data: Data) -> None:
+    """From pixels to the bytes of a PNG, which on CUDA are searched and packed on the device."""
+    rows = []
+    for path in data.photos():
+        pixels = load(path)
+        compress = partial(gpumvq.compress, effort=2)
+        jobs = {
+            "device": partial(compress, cupy.asarray(pixels), backend="cuda"),
+            "host": partial(compress, pixels, backend="cuda"),
+            "cpu": partial(compress, pixels, backend=backends.cpu().name),
+        }
+        is_same = len({job() for job in jobs.values()}) == 1
+        seconds = race(jobs, data.repeats)
+        times = [f"{seconds[name] * 1e3:.1f}" for name in jobs]
+        rows.append([path.name, *times, "yes" if is_same else "NO"])
+    headings = [
+        "Photo",
+        "cuda from the device, ms",
+        "cuda from the host, ms",
+        "CPU, ms",
+        "Same file",
+    ]
+    table("compress", headings, rows)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks.gpu_report", description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, help="has photos/; else the sample is used")
@@ -47,13 +72,19 @@ def main() -> int:
     print("\n### CuPy\n\n```")
     cupy.show_config()
     print("```")
-    tests = "tests/backends", "tests/cuda/test_device.py", "tests/test_frames.py"
+    tests = (
+        "tests/backends",
+        "tests/cuda/test_device.py",
+        "tests/cuda/test_battery.py",
+        "tests/frames",
+    )
     status = _section("Tests", "pytest", "-q", "--tb=short", *tests)
     for dither in ("none", "ordered", "diffusion"):
         seconds = means([race(_jobs(cupy, load(p), dither), data.repeats) for p in data.photos()])
         table(
             f"Dither {dither}", ["Job", "ms"], [[n, f"{s * 1e3:.1f}"] for n, s in seconds.items()]
         )
+    _files(cupy, data)
     stage_shares(data)
     frame_rates(data)
     return status

@@ -19,17 +19,16 @@ constexpr int WINDOW_STEPS = 16;
 // A row's part of the window is in aligned quads. The odd pitch spreads rows over the memory banks.
 constexpr int WINDOW_QUADS = WINDOW_STEPS / 4 + 1, WINDOW_PITCH = 4 * WINDOW_QUADS + 1;
 
-GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels before_last,
-                                Channels last, Channels above, Channels& error) {
+template <class Filter> GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color,
+                                                        Channels before_last, Channels last,
+                                                        Channels above, Channels& error) {
     const Target& target = nearest.target;
     const int strength = target.undithered.has(color) ? 0 : target.strength;
     Channels wanted = {};
     u32 bits = 0;
 #pragma unroll
     for (int c = 0; c < 4; ++c) {
-        const int inherited = target.is_atkinson
-                                  ? Atkinson::inherited(before_last[c], last[c], above[c])
-                                  : FloydSteinberg::inherited(before_last[c], last[c], above[c]);
+        const int inherited = Filter::inherited(before_last[c], last[c], above[c]);
         wanted[c] = wanted_level(channel(color, c), inherited, target.low[c], target.high[c],
                                  target.margin);
         bits |= u32(asked_level(wanted[c], c < 3 ? target.zoom : 0)) << 8 * c;
@@ -40,9 +39,17 @@ GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color, Channels befo
     for (int c = 0; c < 4; ++c) {
         error[c] =
             passed_error(wanted[c], channel(chosen, c), error_share(c, color, chosen, strength));
-        if (target.is_atkinson && strength) error[c] = Atkinson::kept(error[c], above[c]);
+        if (strength) error[c] = Filter::kept(error[c], above[c]);
     }
     return index;
+}
+
+template <class Filter>
+GPUMVQ_INLINE Channels handed_down(Channels before_last, Channels last, Channels error) {
+    Channels below = {};
+#pragma unroll
+    for (int c = 0; c < 4; ++c) below[c] = Filter::handed_down(before_last[c], last[c], error[c]);
+    return below;
 }
 
 // What rows top to bottom need in the steps from `time`. Neighbouring threads load neighbouring
@@ -81,10 +88,11 @@ extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, con
         const i64 begin = greater(start, 2 * top),
                   end = lesser(start + chunk_steps, width + 2 * bottom - 1);
         if (begin >= end) continue;
-        int *const carry = carries + top / blockDim.x * 4 * width, *const own =
-                                                                       state + y * ROW_WORDS;
-        Channels last = load_four(own), before_last = load_four(own + 4),
-                 below = load_four(own + 8);
+        int* const carry = carries + top / blockDim.x * 4 * width;
+        int* const own = state + y * ROW_WORDS;
+        Channels last = load_four(own);
+        Channels before_last = load_four(own + 4);
+        Channels below = load_four(own + 8);
         for (i64 time = begin; time < end; ++time) {
             const i64 x = time - 2 * y, at = y * width + x;
             const int step = int((time - begin) % WINDOW_STEPS);
@@ -101,14 +109,15 @@ extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, con
             if (x < width && !(age && age[at])) {
                 const Channels above = load_four(y == top ? carry + 4 * x : slot - 4);
                 const u32 color = window[threadIdx.x * WINDOW_PITCH + ((at - step) & 3) + step];
-                store_index(indices, at, wide,
-                            diffuse_pixel(nearest, color, before_last, last, above, error));
+                const int index =
+                    target.is_atkinson
+                        ? diffuse_pixel<Atkinson>(nearest, color, before_last, last, above, error)
+                        : diffuse_pixel<FloydSteinberg>(nearest, color, before_last, last, above,
+                                                        error);
+                store_index(indices, at, wide, index);
             }
-#pragma unroll
-            for (int c = 0; c < 4; ++c)
-                below[c] = target.is_atkinson
-                               ? Atkinson::handed_down(before_last[c], last[c], error[c])
-                               : FloydSteinberg::handed_down(before_last[c], last[c], error[c]);
+            if (target.is_atkinson) below = handed_down<Atkinson>(before_last, last, error);
+            else below = handed_down<FloydSteinberg>(before_last, last, error);
             before_last = last, last = error;
             if (y == bottom - 1 && x > 0) store_four(carry + 4 * (width + x - 1), below);
         }

@@ -10,6 +10,7 @@ namespace {
 
 constexpr int TEAM_THREADS = 8;
 constexpr int MOST_TEAMS = 64;
+constexpr int BLOCK_THREADS = MOST_TEAMS * TEAM_THREADS;
 constexpr int MOST_TEAM_LITERALS = 8;
 constexpr int MOST_TEAM_COPIES = 16;
 // Room for a pixel of the present row, and for one of a finished row.
@@ -83,11 +84,10 @@ template <int PLANES> GPUMVQ_INLINE void search_planes(const SegmentJob& job, i6
 }  // namespace
 
 // Block b takes the sheet `first_sheet + b`. `choices` begins with the first one's rows.
-extern "C" __global__ void search_sheets(const u8* pixels, const u8* masking, const u32* locked,
-                                         const u64* perception, const int* settings,
-                                         const int* layout, const u64* shades, const u8* neighbours,
-                                         int has_alpha, u8* indices, i64 first_sheet, int* sites,
-                                         int* past, u8* choices) {
+extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
+    search_sheets(const u8* pixels, const u8* masking, const u32* locked, const u64* perception,
+                  const int* settings, const int* layout, const u64* shades, const u8* neighbours,
+                  int has_alpha, u8* indices, i64 first_sheet, int* sites, int* past, u8* choices) {
     __shared__ Rates rates;
     __shared__ Shorts literals[256 * MOST_TEAM_LITERALS];
     const Source source = source_of(pixels, masking, locked, perception, settings);

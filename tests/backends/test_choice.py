@@ -20,8 +20,8 @@ def test_auto_takes_the_gpu_only_for_large_images(cupy, small_is_large):
     assert gpumvq.quantize(photo(20, 15), 8).backend == "native"
 
 
-def test_auto_warns_once_if_cuda_fails_its_check(ledger, small_is_large):
-    ledger.edit_source = lambda source: source.replace("u64(weights[cell])", "u64(1)")
+def test_auto_warns_once_if_cuda_fails_its_check(emulator, small_is_large):
+    emulator.edit_source = lambda source: source.replace("u64(weights[cell])", "u64(1)")
     with pytest.warns(RuntimeWarning, match="failed its check.*marginals") as warnings:
         results = [gpumvq.quantize(photo(), 8) for _ in range(2)]
     assert len(warnings) == 1
@@ -94,7 +94,7 @@ def test_a_large_batch_takes_the_gpu_from_the_start_in_one_process(
     monkeypatch.setattr(backends, "WARMING_PIXELS", 3000)
     for number in range(files):
         (tmp_path / f"{number}.png").write_bytes(encoded(photo(10, 10)))
-    # The stand-in keeps its accounts for one thread at a time.
+    # The simulator keeps its accounts for one thread at a time.
     monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", None)
     monkeypatch.setattr(
         "gpumvq.batch.local.futures.ThreadPoolExecutor", lambda _, real=ThreadPoolExecutor: real(1)

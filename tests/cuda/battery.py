@@ -5,15 +5,28 @@ from unittest import mock
 
 import numpy as np
 
-from gpumvq.backends import arrays
+from gpumvq.backends import arrays, cpu
 from gpumvq.backends.cells import REGIONS, Histogram
-from gpumvq.backends.cuda import CudaBackend, mapping, runtime
+from gpumvq.backends.cuda import CudaBackend, mapping, runtime, search
 from gpumvq.backends.numpy import NumpyBackend
 from gpumvq.backends.points import Binning, Far
-from gpumvq.backends.protocol import MIX_STEP, Counting, Leaves, Mixes, Target, Tile
+from gpumvq.backends.protocol import (
+    MIX_STEP,
+    Counting,
+    Leaves,
+    Mixes,
+    PerceptualModel,
+    Target,
+    Tile,
+    Trial,
+)
+from gpumvq.backends.segments import Layout
 from gpumvq.color import metric, pack
+from gpumvq.progress import unwatched
+from gpumvq.search.model import measure_gradient
 from tests.pictures import noise, photo
 
+FAR = 1 << 32
 MISSING = 0x01010101  # a flat colour that no picture here has
 
 
@@ -46,6 +59,15 @@ def convert(backend):
             yield backend.load(resident[::-1, ::2]).pixels
         except ValueError as error:
             yield np.array(str(error))
+    for keeps_clear in (False, True):
+        yield backend.blend(backend.load(picture(4)), 0xFF20A0F0, keeps_clear)
+    # The second row lies 4 GB after the first. The pages between them are never touched.
+    library = arrays.import_cupy() if backend.name == "cuda" else np
+    memory = library.empty(FAR + 32, np.uint8)
+    memory[:32] = library.asarray(noise(32))
+    memory[FAR:] = library.asarray(noise(32, seed=1))
+    rows = library.lib.stride_tricks.as_strided(memory, (2, 5, 3), (FAR + 16, 3, 1))
+    yield backend.load(rows).pixels
 
 
 def histogram(backend):
@@ -55,6 +77,8 @@ def histogram(backend):
     for pixels, how in itertools.product((picture(3), picture(4), runs), ways):
         cells = backend.histogram(tile_of(backend, pixels, 3), how).on_host()
         yield from (cells.keys, cells.fields)
+    # The first pixel is sampled, and stands for so many that its sums pass 32 bits.
+    yield backend.histogram(tile_of(backend, picture(3)), Counting(64, 30)).on_host().fields
     with mock.patch("gpumvq.backends.cuda.cells.FIRST_TABLE_BITS", 4):
         yield backend.histogram(tile_of(backend, picture(4)), Counting(256)).on_host().fields
 
@@ -72,6 +96,26 @@ def cells(backend):
             found = backend.histogram(tile_of(backend, pixels), Counting(256, weigh=True))
         yield from (np.array(found.census), *found.common())
         yield from (found.nearby_counts(found.common()[0]), found.rare_regions(9))
+    yield from heavy_cells(backend)
+
+
+def heavy_cells(backend):
+    """Cells whose every field passes 32 bits, as those of a very large image do."""
+    tile, how = tile_of(backend, picture(4)), Counting(256, weigh=True)
+    if backend.name != "cuda":
+        found = backend.histogram(tile, how)
+        found = Histogram(found.keys, found.fields * (FAR + 1))
+    else:
+
+        def launch(name, items, *arguments):
+            if name == "gather_cells":
+                arguments[1].set(arguments[1].get() * np.uint64(FAR + 1))
+            runtime.launch(name, items, *arguments)
+
+        with mock.patch("gpumvq.backends.cuda.cells.launch", launch):
+            found = backend.histogram(tile, how)
+    yield from (found.on_host().fields, np.array(found.census), *found.common())
+    yield found.rare_regions(9 * FAR)
 
 
 def point_sets(backend):
@@ -191,14 +235,82 @@ def frames(backend):
     yield canvas.age
 
 
+def fill(backend):
+    pixels = picture(4)
+    pixels[:, :, :3] = pixels[:, :, :3] // 16 + np.uint8([0, 96, 240])
+    colors = np.unique(pack(pixels[:16:3, ::5].reshape(-1, 4)))
+    mapper = backend.mapper(Target(colors, metric("srgb")))
+    # The colours of the pixels' region and of those around it, and then one far from them.
+    levels = np.meshgrid(range(0, 32, 3), range(80, 128, 3), range(224, 256, 3))
+    asked = np.stack(levels, axis=-1).reshape(1, -1, 3).astype(np.uint8)
+    if backend.name != "cuda":
+        yield np.append(mapper.map(backend.load(asked)), -1)
+        return
+    mapper.fill_table(backend.load(pixels), None)
+    table = mapper.table().get().view(np.uint16)
+    yield table[np.append(pack(asked[0]) & 0xFFFFFF, 0x808080)].astype(int) - 1
+
+
+def trials(backend):
+    """Searchers of opaque and translucent pictures, each with a start at some depth."""
+    for channels, count, feedback in ((3, 200, 256), (4, 13, 200), (3, 4, 256), (4, 2, 0)):
+        pixels = picture(channels, 41, 67)
+        pixels[13:30, :, :3] = photo(67, 17)
+        pixels[20:24, :30] = pixels[16:20, 30:60]
+        flat = pack(pixels[6, :1])
+        some = np.random.default_rng(0).permutation(
+            np.unique(pack(pixels[13:].reshape(-1, channels)))
+        )
+        colors = np.append(some[some >> 24 > 0][: count - 1], flat)
+        tile = backend.load(pixels)
+        first = backend.mapper(Target(colors, metric("oklab"))).map(tile)
+        yield backend.searcher(tile, flat), Trial(PerceptualModel(feedback, 1500), colors, first)
+
+
+def model(backend):
+    for searcher, trial in trials(backend):
+        for patches in (1, 64):
+            yield measure_gradient(searcher, trial, patches)
+
+
+def searched(backend, lane_pixels):
+    for searcher, trial in trials(backend):
+        layout = Layout.of(trial.indices.shape, len(trial.colors), 8, 16, lane_pixels)
+        stream = searcher.deflate_by_segments(trial, layout, unwatched)
+        yield from (trial.indices, np.frombuffer(b"".join(stream), np.uint8))
+
+
+def search_sheets(backend):
+    yield from searched(backend, lane_pixels=400)
+
+
+def pack_sheets(backend):
+    """Several sheets, in more than one batch."""
+    with mock.patch.object(search, "BATCH_PIXELS", 2200):
+        yield from searched(backend, lane_pixels=67)
+
+
 # By the file that each is for, the quickest first.
 CHECKS = {
-    f.__name__: f for f in (convert, marginals, refine, cells, histogram, frames, assign, diffuse)
+    "convert": convert,
+    "marginals": marginals,
+    "refine": refine,
+    "cells": cells,
+    "histogram": histogram,
+    "frames": frames,
+    "model": model,
+    "fill": fill,
+    "assign": assign,
+    "diffuse": diffuse,
+    "search": search_sheets,
+    "pack": pack_sheets,
 }
+ONLY_NATIVE = "model", "search", "pack"
 
 
 def right_answers(name):
-    return [np.array(answer) for answer in CHECKS[name](NumpyBackend(threads=1))]
+    backend = cpu(1) if name in ONLY_NATIVE else NumpyBackend(threads=1)
+    return [np.array(answer) for answer in CHECKS[name](backend)]
 
 
 def check(name, expected):

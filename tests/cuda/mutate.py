@@ -22,7 +22,7 @@ from pathlib import Path
 
 from gpumvq.backends.cuda import runtime
 from gpumvq.machine import cores
-from tests.cuda import battery, standin
+from tests.cuda import battery, simulator
 
 KERNELS = runtime.kernel_folder()
 SECONDS = 60  # after which a mutant is taken to hang
@@ -39,6 +39,9 @@ RULES = {
         lambda text: {"x": "y", "y": "x", "0": "1"}.get(text, "0"),
     ),
     "barrier": (r"__syncthreads\(\)", lambda _: ""),
+    "swap": (r"atomicCAS\([^;]*\)", lambda text: text.replace("atomicCAS", "read_then_or")),
+    "short offset": (r"\w+ / width \* row_stride", "int({})".format),
+    "short sum": (r"(?<== )(fields|cell)\[[^]]*\]", "u32({})".format),
 }
 CAUGHT, SURVIVED, INVALID = "caught", "survived", "does not compile"
 
@@ -78,9 +81,10 @@ def try_in_child(mutant, folder, expected):
     signal.alarm(SECONDS)
     runtime.kernel_folder = lambda: folder
     try:
-        for name in expected:
-            if includes(f"cuda/{name}.cu", mutant.file):
-                battery.check(name, expected[name])
+        with simulator.plugged_in(pool=False), simulator.emulated():
+            for name in expected:
+                if includes(f"cuda/{name}.cu", mutant.file):
+                    battery.check(name, expected[name])
     except subprocess.CalledProcessError:
         os._exit(3)
     os._exit(0)  # a normal exit would try to join the pool's threads, and fail
@@ -98,14 +102,17 @@ def fate(mutant, expected):
     return {0: SURVIVED, 3: INVALID}.get(child.exitcode, CAUGHT)
 
 
+def order_of_drawing(mutant):
+    """Barriers, swaps and sums that are cut short are few, and come first."""
+    is_rare = any(mark in mutant.name for mark in ("«__sync", "«atomicCAS", "→u32(", "→int("))
+    return not is_rare, hashlib.sha256(mutant.name.encode()).digest()
+
+
 def main(which="120"):
-    sys.modules.update(standin.MODULES)
+    simulator.install()
     expected = {name: battery.right_answers(name) for name in battery.CHECKS}
     unchanged = Mutant("", Path("common/pixel.h"), (KERNELS / "common/pixel.h").read_text())
-    # Barriers are few, and are always taken.
-    drawn = sorted(
-        mutants(), key=lambda m: ("«__sync" not in m.name, hashlib.sha256(m.name.encode()).digest())
-    )
+    drawn = sorted(mutants(), key=order_of_drawing)
     drawn = drawn[: int(which)] if which.isdigit() else [m for m in drawn if which in m.name]
     harmless = Path(__file__).with_name("harmless.txt").read_text().splitlines()
     counts = collections.Counter()

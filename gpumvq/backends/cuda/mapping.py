@@ -29,7 +29,7 @@ _ALL_COLORS = 1 << 24
 _ALIGNED_ROWS = 16  # so that a part's pixels begin on a wide load
 # Thinner or more strips would add launches, which cost more than they save.
 STRIP_ROWS, _MOST_STRIPS = 128, 64
-_FILLING_SHARE = 0.4  # of the wavefront's own steps, spent on each strip waiting for the one above
+_FILLING_SHARE = 0.33  # of the wavefront's own steps, spent on each strip waiting for the one above
 _MOST_SERIAL_SEARCHING = 1 << 23  # steps times entries, for one thread in one launch
 
 

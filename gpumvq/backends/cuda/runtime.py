@@ -22,7 +22,7 @@ MOST_SEARCHING = 1 << 33
 
 # CuPy sends a Python int as int64 whatever the kernel takes, so each is cast by the signature.
 _SCALARS = {"int": np.int32, "u32": np.uint32, "i64": np.int64}
-_KERNEL = re.compile(r'extern "C" __global__ void (\w+)\(([^)]*)\)')
+_KERNEL = re.compile(r'extern "C" __global__ void (?:__launch_bounds__\S+\s+)?(\w+)\(([^)]*)\)')
 
 
 @frozen

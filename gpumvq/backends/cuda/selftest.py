@@ -1,19 +1,31 @@
-"""Whether CUDA works here: a device answers, and every kernel agrees with NumPy on a tiny image."""
+"""Whether CUDA works here: a device answers, and each kernel agrees with the CPU."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from gpumvq.backends import arrays
+from gpumvq.backends import arrays, cpu
 from gpumvq.backends.cuda import CudaBackend, require_device
-from gpumvq.backends.cuda.mapping import STRIP_ROWS
+from gpumvq.backends.cuda.mapping import STRIP_ROWS, Mapper
 from gpumvq.backends.cuda.runtime import upload
 from gpumvq.backends.numpy import NumpyBackend
 from gpumvq.backends.points import Binning, Far
-from gpumvq.backends.protocol import MIX_STEP, Backend, Counting, Leaves, Mixes, Target
-from gpumvq.color import Colors, metric
+from gpumvq.backends.protocol import (
+    MIX_STEP,
+    Backend,
+    Counting,
+    Leaves,
+    Mixes,
+    PerceptualModel,
+    Target,
+    Trial,
+)
+from gpumvq.backends.segments import Layout
+from gpumvq.color import Array, Colors, metric, pack
 from gpumvq.errors import BackendError, describe
+from gpumvq.machine import has_extension
+from gpumvq.progress import unwatched
 
 
 def why_no_device() -> str | None:
@@ -25,15 +37,17 @@ def why_no_device() -> str | None:
 
 
 def why_wrong() -> str | None:
-    reference = NumpyBackend(threads=1)
+    plain = NumpyBackend(threads=1)
     try:
-        backend = CudaBackend(reference)
+        backend = CudaBackend(plain)
+        pairs = [(_answers(backend), _answers(plain))]
+        if has_extension():
+            pairs.append((_search_answers(backend), _search_answers(cpu(1))))
         with backend.active():
-            for (stage, found), (_, right) in zip(
-                _answers(backend), _answers(reference), strict=True
-            ):
-                if not np.array_equal(arrays.to_host(found), right):
-                    return f"CUDA failed its check against NumPy, at the {stage}"
+            for own, reference in pairs:
+                for (stage, found), (_, right) in zip(own, reference, strict=True):
+                    if not np.array_equal(arrays.to_host(found), right):
+                        return f"CUDA failed its check against the CPU, at the {stage}"
     except Exception as error:  # CuPy's compiler, driver and library errors share no base
         return f"CUDA failed its check ({describe(error)})"
     return None
@@ -69,6 +83,9 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
         target = Target(colors, space, dither, 200, mixes=mixes)
         yield f"mapping with dither {dither}", backend.mapper(target).map(tall)
 
+    yield "blending", backend.blend(tile, 0xFF2040F0, keeps_clear=True)
+    yield "table of nearest colours", _map_after_filling(backend, pixels)
+
     canvas = backend.new_canvas(tile, np.uint8)
     backend.mapper(Target(colors, space)).paint(canvas)
     # On a device, a view with strides is converted by a kernel.
@@ -77,6 +94,30 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     yield "frames", backend.used_entries(canvas, 1, len(colors))
     backend.expire(canvas, np.arange(len(colors)) % 2 == 0)
     yield "frames", canvas.age
+
+
+def _map_after_filling(backend: Backend, pixels: Array) -> Any:
+    dark = backend.load(pixels[:, :, :3] // 16)
+    colors = pack(pixels[3:, :16, :3].reshape(-1, 3))
+    colors[:32] = pack(pixels[3:5, :16, :3].reshape(-1, 3) // 16)
+    mapper = backend.mapper(Target(np.unique(colors), metric("srgb")))
+    if isinstance(mapper, Mapper):
+        mapper.fill_table(dark, None)
+    return mapper.map(dark)
+
+
+def _search_answers(backend: Backend) -> Iterator[tuple[str, Any]]:
+    grain = np.random.RandomState(0).randint(0, 24, (34, 40, 3))
+    pixels = (grain + 4 * np.arange(40)[:, None]).astype(np.uint8)
+    colors = np.unique(pack(pixels[0]))
+    tile = backend.load(pixels)
+    first = backend.mapper(Target(colors, metric("oklab"))).map(tile)
+    trial = Trial(PerceptualModel(feedback=256, scale=1772), colors, first)
+    searcher = backend.searcher(tile, colors[:1])
+    yield "perceptual model", searcher.gradient(trial, 1, 0)
+    layout = Layout.of(tile.shape, len(colors), literals=8, copies=16, lane_pixels=240)
+    stream = b"".join(searcher.deflate_by_segments(trial, layout, unwatched))
+    yield "search", np.frombuffer(stream, np.uint8)
 
 
 def _some_mixes(colors: Colors) -> Mixes:

@@ -67,7 +67,8 @@ class Runtime:
         return machine.allocate(size, None).address
 
     def free(self, address):
-        machine.free(address)
+        if machine:  # it is gone when Python ends with a pool that still holds memory
+            machine.free(address)
 
     freeHost = free
 

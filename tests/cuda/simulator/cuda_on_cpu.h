@@ -8,6 +8,7 @@
 #include "grid.h"
 
 #define __global__
+#define __launch_bounds__(threads)
 #define __shared__ static __attribute__((section("shared_memory")))
 
 struct alignas(16) uint4 {
@@ -28,6 +29,13 @@ unsigned atomicAdd(unsigned* at, unsigned value);
 unsigned atomicMax(unsigned* at, unsigned value);
 unsigned long long atomicAdd(unsigned long long* at, unsigned long long value);
 unsigned long long atomicMax(unsigned long long* at, unsigned long long value);
+
+// What the mutation run puts in place of atomicCAS.
+inline unsigned read_then_or(unsigned* at, unsigned expected, unsigned value) {
+    const unsigned found = atomicOr(at, 0u);
+    if (found == expected) atomicOr(at, value);
+    return found;
+}
 
 inline unsigned __ballot_sync(unsigned mask, int predicate) { return grid_ballot(mask, predicate); }
 template <class T> T __shfl_sync(unsigned mask, T value, int lane) {

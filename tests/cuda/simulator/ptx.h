@@ -20,7 +20,12 @@ typedef _Float16 f16;
 typedef float f32;
 typedef double f64;
 
-#define REINTERPRET(From, To, value) (((union { From from; To to; }){.from = (value)}).to)
+#define REINTERPRET(From, To, value) \
+    (((union {                       \
+         From from;                  \
+         To to;                      \
+     }){.from = (value)})            \
+         .to)
 
 static char shared_memory[1 << 16] __attribute__((aligned(16)));
 

@@ -33,6 +33,7 @@ _PLAIN = {
     "min": "{0} < {1} ? {0} : {1}",
     "neg": "-{0}",
     "or": "{0} | {1}",
+    "popc": "__builtin_popcountll({0})",
     "prmt": "permute({0}, {1}, {2})",
     "rem": "{1} ? {0} % {1} : {0}",
     "sub": "{0} - {1}",
@@ -300,7 +301,9 @@ class _Kernel:
         values = (self._read(operand, op.kind) for operand in op.operands[2:])
         changed = _ATOMICS[op.modifiers[-2]].format(*values)
         update = f"{op.kind} old = *at; *at = {changed};"
-        return f"grid_atomic(); {self._pointer(op, op.operands[1])} {update} {self._result(op, 'old')}"
+        return (
+            f"grid_atomic(); {self._pointer(op, op.operands[1])} {update} {self._result(op, 'old')}"
+        )
 
     # Control, and what threads do together
 
