@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import calibrate, error, growth, large, look, service, speed, video, web
+from benchmarks import calibrate, error, graphics, growth, large, look, service, speed, video, web
 from benchmarks.common import Data, misses, present_backends
 from gpumvq.machine import cores
 
@@ -14,6 +14,7 @@ PARTS = {
     "large": large.measure,
     "web": web.measure,
     "butteraugli": web.second_judge,
+    "graphics": graphics.measure,
     "folders": web.folders,
     "quality": calibrate.floors,
     "error": error.measure,

@@ -228,6 +228,13 @@ class ShadedPalette:
 def mask_image(
     pixels: NDArray[numpy.uint8], masking: NDArray[numpy.uint8], threads: int
 ) -> None: ...
+def find_repeats(
+    pixels: NDArray[numpy.uint8],
+    slots: NDArray[numpy.uint32],
+    multiplier: int,
+    shift: int,
+    twins: NDArray[numpy.uint32],
+) -> int: ...
 
 class Source:
     def __init__(

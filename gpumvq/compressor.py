@@ -19,6 +19,7 @@ from gpumvq.machine import cores
 from gpumvq.options import LOSSY, CompressOptions
 from gpumvq.options.rules import in_units
 from gpumvq.palette import Palette, quality
+from gpumvq.palette.survey import Survey
 from gpumvq.progress import Watch, part_of, unwatched
 from gpumvq.quantizer import assign, find_palette, picture_for
 from gpumvq.result import entries_of
@@ -53,8 +54,7 @@ class Draft:
         self.picture = picture
         self.tile = tile
         self.options = options
-        count = functools.partial(backend.histogram, tile)
-        self.palette, self._sample = find_palette(backend, count, tile.pixels.shape, options, fixed)
+        self.palette, self._sample = find_palette(backend, Survey.of(backend, tile), options, fixed)
         formats.check_fits(options.format, self.palette.entries(), tile.shape, options.matte_color)
         subject = Subject.still(options.format, tile.size, self.palette, self._sample)
         self.plan = plan_for(options, subject)

@@ -12,11 +12,13 @@ from gpumvq.arguments import array_function
 from gpumvq.backends import arrays
 from gpumvq.backends.cells import Histogram
 from gpumvq.backends.protocol import DIFFUSED, Backend, Counting, Tile
+from gpumvq.color import Array
 from gpumvq.errors import InputError, WrongTypeError, missing_extra
 from gpumvq.io.reading.source import Shaped
 from gpumvq.options import Options
 from gpumvq.palette import Palette
 from gpumvq.palette.mapped import Mapped
+from gpumvq.palette.survey import Survey
 from gpumvq.quantizer import assign, find_palette, flattened
 from gpumvq.result import Result
 
@@ -40,7 +42,7 @@ _READ_AHEAD = 3  # tiles loaded before their turn, which hides the loading
 def quantize(array: Shaped, settings: Options) -> Result:
     """`gpumvq.quantize` for a Dask array, with the same options and the same bytes.
 
-    The palette is computed now, in two to four passes over the array. The indices are a lazy
+    The palette is computed now, in three to six passes over the array. The indices are a lazy
     Dask array. With diffusion its tiles are computed one after another.
     """
     tiles = _in_tiles(array, settings.channels_first)
@@ -65,8 +67,11 @@ def quantize(array: Shaped, settings: Options) -> Result:
         names.update(used)
         return cells
 
+    def read(rows: slice) -> Array:
+        return arrays.host_bytes(tiles[rows].compute())
+
     fixed, here = Palette.given(settings), backends.cpu(settings.threads)
-    palette, sample = find_palette(here, count, tiles.shape, settings, fixed)
+    palette, sample = find_palette(here, Survey(count, read, tiles.shape), settings, fixed)
     indices = _lazy_indices(tiles, blocks, tops, palette, settings)
     mapped = Mapped(indices, palette, sample, tiles.shape[2], "+".join(sorted(names)))
     return Result(mapped, settings)

@@ -22,8 +22,9 @@ from gpumvq.options import TOLERANCE, Options
 from gpumvq.options.rules import whole
 from gpumvq.palette import Palette
 from gpumvq.palette.design import Designer
-from gpumvq.palette.histogram import ColorCounts, Counter, count_colors, take_sample
+from gpumvq.palette.histogram import ColorCounts
 from gpumvq.palette.mapped import Mapped
+from gpumvq.palette.survey import Survey
 from gpumvq.result import Result
 
 
@@ -130,8 +131,7 @@ def flattened(pixels: Any, options: Options) -> Any:
 def map_pixels(array: Any, options: Options, fixed: Palette | None) -> Mapped:
     def on(backend: Backend) -> Mapped:
         tile = backend.load(array)
-        count = functools.partial(backend.histogram, tile)
-        palette, sample = find_palette(backend, count, array.shape, options, fixed)
+        palette, sample = find_palette(backend, Survey.of(backend, tile), options, fixed)
         indices = backend.deliver(assign(backend, tile, palette, options), array)
         return Mapped(indices, palette, sample, array.shape[2], backend.name)
 
@@ -139,17 +139,12 @@ def map_pixels(array: Any, options: Options, fixed: Palette | None) -> Mapped:
 
 
 def find_palette(
-    backend: Backend,
-    count: Counter,
-    shape: tuple[int, ...],
-    options: Options,
-    fixed: Palette | None,
+    backend: Backend, survey: Survey, options: Options, fixed: Palette | None
 ) -> tuple[Palette, Cells]:
-    """The palette for the image that `count` takes histograms of, and a sample of that image."""
-    pixels = shape[0] * shape[1]
+    """The palette for the surveyed image, and a sample of that image."""
     if fixed:
-        return fixed.with_transparent(count, shape[2]), take_sample(count, pixels)
-    counts = count_colors(count, pixels, options)
+        return fixed.with_transparent(survey.count, survey.shape[2]), survey.sample()
+    counts = survey.colors(options)
     return Designer(backend, counts, options).for_quality(options.colors), counts.sample
 
 
@@ -186,5 +181,4 @@ def designer_for(images: Iterable[Any], options: Options) -> Designer:
 
 
 def _count(array: Any, options: Options, backend: Backend) -> ColorCounts:
-    tile = backend.load(array)
-    return count_colors(functools.partial(backend.histogram, tile), tile.size, options).on_host()
+    return Survey.of(backend, backend.load(array)).colors(options).on_host()

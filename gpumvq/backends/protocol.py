@@ -22,7 +22,7 @@ FLATS = 4  # as in kernels/common/motion.h
 FULL_STRENGTH = 256  # of dither, in fixed point
 # As in kernels/common/gradient.h. The first four fields are the gradient itself.
 PATCH_SIDE = 16
-DISTORTION, FREE_PIXELS, GRADIENT_FIELDS = 5, 6, 8
+DISTORTION, FREE_PIXELS, CLOSE_PIXELS, GRADIENT_FIELDS = 5, 6, 7, 8
 
 
 @frozen

@@ -19,6 +19,8 @@ _LINEAR_TO_XYB_CONES = np.array(
     [[0.3, 0.622, 0.078], [0.23, 0.692, 0.078], [0.2434, 0.2048, 0.5518]]
 )
 _XYB_TOE = 0.0038
+# Of a set of colours. Past 12,000 of them the largest table leaves out a few, under 1 in 1,000.
+_CACHED_BITS, _MOST_SLOT_BITS, _ATTEMPTS = 17, 24, 200
 _FULL_CONE = (1 << 14) - 4  # with room for three roundings
 _MASKING_BLOCK = 4  # as in kernels/common/distortion.h
 
@@ -45,17 +47,18 @@ class ColorSet:
 
     @staticmethod
     def of(colors: Colors) -> "ColorSet":
-        # With n² slots, more than half of all multipliers have no collision.
-        colors = colors[colors != 0]
+        colors = np.array(list(dict.fromkeys(colors[colors != 0].tolist())), np.uint32)
         if not len(colors):
             return ColorSet(np.zeros(2, np.uint32), 1, 31)
-        distinct = len(set(colors.tolist()))
-        bits = min((distinct * distinct).bit_length() + 1, 17)
-        for attempt in range(16):
+        # With n² slots, more than half of all multipliers have no collision. A large set makes do
+        # with fewer slots and more attempts.
+        squared = (len(colors) ** 2).bit_length()
+        bits = min(squared + 1 if squared < _CACHED_BITS else squared - 2, _MOST_SLOT_BITS)
+        for attempt in range(_ATTEMPTS):
             multiplier = 0x9E3779B1 * (2 * attempt + 1) ** 7 % 2**32
             homes = colors * np.uint32(multiplier) >> np.uint32(32 - bits)
             homes, first = np.unique(homes, return_index=True)
-            if len(homes) == distinct and homes.all():  # slot 0 is kept for transparent
+            if len(homes) == len(colors) and homes.all():  # slot 0 is kept for transparent
                 break
         slots = np.zeros(1 << bits, np.uint32)
         slots[homes] = colors[first]

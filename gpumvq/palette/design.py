@@ -22,10 +22,12 @@ from gpumvq.palette import (
 from gpumvq.palette.flats import flat_colors
 from gpumvq.palette.grid import on_grid
 from gpumvq.palette.histogram import ColorCounts
+from gpumvq.palette.hues import missing_hues
 from gpumvq.palette.idle import replacements, without_idle
 from gpumvq.palette.marks import rescue_marks, where_to_look
 from gpumvq.palette.points import WeightedPoints
 from gpumvq.palette.seeds import leaf_palette, seeds
+from gpumvq.palette.shadows import shadow_colors
 
 _STEPS_BEFORE_MARKS = 3  # enough for the errors to show which colours are missed
 _STEPS_AFTER_MARKS = 5  # stretched, so that the entries have all but stopped by then
@@ -43,7 +45,7 @@ class Designer:
         flats, lockable = flat_colors(counts.sample)
         self._refines = options.method == "refined"
         self._lockable = self._on_grid(flats[:lockable]) if self._refines else NO_COLORS
-        self.undithered = distinct(self._kept, flats)
+        self.undithered = distinct(self._kept, flats, counts.even)
         self.points = WeightedPoints(backend, counts.cells, options.space)
 
     def fewest(self, pinned: Colors = NO_COLORS) -> int:
@@ -68,7 +70,7 @@ class Designer:
                 best, high = palette, size
             else:
                 low = size + 1
-        return best
+        return self._without_specks(best, most)
 
     def for_all(self, most: int) -> Palette:
         """For each of the images that were counted together. A k-d leaf holds for only one."""
@@ -111,9 +113,21 @@ class Designer:
         colors = distinct(pinned, self._required, self._counts.cells.on_host().keys)
         return colors if len(colors) <= size and (self._on_grid(colors) == colors).all() else None
 
+    def _without_specks(self, palette: Palette, most: int) -> Palette:
+        """A mean error is reached before the rarer hues have entries, so they get more."""
+        if palette.is_exact or not self._refines or self._options.space != "oklab":
+            return palette
+        added = missing_hues(self.points, palette.colors, most - len(palette.colors))
+        colors = distinct(palette.colors, self._on_grid(added))
+        return replace(palette, colors=colors[display_order(colors)])
+
     def _fixed(self, required: Colors, size: int) -> Colors:
         """The entries that do not move. Flat colours take up to half of the places left."""
-        return distinct(required, self._lockable[: (size - len(required)) // 2])
+        fixed = distinct(required, self._lockable[: (size - len(required)) // 2])
+        if not (self._refines and self.points.census.partial and self._options.space == "oklab"):
+            return fixed
+        ramps = shadow_colors(self._counts.sample, size - len(fixed))
+        return distinct(fixed, self._on_grid(ramps))
 
     def _seeded(self, placed: Colors, size: int, near: float) -> Points:
         centres = self.points.project(placed)

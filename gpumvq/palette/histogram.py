@@ -6,12 +6,14 @@ grid gives way to exact colours when it has too few occupied cells for the palet
 """
 
 from collections.abc import Callable
+from dataclasses import field, replace
 
 import numpy as np
 
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import Cells, Histogram, cell_keys
 from gpumvq.backends.protocol import Counting
+from gpumvq.color import NO_COLORS, Colors
 from gpumvq.frozen import frozen
 from gpumvq.options import Options
 
@@ -36,6 +38,7 @@ class ColorCounts:
     cells: Cells
     bins: int
     complete: bool  # every pixel was counted
+    even: Colors = field(default_factory=NO_COLORS.copy)  # the colours of even areas
 
     @property
     def is_exact(self) -> bool:
@@ -48,12 +51,11 @@ class ColorCounts:
         cells = Histogram.merged([self.histogram_at(bins), other.histogram_at(bins)])
         samples = Histogram.merged([self.sample.on_host(), other.sample.on_host()])
         sample = _thinned(samples, 2 * _SAMPLE_PIXELS)
-        both = ColorCounts(sample, cells, bins, self.complete and other.complete)
+        even = np.union1d(self.even, other.even)[:_MOST_MERGED_COLORS]
+        both = ColorCounts(sample, cells, bins, self.complete and other.complete, even)
         while len(both.cells) > _MOST_MERGED_COLORS:
             bins = both.bins // 2
-            both = ColorCounts(
-                sample, Histogram.merged([both.histogram_at(bins)]), bins, both.complete
-            )
+            both = replace(both, cells=Histogram.merged([both.histogram_at(bins)]), bins=bins)
         return both
 
     def histogram_at(self, bins: int) -> Histogram:
@@ -63,7 +65,7 @@ class ColorCounts:
         return Histogram(cell_keys(cells.mean_colors(), bins), cells.fields)
 
     def on_host(self) -> "ColorCounts":
-        return ColorCounts(self.sample.on_host(), self.cells.on_host(), self.bins, self.complete)
+        return replace(self, sample=self.sample.on_host(), cells=self.cells.on_host())
 
 
 def take_sample(count: Counter, pixels: int) -> Cells:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends.protocol import (
+    CLOSE_PIXELS,
     DISTORTION,
     FREE_PIXELS,
     FULL_STRENGTH,
@@ -75,7 +76,9 @@ def updated_palette(trial: Trial, gradient: Gradient, pinned: Colors) -> Colors:
     from gpumvq.backends.native.search import native_model
 
     colors = trial.colors.copy()
-    is_free = ~among(colors, pinned)
+    # An entry that matches all its pixels, as a mark's does, has only its neighbours' errors to
+    # follow.
+    is_free = ~among(colors, pinned) & (gradient[:, CLOSE_PIXELS] < gradient[:, FREE_PIXELS])
     model = native_model(replace(trial.model, scale=_MEASURING_SCALE))
     model.update_palette(gradient * is_free[:, None], colors)
     return colors

@@ -37,6 +37,7 @@ EFFORTS = {
 USUAL_EFFORT = 3
 _LARGE_PIXELS = 4_000_000  # that are not of a flat colour; past this, the usual effort is 2
 _LEAST_FLAT_SHARE = 0.1  # of a graphic
+_MOST_WITH_REPEATS = 1 << 24  # a sheet of 4096 squared; finding them takes 8 bytes a pixel
 _SMALL_PIXELS = 1 << 16  # so few make strips too short to pay
 _MOST_BUSY_BY_ROWS = 2_000_000  # rows take five times as long as segments
 # Neighbouring pixels of a large photo are more alike, and it loses less by the same λ. This is the
@@ -83,6 +84,8 @@ class Plan:
     keeps_exact: bool  # a picture whose palette holds all of its colours is left as it is
     moves_palette: bool
     reorders_palette: bool
+    keeps_repeats: bool  # what repeats exactly in the source gets the same indices
+    clears_specks: bool  # of a foreign hue, which a palette cut down to a quality invites
     dithers_first: bool  # else the search starts from the nearest entries, which is quicker
 
     def searches(self, palette: Palette) -> bool:
@@ -116,6 +119,8 @@ def plan_for(options: SearchOptions, subject: Subject) -> Plan:
         keeps_exact=not subject.is_footage,
         moves_palette=not (subject.is_clip or subject.is_shared or options.posterize),
         reorders_palette=not subject.is_shared,
+        keeps_repeats=_keeps_repeats(subject),
+        clears_specks=options.quality is not None and parse in (Parse.ROWS, Parse.SEGMENTS),
         dithers_first=not is_usual or not (parse is Parse.TOKENS or subject.is_clip),
     )
 
@@ -147,12 +152,21 @@ def _lambda_factor(subject: Subject, parse: Parse) -> float:
 def _parse(subject: Subject, effort: int) -> Parse:
     if subject.format == "gif":
         return Parse.LZW
-    is_graphic = subject.flat_share >= _LEAST_FLAT_SHARE or subject.pixels <= _SMALL_PIXELS
-    if subject.is_clip or (is_graphic and _busy_pixels(subject) <= _MOST_BUSY_BY_ROWS):
+    if subject.is_clip or (_is_graphic(subject) and _busy_pixels(subject) <= _MOST_BUSY_BY_ROWS):
         return Parse.ROWS
     if effort == 2 and subject.format == "png":
         return Parse.TOKENS
     return Parse.SEGMENTS
+
+
+def _is_graphic(subject: Subject) -> bool:
+    return subject.flat_share >= _LEAST_FLAT_SHARE or subject.pixels <= _SMALL_PIXELS
+
+
+def _keeps_repeats(subject: Subject) -> bool:
+    """A large photo has none, and looking would take a tenth of its time."""
+    is_photo = subject.pixels > _LARGE_PIXELS and not _is_graphic(subject)
+    return not (subject.is_clip or is_photo) and subject.pixels <= _MOST_WITH_REPEATS
 
 
 def _busy_pixels(subject: Subject) -> float:

@@ -4,16 +4,19 @@ from dataclasses import replace
 from typing import cast
 
 from gpumvq.backends.arrays import BackendArray, to_host
-from gpumvq.backends.protocol import Backend, HostSearcher, Searcher, Tile, Trial
+from gpumvq.backends.protocol import Backend, HostSearcher, Searcher, Target, Tile, Trial
 from gpumvq.backends.segments import Layout
-from gpumvq.color import NO_COLORS, Colors, look_up, unpack
+from gpumvq.color import NO_COLORS, Array, Colors, look_up, unpack
 from gpumvq.frozen import frozen
 from gpumvq.options import Options
 from gpumvq.palette import Palette
+from gpumvq.palette.hues import without_specks
+from gpumvq.palette.points import design_metric
 from gpumvq.progress import Watch, part_of
 from gpumvq.search import model
 from gpumvq.search.plan import EFFORTS, Parse, Plan
 
+_LEAST_REPEATED = 0.02
 _PATCHES = 1024  # a thousand pixels an entry; half as many cost 4% of the bytes
 # Short strips give a GPU enough teams, each with a short walk. Long ones copy more.
 _LANE_PIXELS = {Parse.TOKENS: 12_000, Parse.SEGMENTS: 64_000}
@@ -37,13 +40,16 @@ def search(
 ) -> Choice:
     """Chooses anew the indices of the `first` result, which may be overwritten."""
     trial = Trial(model.measuring_model(options, palette), palette.colors, first)
+    locked = model.locked_colors(palette)
+    twins = _twins(tile, locked, plan)
+    if twins is not None and plan.parse is Parse.TOKENS:
+        plan = replace(plan, parse=Parse.SEGMENTS)
     is_whole_job = plan.parse is Parse.TOKENS and not palette.is_given
     if not (is_whole_job and backend.can_deflate(tile, _layout(trial, plan))):
         backend = backend.host
         tile = Tile(to_host(tile.pixels))
         first = to_host(first)
         trial = replace(trial, indices=first)
-    locked = model.locked_colors(palette)
     searcher = backend.searcher(tile, locked)
     gradient = model.measure_gradient(searcher, trial, _PATCHES)
     weighed = model.with_lambda(trial, gradient, plan.lossy, plan.lambda_factor)
@@ -59,10 +65,28 @@ def search(
         trial = Trial(weighed, colors, first if number == rounds - 1 else first.copy())
         own_watch = part_of(watch, number / rounds, (number + 1) / rounds)
         stream = _parse(searcher, trial, plan, own_watch)
+        if plan.clears_specks and not palette.is_exact:
+            nearest = backend.mapper(Target(colors, design_metric(options.space))).map(tile)
+            trial.indices[...] = without_specks(trial.indices, nearest, colors)
+        if twins is not None:
+            trial.indices[...] = trial.indices.take(twins)
+            stream = None
         if plan.moves_palette and plan.effort > 2:
             gradient = model.measure_gradient(searcher, trial, _PATCHES)
             colors = model.updated_palette(trial, gradient, palette.undithered)
     return Choice(trial.indices, colors, stream)
+
+
+def _twins(tile: Tile, locked: Colors, plan: Plan) -> Array | None:
+    """For each pixel, the one whose index it must share; or None if too little repeats."""
+    if not plan.keeps_repeats:
+        return None
+    from gpumvq.backends.native.search import find_twins
+
+    twins, repeated = find_twins(to_host(tile.pixels), locked)
+    # A parse that codes the indices itself loses by any later change to them.
+    share = _LEAST_REPEATED if plan.parse in (Parse.TOKENS, Parse.LZW) else 0
+    return twins if repeated > share * tile.size else None
 
 
 def _parse(searcher: Searcher, trial: Trial, plan: Plan, watch: Watch) -> list[bytes] | None:

@@ -9,7 +9,10 @@ constexpr int PATCH_SIDE = 16;
 
 // What is summed for each entry, after the gradient's four components. An unmasked pixel counts
 // 256 times for the curvature, and 64 times for the distortion.
-enum { CURVATURE = 4, DISTORTION, FREE_PIXELS, GRADIENT_FIELDS = 8 };
+enum { CURVATURE = 4, DISTORTION, FREE_PIXELS, CLOSE_PIXELS, GRADIENT_FIELDS };
+
+// A pixel this near to its entry is as good as exact: a level and a half, squared.
+constexpr int CLOSE = 48 * 48;
 
 // A patch's errors, with a border of zeros, and its squared weights: 0 where a pixel is locked.
 struct PatchErrors {
@@ -58,7 +61,7 @@ template <class Add> GPUMVQ_INLINE void add_gradient(const Source source, const 
             const Channels miss = errors[x] - widened(palette[indices[start + x]]);
             errors[x] = last = fed_back(miss + feedback.inherited(&patch.errors[y][x + 1], last));
             add(indices[start + x], CURVATURE,
-                Channels{emphasis, (dot(last, last) >> 2) * emphasis, 1, 0});
+                Channels{emphasis, (dot(last, last) >> 2) * emphasis, 1, dot(miss, miss) <= CLOSE});
         }
     }
     for (int y = height - 1; y >= 0; --y) {

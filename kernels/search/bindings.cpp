@@ -3,6 +3,7 @@
 #include "search/masking.h"
 #include "search/palette_update.h"
 #include "search/parsers.h"
+#include "search/repeats.h"
 #include "search/sheet_packer.h"
 
 using namespace gpumvq;
@@ -61,6 +62,13 @@ void bind_source(nb::module_& m) {
             mask_image(tile_of(pixels), masking.data(), threads);
         },
         "pixels"_a, "masking"_a, "threads"_a, Unlocked());
+    m.def(
+        "find_repeats",
+        [](const Pixels& pixels, const Colors& slots, u32 multiplier, int shift,
+           const Array<u32>& twins) {
+            return Repeats(tile_of(pixels), {slots.data(), multiplier, shift}, twins.data()).find();
+        },
+        "pixels"_a, "slots"_a, "multiplier"_a, "shift"_a, "twins"_a, Unlocked());
     nb::class_<Source>(m, "Source")
         .def(
             "__init__",

@@ -131,3 +131,10 @@ def _tiles(height: int, width: int) -> list[Box]:
         for j in range(down)
         for i in range(across)
     ]
+
+
+def find_twins(pixels: Array, locked: Colors) -> tuple[Array, int]:
+    """For each pixel, the first that it repeats or else itself; and how many do repeat one."""
+    twins = np.empty(pixels.shape[:2], np.uint32)
+    table = ColorSet.of(locked)
+    return twins, _native.find_repeats(pixels, table.slots, table.multiplier, table.shift, twins)
