@@ -13,6 +13,8 @@ from gpumvq.frozen import frozen
 from gpumvq.io.picture import Indexed, Picture
 from gpumvq.io.reading.source import ImageSource
 from gpumvq.io.writing import formats
+from gpumvq.io.writing.png_layout import is_grey
+from gpumvq.io.writing.png_type import check_holds
 from gpumvq.io.writing.smallest import Packing, smallest_file
 from gpumvq.io.writing.zlib_stream import HASTY
 from gpumvq.machine import cores
@@ -23,8 +25,9 @@ from gpumvq.palette.survey import Survey
 from gpumvq.progress import Watch, part_of, unwatched
 from gpumvq.quantizer import assign, find_palette, picture_for
 from gpumvq.result import entries_of
-from gpumvq.search.plan import Plan, Subject, check_available, plan_for
+from gpumvq.search.plan import LOSSY_NEEDS_NO_EXACT, Plan, Subject, check_available, plan_for
 from gpumvq.search.still import Choice, search
+from gpumvq.second_run import is_done, stamp_for
 
 _FEWER_COLORS_FROM = 70  # a lossy, found by score
 _SEARCH_SHARE = 0.75  # of the time; the rest is packing
@@ -56,16 +59,26 @@ class Draft:
         self.options = options
         self.palette, self._sample = find_palette(backend, Survey.of(backend, tile), options, fixed)
         formats.check_fits(options.format, self.palette.entries(), tile.shape, options.matte_color)
+        if options.png_type != "auto":
+            check_holds(options.png_type, self.palette.entries(), self._looks_grey())
         subject = Subject.still(options.format, tile.size, self.palette, self._sample)
         self.plan = plan_for(options, subject)
+        self.stamp = stamp_for(options, self.palette, self.plan)
 
     @functools.cached_property
     def quality(self) -> int:
         return quality.level(backends.cpu(1), self._sample, self.palette)
 
+    def _looks_grey(self) -> bool:
+        if self.palette.lasts or self.options.png_type.startswith("indexed"):
+            return is_grey(self.palette.entries())
+        return is_grey(to_host(self.tile.pixels))
+
     def with_colors(self, colors: int) -> "Draft":
         fewer = replace(self.options, colors=colors, quality=None)
-        return Draft(self.backend, self.picture, self.tile, fewer, None)
+        draft = Draft(self.backend, self.picture, self.tile, fewer, None)
+        draft.stamp = self.stamp
+        return draft
 
 
 @frozen
@@ -74,6 +87,19 @@ class Compressed:
     colors: int
     lossy: float
     draft: Draft
+
+    def notes(self) -> list[str]:
+        """What a user might expect of the options or the file, and did not get."""
+        options, picture = self.draft.options, self.draft.picture
+        notes = []
+        is_kept = (
+            self.draft.palette.is_exact and options.exact and self.data is not picture.stamped_file
+        )
+        if options.lossy and is_kept:
+            notes.append(LOSSY_NEEDS_NO_EXACT)
+        if picture.metadata.copied.geotiff and options.format != "tiff" and not options.strip:
+            notes.append("the GeoTIFF tags are left out; write TIFF to keep them")
+        return notes
 
 
 def compress_image(
@@ -87,7 +113,12 @@ def compress_image(
     picture = picture_for(image, options, fixed)
 
     def on(backend: Backend) -> Compressed:
-        draft = Draft(backend, picture, backend.load(picture.pixels), options, fixed)
+        tile = backend.load(picture.pixels)
+        if picture.stamped_file:
+            whole = Draft(backend, picture, tile, replace(options, quality=None), fixed)
+            if is_done(picture, whole.palette, whole.plan, options):
+                return Compressed(picture.stamped_file, len(whole.palette.colors), 0, whole)
+        draft = Draft(backend, picture, tile, options, fixed)
         # Fewer colours never reach a higher level, so the search need not be waited for.
         if least_quality and draft.quality < least_quality:
             return Compressed(b"", len(draft.palette.colors), 0, draft)
@@ -106,7 +137,11 @@ def _file(draft: Draft, plan: Plan, watch: Watch) -> Compressed:
     first_options = options if plan.dithers_first else replace(options, dither="none")
     first = assign(backend, tile, palette, first_options)
     choice = search(backend, tile, first, palette, options, plan, part_of(watch, 0, _SEARCH_SHARE))
-    return _written(draft, plan, choice, part_of(watch, _SEARCH_SHARE, 1))
+    searched = _written(draft, plan, choice, part_of(watch, _SEARCH_SHARE, 1))
+    if not palette.is_exact:
+        return searched
+    unchanged = _file(draft, plan.at(0), unwatched)
+    return unchanged if len(unchanged.data) <= len(searched.data) else searched
 
 
 def _written(draft: Draft, plan: Plan, choice: Choice, watch: Watch) -> Compressed:
@@ -125,6 +160,9 @@ def _written(draft: Draft, plan: Plan, choice: Choice, watch: Watch) -> Compress
         reorders_palette=plan.reorders_palette,
         may_be_smooth=not plan.lossy and is_undithered and (is_unchanged or plan.effort > 1),
         original=picture.stored if is_unchanged and plan.reorders_palette else None,
+        png_type=options.png_type,
+        may_be_grey=picture.is_grey,
+        stamp=draft.stamp,
     )
     data, colors = smallest_file(Indexed(indices, entries, metadata, choice.stream), packing, watch)
     return Compressed(data, colors, plan.lossy, draft)

@@ -115,7 +115,11 @@ def picture_for(image: Any, options: Options, fixed: Palette | None) -> Picture:
 def _opened(image: Any, options: Options, to_srgb: bool = True) -> Picture:
     picture = open_picture(image, options.max_pixels, to_srgb, options.channels_first)
     pixels = flattened(picture.pixels, options)
-    return picture if pixels is picture.pixels else replace(picture, pixels=pixels, stored=None)
+    if pixels is picture.pixels or (
+        picture.stamped_file and np.array_equal(pixels, picture.pixels)
+    ):
+        return picture
+    return replace(picture, pixels=pixels, stored=None, stamped_file=None)
 
 
 def flattened(pixels: Any, options: Options) -> Any:

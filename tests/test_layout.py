@@ -12,7 +12,7 @@ from tests.pictures import ROOT
 LAYERS = [
     "cli service __main__",
     "batch dask video",
-    "arguments quantizer compressor result matlab",
+    "arguments quantizer compressor second_run result matlab",
     "io",
     "frames search",
     "palette",

@@ -131,7 +131,7 @@ def _wrong_shape(shape: tuple[int, ...], channels_first: bool) -> str:
     if len(shape) == 4:
         return message + _FOR_SEVERAL
     if len(shape) == 3 and not channels_first and shape[0] in CHANNEL_COUNTS:
-        return message + "; for C×H×W, pass channels_first=True"
+        return message + "; put the channels last, or pass channels_first=True"
     return message
 
 

@@ -41,6 +41,8 @@ def convert(
     if draft.quality < recipe.least_quality:
         return None, record | {"status": "low-quality"}
     record |= {"lossy": done.lossy, "output_bytes": len(done.data)}
+    if notes := done.notes():
+        record["notes"] = notes
     record["seconds"] = round(time.perf_counter() - started, 4)
     if recipe.skip_if_larger and len(done.data) > source_bytes:
         return None, record | {"status": "larger"}
@@ -77,8 +79,10 @@ def process(job: Job, recipe: Recipe, replace: bool, watch: Watch = unwatched) -
 def _store(job: Job, data: bytes, replace: bool) -> None:
     if job.makes_folders:
         job.output.parent.mkdir(parents=True, exist_ok=True)
-    # A cluster repeats the job of a worker that died, which may have finished it.
-    if not replace and job.output.is_file() and job.output.read_bytes() == data:
+    # A cluster repeats the job of a worker that died, which may have finished it. And a file that
+    # would replace itself keeps its time.
+    is_there = job.output.is_file() and (not replace or job.output.samefile(job.source))
+    if is_there and job.output.stat().st_size == len(data) and job.output.read_bytes() == data:
         return
     with whole_file(job.output, replace) as file:
         file.write(data)

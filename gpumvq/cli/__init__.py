@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gpumvq.cli.parser import parse
@@ -22,6 +22,11 @@ _OBJECTS_AT_START = 50_000  # about what the imports make, none of it garbage
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
+    return guarded(lambda: _load_command(arguments).run(arguments))
+
+
+def guarded(command: Callable[[], int]) -> int:
+    """The command's exit status. A failure or a signal gives one too, and no traceback."""
     # Starting BLAS's threads takes longer than quantizing a photo, and they would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if threading.current_thread() is threading.main_thread():
@@ -29,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"gpumvq: warning: {message}")
-            status: int = _load_command(arguments).run(arguments)
+            status = command()
             sys.stdout.flush()
             return status
     except KeyboardInterrupt:
@@ -45,10 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, OptionError) else 1
 
 
-def script() -> int:
-    """`main` for a process of its own, where collecting garbage at start and exit is wasted."""
+def script(program: Callable[[], int] = main) -> int:
+    """A program in a process of its own, where collecting garbage at start and exit is wasted."""
     gc.set_threshold(_OBJECTS_AT_START)
-    status = main()
+    status = program()
     gc.freeze()
     # Taking the interpreter apart is a tenth of a small image's time, and nothing else is running.
     if threading.active_count() == 1 and not {"multiprocessing", "cupy", "coverage"} & set(

@@ -5,10 +5,11 @@ import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import fields
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import gpumvq
 from gpumvq.cli import pngquant
+from gpumvq.cli.terminal import printable
 from gpumvq.errors import OptionError
 from gpumvq.frozen import frozen
 from gpumvq.options import ARRAYS_ONLY, MAPPING_ONLY, CompressOptions, Options, VideoOptions
@@ -18,6 +19,11 @@ Kind = TypeVar("Kind", bound=Options)
 _VERSION = f"gpumvq {gpumvq.__version__}"
 _STANDARD_OUTPUT = "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"
 _OTHER_SPELLINGS = {"colors": ["--colours"], "palette": ["--map"]}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))  # it may quote what was typed
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
@@ -44,7 +50,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 def _overview() -> argparse.ArgumentParser:
     examples = _epilog(*(command.examples[0] for command in _COMMANDS.values()))
-    parser = argparse.ArgumentParser("gpumvq", description=gpumvq.__doc__, **examples)
+    parser = _Parser("gpumvq", description=gpumvq.__doc__, **examples)
     parser.add_argument("-V", "--version", action="version", version=_VERSION)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, command in _COMMANDS.items():
@@ -55,7 +61,7 @@ def _overview() -> argparse.ArgumentParser:
 def command_parser(name: str) -> argparse.ArgumentParser:
     command = _COMMANDS[name]
     # An abbreviation that works today would break when a flag is added.
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         f"gpumvq {name}",
         f"%(prog)s {command.usage}",
         command.summary,
@@ -108,6 +114,9 @@ def _option_flags(add: Any, kind: Any, *left_out: str) -> None:
         if option.name in (*ARRAYS_ONLY, *left_out) or not option.metadata:
             continue
         flag, rule, help = "--" + option.name.replace("_", "-"), *option.metadata.values()
+        if rule.type is bool and option.default:
+            add(f"--no-{flag[2:]}", dest=option.name, action="store_false", help=f"do not {help}")
+            continue
         if rule.type is bool:
             add(flag, action="store_true", help=help)
             continue

@@ -6,8 +6,8 @@ from typing import Any
 
 from gpumvq.machine import has_extension
 
-_EFFORT_AT_SPEED = {1: 5, 2: 4, 3: None, 4: None, 5: 2, 6: 2, 7: 2, 8: 1, 9: 1, 10: 1, 11: 1}
-_UNDITHERED_SPEED = 11
+EFFORT_AT_SPEED = {1: 5, 2: 4, 3: None, 4: None, 5: 2, 6: 2, 7: 2, 8: 1, 9: 1, 10: 1, 11: 1}
+UNDITHERED_SPEED = 11
 
 
 def add_flags(add: Any) -> None:
@@ -15,7 +15,7 @@ def add_flags(add: Any) -> None:
         "-s",
         "--speed",
         type=int,
-        choices=_EFFORT_AT_SPEED,
+        choices=EFFORT_AT_SPEED,
         metavar="N",
         help="1 (slow) to 11, for --effort 5 to 1 (default: 4)",
     )
@@ -41,7 +41,7 @@ def respelled(words: list[str]) -> list[str]:
     """What argparse cannot take: an optional value, and a value that begins with a dash."""
     plain: list[str] = []
     for word in words:
-        if plain[-1:] == ["--ext"]:
+        if plain[-1:] in (["--ext"], ["--quality"], ["-Q"]):
             plain[-1] += f"={word}"
         elif word.startswith("--floyd="):
             strength = word.partition("=")[2]
@@ -61,6 +61,6 @@ def translate(arguments: argparse.Namespace) -> None:
         arguments.inputs.remove(count)
         arguments.colors, arguments.inputs = int(count), arguments.inputs or ["-"]
     if arguments.speed and not arguments.effort and has_extension():
-        arguments.effort = _EFFORT_AT_SPEED[arguments.speed]
-    if arguments.speed == _UNDITHERED_SPEED:
+        arguments.effort = EFFORT_AT_SPEED[arguments.speed]
+    if arguments.speed == UNDITHERED_SPEED:
         arguments.dither = "none"

@@ -38,7 +38,9 @@ def run(arguments: argparse.Namespace) -> int:
     default_ending = ".png" if output else "-or8.png" if arguments.dither == "none" else "-fs8.png"
     ending = arguments.ext or default_ending
     ending = ending if "." in ending else f".{ending}"
-    recipe = _recipe(arguments, formats.output_format(output if to_one_file else f"name{ending}"))
+    recipe = recipe_from(
+        arguments, formats.output_format(output if to_one_file else f"name{ending}")
+    )
     if is_piped:
         with _file_progress(arguments) as watch:
             record = _convert_stream(arguments, recipe, watch)
@@ -87,7 +89,7 @@ def _file_progress(arguments: argparse.Namespace) -> Iterator[Watch]:
         yield lambda share: move_bar(100 * share)
 
 
-def _recipe(arguments: argparse.Namespace, format: str) -> Recipe:
+def recipe_from(arguments: argparse.Namespace, format: str) -> Recipe:
     least, wanted = _quality_range(arguments.quality)
     if arguments.palette and "-" in (arguments.quality or ""):
         wanted = None  # with a given palette only MIN has a meaning

@@ -36,6 +36,8 @@ def report(
                     say(_facts(record))
             elif complaint := _complaint(record, recipe):
                 say(f"gpumvq: {record['input']}: {complaint}")
+            for note in [] if arguments.quiet else record.get("notes", []):
+                say(f"gpumvq: {record['input']}: note: {note}")
             if arguments.json:
                 import json
 

@@ -14,8 +14,11 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 def say(message: str) -> None:
     """One line. Control characters in a file's name do not reach the terminal."""
-    line = _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], message)
-    print("\r\x1b[K" * sys.stderr.isatty() + line, file=sys.stderr)
+    print("\r\x1b[K" * sys.stderr.isatty() + printable(message), file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 @contextlib.contextmanager

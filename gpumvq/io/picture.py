@@ -14,6 +14,15 @@ INCHES_A_METRE = 1 / 0.0254
 
 
 @frozen
+class Copied:
+    """What passes as it came, from a file to another of its own format."""
+
+    leading_chunks: tuple[tuple[bytes, bytes], ...] = ()  # PNG's, before the pixels and after them
+    trailing_chunks: tuple[tuple[bytes, bytes], ...] = ()
+    geotiff: tuple[tuple[int, int, Any], ...] = ()  # each tag's number, type and value
+
+
+@frozen
 class Metadata:
     """What travels with the pixels. With no profile, gamma or chromaticity they are sRGB."""
 
@@ -22,7 +31,7 @@ class Metadata:
     chromaticity: tuple[float, ...] | None = None  # x and y of white, red, green and blue
     dpi: tuple[float, float] | None = None
     primaries: int | None = None  # their number in ITU-T H.273, if `icc` was made from that
-    text: tuple[tuple[bytes, bytes], ...] = ()  # PNG's chunks, as they came
+    copied: Copied = field(default_factory=Copied)
     matte: tuple[int, ...] | None = None  # what transparent shows as, in a format that has none
 
     @property
@@ -30,7 +39,7 @@ class Metadata:
         return self.icc is None and self.gamma is None and self.chromaticity is None
 
     def in_srgb(self) -> "Metadata":
-        return Metadata(dpi=self.dpi, text=self.text, matte=self.matte)
+        return Metadata(dpi=self.dpi, copied=self.copied, matte=self.matte)
 
 
 @frozen
@@ -38,6 +47,8 @@ class Picture:
     pixels: Any  # as `arrays.checked` gives them
     metadata: Metadata = field(default_factory=Metadata)
     stored: list[Chunk] | None = None  # a small PNG's own chunks, if they hold just these pixels
+    is_grey: bool = False  # by its format, and not only by its look
+    stamped_file: bytes | None = None  # the whole of it, if it may be gpumvq's own
 
 
 @frozen

@@ -19,14 +19,15 @@ _STRIP_PIXELS = 1 << 18
 
 def picture_in_srgb(picture: Picture) -> Picture:
     plain = picture.metadata.in_srgb()
-    convert = _converter(replace(picture.metadata, dpi=None, text=()))
+    stated = picture.metadata
+    convert = _converter(Metadata(stated.icc, stated.gamma, stated.chromaticity))
     if convert is None:
         return replace(picture, metadata=plain)
     pixels = arrays.host_bytes(picture.pixels).copy()
     step = max(1, _STRIP_PIXELS // pixels.shape[1])
     for top in range(0, len(pixels), step):
         pixels[top : top + step, :, :3] = convert(pixels[top : top + step, :, :3])
-    return Picture(pixels, plain)
+    return Picture(pixels, plain, is_grey=picture.is_grey)
 
 
 def indexed_in_srgb(indexed: Indexed) -> Indexed:

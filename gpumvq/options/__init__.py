@@ -31,6 +31,7 @@ PaletteSource: TypeAlias = Union[ColorList, os.PathLike[str], "Image"]
 Method = Literal["refined", "tree"]
 Space = Literal["oklab", "srgb"]
 Dither = Literal["diffusion", "atkinson", "ordered", "bayer", "none"]
+PngType = Literal["auto", "indexed", "indexed8", "grey", "grey8"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
 
 MAX_COLORS = 65536  # indices are at most 16 bits
@@ -154,6 +155,7 @@ class SearchOptions(Options):
     max_size: int | str | None = option(
         SIZE, "the best picture that fits a size such as 200kB", default=None
     )
+    exact: bool = option(SWITCH, "leave alone an input that already fits the palette", default=True)
 
 
 @frozen
@@ -163,6 +165,16 @@ class CompressOptions(SearchOptions):
     _: KW_ONLY
     format: str = option(FORMAT, "the kind of file", default="png")
     strip: bool = option(SWITCH, "write plain sRGB, with no profile, DPI or text", default=False)
+    png_type: PngType = option(
+        one_of(*get_args(PngType), aliases={"gray": "grey", "gray8": "grey8"}),
+        "the type of a PNG; an 8 forces that depth",
+        default="auto",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.png_type != "auto" and self.format != "png":
+            raise OptionError(f"png_type is for PNG, and the format is {self.format}")
 
 
 @frozen

@@ -8,6 +8,7 @@ from gpumvq.palette.points import WeightedPoints
 
 _FOREIGN = 0.016 * UNIT  # an entry with this much of another hue is seen
 _LEAST_SPECKS = 16
+_LEAST_PAGE_SHARE = 0.4  # of the two commonest entries
 _PLAINLY_FOREIGN = 0.03 * UNIT  # dither needs what is less, to mix a hue
 _ENTRIES_PER_HUE = 2  # so the palette grows by half at most
 
@@ -15,6 +16,10 @@ _ENTRIES_PER_HUE = 2  # so the palette grows by half at most
 def missing_hues(points: WeightedPoints, colors: Colors, room: int) -> Colors:
     """Further entries, each amid the pixels that the worst entry so far shows as specks."""
     added = NO_COLORS
+    pixels = np.sort(points.fit(colors).pixels)
+    # A photo's errors are everywhere. On a page, the paper makes the mean error look small.
+    if pixels[-2:].sum() < _LEAST_PAGE_SHARE * pixels.sum():
+        return added
     for _ in range(min(room, len(colors) // _ENTRIES_PER_HUE)):
         fit = points.fit(np.append(colors, added), Far(int(_FOREIGN**2)))
         places = points.project(fit.far.colors).astype(np.int64)

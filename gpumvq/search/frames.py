@@ -6,7 +6,7 @@ from gpumvq import backends
 from gpumvq.backends.protocol import HostSearcher, PerceptualModel, Tile, Trial
 from gpumvq.color import Array, Colors
 from gpumvq.frozen import frozen
-from gpumvq.options import Options
+from gpumvq.options import SearchOptions
 from gpumvq.palette import Palette
 from gpumvq.progress import unwatched
 from gpumvq.search import model
@@ -40,7 +40,7 @@ class PatchSearch:
 
 
 class FrameSearch:
-    def __init__(self, options: Options, plan: Plan) -> None:
+    def __init__(self, options: SearchOptions, plan: Plan) -> None:
         self._options = options
         self._plan = plan
         self._backend = backends.cpu(threads=1)  # the stages of a clip have the other cores
@@ -56,7 +56,13 @@ class FrameSearch:
         trial = Trial(model.measuring_model(self._options, palette), palette.colors, indices)
         searcher = self._backend.searcher(Tile(pixels), self._locked)
         gradient = model.measure_gradient(searcher, trial, _PATCHES)
-        self._model = model.with_lambda(trial, gradient, self._plan.lossy, self._plan.lambda_factor)
+        self._model = model.with_lambda(
+            trial,
+            gradient,
+            self._plan.lossy,
+            self._plan.lambda_factor,
+            palette.is_exact and not self._options.exact,
+        )
 
     def for_patch(self, pixels: Array, drawn: Array, lasts: Array) -> PatchSearch:
         """For a patch of the frame last followed. `drawn` flags the pixels that may be painted."""

@@ -29,6 +29,7 @@ _USUAL_DISTORTION, _USUAL_LAMBDA, _DISTORTION_POWER = 1000, 325, 0.72
 # A small picture is looked at more closely, and has less to save.
 _SMALL_PIXELS, _SIZE_POWER = 200_000, 0.35
 _LEAST_DISTORTION = 4  # a sixteenth of a level, squared
+_EXACT_DISTORTION, _COARSE_DISTORTION = 600, 3000
 # Past this at 256 colours a picture is coarse, and can spare no more. Fewer colours leave more.
 _MOST_DISTORTION, _COLORS_POWER = 3000, 1.3
 _LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is plainly coarse
@@ -58,10 +59,15 @@ def measure_gradient(searcher: Searcher, trial: Trial, least_patches: int) -> Gr
     return searcher.gradient(measuring, -(-patches >> shift), shift)
 
 
-def with_lambda(trial: Trial, gradient: Gradient, lossy: float, factor: float) -> PerceptualModel:
+def with_lambda(
+    trial: Trial, gradient: Gradient, lossy: float, factor: float, is_exact: bool
+) -> PerceptualModel:
     """The trial's model, with the λ that suits the distortion of its first result."""
     most = _MOST_DISTORTION * (256 / len(trial.colors)) ** _COLORS_POWER
-    distortion = min(max(_mean_distortion(gradient), _LEAST_DISTORTION), most)
+    # A picture that is all but exact has no distortion to go by, and `lossy` would not bite.
+    beyond = max(0, lossy - LOSSY) / (100 - LOSSY)
+    least = _LEAST_DISTORTION + _EXACT_DISTORTION * is_exact + _COARSE_DISTORTION * beyond**2
+    distortion = max(min(_mean_distortion(gradient), most), least)
     factor *= ((lossy + _LOSSY_OFFSET) / (LOSSY + _LOSSY_OFFSET)) ** _LOSSY_POWER
     factor *= min(1, trial.indices.size / _SMALL_PIXELS) ** _SIZE_POWER
     factor *= (distortion / _USUAL_DISTORTION) ** _DISTORTION_POWER

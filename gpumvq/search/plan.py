@@ -8,7 +8,7 @@ from gpumvq.color import among
 from gpumvq.errors import BackendError
 from gpumvq.frozen import frozen
 from gpumvq.machine import has_extension, why_no_extension
-from gpumvq.options import LOSSY, SearchOptions
+from gpumvq.options import LOSSY, CompressOptions, SearchOptions
 from gpumvq.palette import Palette
 
 
@@ -35,6 +35,9 @@ EFFORTS = {
     5: Effort(literals=14, copies=112, rows=32, columns=24, rounds=2),
 }
 USUAL_EFFORT = 3
+LOSSY_NEEDS_NO_EXACT = (
+    "--lossy had no effect, since the input already fits the palette; add --no-exact"
+)
 _LARGE_PIXELS = 4_000_000  # that are not of a flat colour; past this, the usual effort is 2
 _LEAST_FLAT_SHARE = 0.1  # of a graphic
 _MOST_WITH_REPEATS = 1 << 24  # a sheet of 4096 squared; finding them takes 8 bytes a pixel
@@ -109,14 +112,14 @@ def plan_for(options: SearchOptions, subject: Subject) -> Plan:
     is_usual = _is_usual(options)
     may_search = effort > 1 and subject.colors <= 256 and subject.format not in ("bmp", None)
     lossy = LOSSY * is_usual if options.lossy is None else options.lossy
-    parse = _parse(subject, effort)
+    parse = _parse(subject, effort, _may_code_tokens(options, subject))
     return Plan(
         effort=effort,
         may_search=may_search,
         lossy=lossy if may_search else 0,
         lambda_factor=_lambda_factor(subject, parse),
         parse=parse,
-        keeps_exact=not subject.is_footage,
+        keeps_exact=options.exact and not subject.is_footage,
         moves_palette=not (subject.is_clip or subject.is_shared or options.posterize),
         reorders_palette=not subject.is_shared,
         keeps_repeats=_keeps_repeats(subject),
@@ -149,14 +152,22 @@ def _lambda_factor(subject: Subject, parse: Parse) -> float:
     return size**_SIZE_POWER * (_FROM_NEAREST if parse is Parse.TOKENS else _FROM_DITHERED)
 
 
-def _parse(subject: Subject, effort: int) -> Parse:
+def _parse(subject: Subject, effort: int, may_code_tokens: bool) -> Parse:
     if subject.format == "gif":
         return Parse.LZW
     if subject.is_clip or (_is_graphic(subject) and _busy_pixels(subject) <= _MOST_BUSY_BY_ROWS):
         return Parse.ROWS
-    if effort == 2 and subject.format == "png":
+    if effort == 2 and may_code_tokens:
         return Parse.TOKENS
     return Parse.SEGMENTS
+
+
+def _may_code_tokens(options: SearchOptions, subject: Subject) -> bool:
+    """Once they are coded, indices can neither be changed nor laid out in another way."""
+    if not isinstance(options, CompressOptions) or subject.format != "png":
+        return False
+    clears_specks = options.quality is not None and subject.pixels <= _LARGE_PIXELS
+    return options.png_type in ("auto", "indexed") and not clears_specks
 
 
 def _is_graphic(subject: Subject) -> bool:

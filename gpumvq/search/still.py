@@ -52,7 +52,7 @@ def search(
         trial = replace(trial, indices=first)
     searcher = backend.searcher(tile, locked)
     gradient = model.measure_gradient(searcher, trial, _PATCHES)
-    weighed = model.with_lambda(trial, gradient, plan.lossy, plan.lambda_factor)
+    weighed = model.with_lambda(trial, gradient, plan.lossy, plan.lambda_factor, palette.is_exact)
     if palette.is_given:
         # Far from a given palette, only the first result has the right tone, so that is followed.
         searcher = backend.searcher(Tile(look_up(unpack(palette.colors), first)), locked)

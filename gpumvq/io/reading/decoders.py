@@ -4,7 +4,8 @@ import contextlib
 import importlib
 import struct
 from collections.abc import Iterator
-from typing import IO, Any
+from dataclasses import replace
+from typing import IO, TYPE_CHECKING, Any
 
 from gpumvq.errors import (
     Error,
@@ -20,6 +21,10 @@ from gpumvq.io.reading import png
 from gpumvq.io.reading.early import DecodingPath
 from gpumvq.io.reading.files import head_of, is_camera_raw, named_in_errors, opened, sniff
 from gpumvq.io.reading.png_stream import Stream, read_stream
+from gpumvq.io.stamp import read_if_stamped
+
+if TYPE_CHECKING:
+    from gpumvq.io.reading.jpeg import Decoded
 
 _DECODERS = {
     "PNG": "Png",
@@ -37,19 +42,26 @@ def read_picture(source: Any, max_pixels: int) -> Picture:
         kind = file_format(file)
         with decoding(kind):
             early = source.take() if isinstance(source, DecodingPath) else None
-            if isinstance(early, Stream):
-                return png.picture_of(early)
-            if kind == "PNG":
-                return png.picture_of(read_stream(file, max_pixels))
-            from gpumvq.io.reading import heif, jpeg, pillow
+            picture = _decoded(file, kind, max_pixels, early)
+        return replace(picture, stamped_file=read_if_stamped(file))
 
-            if kind == "JPEG":
-                decoded = early or jpeg.decode(jpeg.open_header(file, max_pixels))
-                return pillow.from_pillow(decoded.image, max_pixels, rgb=decoded.rgb)
-            image = open_header(file, kind, max_pixels)
-            _refuse_sequences(image, kind)
-            coded = heif.coded_space(file) if kind == "AVIF" else None
-            return pillow.from_pillow(image, max_pixels, coded)
+
+def _decoded(
+    file: IO[bytes], kind: str, max_pixels: int, early: "Stream | Decoded | None"
+) -> Picture:
+    if isinstance(early, Stream):
+        return png.picture_of(early)
+    if kind == "PNG":
+        return png.picture_of(read_stream(file, max_pixels))
+    from gpumvq.io.reading import heif, jpeg, pillow
+
+    if kind == "JPEG":
+        decoded = early or jpeg.decode(jpeg.open_header(file, max_pixels))
+        return pillow.from_pillow(decoded.image, max_pixels, rgb=decoded.rgb)
+    image = open_header(file, kind, max_pixels)
+    _refuse_sequences(image, kind)
+    coded = heif.coded_space(file) if kind == "AVIF" else None
+    return pillow.from_pillow(image, max_pixels, coded)
 
 
 def header_size(source: Any, max_pixels: int) -> tuple[int, int]:

@@ -10,10 +10,13 @@ from gpumvq.backends import arrays
 from gpumvq.color import Array
 from gpumvq.errors import InputError, check_size
 from gpumvq.io import tone
-from gpumvq.io.picture import Picture
+from gpumvq.io.picture import Copied, Picture
 from gpumvq.io.reading.tags import Coded, Tags, tagged_picture
 
 _STRIP_PIXELS = 1 << 17
+_ORIENTATION = 0x0112
+# The scale, tie points and transformation; the keys and their values; and rational polynomials.
+_GEOTIFF_TAGS = 33550, 33922, 34264, 34735, 34736, 34737, 50844
 
 
 def from_pillow(
@@ -24,12 +27,14 @@ def from_pillow(
     if 0 in image.size:
         raise InputError(f"the image is empty: its size is {image.size}")
     coded = coded or _coded_space(image)
+    geotiff = _geotiff_tags(image)  # loading turns a TIFF, and forgets that it did
     try:
         image.load()
     except OSError as error:
         raise InputError(f"the image is damaged or truncated ({error})") from error
     info, is_grey = image.info, Image.getmodebase(image.mode) == "L"
     tags = Tags(dpi=dpi_of(image), orientation=orientation_of(image), is_grey=is_grey)
+    tags.copied = Copied(geotiff=geotiff)
     icc = info.get("icc_profile")
     icc = icc if isinstance(icc, bytes) else None
     # A profile says more than the numbers, except that it cannot describe HDR.
@@ -41,6 +46,13 @@ def from_pillow(
         tags.gamma, tags.chromaticity = info.get("gamma"), info.get("chromaticity")
     pixels = pixels_of(image) if rgb is None else np.asarray(rgb).reshape(image.height, -1, 3)
     return tagged_picture(arrays.checked(pixels), tags)
+
+
+def _geotiff_tags(image: Image.Image) -> tuple[tuple[int, int, Any], ...]:
+    tags: Any = getattr(image, "tag_v2", {})
+    if tags.get(_ORIENTATION, 1) != 1:
+        return ()
+    return tuple((tag, tags.tagtype[tag], tags[tag]) for tag in _GEOTIFF_TAGS if tag in tags)
 
 
 def _coded_space(image: Image.Image) -> Coded | None:
@@ -93,7 +105,7 @@ def _deep_grey(image: Image.Image) -> Array:
 
 def orientation_of(image: Image.Image) -> int:
     with contextlib.suppress(Exception):  # viewers show a picture whose EXIF is damaged as it is
-        orientation = Image.Image.getexif(image).get(0x0112)  # PNG's own method would decode
+        orientation = Image.Image.getexif(image).get(_ORIENTATION)  # PNG's own method would decode
         return orientation if isinstance(orientation, int) and 1 <= orientation <= 8 else 1
     return 1
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpumvq.backends import arrays
-from gpumvq.color import Array
+from gpumvq.color import Array, count_entries
 from gpumvq.errors import InputError
 from gpumvq.io.picture import Picture
-from gpumvq.io.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, png_file
+from gpumvq.io.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, Chunk, png_file
 from gpumvq.io.reading.png_metadata import read_tags
 from gpumvq.io.reading.png_stream import Stream
 from gpumvq.io.reading.tags import tagged_picture
@@ -19,14 +19,28 @@ from gpumvq.io.reading.tags import tagged_picture
 def picture_of(stream: Stream) -> Picture:
     if any(name == b"acTL" and int.from_bytes(body[:4], "big") > 1 for name, body in stream.others):
         raise InputError("the PNG file is animated; use `gpumvq video` to keep its frames")
-    tags = read_tags(stream.others, is_grey=stream.kind in (GREY, GREY_ALPHA))
+    tags = read_tags(stream.others, stream.leading, is_grey=stream.kind in (GREY, GREY_ALPHA))
     if stream.pixels is None:
         pixels = _decoded_by_pillow(stream, keeps_depth=tags.needs_conversion)
     else:
         pixels = np.asarray(stream.pixels).reshape(stream.height, stream.width, -1)
     picture = tagged_picture(pixels := arrays.checked(pixels), tags)
-    is_as_stored = picture.pixels is pixels and stream.depth <= 8
+    is_as_stored = picture.pixels is pixels and (stream.depth <= 8 or _is_deep_mask(stream))
     return replace(picture, stored=stream.stored) if is_as_stored else picture
+
+
+def _is_deep_mask(stream: Stream) -> bool:
+    """Labels in 16 bits: so few would all be one level in 8."""
+    if stream.kind != GREY:
+        return False
+    return bool(np.count_nonzero(count_entries(numbers_of(stream.stored), 1 << 16)) <= 256)
+
+
+def numbers_of(stored: list[Chunk]) -> Array:
+    """An indexed picture's indices, or the samples of a grey one of 16 bits."""
+    from PIL.PngImagePlugin import PngImageFile
+
+    return np.asarray(PngImageFile(io.BytesIO(png_file(stored))))
 
 
 def _decoded_by_pillow(stream: Stream, keeps_depth: bool) -> Array:

@@ -5,27 +5,29 @@ import struct
 import zlib
 
 from gpumvq.errors import TooLargeError
-from gpumvq.io.picture import INCHES_A_METRE
+from gpumvq.io.picture import INCHES_A_METRE, Copied
 from gpumvq.io.reading.tags import Coded, Tags
 
 MOST_TEXT_BYTES = 64_000_000  # inflated, profile included; an editor's history reaches a few MB
+_TEXTS = b"tEXt", b"zTXt", b"iTXt"
+_EXIF = b"eXIf", b"exIf", b"zxIf"  # with the names of its drafts
+_ANCILLARY_AND_SAFE = re.compile(rb"[a-z][a-zA-Z][A-Z][a-z]")
+_INFLATING_STEP = 1 << 16
+_MOST_INFLATION = 1040
 _XMP = b"XML:com.adobe.xmp"
 # Whole EXIF, IPTC or XMP blocks in hex, and single fields, as ImageMagick and ExifTool write them.
 _PLACE_KEYWORD = re.compile(
     rb"(?i)^raw profile type|gps|location|latitude|longitude|^exif:makernote"
 )
 _PLACE_IN_XMP = re.compile(
-    rb"(?i):(gps\w*|\w*location\w*|\w*latitude|\w*longi?tude|city|state|country\w*)\s*[=>/ ]"
+    rb"(?i):(gps|\w{0,40}(location|latitude|longi?tude)|(city|state)[=>/\s]|country)"
 )
 
 
-def read_tags(chunks: list[tuple[bytes, bytes]], is_grey: bool) -> Tags:
-    inflate, first = _Inflater(), dict(reversed(chunks))
-    texts = [
-        (name, body, _text(name, body, inflate))
-        for name, body in chunks
-        if name in (b"tEXt", b"zTXt", b"iTXt")
-    ]
+def read_tags(chunks: list[tuple[bytes, bytes]], leading: int, is_grey: bool) -> Tags:
+    """The first `leading` chunks came before the pixels."""
+    budget, first = _TextBudget(), dict(reversed(chunks))
+    texts = [(name, body, _text(name, body, budget)) for name, body in chunks if name in _TEXTS]
     by_keyword = {body.partition(b"\0")[0]: text for _, body, text in texts}
     orientation, dpi = _from_exif(first.get(b"eXIf"), by_keyword)
     text = tuple(
@@ -33,8 +35,13 @@ def read_tags(chunks: list[tuple[bytes, bytes]], is_grey: bool) -> Tags:
         for name, body, said in texts
         if _may_pass(body.partition(b"\0")[0], said, orientation)
     )
-    tags = Tags(orientation=orientation, dpi=dpi, text=text, is_grey=is_grey)
-    if len(size := first.get(b"pHYs", b"")) == 9 and size[8] == 1:
+    size = first.get(b"pHYs", b"")
+    copied = Copied(
+        (*_pixel_size(size, orientation), *text, *_safe_to_copy(chunks[:leading], orientation)),
+        _safe_to_copy(chunks[leading:], orientation),
+    )
+    tags = Tags(orientation=orientation, dpi=dpi, copied=copied, is_grey=is_grey)
+    if len(size) == 9 and size[8] == 1:
         across, down = struct.unpack_from(">II", size)
         tags.dpi = across / INCHES_A_METRE, down / INCHES_A_METRE
     # The first of these that is understood holds, in the order of PNG's third edition.
@@ -45,7 +52,7 @@ def read_tags(chunks: list[tuple[bytes, bytes]], is_grey: bool) -> Tags:
         and (coded := Coded(code[0], code[1], code[3] == 1)).is_known
     ):
         tags.coded = coded
-    elif icc := inflate(first.get(b"iCCP", b"").partition(b"\0")[2][1:]):
+    elif icc := budget.inflate(first.get(b"iCCP", b"").partition(b"\0")[2][1:]):
         tags.icc = icc
     elif b"sRGB" not in first:
         if len(gamma := first.get(b"gAMA", b"")) == 4:
@@ -55,32 +62,66 @@ def read_tags(chunks: list[tuple[bytes, bytes]], is_grey: bool) -> Tags:
     return tags
 
 
-class _Inflater:
-    """Inflates chunk after chunk, within one limit for them all. A damaged one gives None."""
+class _TextBudget:
+    """One limit for all the text of a file: plain, inflated, and what proves damaged."""
 
     def __init__(self) -> None:
         self._left = MOST_TEXT_BYTES
 
-    def __call__(self, packed: bytes) -> bytes | None:
+    def count(self, text: bytes) -> bytes:
+        self._spend(len(text))
+        return text
+
+    def inflate(self, packed: bytes) -> bytes | None:
+        """None if it is damaged."""
         inflater = zlib.decompressobj()
+        parts = []
         try:
-            data = inflater.decompress(packed, self._left + 1)
+            for start in range(0, len(packed), _INFLATING_STEP):
+                rest = packed[start : start + _INFLATING_STEP]
+                while not inflater.eof and (part := inflater.decompress(rest, _INFLATING_STEP)):
+                    parts.append(self.count(part))
+                    rest = inflater.unconsumed_tail
         except zlib.error:
+            self._spend(min(_INFLATING_STEP, _MOST_INFLATION * len(packed)))  # the step that failed
             return None
-        self._left -= len(data)
+        return b"".join(parts) if inflater.eof else None
+
+    def _spend(self, size: int) -> None:
+        self._left -= size
         if self._left < 0:
             raise TooLargeError(
                 f"the text and profile are too large: the limit is {MOST_TEXT_BYTES / 1e6:g} MB"
             )
-        return data if inflater.eof else None
 
 
-def _text(name: bytes, body: bytes, inflate: _Inflater) -> bytes | None:
+def _text(name: bytes, body: bytes, budget: _TextBudget) -> bytes | None:
     rest = body.partition(b"\0")[2]
     if name != b"iTXt":
-        return rest if name == b"tEXt" else inflate(rest[1:])
+        return budget.count(rest) if name == b"tEXt" else budget.inflate(rest[1:])
     text = rest[2:].split(b"\0", 2)[-1]
-    return inflate(text) if rest.startswith(b"\1") else text
+    return budget.inflate(text) if rest.startswith(b"\1") else budget.count(text)
+
+
+def _pixel_size(body: bytes, orientation: int) -> tuple[tuple[bytes, bytes], ...]:
+    if len(body) != 9:
+        return ()
+    return ((b"pHYs", body[4:8] + body[:4] + body[8:] if orientation > 4 else body),)
+
+
+def _safe_to_copy(
+    chunks: list[tuple[bytes, bytes]], orientation: int
+) -> tuple[tuple[bytes, bytes], ...]:
+    """Of those not read here. Most hold an offset or a margin, which a turn makes false."""
+    return tuple(
+        (name, body)
+        for name, body in chunks
+        if orientation == 1
+        and _ANCILLARY_AND_SAFE.fullmatch(name)
+        and name not in (*_TEXTS, *_EXIF, b"pHYs")
+        and not body.startswith((b"Exif\0", b"II*\0", b"MM\0*"))
+        and not _is_xmp_with_place(b"", body)
+    )
 
 
 def _may_pass(keyword: bytes, text: bytes | None, orientation: int) -> bool:
@@ -89,8 +130,12 @@ def _may_pass(keyword: bytes, text: bytes | None, orientation: int) -> bool:
         return False
     if orientation != 1 and (b"Orientation" in keyword or b":Orientation" in text):
         return False
+    return not _is_xmp_with_place(keyword, text)
+
+
+def _is_xmp_with_place(keyword: bytes, text: bytes) -> bool:
     is_xmp = keyword == _XMP or b"ns.adobe.com" in text
-    return not (is_xmp and _PLACE_IN_XMP.search(text.replace(b"\0", b"")))
+    return is_xmp and bool(_PLACE_IN_XMP.search(text.replace(b"\0", b"")))
 
 
 def _from_exif(

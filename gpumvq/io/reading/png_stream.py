@@ -4,6 +4,7 @@ This loads neither NumPy nor Pillow, so the command line can decode while they a
 """
 
 import contextlib
+import itertools
 import os
 import struct
 import zlib
@@ -45,6 +46,7 @@ class Stream:
     depth: int
     kind: int
     others: list[tuple[bytes, bytes]]  # the chunks that hold no pixels
+    leading: int  # how many of those come before the pixels
     stored: list[Chunk]  # those that do; empty if `pixels` has them and they are large
     pixels: memoryview | None  # None unless it is 8-bit RGB or RGBA: Pillow decodes the others
 
@@ -52,13 +54,23 @@ class Stream:
 def read_stream(file: IO[bytes], max_pixels: int) -> Stream:
     file.seek(0)
     head = file.read(33)
+    if head[12:16] == b"CgBI":
+        raise InputError(
+            "the file is Apple's CgBI, from an iOS app, and not standard PNG; "
+            "convert it with `pngcrush -revert-iphone-optimizations`"
+        )
     if len(head) < 33 or not head.startswith(SIGNATURE + b"\0\0\0\rIHDR"):
         raise _damaged("it does not begin with IHDR")
-    width, height, depth, kind, interlace = struct.unpack_from(">IIBBxxB", head, 16)
+    width, height, depth, kind, compression, filter, interlace = struct.unpack_from(
+        ">II5B", head, 16
+    )
     if kind not in _SAMPLES or depth not in (1, 2, 4, 8, 16) or not width * height:
         raise _damaged("its header is not valid")
     check_size(width, height, max_pixels)
+    _check_methods(compression, filter, interlace)
     chunks = list(read_chunks(file))
+    before = itertools.takewhile(b"IDAT".__ne__, (name for name, _ in chunks))
+    leading = sum(name not in _PIXEL_CHUNKS for name in before)
     others = [(name, body) for name, body in chunks if name not in _PIXEL_CHUNKS]
     firsts = {name: body for name, body in reversed(chunks) if name in _PIXEL_CHUNKS[:3]}
     packed = b"".join(body for name, body in chunks if name == b"IDAT")
@@ -69,7 +81,7 @@ def read_stream(file: IO[bytes], max_pixels: int) -> Stream:
     rows = _inflated(packed, _rows_size(width, height, bits, interlace))
     is_plain = depth == 8 and kind in (RGB, RGBA) and not interlace and b"tRNS" not in firsts
     if not (is_plain and rows and has_extension()):
-        return Stream(width, height, depth, kind, others, stored, None)
+        return Stream(width, height, depth, kind, others, leading, stored, None)
     from gpumvq import _native
 
     # The extension takes any buffer, though its stubs name only arrays.
@@ -77,7 +89,14 @@ def read_stream(file: IO[bytes], max_pixels: int) -> Stream:
         raise _damaged("a row has an unknown filter")
     is_small = len(packed) <= max(_SMALL_BYTES, _SMALL_BYTES_A_PIXEL * width * height)
     pixels = memoryview(rows)[: height * width * bits // 8]
-    return Stream(width, height, depth, kind, others, stored if is_small else [], pixels)
+    return Stream(width, height, depth, kind, others, leading, stored if is_small else [], pixels)
+
+
+def _check_methods(compression: int, filter: int, interlace: int) -> None:
+    methods = ("compression", compression, 0), ("filter", filter, 0), ("interlace", interlace, 1)
+    for name, method, most in methods:
+        if method > most:
+            raise InputError(f"the PNG file has an unknown {name} method, {method}")
 
 
 def _damaged(cause: str) -> InputError:
@@ -92,9 +111,13 @@ def read_chunks(file: IO[bytes]) -> Iterator[tuple[bytes, bytes]]:
         if name == b"IEND":
             return
         body, left = file.read(min(size, left)), left - size
-        if left >= 0 and deflate.crc32(body, deflate.crc32(name)).to_bytes(4, "big") == file.read(
-            4
-        ):
+        checksum = deflate.crc32(body, deflate.crc32(name)).to_bytes(4, "big")
+        if left >= 0 and checksum == file.read(4):
+            if name[:1].isupper() and name not in _PIXEL_CHUNKS:
+                raise InputError(
+                    f"the PNG file has an unknown critical chunk, {name.decode('latin-1')}, "
+                    "without which it cannot be shown"
+                )
             yield name, body
         elif name in (*_PIXEL_CHUNKS, b"fdAT", b"fcTL"):
             raise _damaged(

@@ -50,7 +50,8 @@ def open_picture(
 
         picture = read_picture(image, max_pixels)
     else:
-        return Picture(arrays.checked(image, channels_first))
+        pixels = arrays.checked(image, channels_first)
+        return Picture(pixels, is_grey=pixels.shape[2] == 1)
     if to_srgb and not picture.metadata.is_srgb:
         from gpumvq.io.profiles import picture_in_srgb
 

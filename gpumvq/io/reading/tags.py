@@ -1,7 +1,7 @@
 """What a file says of its pixels, in any format, and the upright picture that follows from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from gpumvq.backends import arrays
 from gpumvq.color import Array
 from gpumvq.frozen import frozen
 from gpumvq.io import tone
-from gpumvq.io.picture import Metadata, Picture, upright
+from gpumvq.io.picture import Copied, Metadata, Picture, upright
 from gpumvq.io.primaries import BT709, PRIMARIES, icc_profile
 
 _LEAST_DPI, _MOST_DPI = 1, 1e7  # Pillow gives 1 for a TIFF that states none
@@ -36,7 +36,7 @@ class Tags:
     chromaticity: tuple[float, ...] | None = None
     dpi: tuple[float, float] | None = None
     orientation: int = 1
-    text: tuple[tuple[bytes, bytes], ...] = ()
+    copied: Copied = field(default_factory=Copied)
     is_grey: bool = False
 
     @property
@@ -65,9 +65,8 @@ def tagged_picture(pixels: Array, tags: Tags) -> Picture:
             upright(pixels, tags.orientation),
             dpi[::-1] if dpi and tags.orientation > 4 else dpi,
         )
-    return Picture(
-        pixels, Metadata(icc, _gamma(tags), _chromaticity(tags), dpi, primaries, tags.text)
-    )
+    metadata = Metadata(icc, _gamma(tags), _chromaticity(tags), dpi, primaries, tags.copied)
+    return Picture(pixels, metadata, is_grey=tags.is_grey)
 
 
 def _gamma(tags: Tags) -> float | None:

@@ -87,9 +87,7 @@ def encode(picture: Indexed, format: str, threads: int | None = None) -> bytes:
 
         file.write(bmp.encode_bmp(in_srgb(picture)))
     elif format == "tiff":
-        image = to_pillow(picture)
-        image = image.convert("RGBA") if picture.alphas.min() < 255 else image
-        image.save(file, "TIFF", compression="tiff_adobe_deflate", **_pillow_info(image))
+        _write_tiff(picture, file)
     else:
         _write_webp(picture, file)
     return file.getvalue()
@@ -132,6 +130,18 @@ def _gif(picture: Indexed) -> bytes:
     control = gif.control(0, gif.KEEP, int(hidden[0])) if len(hidden) else b""
     lzw = b"".join(picture.stream or [])
     return start + control + gif.image(indices, 0, 0, picture.palette, True, lzw) + gif.END
+
+
+def _write_tiff(picture: Indexed, file: IO[bytes]) -> None:
+    from PIL.TiffImagePlugin import ImageFileDirectory_v2
+
+    image = to_pillow(picture)
+    image = image.convert("RGBA") if picture.alphas.min() < 255 else image
+    tags = ImageFileDirectory_v2()
+    for tag, kind, value in picture.metadata.copied.geotiff:
+        tags.tagtype[tag] = kind
+        tags[tag] = value
+    image.save(file, "TIFF", compression="tiff_adobe_deflate", tiffinfo=tags, **_pillow_info(image))
 
 
 def _write_webp(picture: Indexed, file: IO[bytes]) -> None:

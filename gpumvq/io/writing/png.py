@@ -36,7 +36,8 @@ def chunks_around(stream: list[bytes], layout: Layout) -> list[Chunk]:
 
 
 def with_metadata(chunks: list[Chunk], metadata: Metadata) -> bytes:
-    return png_file([chunks[0], *_metadata_chunks(metadata), *chunks[1:]])
+    trailing = metadata.copied.trailing_chunks
+    return png_file([chunks[0], *_metadata_chunks(metadata), *chunks[1:], *trailing])
 
 
 def _metadata_chunks(metadata: Metadata) -> list[Chunk]:
@@ -51,7 +52,8 @@ def _metadata_chunks(metadata: Metadata) -> list[Chunk]:
             chunks.append(
                 (b"cHRM", struct.pack(">8I", *(round(v * 1e5) for v in metadata.chromaticity)))
             )
-    if metadata.dpi:
+    copied = metadata.copied.leading_chunks
+    if metadata.dpi and b"pHYs" not in dict(copied):
         per_metre = (round(dots * INCHES_A_METRE) for dots in metadata.dpi)
         chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
-    return [*chunks, *metadata.text]
+    return [*chunks, *copied]

@@ -13,6 +13,7 @@ from gpumvq.palette import display_order
 from gpumvq.scanlines import packed_rows
 
 _NONE, _SUB, _UP, _PAETH = 0, 1, 2, 4
+_NO_PALETTE = np.empty((0, 4), np.uint8)
 _TRIAL_STRIPS, _TRIAL_BYTES = 4, 1 << 15  # each
 
 
@@ -47,11 +48,31 @@ def plain_layout(picture: Indexed) -> Layout:
     return Layout(picture.indices, kind, 8, palette[:0], palette[:, :channels].copy())
 
 
-def smallest_layout(picture: Indexed, keeps_palette: bool, may_be_smooth: bool) -> Layout:
+def grey_layout(picture: Indexed, depth: int | None = None) -> Layout:
+    """Of a grey palette; at the fewest bits that hold its levels, unless a depth is given."""
+    levels = picture.palette[:, 1]
+    depth = depth or next(bits for bits in (1, 2, 4, 8) if not (levels % _grey_step(bits)).any())
+    return Layout(picture.indices, GREY, depth, _NO_PALETTE, levels // np.uint8(_grey_step(depth)))
+
+
+def _grey_step(depth: int) -> int:
+    return 255 // (2**depth - 1)
+
+
+def is_grey(levels: Array) -> bool:
+    """Of colours or pixels."""
+    return all(np.array_equal(levels[..., 0], levels[..., channel]) for channel in (1, 2))
+
+
+def indexed_layouts(picture: Indexed, keeps_palette: bool) -> list[Layout]:
+    """The likeliest first; and last, one whose numbers follow lightness, if they may be changed."""
+    return [plain_layout(picture)] if keeps_palette else _without_unused(picture)
+
+
+def smallest_layout(layouts: list[Layout], may_be_smooth: bool) -> Layout:
     """Prediction pays only on a picture that `may_be_smooth`, and never on dither."""
-    layouts = [plain_layout(picture)] if keeps_palette else _without_unused(picture)
     by_lightness = layouts[-1]
-    layouts = layouts if by_lightness.kind == GREY else layouts[:1]
+    layouts = [layouts[0], by_lightness] if by_lightness.kind != layouts[0].kind else layouts[:1]
     if may_be_smooth and by_lightness.depth == 8:
         layouts += [replace(by_lightness, filter=way) for way in (_SUB, _UP, _PAETH)]
     return min(layouts, key=_estimate) if len(layouts) > 1 else layouts[0]
@@ -76,14 +97,7 @@ def _without_unused(picture: Indexed) -> list[Layout]:
     by_count = ordered(
         np.lexsort((-np.bincount(merged, counts[counts > 0]), alphas == 255, alphas > 0))
     )
-    is_grey = (palette[:, :3] == palette[:, :1]).all() and alphas.min() == 255
-    if not is_grey or picture.metadata.icc or picture.metadata.primaries:  # they describe RGB
-        return [by_count, ordered(display_order(colors))]
-    depth = next(
-        bits for bits in (1, 2, 4, 8) if not (palette[:, 0] % (255 // (2**bits - 1))).any()
-    )
-    levels = palette[places, 0] // np.uint8(255 // (2**depth - 1))
-    return [by_count, Layout(picture.indices, GREY, depth, palette[:0], levels)]
+    return [by_count, ordered(display_order(colors))]
 
 
 def _estimate(layout: Layout) -> float:

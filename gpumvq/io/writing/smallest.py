@@ -4,9 +4,16 @@ from dataclasses import replace
 
 from gpumvq.frozen import frozen
 from gpumvq.io.picture import Indexed, Metadata
-from gpumvq.io.png_chunks import Chunk
+from gpumvq.io.png_chunks import GREY, INDEXED, Chunk
+from gpumvq.io.stamp import PNG_BYTES, Stamp
 from gpumvq.io.writing import formats, png
-from gpumvq.io.writing.png_layout import plain_layout, smallest_layout
+from gpumvq.io.writing.png_layout import Layout, plain_layout, smallest_layout
+from gpumvq.io.writing.png_type import (
+    is_of_type,
+    kind_and_depth,
+    layout_with_numbers,
+    layouts_of_type,
+)
 from gpumvq.progress import Watch
 
 
@@ -18,26 +25,53 @@ class Packing:
     strips: bool
     reorders_palette: bool
     may_be_smooth: bool
+    png_type: str
+    may_be_grey: bool
     original: list[Chunk] | None  # the source's own chunks, if they show just this picture
+    stamp: Stamp | None
 
 
 def smallest_file(picture: Indexed, packing: Packing, watch: Watch) -> tuple[bytes, int]:
     """With the number of its colours."""
-    original = packing.original
+    if packing.strips or (packing.png_type.startswith("grey") and picture.metadata.icc):
+        packing = packing if picture.metadata.is_srgb else replace(packing, original=None)
+        picture = formats.in_srgb(picture)
     if packing.strips:
-        original = original if picture.metadata.is_srgb else None
-        picture = replace(formats.in_srgb(picture), metadata=Metadata())
+        picture = replace(picture, metadata=Metadata(matte=picture.metadata.matte))
     if packing.format != "png":
-        return formats.encode(picture, packing.format), len(picture.palette)
+        return _stamped(formats.encode(picture, packing.format), packing), len(picture.palette)
+    layout, original = _layout_and_rival(picture, packing)
+    if layout is None:
+        return png.with_metadata(original, picture.metadata), len(picture.palette)
     if picture.stream:
-        layout = plain_layout(picture)
         chunks = png.chunks_around(picture.stream, layout)
     else:
-        layout = smallest_layout(picture, not packing.reorders_palette, packing.may_be_smooth)
         chunks = png.picture_chunks(layout, packing.effort, packing.threads, watch)
-    if original and _size(original) <= _size(chunks):
-        chunks = original
-    return png.with_metadata(chunks, picture.metadata), len(layout.palette) or len(picture.palette)
+    if original and _size(original) <= _size(chunks) + PNG_BYTES:
+        # It needs no stamp, since a second run comes to the same choice.
+        return png.with_metadata(original, picture.metadata), len(picture.palette)
+    colors = min(len(layout.palette) or len(picture.palette), len(picture.palette))
+    return _stamped(png.with_metadata(chunks, picture.metadata), packing), colors
+
+
+def _layout_and_rival(picture: Indexed, packing: Packing) -> tuple[Layout | None, list[Chunk]]:
+    """The layout to pack, and the source's chunks if they would do as well. One may be missing."""
+    if picture.stream:
+        return plain_layout(picture), []
+    png_type, original = packing.png_type, packing.original or []
+    rival = original if original and is_of_type(*kind_and_depth(original), png_type) else []
+    kind = kind_and_depth(original)[0] if original else None
+    # Masks and sprites are read by their numbers.
+    if (kind == GREY and rival) or (kind == INDEXED and not png_type.startswith("grey")):
+        numbered = layout_with_numbers(picture, original, png_type)
+        if numbered or rival:
+            return numbered and smallest_layout([numbered], packing.may_be_smooth), rival
+    layouts = layouts_of_type(picture, png_type, not packing.reorders_palette, packing.may_be_grey)
+    return smallest_layout(layouts, packing.may_be_smooth), rival
+
+
+def _stamped(file: bytes, packing: Packing) -> bytes:
+    return packing.stamp.put_on(file) if packing.stamp else file
 
 
 def _size(chunks: list[Chunk]) -> int:

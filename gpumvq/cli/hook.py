@@ -1,0 +1,53 @@
+"""The pre-commit hook: `gpumvq quantize` on each PNG in its place, unless it would not shrink."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from gpumvq import cli
+from gpumvq.batch.local import run_here
+from gpumvq.batch.plan import Job
+from gpumvq.batch.work import Record
+from gpumvq.cli.parser import parse
+from gpumvq.cli.quantize import recipe_from
+from gpumvq.cli.terminal import say
+from gpumvq.io.reading.files import head_of, sniff
+from gpumvq.options.rules import in_units
+
+
+def main(words: Sequence[str]) -> int:
+    """It fails only for a file that cannot be read. pre-commit itself notices one that changed."""
+    arguments = parse(["quantize", *words])
+
+    def run() -> int:
+        recipe = replace(recipe_from(arguments, "png"), skip_if_larger=True)
+        jobs = [Job(path, path) for path in map(Path, arguments.inputs) if _is_still_png(path)]
+        return _report(run_here(jobs, recipe, replace=True))
+
+    return cli.guarded(run)
+
+
+def _is_still_png(path: Path) -> bool:
+    """By its content: the name may be that of a JPEG, of an animation or of a Git LFS pointer."""
+    with path.open("rb") as file:
+        head = head_of(file)
+        if sniff(head) != "PNG" or head[12:16] == b"CgBI":
+            return False
+        return b"acTL" not in file.read().partition(b"IDAT")[0]
+
+
+def _report(records: Iterator[Record]) -> int:
+    status = 0
+    for record in records:
+        if record["status"] == "failed":
+            say(f"{record['input']}: {record['error']}")
+            status = 1
+        elif record["status"] == "written" and record["output_bytes"] < record["input_bytes"]:
+            sizes = in_units(record["input_bytes"]), in_units(record["output_bytes"])
+            say(f"{record['input']}: {sizes[0]} to {sizes[1]}")
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

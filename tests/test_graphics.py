@@ -1,0 +1,78 @@
+"""Graphics come through clean, by measures that a mean score is blind to."""
+
+import numpy as np
+import pytest
+
+import gpumvq
+from benchmarks import drawn
+from gpumvq.backends.tables import ColorSet
+from tests.pictures import assert_same, decoded, noise, ramp
+
+EFFORTS = [{}, {"effort": 2}, {"effort": 5}, {"lossy": 70}]
+
+
+def fault(graphic, **options):
+    file = gpumvq.compress(graphic.pixels, quality=graphic.quality, **options)
+    return graphic.fault(decoded(file, "RGBA"))
+
+
+@pytest.mark.parametrize("options", [{}, {"effort": 1}, {"effort": 2}], ids=str)
+def test_a_shadow_has_no_rings(options):
+    assert fault(drawn.shadow(), **options) < 1.1
+
+
+@pytest.mark.parametrize("draw", [drawn.heat_map, drawn.swatches])
+@pytest.mark.parametrize(
+    "options", [*EFFORTS, {"effort": 1}, {"format": "gif"}, {"dither": "ordered"}], ids=str
+)
+def test_even_areas_stay_even(draw, options):
+    assert fault(draw(), colors=64, **options) == 0
+
+
+def test_every_back_end_finds_the_even_areas(backend):
+    graphic = drawn.cells(noise(12, 14, 3), 6)
+    result = gpumvq.quantize(graphic.pixels, 16, backend=backend)
+    assert graphic.fault(np.dstack([result.to_array(), graphic.pixels[:, :, 0]])) == 0
+
+
+def test_dask_finds_them_too():
+    import dask.array
+
+    pixels = drawn.heat_map().pixels
+    result = gpumvq.dask.quantize(dask.array.from_array(pixels, (37, -1, -1)), 64)
+    assert_same(result, gpumvq.quantize(pixels, 64))
+
+
+@pytest.mark.parametrize("turns", [0, 1])
+def test_a_gradient_beside_them_is_still_dithered(turns):
+    gradient = np.rot90(ramp(510, 510, (200, 30, 30), (250, 70, 50)), turns)
+    pixels = np.hstack([drawn.heat_map().pixels, gradient])
+    shown = gpumvq.quantize(pixels, 32).to_array()[:, 510:]
+    along_its_steps = np.diff(shown, axis=turns).any(axis=2)
+    assert along_its_steps.mean() > 0.1
+
+
+def test_a_set_of_thousands_of_colours_misses_none():
+    colors = np.random.default_rng(0).integers(0xFF000000, 1 << 32, 8000, np.uint32)
+    assert ColorSet.of(colors).hold(colors).all()
+
+
+@pytest.mark.parametrize("draw", [drawn.sprites, drawn.tiles])
+@pytest.mark.parametrize("options", EFFORTS, ids=str)
+def test_what_repeats_in_the_source_repeats(draw, options):
+    assert fault(draw(), **options) == 0
+
+
+def test_it_repeats_in_a_gif_too():
+    assert fault(drawn.tiles(), format="gif") == 0
+
+
+@pytest.mark.parametrize("draw", [drawn.marks, drawn.even_alpha])
+@pytest.mark.parametrize("options", EFFORTS, ids=str)
+def test_the_search_leaves_marks_and_an_even_alpha(draw, options):
+    assert fault(draw(), **options) <= fault(draw(), lossy=0) <= 1
+
+
+@pytest.mark.parametrize("options", [{}, {"lossy": 0}, {"effort": 2}], ids=str)
+def test_a_low_quality_gives_no_specks(options):
+    assert fault(drawn.highlight(), **options) < 20
