@@ -6,7 +6,19 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import calibrate, error, graphics, growth, large, look, service, speed, video, web
+from benchmarks import (
+    calibrate,
+    error,
+    gifs,
+    graphics,
+    growth,
+    large,
+    look,
+    service,
+    speed,
+    video,
+    web,
+)
 from benchmarks.common import Data, misses, present_backends
 from gpumvq.machine import cores
 
@@ -24,6 +36,8 @@ PARTS = {
     "diplib": speed.against_diplib,
     "growth": growth.measure,
     "video": video.measure,
+    "gifsicle": gifs.measure,
+    "webp": gifs.webp,
     "scaling": video.scaling,
     "frames": video.frame_rates,
     "service": service.measure,

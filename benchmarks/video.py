@@ -24,8 +24,8 @@ from benchmarks.common import (
 )
 
 _FPS = 20
-_FFMPEG = "ffmpeg", "-v", "error", "-y"
-_PALETTE_FILTER = "split[a][b];[a]palettegen[p];[b][p]paletteuse"
+FFMPEG = "ffmpeg", "-v", "error", "-y"
+PALETTE_FILTER = "split[a][b];[a]palettegen[p];[b][p]paletteuse"
 _STILL, _MOVED = 1, 24  # levels of change from one frame to the next
 # Megabytes and score of gifski 1.7.1 at its defaults, recorded by the same method.
 _GIFSKI = {
@@ -90,10 +90,10 @@ def measure(data: Data) -> None:
     clip, ours, theirs = (data.scratch / name for name in ("clip.mkv", "ours.gif", "theirs.gif"))
     for source in reversed(data.clips()):
         lossless = "-an", "-vf", f"fps={_FPS},scale=640:-2:flags=lanczos", "-c:v", "ffv1"
-        run(*_FFMPEG, "-t", 8, "-i", source, *lossless, "-pix_fmt", "bgr0", clip)
+        run(*FFMPEG, "-t", 8, "-i", source, *lossless, "-pix_fmt", "bgr0", clip)
         jobs = {
             "ours": partial(run, "gpumvq", "video", clip, "-o", ours, "-f"),
-            "theirs": partial(run, *_FFMPEG, "-i", clip, "-vf", _PALETTE_FILTER, theirs),
+            "theirs": partial(run, *FFMPEG, "-i", clip, "-vf", PALETTE_FILTER, theirs),
         }
         seconds, judged = race(jobs, data.repeats), [_judge(clip, gif) for gif in (ours, theirs)]
         megabytes = [gif.stat().st_size / 1e6 for gif in (ours, theirs)]
@@ -118,7 +118,7 @@ def measure(data: Data) -> None:
     target("least lead in score", min(leads), 0)
 
     long = data.scratch / "long.mkv"
-    run(*_FFMPEG, "-stream_loop", 9, "-i", clip, "-c", "copy", long)
+    run(*FFMPEG, "-stream_loop", 9, "-i", clip, "-c", "copy", long)
     peaks = [
         _peak_megabytes("gpumvq", "video", source, "-o", ours, "-f") for source in (clip, long)
     ]
@@ -130,12 +130,12 @@ def measure(data: Data) -> None:
 def scaling(data: Data) -> None:
     """The everyday job: the first 8 s of an MP4, at 15 fps and 480 wide."""
     gif, speeds = data.scratch / "out.gif", {}
-    filters = f"fps=15,scale=480:-1:flags=lanczos,{_PALETTE_FILTER}"
+    filters = f"fps=15,scale=480:-1:flags=lanczos,{PALETTE_FILTER}"
     flags = "--duration", 8, "--fps", 15, "--width", 480
     for clip in (path for path in data.clips() if path.suffix == ".mp4"):
         jobs = {
             "ours": partial(run, "gpumvq", "video", clip, "-o", gif, "-f", *flags),
-            "theirs": partial(run, *_FFMPEG, "-t", 8, "-i", clip, "-vf", filters, gif),
+            "theirs": partial(run, *FFMPEG, "-t", 8, "-i", clip, "-vf", filters, gif),
         }
         seconds = race(jobs, data.repeats)
         speeds[clip.stem] = seconds["theirs"] / seconds["ours"]

@@ -13,12 +13,13 @@ if TYPE_CHECKING:
     from gpumvq.palette.tree import Partition, partition
     from gpumvq.quantizer import Quantizer, quantize
     from gpumvq.result import Result
-    from gpumvq.video.animate import animate
+    from gpumvq.video.animate import AnimationWriter, animate
 
 # Python started in a checkout imports these sources; this lets it find the installed extension.
 __path__ = pkgutil.extend_path(__path__, __name__)
 __version__ = "0.1.0"
 __all__ = [
+    "AnimationWriter",
     "BackendError",
     "Error",
     "InputError",
@@ -35,6 +36,7 @@ __all__ = [
 
 # Loaded at first use, so that the command line can start before NumPy does.
 _HOMES = {
+    "AnimationWriter": "video.animate",
     "Partition": "palette.tree",
     "Quantizer": "quantizer",
     "Result": "result",

@@ -13,6 +13,7 @@ from gpumvq.options import Options
 P = ParamSpec("P")
 T = TypeVar("T")
 Kind = TypeVar("Kind", bound=Options)
+Output = str | os.PathLike[str] | IO[bytes]
 Returned = TypeVar("Returned", covariant=True)
 
 
@@ -28,7 +29,7 @@ class ClipFunction(Protocol[P]):
     def __call__(
         self,
         source: "ImageSource | Iterable[ImageSource]",
-        output: str | os.PathLike[str] | IO[bytes],
+        output: Output,
         *args: P.args,
         **kwargs: P.kwargs,
     ) -> None: ...
@@ -64,6 +65,12 @@ def clip_function(
 def constructor(
     kind: Callable[P, Kind],
 ) -> Callable[[Callable[[T, Kind], None]], Callable[Concatenate[T, P], None]]:
+    return functools.partial(spread_options, kind)
+
+
+def writer_constructor(
+    kind: Callable[P, Kind],
+) -> Callable[[Callable[[T, Output, Kind], None]], Callable[Concatenate[T, Output, P], None]]:
     return functools.partial(spread_options, kind)
 
 

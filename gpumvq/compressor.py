@@ -8,7 +8,7 @@ from gpumvq import backends
 from gpumvq.arguments import image_function
 from gpumvq.backends.arrays import to_host
 from gpumvq.backends.protocol import Backend, Tile
-from gpumvq.errors import OptionError
+from gpumvq.errors import OptionError, advising
 from gpumvq.frozen import frozen
 from gpumvq.io.picture import Indexed, Picture
 from gpumvq.io.reading.source import ImageSource
@@ -39,7 +39,8 @@ def compress(image: ImageSource, options: CompressOptions) -> bytes:
 
     image: whatever `quantize` takes
     """
-    return compress_image(image, options, Palette.given(options)).data
+    with advising("for several images, use [gpumvq.compress(image) for image in images]"):
+        return compress_image(image, options, Palette.given(options)).data
 
 
 class Draft:
@@ -95,7 +96,7 @@ class Compressed:
         is_kept = (
             self.draft.palette.is_exact and options.exact and self.data is not picture.stamped_file
         )
-        if options.lossy and is_kept:
+        if options.lossy and is_kept and not self.lossy:
             notes.append(LOSSY_NEEDS_NO_EXACT)
         if picture.metadata.copied.geotiff and options.format != "tiff" and not options.strip:
             notes.append("the GeoTIFF tags are left out; write TIFF to keep them")
@@ -178,7 +179,8 @@ def _fitted(usual: Draft, limit: int, watch: Watch) -> Compressed:
     def file_at(size: int, lossy: float) -> Compressed:
         if size not in drafts:
             drafts[size] = usual.with_colors(size)
-        return _file(drafts[size], drafts[size].plan.at(lossy), watch)
+        # The search costs an exact picture less than fewer colours would.
+        return _file(drafts[size], replace(drafts[size].plan.at(lossy), keeps_exact=False), watch)
 
     # Each kept colour takes an entry, as do transparent and opaque.
     needed = len(usual.options.kept_colors) + 1 + (not colors.all())

@@ -1,5 +1,8 @@
 """The exceptions. Each message names the cause, and is fit to show to a user as it is."""
 
+import contextlib
+from collections.abc import Iterator
+
 
 class Error(Exception):
     """The base of every error that gpumvq raises on purpose."""
@@ -19,6 +22,19 @@ class BackendError(Error, RuntimeError):
 
 class WrongTypeError(InputError, TypeError):
     """The input is not an image, or its elements are of a type that is not taken."""
+
+
+class SeveralImagesError(WrongTypeError):
+    """Several images came where one is taken."""
+
+
+@contextlib.contextmanager
+def advising(for_several: str) -> Iterator[None]:
+    """Adds what to do with several images, which depends on the call that was made."""
+    try:
+        yield
+    except SeveralImagesError as error:
+        raise WrongTypeError(f"{error}; {for_several}") from None
 
 
 class UnknownFormatError(InputError):

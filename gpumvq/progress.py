@@ -1,12 +1,15 @@
-"""Long work in steps: on several threads, with a watcher who sees it go on and may stop it."""
+"""Long work in steps: on several threads, with a watcher who sees it go on."""
 
+import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
+from gpumvq import stop
+
 T = TypeVar("T")
 
-# It is given the share of the work that is done, often and from any thread. It stops it by raising.
+# It is given the share of the work that is done, often and from any thread.
 Watch = Callable[[float], object]
 
 
@@ -23,11 +26,20 @@ def in_steps(
     work: Callable[[T], Iterable[float]], items: Sequence[T], threads: int, watch: Watch
 ) -> None:
     """Runs `work` on each item. After each step, it yields the share of that item just done."""
-    waiting, lock, done = iter(items), threading.Lock(), 0.0
+    waiting: queue.SimpleQueue[T] = queue.SimpleQueue()
+    for item in items:
+        waiting.put(item)
+    lock, done = threading.Lock(), 0.0
     failures: list[BaseException] = []
+    has_failed = threading.Event()
 
     def steps() -> Iterator[float]:
-        for item in waiting:
+        while True:
+            stop.check()
+            try:
+                item = waiting.get_nowait()
+            except queue.Empty:
+                return
             yield from work(item)
 
     def run() -> None:
@@ -37,19 +49,17 @@ def in_steps(
                 with lock:
                     done += share / len(items)
                     watch(done)
-                if failures:
-                    return
+                stop.check()
         except BaseException as error:
             failures.append(error)
+            has_failed.set()
 
-    helpers = [threading.Thread(target=run) for _ in range(min(threads, len(items)) - 1)]
     try:
-        for helper in helpers:
-            helper.start()
-        run()
+        helpers = [stop.start_thread(run, has_failed) for _ in range(min(threads, len(items)) - 1)]
+        stop.call_heeding(has_failed, run)
         for helper in helpers:
             helper.join()
-    except BaseException as error:  # Ctrl-C while waiting
-        failures.append(error)
+    finally:
+        has_failed.set()  # for Ctrl-C while waiting
     if failures:
         raise failures[0]

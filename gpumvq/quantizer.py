@@ -15,7 +15,7 @@ from gpumvq.arguments import constructor, image_function
 from gpumvq.backends.arrays import BackendArray, give_back
 from gpumvq.backends.cells import Cells
 from gpumvq.backends.protocol import Backend, Tile
-from gpumvq.errors import InputError, OptionError
+from gpumvq.errors import InputError, OptionError, advising
 from gpumvq.io.picture import Picture
 from gpumvq.io.reading.source import ImageSource, each_image, is_pillow_image, open_picture
 from gpumvq.options import TOLERANCE, Options
@@ -34,7 +34,8 @@ def quantize(image: ImageSource, options: Options) -> Result:
 
     image: a path, a binary file or its bytes, a Pillow image, or a NumPy, CuPy or DLPack array
     """
-    return quantize_image(image, options, Palette.given(options))
+    with advising(for_several("gpumvq.quantize")):
+        return quantize_image(image, options, Palette.given(options))
 
 
 class Quantizer:
@@ -65,7 +66,8 @@ class Quantizer:
         return f"Quantizer({', '.join(words)})" + (" with a fitted palette" if is_fitted else "")
 
     def quantize(self, image: ImageSource) -> Result:
-        return quantize_image(image, self._options, self._fixed)
+        with advising(for_several("quantizer.quantize")):
+            return quantize_image(image, self._options, self._fixed)
 
     def fit(self, images: Iterable[ImageSource]) -> "Quantizer":
         """Makes one palette for all the images, reading each once, and uses it from now on."""
@@ -90,6 +92,13 @@ class Quantizer:
             (p.pixels for p in pictures), options, self._fixed, Steadiness(tolerance)
         )
         return (Result(mapped, options) for mapped in steady)
+
+
+def for_several(call: str) -> str:
+    return (
+        f"for several images, use [{call}(image) for image in images], "
+        "or gpumvq.Quantizer().fit(images) for one palette"
+    )
 
 
 def quantize_image(image: Any, options: Options, fixed: Palette | None) -> Result:

@@ -1,6 +1,7 @@
 #include <cstdlib>
 
 #include "binding.h"
+#include "cpu/threads.h"
 
 namespace {
 
@@ -11,10 +12,18 @@ void keep_small_blocks() {
     std::free(block);
 }
 
+// Python runs its signal handlers only when asked, while native code has the thread.
+void check_stop_in_python() {
+    const nb::gil_scoped_acquire locked;
+    if (PyErr_CheckSignals()) throw nb::python_error();
+    nb::module_::import_("gpumvq.stop").attr("check")();
+}
+
 }  // namespace
 
 NB_MODULE(_native, m) {
     keep_small_blocks();
+    gpumvq::check_stop = check_stop_in_python;
     nb::set_leak_warnings(false);  // a daemon thread may still hold a table at exit
     gpumvq::bind_palette(m);
     gpumvq::bind_pixels(m);

@@ -9,17 +9,13 @@ from typing import Any
 import numpy as np
 
 from gpumvq.color import Array
-from gpumvq.errors import InputError, WrongTypeError, missing_extra
+from gpumvq.errors import InputError, SeveralImagesError, WrongTypeError, missing_extra
 from gpumvq.machine import has_extension
 
 BackendArray = Any  # an array where the back end keeps it: on the host or on a device
 
 CHANNEL_COUNTS = 1, 3, 4
 _DLPACK_CUDA = (2, 13)  # device and managed memory
-_FOR_SEVERAL = (
-    "; for several images, use [gpumvq.quantize(image) for image in images], "
-    "or gpumvq.Quantizer().fit(images) for one palette"
-)
 _CHUNK = 1 << 18
 _NO_MEMORY = 2  # the status, in both CUDA's runtime and its driver
 
@@ -113,7 +109,8 @@ def with_channel_axis(array: Any, channels_first: bool = False) -> Any:
     if array.ndim == 2:
         array = array[:, :, None]
     elif array.ndim != 3 or array.shape[0 if channels_first else 2] not in CHANNEL_COUNTS:
-        raise InputError(_wrong_shape(array.shape, channels_first))
+        kind = SeveralImagesError if array.ndim == 4 else InputError
+        raise kind(_wrong_shape(array.shape, channels_first))
     elif channels_first:
         array = array.transpose(1, 2, 0)
     if array.size == 0:
@@ -128,8 +125,6 @@ def _wrong_shape(shape: tuple[int, ...], channels_first: bool) -> str:
         message = f"with channels_first, an image has shape H×W, 3×H×W or 4×H×W, not {shape}"
     else:
         message = f"an image has shape H×W, H×W×3 or H×W×4, not {shape}"
-    if len(shape) == 4:
-        return message + _FOR_SEVERAL
     if len(shape) == 3 and not channels_first and shape[0] in CHANNEL_COUNTS:
         return message + "; put the channels last, or pass channels_first=True"
     return message
@@ -148,10 +143,12 @@ def as_array(image: Any) -> Any:
         raise InputError(f"the array cannot be shared through DLPack: {error}") from error
     if hasattr(image, "__array__") or hasattr(image, "__array_interface__"):
         return np.asarray(image)
-    hint = f"; for pixels, pass np.uint8(pixels){_FOR_SEVERAL}" * isinstance(image, Iterable)
-    raise WrongTypeError(
-        f"an image is a path, a file, a Pillow image or an array, not {type(image).__name__}{hint}"
-    )
+    with contextlib.suppress(TypeError):
+        return np.asarray(memoryview(image))
+    wrong = f"an image is a path, a file, a Pillow image or an array, not {type(image).__name__}"
+    if isinstance(image, Iterable):
+        raise SeveralImagesError(f"{wrong}; for pixels, pass np.uint8(pixels)")
+    raise WrongTypeError(wrong)
 
 
 def _as_device_array(image: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumvq import stop
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.points import Boxes, HostPointSet, PointSet
@@ -44,6 +45,7 @@ class Tile:
         """Smaller tiles, each with its rows in this one."""
         step = max(1, most_pixels // self.shape[1] // multiple) * multiple
         for top in range(0, self.shape[0], step):
+            stop.check()
             rows = slice(top, top + step)
             yield rows, Tile(self.pixels[rows], self.first_row + top)
 
@@ -115,6 +117,14 @@ class PerceptualModel:
 
 
 @frozen
+class Beam:
+    """How the search by LZW goes."""
+
+    states: int = 1  # the phrases that it follows at once
+    keeps: bool = True  # what is on show, where painting it again would give the same
+
+
+@frozen
 class Trial:
     """What a search starts from."""
 
@@ -142,7 +152,7 @@ class HostSearcher(Searcher, Protocol):
     def choose_by_rows(self, trial: Trial, rows: int, columns: int, watch: Watch) -> None:
         """Matches are sought so far up and to each side, and wherever the source repeats."""
 
-    def lzw(self, trial: Trial, clear: int, shown: Colors, watch: Watch) -> bytes:
+    def lzw(self, trial: Trial, clear: int, shown: Colors, beam: Beam, watch: Watch) -> bytes:
         """GIF's codes. The index `clear`, unless -1, keeps what is `shown`, which is updated."""
 
 

@@ -3,12 +3,31 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace as changed
 
+from gpumvq import stop
 from gpumvq.batch.plan import Job
 from gpumvq.batch.work import Recipe, Record, failed, new_record, process
 from gpumvq.errors import BackendError, describe, missing_extra
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
+
+
+class _Cancelled:
+    """Is set once a worker's task is no longer wanted, as when its client goes."""
+
+    def __init__(self) -> None:
+        from distributed import get_worker
+
+        worker = get_worker()
+        self._task = worker.state.tasks[worker.get_current_task()]
+
+    def is_set(self) -> bool:
+        return self._task.state == "cancelled"
+
+
+def _process_while_wanted(job: Job, recipe: Recipe, replace: bool) -> Record:
+    with stop.heeding(_Cancelled()):
+        return process(job, recipe, replace)
 
 
 def run_on_cluster(
@@ -31,7 +50,9 @@ def run_on_cluster(
         # Dask already runs a task on each of a worker's threads.
         own = changed(recipe, options=changed(recipe.options, threads=recipe.options.threads or 1))
         located = [changed(j, source=j.source.absolute(), output=j.output.absolute()) for j in jobs]
-        submitted = client.map(process, located, recipe=own, replace=replace, pure=False)
+        submitted = client.map(
+            _process_while_wanted, located, recipe=own, replace=replace, pure=False
+        )
         pending = dict(zip(submitted, jobs, strict=True))
         for future in as_completed(submitted, loop=client.loop):
             job = pending.pop(future)

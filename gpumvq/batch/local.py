@@ -1,15 +1,17 @@
 """A batch on this machine's cores, within a bound on the pixels in memory."""
 
+import functools
 import math
 import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from concurrent import futures
 from dataclasses import replace as changed
 
-from gpumvq import backends
+from gpumvq import backends, stop
 from gpumvq.batch.plan import Job
 from gpumvq.batch.work import Recipe, Record, failed, process
 from gpumvq.errors import Error
@@ -19,6 +21,7 @@ from gpumvq.machine import cores
 PIXELS_IN_FLIGHT = 128_000_000  # about 1 GB; a larger image runs alone
 # Designing a palette holds the GIL. Processes avoid that, once enough files repay their start.
 JOBS_PER_FORK, JOBS_PER_SPAWN = 2, 16
+_SECONDS_TO_UNWIND = 0.5  # after which a worker is killed
 _MOST_ON_WINDOWS = 61  # processes that one can wait for there
 
 
@@ -41,7 +44,7 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
             job, error = running.pop(future)[0], future.exception()
             yield failed(job, error) if error else future.result()
 
-    pool = _new_pool(workers, len(jobs), on_gpu)
+    pool = _Pool(workers, len(jobs), on_gpu)
     try:
         # The largest go first, so that no core is left waiting for one at the end.
         for job, pixels in sorted(zip(jobs, sizes, strict=True), key=lambda pair: -pair[1]):
@@ -53,15 +56,15 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
             share = max(all_threads // workers, -(-all_threads * pixels // PIXELS_IN_FLIGHT))
             own = changed(recipe, options=changed(recipe.options, threads=min(share, all_threads)))
             try:
-                future = pool.submit(process, job, own, replace)
+                future = pool.submit(job, own, replace)
             except futures.BrokenExecutor:  # a process was killed, and its files are reported
-                pool = _new_pool(workers, len(jobs), on_gpu)
-                future = pool.submit(process, job, own, replace)
+                pool = _Pool(workers, len(jobs), on_gpu)
+                future = pool.submit(job, own, replace)
             running[future] = job, pixels
         while running:
             yield from finished()
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.close(is_done=not running)
 
 
 def _pixels(job: Job, recipe: Recipe) -> int:
@@ -75,16 +78,49 @@ def _pixels(job: Job, recipe: Recipe) -> int:
         return 0  # the job itself fails at once, and says why
 
 
-def _new_pool(workers: int, jobs: int, on_gpu: bool) -> futures.Executor:
-    """On a GPU it is threads, which share one CUDA context."""
-    # A fork needs no imports, but is not safe beside other threads or CUDA, nor on macOS.
-    forks = sys.platform == "linux" and threading.active_count() == 1 and "cupy" not in sys.modules
-    if on_gpu or jobs < (JOBS_PER_FORK if forks else JOBS_PER_SPAWN) * workers:
-        return futures.ThreadPoolExecutor(workers)
-    import multiprocessing
+class _Pool:
+    """Workers that heed one signal. On a GPU they are threads, which share one CUDA context."""
 
-    context = multiprocessing.get_context("fork" if forks else "spawn")
-    return futures.ProcessPoolExecutor(workers, context, _follow_parent)
+    def __init__(self, workers: int, jobs: int, on_gpu: bool) -> None:
+        # A fork needs no imports, but is not safe beside other threads or CUDA, nor on macOS.
+        is_alone = threading.active_count() == 1 and "cupy" not in sys.modules
+        forks = sys.platform == "linux" and is_alone
+        self._executor: futures.Executor
+        self._signal: threading.Event | None = None
+        if on_gpu or jobs < (JOBS_PER_FORK if forks else JOBS_PER_SPAWN) * workers:
+            self._signal = threading.Event()
+            self._executor = futures.ThreadPoolExecutor(workers)
+            return
+        import multiprocessing
+
+        context = multiprocessing.get_context("fork" if forks else "spawn")
+        self._others = set(multiprocessing.active_children())
+        self._executor = futures.ProcessPoolExecutor(workers, context, _follow_parent)
+
+    def submit(self, job: Job, recipe: Recipe, replace: bool) -> "futures.Future[Record]":
+        if self._signal:
+            work = functools.partial(process, job, recipe, replace)
+            return self._executor.submit(stop.call_heeding, self._signal, work)
+        return self._executor.submit(_process_until_told, job, recipe, replace)
+
+    def close(self, is_done: bool) -> None:
+        """Work that is still in hand is stopped."""
+        if self._signal:
+            self._signal.set()
+        elif not is_done:
+            self._end_processes()
+        self._executor.shutdown(cancel_futures=True)
+
+    def _end_processes(self) -> None:
+        import multiprocessing
+
+        workers = set(multiprocessing.active_children()) - self._others
+        for worker in workers:
+            worker.terminate()
+        deadline = time.monotonic() + _SECONDS_TO_UNWIND
+        for worker in workers:
+            worker.join(max(0, deadline - time.monotonic()))
+            worker.kill()
 
 
 def _follow_parent() -> None:
@@ -101,3 +137,15 @@ def _follow_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _process_until_told(job: Job, recipe: Recipe, replace: bool) -> Record:
+    """In a worker's process, where SIGTERM is the signal to stop: it unwinds, and then ends."""
+    told = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: told.set())
+    with stop.heeding(told):
+        record = process(job, recipe, replace)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if told.is_set():
+        os._exit(1)
+    return record

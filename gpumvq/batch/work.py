@@ -4,6 +4,7 @@ import os
 import time
 from typing import Any
 
+from gpumvq import stop
 from gpumvq.batch.plan import Job
 from gpumvq.compressor import compress_image
 from gpumvq.errors import Error, describe
@@ -68,6 +69,7 @@ def process(job: Job, recipe: Recipe, replace: bool, watch: Watch = unwatched) -
             job.early or job.source, (status := job.source.stat()).st_size, recipe, watch
         )
         if data is not None:
+            stop.check()
             _store(job, data, replace)
             if recipe.keeps_time:
                 os.utime(job.output, ns=(status.st_atime_ns, status.st_mtime_ns))

@@ -192,7 +192,7 @@ def _palette_flags(add: Any) -> None:
 
 
 def _video_flags(add: Any) -> None:
-    add("input", metavar="IN", help="a video, an animated image, a folder of frames, or -")
+    add("inputs", nargs="+", metavar="IN", help="a video, an animation, frames, their folder, or -")
     _output_flags(add, "a .gif, .apng or .webp file, a folder for PNGs, or -", required=True)
     _option_flags(add, VideoOptions)
     _nofs_flag(add)
@@ -242,7 +242,7 @@ _COMMANDS = {
     ),
     "video": _Command(
         "turn a clip into an animation or indexed frames",
-        "[options] IN -o OUT",
+        "[options] IN [IN ...] -o OUT",
         _video_flags,
         [
             "video clip.mp4 -o clip.gif --width 480 --fps 15",

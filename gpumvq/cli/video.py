@@ -12,9 +12,10 @@ from gpumvq.errors import OptionError
 from gpumvq.io.reading.files import named_in_errors
 from gpumvq.options import VideoOptions
 from gpumvq.options.rules import in_units
-from gpumvq.video.animate import Written, write_clip
+from gpumvq.search.plan import LOSSY_NEEDS_NO_EXACT
 from gpumvq.video.clip import Clip, Meter
 from gpumvq.video.framing import length_of
+from gpumvq.video.output import Written, write_clip
 
 _WHY_IT_GREW = (
     "A video usually grows: its codec stores how things move, and an animation stores the pixels "
@@ -23,11 +24,14 @@ _WHY_IT_GREW = (
 
 
 def run(arguments: argparse.Namespace) -> int:
-    name, output, video = arguments.input, arguments.output, options_from(VideoOptions, arguments)
+    names, output, video = arguments.inputs, arguments.output, options_from(VideoOptions, arguments)
+    name = names[0]
+    if len(names) > 1 and any(one == "-" or Path(one).is_dir() for one in names):
+        raise OptionError("several inputs are frames, so each must be an image file")
     if output == "-" and sys.stdout.isatty():
         raise OptionError("an animation on standard output cannot share it with a terminal")
     is_input = "-" not in (name, output) and Path(output).resolve() == Path(name).resolve()
-    if is_input and (Path(name).is_dir() or not arguments.force):
+    if is_input and len(names) == 1 and (Path(name).is_dir() or not arguments.force):
         raise OptionError(f"{output} is the input itself")
     before = Path(name).stat().st_size if Path(name).is_file() else 0
     is_footage = False
@@ -45,15 +49,15 @@ def run(arguments: argparse.Namespace) -> int:
 
             yield Bar()
 
-    source, file = (
-        sys.stdin.buffer if name == "-" else name,
-        sys.stdout.buffer if output == "-" else output,
-    )
+    source = sys.stdin.buffer if name == "-" else name if len(names) == 1 else [*map(Path, names)]
+    file = sys.stdout.buffer if output == "-" else output
     with named_in_errors("standard input" if name == "-" else None):
         written = write_clip(source, file, video, arguments.force, meter_for)
     say(f"{output}: {written.size[0]}×{written.size[1]}, {in_units(written.bytes)}")
     if video.max_size:
         say(f"it fits {in_units(int(video.max_size))} with {_settings(written)}")
+    elif video.lossy and video.exact and written.is_kept:
+        say(f"gpumvq: note: {LOSSY_NEEDS_NO_EXACT}")
     elif is_footage and 0 < before < written.bytes:
         say(_WHY_IT_GREW)
     return 0
@@ -62,4 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _settings(written: Written) -> str:
     used = written.video
     values = {"width": written.size[0], "fps": used.fps, "colors": used.colors, "lossy": used.lossy}
-    return " ".join(f"--{name} {value:g}" for name, value in values.items() if value is not None)
+    if used.canvas:
+        del values["width"]
+    flags = [f"--{name} {value:g}" for name, value in values.items() if value is not None]
+    return " ".join(flags + ["--no-exact"] * (not used.exact))

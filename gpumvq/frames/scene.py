@@ -85,7 +85,7 @@ class Scene:
         exact = designer.exact_colors(options.colors, old[pinned])
         self._prepare_watch(counts)
         if exact is not None:
-            palette = Palette(_in_place(old, exact), designer.undithered, is_exact=True)
+            palette = designer.exact_palette(_in_place(old, exact))
         else:
             colors = self._design(designer, old, pinned, follows)
             palette = Palette(_in_place(old, colors), designer.undithered)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumvq import backends
+from gpumvq import backends, stop
 from gpumvq.backends.arrays import to_host
 from gpumvq.backends.cells import Cells
 from gpumvq.backends.protocol import FLATS, Backend, Canvas, Tile
@@ -53,6 +53,7 @@ def steady_frames(
         loaded, painter = backend.load_each(unanswered(first)), None
         try:
             while True:
+                stop.check()
                 # Entered anew for each frame, so that the caller's own device is current between.
                 with backend.active():
                     array, tile = next(loaded, (None, None))

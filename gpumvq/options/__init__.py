@@ -9,7 +9,9 @@ from gpumvq.errors import OptionError
 from gpumvq.frozen import frozen
 from gpumvq.options.colors import Rgba, color_list
 from gpumvq.options.rules import (
+    CANVAS,
     CROP,
+    DELAY,
     PIXELS,
     POSTERIZE,
     SIZE,
@@ -185,6 +187,10 @@ class VideoOptions(SearchOptions):
     fps: float | None = option(
         number_in(0.01, 1000), "frames a second (default: the source's timing)", default=None
     )
+    delay: float | Iterable[float] | None = option(
+        DELAY, "seconds a frame: one for all, or one for each (default: by fps)", default=None
+    )
+    end_pause: float = option(seconds_in(0, 86400), "seconds added to the last frame", default=0)
     width: int | None = option(
         whole_in(1, 65535), "scale to this width, keeping the shape", default=None
     )
@@ -192,6 +198,9 @@ class VideoOptions(SearchOptions):
         whole_in(1, 65535), "scale to this height; with width, to fit within both", default=None
     )
     crop: str | Sequence[int] | None = option(CROP, "take this part, before scaling", default=None)
+    canvas: str | Sequence[int] | None = option(
+        CANVAS, "the exact size: each frame is fitted within it, and padded", default=None
+    )
     start: float = option(seconds_in(0, 1e7), "seconds to skip", default=0)
     duration: float | None = option(
         seconds_in(0.001, 1e7), "seconds to take (default: all)", default=None
@@ -213,3 +222,18 @@ class VideoOptions(SearchOptions):
     )
     shared_palette: bool = option(SWITCH, "use one palette for all frames", default=False)
     max_pixels: int = option(PIXELS, "refuse a frame with more pixels", default=MAX_FRAME_PIXELS)
+
+    @property
+    def delays(self) -> float | tuple[float, ...] | None:
+        return cast(float | tuple[float, ...] | None, self.delay)
+
+    @property
+    def canvas_size(self) -> tuple[int, int] | None:
+        return cast(tuple[int, int] | None, self.canvas)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.duration, list | tuple):
+            raise OptionError("duration trims the clip; for each frame's seconds, use delay")
+        super().__post_init__()
+        if self.fps and self.delay is not None:
+            raise OptionError("fps and delay both set the timing; give one of them")

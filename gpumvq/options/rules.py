@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import field
 from functools import partial
 from typing import Any
@@ -113,12 +113,34 @@ def _crop(name: str, value: Any) -> tuple[int, ...]:
     return tuple(whole(name, part, int(place < 2), 999_999) for place, part in enumerate(parts))
 
 
+def _canvas(name: str, value: Any) -> tuple[int, ...]:
+    parts = value
+    if isinstance(value, str):
+        match = re.fullmatch(r"(\d{1,6})[x×](\d{1,6})", value.lower())
+        parts = match and [int(part) for part in match.groups()]
+    if not isinstance(parts, list | tuple) or len(parts) != 2:
+        raise OptionError(f"{name} must be WxH, such as 512x512, not {value!r}")
+    return tuple(whole(name, part, 1, 65535) for part in parts)
+
+
+def _delay(name: str, value: Any) -> float | tuple[float, ...]:
+    if isinstance(value, str):
+        each = [_seconds(part) for part in value.split(",")]
+        value = each if len(each) > 1 else each[0]
+    if isinstance(value, Iterable):
+        return tuple(number(f"{name}, in seconds,", one, *_DELAYS) for one in value)
+    return number(f"{name}, in seconds,", value, *_DELAYS)
+
+
 def _posterize(name: str, value: Any) -> int | str:
     if isinstance(value, bool) or (text := str(value).lower()) not in _POSTERIZINGS:
         raise OptionError(f"{name} must be 0 to 4, rgb565 or argb4444, not {value!r}")
     return int(text) if text.isdecimal() else text
 
 
+_DELAYS = 0.001, 86400
+DELAY = Rule(_delay, "TIME[,TIME...]")
+CANVAS = Rule(_canvas, "WxH")
 _POSTERIZINGS = [*"01234", "rgb565", "argb4444"]
 POSTERIZE = Rule(_posterize, "N|rgb565|argb4444", str, {"enum": _POSTERIZINGS})
 MOST = 2**62  # a count with no limit of its own still fits int64

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpumvq import stop
 from gpumvq.backends.arrays import to_host
 from gpumvq.backends.points import Far
 from gpumvq.backends.protocol import Backend
@@ -19,7 +20,7 @@ from gpumvq.palette import (
     packed,
     quality,
 )
-from gpumvq.palette.flats import flat_colors
+from gpumvq.palette.flats import background_colors, flat_colors
 from gpumvq.palette.grid import on_grid
 from gpumvq.palette.histogram import ColorCounts
 from gpumvq.palette.hues import missing_hues
@@ -77,6 +78,7 @@ class Designer:
         return replace(self.for_quality(most), leaves=None, lasts=True)
 
     def for_still(self, size: int) -> Palette:
+        stop.check()
         if size < self.fewest():
             raise OptionError(
                 f"colors is {size}, but this image needs at least {self.fewest()}: "
@@ -84,7 +86,7 @@ class Designer:
             )
         colors = self.exact_colors(size)
         if colors is not None:
-            return Palette(colors[display_order(colors)], self.undithered, is_exact=True)
+            return self.exact_palette(colors[display_order(colors)])
         is_free = not (len(self._kept) or self._options.posterize)
         if not self._refines and is_free and size >= sum(map(bool, self.points.census[:3])):
             cells, bins = self._counts.cells.on_host(), self._counts.bins
@@ -105,6 +107,11 @@ class Designer:
             start = NO_COLORS
         centres = self._seeded(np.concatenate([fixed, start]), size, near)
         return self._refined(fixed, centres, may_regroup=not len(start))
+
+    def exact_palette(self, colors: Colors) -> Palette:
+        """It dithers nothing. Its undithered colours are those that a search must leave too."""
+        backgrounds = distinct(self._kept, background_colors(self._counts.sample))
+        return Palette(colors, backgrounds, is_exact=True)
 
     def exact_colors(self, size: int, pinned: Colors = NO_COLORS) -> Colors | None:
         """The pinned colours and then all of the image's, if they fit."""

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from gpumvq import stop
 from gpumvq.color import NO_COLORS, Array, Colors, among, pack, unpack
 
 # Gives those rows of an image as bytes on the host, wherever the image is.
@@ -55,7 +56,15 @@ def _has_even_runs(rows: Colors, known: Colors) -> bool:
     colors = flat[starts]
     steps = np.minimum(_steps(colors, flat[starts - 1]), _steps(colors, flat[ends]))
     is_even = (steps > _PROBE_LEVELS) & (colors != 0) & ~among(colors, known)
-    return bool((ends - starts)[is_even].sum() >= _LEAST_PROBE_SHARE * len(flat))
+    even_pixels = (ends - starts)[is_even].sum()
+    if even_pixels < _LEAST_PROBE_SHARE * len(flat):
+        return False
+    # A picture that is dithered already has such runs too, among far more that are short.
+    is_start = np.ones(len(flat), np.bool_)
+    is_start[1:] = flat[1:] != flat[:-1]
+    return bool(
+        np.count_nonzero(among(flat[is_start], colors[is_even])) * _PROBE_RUN <= 2 * even_pixels
+    )
 
 
 def _padded_strips(read: RowReader, height: int, width: int) -> Iterator[Colors]:
@@ -63,6 +72,7 @@ def _padded_strips(read: RowReader, height: int, width: int) -> Iterator[Colors]
     margin = _LEAST_SIDE
     rows = max(8 * margin, _STRIP_PIXELS // width)
     for top in range(0, height, rows):
+        stop.check()
         bottom = min(top + rows, height)
         first = max(0, top - margin)
         inner = pack(read(slice(first, bottom + margin)))

@@ -1,16 +1,19 @@
 """The search on the changed part of each frame of an animation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpumvq import backends
-from gpumvq.backends.protocol import HostSearcher, PerceptualModel, Tile, Trial
-from gpumvq.color import Array, Colors
+from gpumvq.backends.cells import Cells
+from gpumvq.backends.protocol import Beam, HostSearcher, PerceptualModel, Tile, Trial
+from gpumvq.color import Array, Colors, look_up
 from gpumvq.frozen import frozen
 from gpumvq.options import SearchOptions
 from gpumvq.palette import Palette
 from gpumvq.progress import unwatched
 from gpumvq.search import model
-from gpumvq.search.plan import EFFORTS, Plan
+from gpumvq.search.plan import EFFORTS, LEAST_TEXT_SHARE, Plan, flat_share
 
 LOOK_AHEAD = 4  # frames; a pixel that stays for so long is worth painting well
 # Weights, in sixteenths of a still's. What is gone in a moment is seen less, and least when the
@@ -27,16 +30,42 @@ class PatchSearch:
     model: PerceptualModel
     shares: Array
     effort: int
+    beam: Beam
+    is_text: bool
 
     def lzw(self, indices: Array, shown: Colors, colors: Colors, clear: int) -> bytes:
         """GIF's codes. `indices` and `shown`, the colours on show, get the choice."""
-        trial = Trial(self.model, colors, indices, self.shares)
-        return self.searcher.lzw(trial, clear, shown, unwatched)
+        if not (self.is_text and self.beam.states > 1 and clear >= 0):
+            return self._parsed(indices, shown, colors, clear, self.beam)
+        # Text that scrolls packs best if all of it is painted; anything else, if the least is.
+        other_indices, other_shown = indices.copy(), shown.copy()
+        kept = self._parsed(indices, shown, colors, clear, self.beam)
+        painted = self._parsed(
+            other_indices, other_shown, colors, clear, replace(self.beam, keeps=False)
+        )
+        if len(kept) <= len(painted):
+            return kept
+        indices[...] = other_indices
+        shown[...] = other_shown
+        return painted
 
-    def choose_for_deflate(self, indices: Array, colors: Colors) -> None:
-        effort = EFFORTS[self.effort]
+    def _parsed(
+        self, indices: Array, shown: Colors, colors: Colors, clear: int, beam: Beam
+    ) -> bytes:
         trial = Trial(self.model, colors, indices, self.shares)
+        return self.searcher.lzw(trial, clear, shown, beam, unwatched)
+
+    def choose_for_deflate(self, indices: Array, shown: Colors, colors: Colors, clear: int) -> None:
+        """As `lzw`, for a format whose matches copy from the rows above."""
+        # The search by rows cannot weigh what is on show, so that by LZW says what to keep.
+        chosen = indices.copy()
+        self._parsed(chosen, shown.copy(), colors, clear, Beam())
+        is_kept = chosen == clear
+        indices[is_kept] = clear
+        effort = EFFORTS[self.effort]
+        trial = Trial(self.model, colors, indices, self.shares * ~is_kept)
         self.searcher.choose_by_rows(trial, effort.rows, effort.columns, unwatched)
+        np.copyto(shown, look_up(colors, indices), where=indices != clear)
 
 
 class FrameSearch:
@@ -46,12 +75,15 @@ class FrameSearch:
         self._backend = backends.cpu(threads=1)  # the stages of a clip have the other cores
         self._palette: Palette | None = None
 
-    def follow(self, palette: Palette, pixels: Array, indices: Array) -> None:
+    def follow(self, palette: Palette, sample: Cells, pixels: Array, indices: Array) -> None:
         """Takes note of a whole frame and its first result. A new palette gets a new λ."""
         if palette is self._palette:
             return
         self._palette = palette
         self._frame_pixels = indices.size
+        flat = flat_share(indices.size, palette, sample)
+        self._beam = self._plan.beam(palette, flat)
+        self._is_text = flat >= LEAST_TEXT_SHARE
         self._locked = model.locked_colors(palette)
         trial = Trial(model.measuring_model(self._options, palette), palette.colors, indices)
         searcher = self._backend.searcher(Tile(pixels), self._locked)
@@ -70,4 +102,6 @@ class FrameSearch:
         fleeting = np.uint8(round(_FLEETING + (_ALL_MOVING - _FLEETING) * moving**2))
         shares = drawn.view(np.uint8) * (lasts.view(np.uint8) * (_LASTING - fleeting) + fleeting)
         searcher = self._backend.searcher(Tile(np.ascontiguousarray(pixels)), self._locked)
-        return PatchSearch(searcher, self._model, shares, self._plan.effort)
+        return PatchSearch(
+            searcher, self._model, shares, self._plan.effort, self._beam, self._is_text
+        )

@@ -17,7 +17,7 @@ from gpumvq.backends.protocol import (
     Trial,
 )
 from gpumvq.color import NO_COLORS, Colors, among
-from gpumvq.options import LOSSY, Options
+from gpumvq.options import LOSSY, Options, SearchOptions
 from gpumvq.palette import DIFFUSION_STRENGTH, Palette
 from gpumvq.palette.histogram import shift_for
 
@@ -33,6 +33,7 @@ _EXACT_DISTORTION, _COARSE_DISTORTION = 600, 3000
 # Past this at 256 colours a picture is coarse, and can spare no more. Fewer colours leave more.
 _MOST_DISTORTION, _COLORS_POWER = 3000, 1.3
 _LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is plainly coarse
+_EXACT_FEEDBACK = 0.45  # the input has its own dither, and more would only add noise
 _MEASURING_SCALE = 5 * 256  # any at which shades keep all their bits
 _FULL_EMPHASIS = 64  # of an unmasked pixel, as in kernels/common/gradient.h
 
@@ -47,6 +48,8 @@ def measuring_model(options: Options, palette: Palette) -> PerceptualModel:
     target = replace(palette, is_exact=False).target(options)
     strength = min(1, target.strength / FULL_STRENGTH / DIFFUSION_STRENGTH)
     feedback = 0 if target.dither == "none" else round(256 * strength)
+    if palette.is_exact and isinstance(options, SearchOptions) and not options.exact:
+        feedback = round(feedback * _EXACT_FEEDBACK)
     return PerceptualModel(feedback, _MEASURING_SCALE)
 
 

@@ -4,6 +4,7 @@ import enum
 from dataclasses import replace
 
 from gpumvq.backends.cells import Cells
+from gpumvq.backends.protocol import Beam
 from gpumvq.color import among
 from gpumvq.errors import BackendError
 from gpumvq.frozen import frozen
@@ -25,21 +26,22 @@ class Effort:
     copies: int
     rows: int  # by rows: how far up a match is looked for, and how far to each side
     columns: int
+    states: int  # by LZW: the phrases that are followed at once
     rounds: int  # how often the pixels are chosen
 
 
 EFFORTS = {
-    2: Effort(literals=8, copies=16, rows=8, columns=2, rounds=1),
-    3: Effort(literals=12, copies=96, rows=8, columns=4, rounds=1),
-    4: Effort(literals=14, copies=112, rows=16, columns=12, rounds=1),
-    5: Effort(literals=14, copies=112, rows=32, columns=24, rounds=2),
+    2: Effort(literals=8, copies=16, rows=8, columns=2, states=1, rounds=1),
+    3: Effort(literals=12, copies=96, rows=8, columns=4, states=8, rounds=1),
+    4: Effort(literals=14, copies=112, rows=16, columns=12, states=16, rounds=1),
+    5: Effort(literals=14, copies=112, rows=32, columns=24, states=32, rounds=2),
 }
 USUAL_EFFORT = 3
 LOSSY_NEEDS_NO_EXACT = (
     "--lossy had no effect, since the input already fits the palette; add --no-exact"
 )
 _LARGE_PIXELS = 4_000_000  # that are not of a flat colour; past this, the usual effort is 2
-_LEAST_FLAT_SHARE = 0.1  # of a graphic
+_LEAST_FLAT_SHARE, LEAST_TEXT_SHARE = 0.1, 0.5  # of a graphic; and of a screen of text
 _MOST_WITH_REPEATS = 1 << 24  # a sheet of 4096 squared; finding them takes 8 bytes a pixel
 _SMALL_PIXELS = 1 << 16  # so few make strips too short to pay
 _MOST_BUSY_BY_ROWS = 2_000_000  # rows take five times as long as segments
@@ -48,6 +50,7 @@ _MOST_BUSY_BY_ROWS = 2_000_000  # rows take five times as long as segments
 _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
 # λ follows the first result's distortion, which is higher with no dither.
 _FROM_DITHERED, _FROM_NEAREST = 1.07, 0.72
+_FOR_CLIP_BY_ROWS = 0.6  # so that it scores as the GIF of the same clip does
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
 
 
@@ -65,14 +68,11 @@ class Subject:
 
     @staticmethod
     def still(format: str, pixels: int, palette: Palette, sample: Cells) -> "Subject":
-        colors, counts, _ = sample.common()
-        visible = sample.census.visible_pixels
-        flat = counts[among(colors, palette.undithered)].sum() + max(0, pixels - visible)
         return Subject(
             format=format,
             colors=len(palette.colors),
             pixels=pixels,
-            flat_share=float(flat / max(pixels, visible)),
+            flat_share=flat_share(pixels, palette, sample),
             is_shared=palette.lasts,
         )
 
@@ -84,6 +84,7 @@ class Plan:
     lossy: float
     lambda_factor: float
     parse: Parse
+    flat_share: float  # of a still
     keeps_exact: bool  # a picture whose palette holds all of its colours is left as it is
     moves_palette: bool
     reorders_palette: bool
@@ -96,8 +97,21 @@ class Plan:
         is_kept = palette.is_exact and self.keeps_exact
         return bool(self.lossy) and len(palette.colors) <= 256 and not is_kept
 
+    def beam(self, palette: Palette, flat_share: float) -> Beam:
+        """It takes ten times as long. That pays in text, and where only lossy can save bytes."""
+        pays = palette.is_exact or flat_share >= LEAST_TEXT_SHARE or self.effort > USUAL_EFFORT
+        return Beam(EFFORTS[self.effort].states if pays else 1)
+
     def at(self, lossy: float) -> "Plan":
         return replace(self, lossy=lossy if self.may_search else 0)
+
+
+def flat_share(pixels: int, palette: Palette, sample: Cells) -> float:
+    """Of a picture's pixels, those that are transparent or of a flat colour."""
+    colors, counts, _ = sample.common()
+    visible = sample.census.visible_pixels
+    flat = counts[among(colors, palette.undithered)].sum() + max(0, pixels - visible)
+    return float(flat / max(pixels, visible))
 
 
 def check_available(options: SearchOptions) -> None:
@@ -119,7 +133,8 @@ def plan_for(options: SearchOptions, subject: Subject) -> Plan:
         lossy=lossy if may_search else 0,
         lambda_factor=_lambda_factor(subject, parse),
         parse=parse,
-        keeps_exact=options.exact and not subject.is_footage,
+        flat_share=subject.flat_share,
+        keeps_exact=(options.exact or not lossy) and not subject.is_footage,
         moves_palette=not (subject.is_clip or subject.is_shared or options.posterize),
         reorders_palette=not subject.is_shared,
         keeps_repeats=_keeps_repeats(subject),
@@ -145,7 +160,7 @@ def _effort(options: SearchOptions, subject: Subject) -> int:
 
 def _lambda_factor(subject: Subject, parse: Parse) -> float:
     if subject.is_clip:
-        return 1
+        return 1 if parse is Parse.LZW else _FOR_CLIP_BY_ROWS
     if parse is Parse.LZW:
         return _FOR_LZW
     size = min(max(_busy_pixels(subject), _SMALL_PHOTO), _LARGE_PHOTO) / _SMALL_PHOTO

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import cast
 
 from gpumvq.backends.arrays import BackendArray, to_host
-from gpumvq.backends.protocol import Backend, HostSearcher, Searcher, Target, Tile, Trial
+from gpumvq.backends.protocol import Backend, Beam, HostSearcher, Searcher, Target, Tile, Trial
 from gpumvq.backends.segments import Layout
 from gpumvq.color import NO_COLORS, Array, Colors, look_up, unpack
 from gpumvq.frozen import frozen
@@ -64,7 +64,7 @@ def search(
     for number in range(rounds):
         trial = Trial(weighed, colors, first if number == rounds - 1 else first.copy())
         own_watch = part_of(watch, number / rounds, (number + 1) / rounds)
-        stream = _parse(searcher, trial, plan, own_watch)
+        stream = _parse(searcher, trial, plan, plan.beam(palette, plan.flat_share), own_watch)
         if plan.clears_specks and not palette.is_exact:
             nearest = backend.mapper(Target(colors, design_metric(options.space))).map(tile)
             trial.indices[...] = without_specks(trial.indices, nearest, colors)
@@ -89,13 +89,15 @@ def _twins(tile: Tile, locked: Colors, plan: Plan) -> Array | None:
     return twins if repeated > share * tile.size else None
 
 
-def _parse(searcher: Searcher, trial: Trial, plan: Plan, watch: Watch) -> list[bytes] | None:
+def _parse(
+    searcher: Searcher, trial: Trial, plan: Plan, beam: Beam, watch: Watch
+) -> list[bytes] | None:
     effort = EFFORTS[plan.effort]
     if plan.parse is Parse.TOKENS:
         return searcher.deflate_by_segments(trial, _layout(trial, plan), watch)
     on_host = cast(HostSearcher, searcher)
     if plan.parse is Parse.LZW:
-        return [on_host.lzw(trial, -1, NO_COLORS, watch)]
+        return [on_host.lzw(trial, -1, NO_COLORS, beam, watch)]
     if plan.parse is Parse.ROWS:
         on_host.choose_by_rows(trial, effort.rows, effort.columns, watch)
     else:

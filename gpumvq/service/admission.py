@@ -10,21 +10,16 @@ from typing import Any, TypeVar
 from fastapi import Request
 from starlette.exceptions import HTTPException
 
-from gpumvq.errors import Error
+from gpumvq import stop
 from gpumvq.machine import cores
 from gpumvq.options.limits import Limits
 from gpumvq.service.refusals import GONE, busy
 
 T = TypeVar("T")
-Check = Callable[[], None]  # work calls it often, and it raises once the client has gone
 
 # Decoders and diffusion hold several rows, and Pillow a pointer a row: most of a thin image.
 _SPARE_LINES = 4
 _UNCOUNTED = 1 << 16  # what any image takes beyond its pixels
-
-
-class Abandoned(Error):
-    """Unwinds the work for a client that has gone."""
 
 
 def weight_of(width: int, height: int) -> int:
@@ -52,18 +47,13 @@ class Admission:
         """A job's share of the cores, now."""
         return max(1, cores() // max(1, min(self._jobs, self._limits.workers)))
 
-    async def run(self, request: Request, pixels: int, job: Callable[[Check], T]) -> T:
+    async def run(self, request: Request, pixels: int, job: Callable[[], T]) -> T:
         """The job's result. If the client goes, a queued job is dropped; a running one is told."""
         if self.pixels and self.pixels + pixels > self._limits.max_pixels_in_flight:
             raise busy("too many pixels are in hand")
         self.pixels, self._jobs = self.pixels + pixels, self._jobs + 1
         gone = threading.Event()
-
-        def check() -> None:
-            if gone.is_set():
-                raise Abandoned
-
-        queued = self._pool.submit(job, check)
+        queued = self._pool.submit(stop.call_heeding, gone, job)
         work, leaving = asyncio.wrap_future(queued), asyncio.ensure_future(_disconnection(request))
         try:
             either: list[asyncio.Future[Any]] = [work, leaving]

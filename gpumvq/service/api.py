@@ -24,7 +24,7 @@ from gpumvq.options.colors import color_list
 from gpumvq.options.limits import Limits
 from gpumvq.palette import Palette
 from gpumvq.service import clips
-from gpumvq.service.admission import Admission, Check, weight_of
+from gpumvq.service.admission import Admission, weight_of
 from gpumvq.service.queries import PaletteQuery, PaletteReply, QuantizeQuery, VideoQuery
 from gpumvq.service.refusals import DOCUMENTED
 from gpumvq.service.uploads import Upload, checking, received
@@ -68,13 +68,13 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
         request: Request,
         options: Options,
         weigh: Callable[[Upload], int],
-        work: Callable[[Upload, Any, Check], Response],
+        work: Callable[[Upload, Any], Response],
     ) -> Response:
-        def timed(check: Check) -> Response:
+        def timed() -> Response:
             started = time.perf_counter()
             upload.file.seek(0)
-            checked = replace(upload, file=checking(upload.file, check))
-            response = work(checked, replace(options, threads=admission.threads()), check)
+            checked = replace(upload, file=checking(upload.file))
+            response = work(checked, replace(options, threads=admission.threads()))
             waited, worked = 1000 * (started - queued), 1000 * (time.perf_counter() - started)
             response.headers["Server-Timing"] = f"queue;dur={waited:.1f}, work;dur={worked:.1f}"
             response.headers["X-Gpumvq-Time-Ms"] = f"{worked:.1f}"
@@ -90,10 +90,8 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
     async def quantize(request: Request, query: Annotated[QuantizeQuery, Query()]) -> Response:
         """Reduces an image to a palette."""
 
-        def work(upload: Upload, options: CompressOptions, check: Check) -> Response:
-            data, facts = convert(
-                upload.file, upload.size, Recipe(options, Palette.given(options)), lambda _: check()
-            )
+        def work(upload: Upload, options: CompressOptions) -> Response:
+            data, facts = convert(upload.file, upload.size, Recipe(options, Palette.given(options)))
             return _file_response(data, options.format, upload, facts)
 
         options = query.options(CompressOptions, limits.backend, limits.max_pixels)
@@ -103,7 +101,7 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
     async def palette(request: Request, query: Annotated[PaletteQuery, Query()]) -> Response:
         """An image's colours with their shares, commonest first."""
 
-        def work(upload: Upload, options: Options, _: Check) -> Response:
+        def work(upload: Upload, options: Options) -> Response:
             colors = palette_with_shares([upload.file], options)
             return JSONResponse({"colors": colors})
 
@@ -114,7 +112,7 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
     async def palette_file(request: Request) -> Response:
         """The page's way to read a palette file."""
 
-        def work(upload: Upload, options: Options, _: Check) -> Response:
+        def work(upload: Upload, options: Options) -> Response:
             colors = color_list("palette", read_palette(upload.file, _MOST_SWATCH_PIXELS))
             return JSONResponse([hex_code(color) for color in colors])
 
@@ -131,8 +129,8 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
         def weigh(upload: Upload) -> int:
             return clips.weigh(upload.file, options, limits.max_video_seconds)
 
-        def work(upload: Upload, options: VideoOptions, check: Check) -> Response:
-            data, facts = clips.convert(upload.file, options, limits.max_video_seconds, check)
+        def work(upload: Upload, options: VideoOptions) -> Response:
+            data, facts = clips.convert(upload.file, options, limits.max_video_seconds)
             return _file_response(data, str(options.format), upload, facts)
 
         return await answer(request, options, weigh, work)

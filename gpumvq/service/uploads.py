@@ -6,7 +6,7 @@ import io
 import re
 import tempfile
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from dataclasses import fields
 from typing import IO, Any, cast
 
@@ -15,6 +15,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.exceptions import HTTPException
 
+from gpumvq import stop
 from gpumvq.errors import InputError, OptionError
 from gpumvq.frozen import frozen
 from gpumvq.options import SearchOptions
@@ -60,8 +61,8 @@ def _first_boundary(body: IO[bytes], content_type: str) -> int | None:
     return found.start() if found else 0 if head.lstrip().startswith(b"--") else None
 
 
-def checking(file: IO[bytes], check: Callable[[], None]) -> IO[bytes]:
-    """The file, with `check` called at each read: the one way to stop a decoder midway."""
+def checking(file: IO[bytes]) -> IO[bytes]:
+    """The file, heeding the stop at each read: the one way to stop a decoder midway."""
 
     class Checking(io.RawIOBase):
         def readable(self) -> bool:
@@ -74,7 +75,7 @@ def checking(file: IO[bytes], check: Callable[[], None]) -> IO[bytes]:
             return file.seek(offset, whence)
 
         def read(self, size: int = -1) -> bytes:
-            check()
+            stop.check()
             return file.read(size)
 
     return cast(IO[bytes], Checking())

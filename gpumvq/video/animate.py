@@ -1,36 +1,37 @@
-"""`animate`, which the command line and the service call too."""
+"""`animate` and `AnimationWriter`. All of a caller's code runs on the caller's thread."""
 
 import contextlib
+import io
+import itertools
 import os
-import shutil
-import tempfile
-from collections.abc import Callable, Iterable
+import queue
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
-from typing import IO, Any
+from types import TracebackType
+from typing import IO, TYPE_CHECKING, cast
 
-from gpumvq.arguments import clip_function
-from gpumvq.errors import OptionError
-from gpumvq.frozen import frozen
-from gpumvq.io.reading.source import ImageSource
-from gpumvq.io.writing.atomic import check_writable, whole_file
+import numpy as np
+
+from gpumvq import stop
+from gpumvq.arguments import Output, clip_function, writer_constructor
+from gpumvq.backends.arrays import Pending, give_back
+from gpumvq.errors import OptionError, advising
+from gpumvq.io.reading.source import ImageSource, each_image, is_file, is_pillow_image
 from gpumvq.options import VideoOptions
-from gpumvq.video.budget import fit_animation
-from gpumvq.video.clip import Clip, Meter
-from gpumvq.video.framing import size_for
-from gpumvq.video.job import write_animation, write_folder
-from gpumvq.video.sources import gif_blocks, open_clip
+from gpumvq.options.rules import DELAY
+from gpumvq.video import timing
+from gpumvq.video.output import Destination, Written, write_clip
+from gpumvq.video.scaling import Size, size_of
+from gpumvq.video.sources import Pushed, images
+from gpumvq.video.sources.images import Shot
+from gpumvq.video.threads import DEPTH, Background, End, reading_here, until_end
 
-_FORMATS = {".gif": "gif", ".apng": "apng", ".png": "apng", ".webp": "webp"}
-# With only these set, an animation is to show what it showed.
-_NOT_OF_THE_PICTURE = "format", "threads", "backend", "max_pixels", "max_size", "effort", "lossy"
+if TYPE_CHECKING:
+    from PIL.Image import Image
 
-
-@frozen
-class Written:
-    bytes: int
-    size: tuple[int, int]
-    video: VideoOptions  # as they ended up, to fit a size
+# Reading these runs none of a caller's code, so any thread may, and as often as need be.
+_PLAIN = (str, os.PathLike, bytes, bytearray, memoryview)
+_FOR_A_STACK = "add the frames one by one, or pass them all to gpumvq.animate"
 
 
 @clip_function(VideoOptions)
@@ -44,80 +45,165 @@ def animate(
     source: a video, animation or folder by its path; a binary file or its bytes; or images
     output: a path or a binary file
     """
-    write_clip(source, output, options, replaces=True)
+    if is_pillow_image(source):
+        _animate_pillow_image(cast("Image", source), output, options)
+    elif _is_plain(source):
+        write_clip(source, output, options, replaces=True)
+    elif is_file(source):
+        destination = Destination(output, options, replaces=True)
+        with destination.opened():
+            reading_here(cast(IO[bytes], source), destination.write)
+    else:
+        frames = each_image("animate", source, options.channels_first)
+        _push_all(zip(frames, itertools.repeat(None)), output, options)
 
 
-def write_clip(
-    source: Any,
-    output: Any,
-    video: VideoOptions,
-    replaces: bool,
-    meter_for: Callable[[Clip], contextlib.AbstractContextManager[Meter]] = lambda _: (
-        contextlib.nullcontext(Meter())
-    ),
-) -> Written:
-    is_path = isinstance(output, str | os.PathLike)
-    video = replace(video, format=video.format or _format_of(output, is_path))
-    if is_path and video.format:
-        check_writable(Path(output), replaces)
-    if not video.format and video.max_size:
-        raise OptionError("max_size is the size of a file, so it cannot go with a folder")
-    with (
-        open_clip(source, video) as clip,
-        meter_for(clip) as meter,
-        contextlib.ExitStack() as stack,
-    ):
-        if not video.format:
-            size = write_folder(clip, Path(output), replaces, video, meter)
-            return Written(size, size_for(clip, video), video)
-        file = stack.enter_context(whole_file(output, replaces)) if is_path else output
-        # Headers are filled in at the end, and a caller's file gets nothing if the clip is bad.
-        is_own = is_path and Path(output).is_file() == Path(output).exists()
-        draft = file if is_own else stack.enter_context(tempfile.TemporaryFile())
-        video = _write(clip, draft, video, meter)
-        size = draft.tell()
-        if draft is not file:
-            draft.seek(0)
-            shutil.copyfileobj(draft, file)
-        return Written(size, size_for(clip, video), video)
+class AnimationWriter:
+    """An animation that is written as its frames come, in memory that does not grow with them.
+
+    Use it in a `with` block. If that ends with an exception, an earlier output stays as it was.
+    """
+
+    @writer_constructor(VideoOptions)
+    def __init__(self, output: str | os.PathLike[str] | IO[bytes], options: VideoOptions) -> None:
+        """Takes the options of `animate`."""
+        self._pipe = _Pipe(output, options)
+
+    def __enter__(self) -> "AnimationWriter":
+        self._pipe.__enter__()
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self._pipe.__exit__(kind, error, trace)
+
+    def add(self, frame: ImageSource, delay: float | None = None) -> None:
+        """Copies the frame, so that its buffer may be used again. `delay` is its own seconds."""
+        with advising(_FOR_A_STACK):
+            self._pipe.push(frame, delay)
 
 
-def _format_of(output: Any, is_path: bool) -> Any:
-    """None for a folder."""
-    name = os.fspath(output) if is_path else str(getattr(output, "name", ""))
-    path = Path(name)
-    if not is_path or (path.exists() and not path.is_file() and not path.is_dir()):
-        return _FORMATS.get(path.suffix.lower(), "gif")
-    if path.is_dir() or name.endswith(("/", os.sep)) or not path.suffix:
-        return None
-    if path.suffix.lower() not in _FORMATS:
-        raise OptionError(
-            f"{name}: a clip is written as .gif, .apng or .webp, or as a folder of PNGs"
-        )
-    return _FORMATS[path.suffix.lower()]
-
-
-def _write(clip: Any, file: IO[bytes], video: VideoOptions, meter: Meter) -> VideoOptions:
-    original = _original_size(clip, video)
-    has_all_colors = video.colors == VideoOptions.colors
-    if video.max_size and not (has_all_colors and original <= int(video.max_size)):
-        fitted = fit_animation(clip, video, meter)
-        file.write(fitted.data or b"")
-        return fitted.video
-    is_exact = write_animation(clip, file, video, meter)
-    # A GIF is no larger than it came.
-    if (is_exact or has_all_colors) and original < file.tell():
-        file.seek(0)
-        file.writelines(gif_blocks.without_metadata(clip.file))
-        file.truncate()
-    return video
-
-
-def _original_size(clip: Any, video: VideoOptions) -> float:
-    """That of the source, if it is a GIF that the options but for `colors` would leave as it is."""
-    plain = VideoOptions(
-        video.colors, **{name: getattr(video, name) for name in _NOT_OF_THE_PICTURE}
+def _is_plain(source: object) -> bool:
+    if isinstance(source, list | tuple):
+        return all(isinstance(image, (*_PLAIN, np.ndarray)) for image in source)
+    if isinstance(source, _PLAIN):
+        return is_file(source)
+    is_buffered = type(source) in (io.BufferedReader, io.BufferedRandom)
+    return type(cast(io.BufferedReader, source).raw if is_buffered else source) in (
+        io.BytesIO,
+        io.FileIO,
     )
-    if getattr(clip, "kind", None) != "GIF" or video.format != "gif" or video != plain:
-        return float("inf")
-    return sum(map(len, gif_blocks.without_metadata(clip.file)))
+
+
+def _animate_pillow_image(image: "Image", output: Output, options: VideoOptions) -> None:
+    from PIL import ImageSequence
+
+    from gpumvq.video.sources.stills import loop_of, milliseconds_shown
+
+    is_animated = getattr(image, "is_animated", False) and image.format != "TIFF"
+    keeps_timing = is_animated and not options.fps and options.delay is None
+    if is_animated and options.loop is None:
+        options = replace(options, loop=loop_of(image.format, image.info.get("loop")))
+
+    def frames() -> Iterator[tuple["Image", float | None]]:
+        for frame in ImageSequence.Iterator(image):
+            frame.load()  # WebP tells a frame's time only then
+            seconds = milliseconds_shown(image.format, frame.info.get("duration") or 0) / 1000
+            yield frame, max(seconds, 0.001) if keeps_timing else None
+
+    _push_all(frames(), output, options)
+
+
+def _push_all(
+    frames: Iterator[tuple[ImageSource, float | None]], output: Output, options: VideoOptions
+) -> None:
+    with _Pipe(output, options) as pipe, advising(images.FOR_A_STACK):
+        for frame, delay in frames:
+            pipe.push(frame, delay)
+            if pipe.is_full:  # the feed may be endless
+                break
+
+
+class _Pipe:
+    """From the caller's thread, which pushes frames, to the stages, which pull them."""
+
+    def __init__(self, output: Output, video: VideoOptions) -> None:
+        self._video = video
+        self._destination = Destination(output, replace(video, delay=None), replaces=True)
+        usual = video.delays or 1 / (video.fps or images.USUAL_RATE)
+        self._delays = timing.each_delay(usual)
+        self._shots: queue.Queue[Shot | End] = queue.Queue(DEPTH)
+        self._job: Background[Written] | None = None
+        self._first_size: Size | None = None
+        self._count = 0
+        self._seconds = 0.0
+
+    @property
+    def is_full(self) -> bool:
+        """Whether all that `duration` takes has come."""
+        video = self._video
+        return bool(video.duration and self._seconds >= video.start + video.duration)
+
+    def __enter__(self) -> "_Pipe":
+        if self._job or self._count:
+            raise OptionError("an AnimationWriter writes one animation; make a new one")
+        self._stack = contextlib.ExitStack()
+        self._stack.enter_context(self._destination.opened())
+        source = Pushed(until_end(self._shots))
+        self._job = self._stack.enter_context(Background(lambda: self._destination.write(source)))
+        self._stack.push(self._finish)
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        try:
+            self._stack.__exit__(kind, error, trace)
+        finally:
+            self._job = None
+
+    def push(self, frame: ImageSource, delay: float | None) -> None:
+        if self._job is None:
+            raise OptionError(
+                "frames are added within `with gpumvq.AnimationWriter(...) as writer:`"
+            )
+        if self.is_full:
+            return
+        if delay is None and not self._count:
+            images.warn_of_duration(self._video, stacklevel=3)
+        own = None if delay is None else DELAY.check("delay", delay)
+        if isinstance(own, tuple):
+            raise OptionError(f"a frame has one delay, in seconds, not {delay!r}")
+        pixels = images.frame_pixels(frame, self._video).copy()
+        give_back(frame, pixels)
+        self._first_size = self._first_size or size_of(pixels)
+        if not self._video.canvas:
+            images.check_same_size(f"frame {self._count + 1}", size_of(pixels), self._first_size)
+        usual = next(self._delays)
+        self._send(Shot(Pending(pixels), own or usual))
+        self._count += 1
+        self._seconds += own or usual
+
+    def _send(self, item: Shot | End) -> None:
+        """Raises the stages' error, if they have one."""
+        assert self._job is not None
+        while not self._job.outcome.done():
+            with contextlib.suppress(queue.Full):
+                self._shots.put(item, timeout=stop.POLL_SECONDS)
+                return
+        self._job.outcome.result()
+
+    def _finish(self, kind: type[BaseException] | None, _error: object, _trace: object) -> None:
+        if kind is not None or self._job is None:
+            return
+        if not self.is_full:
+            timing.check_delays(self._video.delays, self._count)
+        self._send(End())
+        self._job.outcome.result()

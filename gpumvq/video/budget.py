@@ -12,9 +12,11 @@ from gpumvq.options.rules import in_units
 from gpumvq.search.budget import Ladder, Tries, fit_size, least_that_fits
 from gpumvq.video.clip import Clip, Meter
 from gpumvq.video.framing import length_of, size_for
-from gpumvq.video.job import plan_of, write_animation
+from gpumvq.video.job import write_animation
+from gpumvq.video.quantizing import plan_of
 
 _FEWER_COLORS_FROM = 50  # a lossy, found by score
+_FEWER_OWN_COLORS_FROM = 100  # of a clip that fits the palette
 _FEWEST_COLORS = 12  # with fewer, a clip looks worse than a smaller one does
 _SHRINKING_COLORS, _SHRINKING_LOSSY = 24, 60  # what a clip is made smaller at, once colours run out
 _STEPS_A_HALVING = 110  # of the width: that saves about as much as so many steps of lossy
@@ -27,6 +29,7 @@ class Fitted:
     data: bytes | None  # None if it was given up
     size: float
     video: VideoOptions
+    is_exact: bool  # as far as it got
 
 
 class _Overflow(Exception):
@@ -38,7 +41,16 @@ def fit_animation(clip: Clip, video: VideoOptions, meter: Meter) -> Fitted:
     limit = int(video.max_size or 0)
     most = len(video.given_colors) or video.colors
 
+    usual_lossy = max(plan_of(clip, video).lossy and LOSSY, video.lossy or 0)
+    usual = _attempt(clip, replace(video, lossy=usual_lossy), limit, meter)
+    if usual.is_exact and usual.size <= limit:
+        return usual
+    # The search costs an exact clip less than fewer colours would.
+    video = replace(video, exact=video.exact and not usual.is_exact)
+
     def file_at(colors: int, lossy: float) -> Fitted:
+        if (colors, lossy) == (most, usual_lossy) and not usual.is_exact:
+            return usual
         return _attempt(clip, replace(video, colors=colors, lossy=lossy), limit, meter)
 
     ladder = Ladder(
@@ -49,7 +61,7 @@ def fit_animation(clip: Clip, video: VideoOptions, meter: Meter) -> Fitted:
         least_lossy=video.lossy or 0,
         usual_lossy=plan_of(clip, video).lossy and LOSSY,
         searches=plan_of(clip, video).effort > 1,
-        fewer_colors_from=_FEWER_COLORS_FROM,
+        fewer_colors_from=_FEWER_COLORS_FROM if video.exact else _FEWER_OWN_COLORS_FROM,
     )
     best = fit_size(file_at, lambda fitted: fitted.size, limit, ladder)
     if best.size > limit:
@@ -67,11 +79,16 @@ def fit_animation(clip: Clip, video: VideoOptions, meter: Meter) -> Fitted:
 def _shrunk(clip: Clip, video: VideoOptions, limit: int, meter: Meter) -> Fitted:
     width, fps = size_for(clip, video)[0], min(video.fps or clip.rate * video.playback_speed, 50)
 
+    may_drop = video.delay is None
+
     def file_at(step: float) -> Fitted:
         scale = 2 ** (-step / _STEPS_A_HALVING)
         rate = max(min(fps, _LEAST_FPS), round(fps * scale**0.5))
         smaller = replace(video, width=max(1, round(width * scale)), height=None)
-        return _attempt(clip, replace(smaller, fps=rate) if rate < fps else smaller, limit, meter)
+        smaller = video if video.canvas else smaller
+        return _attempt(
+            clip, replace(smaller, fps=rate) if rate < fps and may_drop else smaller, limit, meter
+        )
 
     tries = Tries(file_at, lambda fitted: fitted.size, limit)
     last = _STEPS_A_HALVING * max(0, math.log2(width / _LEAST_WIDTH))
@@ -81,11 +98,18 @@ def _shrunk(clip: Clip, video: VideoOptions, limit: int, meter: Meter) -> Fitted
 
 def _attempt(clip: Clip, video: VideoOptions, limit: int, meter: Meter) -> Fitted:
     """One that overflows is given up, and its size projected."""
-    file, projected = io.BytesIO(), 0.0
+    file, projected, is_all_exact = io.BytesIO(), 0.0, True
 
     class Bounded(Meter):
         def decoded(self, frames: int, skipped_seconds: float) -> None:
             meter.decoded(frames, skipped_seconds)
+
+        def spooled(self, size: int) -> None:
+            meter.spooled(size)
+
+        def painted(self, is_exact: bool) -> None:
+            nonlocal is_all_exact
+            is_all_exact &= is_exact
 
         def advanced(self, seconds: float, written: int) -> None:
             nonlocal projected
@@ -96,5 +120,5 @@ def _attempt(clip: Clip, video: VideoOptions, limit: int, meter: Meter) -> Fitte
 
     with contextlib.suppress(_Overflow):
         write_animation(clip, file, video, Bounded())
-        return Fitted(file.getvalue(), file.tell(), video)
-    return Fitted(None, projected, video)
+        return Fitted(file.getvalue(), file.tell(), video, is_all_exact)
+    return Fitted(None, projected, video, is_all_exact)

@@ -22,6 +22,7 @@ class Clip(Protocol):
     rate: float  # likewise, in frames a second
     loop: int  # as GIF has it: 0 for ever, -1 for no repeat
     is_footage: bool  # its pixels are a codec's approximation, so that exactness is worth nothing
+    is_of_images: bool  # each frame has a size of its own, and `fps` sets their rate
 
     def frames(self, start: float) -> Iterator[Timed]:
         """Frames that are not converted yet, from `start` or somewhat before."""
@@ -31,10 +32,16 @@ class Clip(Protocol):
 
 
 class Meter:
-    """Is told how a job goes, from any thread, and may stop it by raising."""
+    """Is told how a job goes, from any thread, and may refuse it by raising."""
 
     def decoded(self, frames: int, skipped_seconds: float) -> None:
         """So many frames have been decoded in this pass, and so much only to get to the start."""
 
     def advanced(self, seconds: float, written: int) -> None:
         """A pass has got so far in the output, and has written so many bytes."""
+
+    def spooled(self, size: int) -> None:
+        """So many bytes of frames are in a temporary file."""
+
+    def painted(self, is_exact: bool) -> None:
+        """A patch is written, which shows its frame exactly or not."""

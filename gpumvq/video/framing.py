@@ -1,117 +1,160 @@
 """A clip's frames as they are to be shown: trimmed, timed, cropped and scaled."""
 
-import tempfile
+import warnings
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from gpumvq.backends.arrays import host_bytes
-from gpumvq.color import Array
+from gpumvq import stop
+from gpumvq.backends.arrays import BackendArray, host_bytes, on_device
 from gpumvq.errors import InputError, OptionError, check_size
 from gpumvq.options import VideoOptions
 from gpumvq.quantizer import flattened
 from gpumvq.video import timing
 from gpumvq.video.clip import Clip, Meter, Timed
+from gpumvq.video.scaling import Size, padded, resized, scaled, size_of, whole_factor
 from gpumvq.video.spool import FrameStore
 
 TICKS = {"gif": 100, "apng": 1000, "webp": 1000}  # of each format's clock, in a second
-_PIXEL_ART_COLORS = 256
+_TRANSPARENT = 0, 0, 0, 0
+_FAINT_ALPHA = 16  # less is not missed
+_MOST_HIDDEN_SHARE = 0.25
 
 
-def crop_for(clip: Clip, video: VideoOptions) -> tuple[int, ...]:
+def _crop_for(source: Size, video: VideoOptions) -> tuple[int, ...]:
     """Width, height, left and top."""
-    width, height, left, top = crop = cast(tuple[int, ...], video.crop or (*clip.size, 0, 0))
-    if left + width > clip.size[0] or top + height > clip.size[1]:
+    width, height, left, top = crop = cast(tuple[int, ...], video.crop or (*source, 0, 0))
+    if left + width > source[0] or top + height > source[1]:
         raise OptionError(
             f"crop is {width}x{height}+{left}+{top}, which reaches past "
-            f"the clip's {clip.size[0]}×{clip.size[1]}"
+            f"the clip's {source[0]}×{source[1]}"
         )
     return crop
 
 
-def size_for(clip: Clip, video: VideoOptions) -> tuple[int, int]:
-    width, height = crop_for(clip, video)[:2]
-    asked = [new / old for new, old in ((video.width, width), (video.height, height)) if new]
-    scale = min(asked, default=1)
-    size = max(1, round(width * scale)), max(1, round(height * scale))
+def _picture_size(source: Size, video: VideoOptions) -> Size:
+    """That of a frame once it is cropped and scaled, and before it is padded."""
+    width, height = _crop_for(source, video)[:2]
+    scales = [new / old for new, old in ((video.width, width), (video.height, height)) if new]
+    if video.canvas_size:
+        scales += [video.canvas_size[0] / width, video.canvas_size[1] / height]
+    return scaled((width, height), min(scales, default=1))
+
+
+def size_for(clip: Clip, video: VideoOptions) -> Size:
+    size = video.canvas_size or _picture_size(clip.size, video)
     check_size(*size, video.max_pixels, "an output frame")
     return size
 
 
 def length_of(clip: Clip, video: VideoOptions) -> float | None:
     """The output's seconds, as far as they are known beforehand."""
-    rest = None if clip.duration is None else max(0, clip.duration - video.start)
+    whole = clip.duration
+    if isinstance(video.delays, tuple):
+        whole = sum(video.delays)
+    elif video.delays and whole:
+        whole *= clip.rate * video.delays
+    rest = None if whole is None else max(0, whole - video.start)
     spans = [span for span in (rest, video.duration) if span is not None]
-    return min(spans) / video.playback_speed * (1 + video.bounce) if spans else None
+    if not spans:
+        return None
+    return min(spans) / video.playback_speed * (1 + video.bounce) + video.end_pause
 
 
 def framed(clip: Clip, video: VideoOptions, meter: Meter) -> Generator[Timed, None, None]:
-    """H×W×3 or H×W×4 bytes in sRGB. With no format they are for a folder, which has no clock."""
-    frames = timing.trimmed(_decoded(clip, video.start, meter), video.start, video.duration)
+    """H×W×3 or H×W×4 in sRGB. With no format they are for a folder, which has no clock."""
+    frames = _decoded(clip, video, meter)
+    frames = timing.trimmed(frames, video.start, video.duration)
     frames = timing.at_speed(frames, video.playback_speed)
-    frames = timing.at_rate(frames, video.fps) if video.fps else frames
+    # For a row of images, fps is their own rate, and one of them may have a delay of its own.
+    is_at_rate = clip.is_of_images and (video.fps, video.playback_speed, video.start) == (
+        clip.rate,
+        1,
+        0,
+    )
+    frames = timing.at_rate(frames, video.fps) if video.fps and not is_at_rate else frames
     frames = timing.on_clock(frames, TICKS[video.format]) if video.format else frames
     frames = (replace(timed, frame=_rendered(clip, timed, video)) for timed in frames)
+    frames = _cut_at_half(frames) if video.format == "gif" else frames
+    frames = _bounced(frames, meter) if video.bounce else frames
+    frames = timing.with_end_pause(frames, video.end_pause) if video.end_pause else frames
     count = 0
-    for timed in _bounced(frames) if video.bounce else frames:
+    for timed in frames:
         count += 1
         yield timed
     if not count:
         raise InputError(f"the clip has no frames from start, {video.start:g} s: it ends before")
 
 
-def _decoded(clip: Clip, start: float, meter: Meter) -> Iterator[Timed]:
+def _decoded(clip: Clip, video: VideoOptions, meter: Meter) -> Iterator[Timed]:
+    frames = clip.frames(video.start if video.delays is None else 0)
+    frames = frames if video.delays is None else timing.with_delays(frames, video.delays)
     first = None
-    for count, timed in enumerate(clip.frames(start), 1):
+    for count, timed in enumerate(frames, 1):
+        stop.check()
         first = timed.end if first is None else first
-        meter.decoded(count, min(timed.start, start) - first)
+        meter.decoded(count, min(timed.start, video.start) - first)
         yield timed
 
 
-def _rendered(clip: Clip, timed: Timed, video: VideoOptions) -> Array:
-    size, (width, height, left, top) = size_for(clip, video), crop_for(clip, video)
-    factor = size[0] // width
-    is_whole_factor = factor > 1 and size == (factor * width, factor * height)
-    if video.crop or is_whole_factor:
-        pixels = _resized(clip.render(timed.frame, clip.size), clip.size)
-        pixels = pixels[top : top + height, left : left + width]
-    else:
-        pixels = clip.render(timed.frame, size)
-    pixels = host_bytes(_resized(pixels, size, may_be_pixel_art=is_whole_factor))
-    pixels = flattened(pixels, video)
-    is_cut = pixels.shape[2] == 4 and video.format == "gif"
-    return _cut_at_half(pixels) if is_cut else pixels
-
-
-def _resized(pixels: Array, size: tuple[int, int], may_be_pixel_art: bool = False) -> Array:
-    if pixels.shape[1::-1] == size:
-        return pixels
-    from PIL import Image
-
-    image = Image.fromarray(np.ascontiguousarray(pixels))
-    is_pixel_art = may_be_pixel_art and image.getcolors(_PIXEL_ART_COLORS)
-    return np.asarray(
-        image.resize(size, Image.Resampling.NEAREST if is_pixel_art else Image.Resampling.BICUBIC)
+def _rendered(clip: Clip, timed: Timed, video: VideoOptions) -> BackendArray:
+    """Bytes on the host; or a frame on a device as it is, if its size is right."""
+    size = _picture_size(clip.size, video)
+    # A decoder's own scaling is the quickest, and blurs pixel art.
+    may_be_art = whole_factor(clip.size, size) or (
+        whole_factor(size, clip.size) and not clip.is_footage
     )
+    is_whole = bool(video.crop or may_be_art)
+    pixels = clip.render(timed.frame, clip.size if is_whole else size)
+    source = size_of(pixels) if clip.is_of_images else clip.size
+    size = _picture_size(source, video)
+    is_ready = not video.crop and size_of(pixels) == size == (video.canvas_size or size)
+    if on_device(pixels) and is_ready:
+        return flattened(pixels, video)
+    pixels = host_bytes(pixels)
+    if is_whole:
+        width, height, left, top = _crop_for(source, video)
+        pixels = resized(pixels, source)[top : top + height, left : left + width]
+    pixels = flattened(host_bytes(resized(pixels, size)), video)
+    return padded(pixels, video.canvas_size or size, video.background_color or _TRANSPARENT)
 
 
-def _cut_at_half(pixels: Array) -> Array:
-    if not (pixels[:, :, 3] - np.uint8(1) < 254).any():
-        return pixels
-    pixels = pixels.copy()
-    pixels[:, :, 3] = (pixels[:, :, 3] >= 128) * np.uint8(255)
-    return pixels
-
-
-def _bounced(frames: Iterator[Timed]) -> Iterator[Timed]:
-    """Forwards and then backwards. The two frames at which it turns are shown once."""
-    with tempfile.TemporaryFile() as file:
-        store, spans, time = FrameStore(file), [], 0.0
-        for timed in frames:
-            store.add(timed.frame)
-            spans.append((time := timed.end) - timed.start)
+def _cut_at_half(frames: Iterator[Timed]) -> Iterator[Timed]:
+    """GIF has no partial transparency."""
+    hidden = visible = 0
+    for timed in frames:
+        if timed.frame.shape[2] < 4:
             yield timed
-        for number in range(len(spans) - 2, 0, -1):
-            yield Timed(time, time := time + spans[number], store.load(number))
+            continue
+        pixels = host_bytes(timed.frame)
+        alpha = pixels[:, :, 3]
+        visible += int(np.count_nonzero(alpha >= _FAINT_ALPHA))
+        if (alpha - np.uint8(1) < 254).any():
+            hidden += int(np.count_nonzero((alpha >= _FAINT_ALPHA) & (alpha < 128)))
+            pixels = pixels.copy()
+            pixels[:, :, 3] = (alpha >= 128) * np.uint8(255)
+            timed = replace(timed, frame=pixels)
+        yield timed
+    if hidden > _MOST_HIDDEN_SHARE * visible:
+        warnings.warn(
+            f"GIF is cut at half alpha, which hides {hidden / visible:.0%} of this picture; "
+            "blend it onto a colour with --background or --matte, or write APNG or WebP",
+            stacklevel=1,
+        )
+
+
+def _bounced(frames: Iterator[Timed], meter: Meter) -> Iterator[Timed]:
+    """Forwards and then backwards. The two frames at which it turns are shown once."""
+    with FrameStore() as store:
+        time = 0.0
+        for timed in frames:
+            time = timed.end
+            store.add(host_bytes(timed.frame), timed.end - timed.start)
+            meter.spooled(store.size)
+            yield timed
+        for number in range(len(store) - 2, 0, -1):
+            pixels, seconds = store.load(number)
+            yield Timed(time, time + seconds, pixels)
+            time += seconds

@@ -1,6 +1,7 @@
 """From quantized frames to patches: what to draw, over what is on show, and for how long."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,128 +15,166 @@ Box = tuple[slice, slice]
 
 
 @frozen
-class Frame:
-    pixels: Array
-    painted: Painted
-    is_searched: bool
-
-
-@frozen
 class Patch:
     start: float
     end: float
-    left: int
-    top: int
+    box: Box  # its rows and columns in the frame
     indices: Array
     colors: Colors
     drawn: Array  # the other pixels stay as they are
     replaces: bool  # all of it takes the place of what is beneath, transparent or not
     clears: bool  # its rectangle is made transparent before the next
+    is_exact: bool
     search: PatchSearch | None  # if the search is to choose the pixels
+
+    @property
+    def left(self) -> int:
+        return self.box[1].start
+
+    @property
+    def top(self) -> int:
+        return self.box[0].start
+
+
+@dataclass
+class _Change:
+    """A frame on its way to a patch. Each stage fills in or amends some of it."""
+
+    start: float
+    end: float
+    painted: Painted
+    source: Array | None  # if it is searched
+    changed: Array  # the pixels in which it differs from the frame before
+    lasts: Array | None = None  # those that then stay for some frames
+    cleared: Array | None = None  # those that must be made transparent after it
+
+    def showing(self, entries: Array) -> Array:
+        return look_up(entries, self.painted.indices)
+
+    @property
+    def colors(self) -> Colors:
+        return self.painted.palette.colors
+
+    @property
+    def has_alpha(self) -> bool:
+        return bool(self.colors.min() < OPAQUE)
 
 
 def patches(
     frames: Iterable[Timed], search: FrameSearch | None, has_soft_alpha: bool
 ) -> Iterator[Patch]:
     """A format that `has_soft_alpha` can replace pixels. GIF can only clear and draw over."""
-    pending: _Change | None = None
-    for timed, lasts in _looking_ahead(frames):
-        change = _Change(timed, lasts, pending, has_soft_alpha)
-        if pending and not change.changed.any():
-            pending.end = timed.end
-            continue
-        if pending:
-            yield pending.patch(change, search)
-        pending = change
-    if pending:
-        yield pending.patch(None, search)
+    changes = _compared(frames, has_soft_alpha)
+    changes = _looking_ahead(changes)
+    changes = _without_repeats(changes)
+    changes = changes if has_soft_alpha else _with_clearing(changes)
+    return (_cut_out(change, search, has_soft_alpha) for change in changes)
 
 
-def _looking_ahead(frames: Iterable[Timed]) -> Iterator[tuple[Timed, Array | None]]:
-    """Each frame, with which of its pixels then stay for some frames, if it is searched."""
-    waiting: list[Timed] = []
-
-    def first() -> tuple[Timed, Array | None]:
-        ages, later = waiting[-1].frame.painted.ages, len(waiting) - 1
-        timed = waiting.pop(0)
-        return timed, ages >= max(1, later) if timed.frame.is_searched else None
-
+def _compared(frames: Iterable[Timed], has_soft_alpha: bool) -> Iterator[_Change]:
+    before = None
     for timed in frames:
-        waiting.append(timed)
-        if len(waiting) > LOOK_AHEAD * (timed.frame.painted.ages is not None):
+        painted = timed.frame.painted
+        whole = np.ones(painted.indices.shape, np.bool_)
+        change = _Change(timed.start, timed.end, painted, timed.frame.source, whole)
+        # Replacing a rectangle would undo the search's choices in it, and they would flicker.
+        if has_soft_alpha and change.has_alpha and change.showing(change.colors < OPAQUE).any():
+            change.source = None
+        if before is not None:
+            change.changed = _changed_pixels(before, change)
+        yield change
+        before = change
+
+
+def _changed_pixels(before: _Change, now: _Change) -> Array:
+    if now.source is not None and now.painted.ages is not None:
+        return now.painted.ages == 0
+    if before.source is not None:  # what is on show is the search's, and not known here
+        return now.changed
+    if np.array_equal(now.colors, before.colors):
+        return now.painted.indices != before.painted.indices
+    return now.showing(now.colors) != before.showing(before.colors)
+
+
+def _looking_ahead(changes: Iterator[_Change]) -> Iterator[_Change]:
+    waiting: list[_Change] = []
+
+    def first() -> _Change:
+        ages, later = waiting[-1].painted.ages, len(waiting) - 1
+        if waiting[0].source is not None and ages is not None:
+            waiting[0].lasts = ages >= max(1, later)
+        return waiting.pop(0)
+
+    for change in changes:
+        waiting.append(change)
+        if len(waiting) > LOOK_AHEAD * (change.painted.ages is not None):
             yield first()
     while waiting:
         yield first()
 
 
-class _Change:
-    """A frame, with the pixels in which it differs from the one before."""
-
-    def __init__(
-        self, timed: Timed, lasts: Array | None, before: "_Change | None", has_soft_alpha: bool
-    ) -> None:
-        self.start, self.end, self._lasts = timed.start, timed.end, lasts
-        self._frame: Frame = timed.frame
-        painted, self._has_soft_alpha = self._frame.painted, has_soft_alpha
-        self._indices, self._colors = painted.indices, painted.palette.colors
-        self._has_alpha = self._colors.min() < OPAQUE
-        # Replacing a rectangle would undo the search's choices in it, and they would flicker.
-        self._is_searched = self._frame.is_searched and not (
-            self._has_alpha and has_soft_alpha and bool(self._where(self._colors < OPAQUE).any())
-        )
-        if before is None or (before._is_searched and not self._is_searched):
-            self.changed = np.ones(self._indices.shape, np.bool_)
-        elif self._is_searched:
-            self.changed = painted.ages == 0
-        elif np.array_equal(self._colors, before._colors):
-            self.changed = self._indices != before._indices
-        else:
-            self.changed = look_up(self._colors, self._indices) != look_up(
-                before._colors, before._indices
-            )
-        self._replaces = (
-            has_soft_alpha
-            and self._has_alpha
-            and bool((self.changed & self._where(self._colors < OPAQUE)).any())
-        )
-
-    def _where(self, entries: Array) -> Array:
-        return look_up(entries, self._indices)
-
-    def patch(self, after: "_Change | None", search: FrameSearch | None) -> Patch:
-        hidden = self._where(self._colors == 0) if self._has_alpha and not self._replaces else None
-        covered, clears = self.changed, False
-        # In a GIF, a pixel turns transparent only if the frame before is cleared there.
-        if after and after._has_alpha and not self._has_soft_alpha:
-            hidden_after = after._where(after._colors == 0)
-            vanishing = hidden_after if hidden is None else hidden_after & ~hidden
-            if clears := bool(vanishing.any()):
-                covered = covered | vanishing
-        box = _bounds(covered, even=self._has_soft_alpha)
-        if after and clears:
-            after.changed[box] = ~hidden_after[box]
-        drawn = self.changed[box] if hidden is None else self.changed[box] & ~hidden[box]
-        patch_search = None
-        if search and self._is_searched and self._lasts is not None:
-            frame = self._frame
-            search.follow(frame.painted.palette, frame.pixels, self._indices)
-            patch_search = search.for_patch(frame.pixels[box], drawn, self._lasts[box])
-        place = box[1].start, box[0].start
-        return Patch(
-            self.start,
-            self.end,
-            *place,
-            self._indices[box],
-            self._colors,
-            drawn,
-            self._replaces,
-            clears,
-            patch_search,
-        )
+def _without_repeats(changes: Iterator[_Change]) -> Iterator[_Change]:
+    """A frame that changes nothing only lengthens the one before."""
+    pending = None
+    for change in changes:
+        if pending and not change.changed.any():
+            pending.end = change.end
+            continue
+        if pending:
+            yield pending
+        pending = change
+    if pending:
+        yield pending
 
 
-def _bounds(mask: Array, even: bool) -> Box:
-    """The smallest box around the mask, and at least one pixel. WebP needs an `even` corner."""
+def _with_clearing(changes: Iterator[_Change]) -> Iterator[_Change]:
+    """In a GIF, a pixel turns transparent only if the frame before is cleared there."""
+    before = None
+    for change in changes:
+        if before and change.has_alpha:
+            hidden = change.showing(change.colors == 0)
+            vanishing = hidden & before.showing(before.colors != 0) if hidden.any() else hidden
+            if vanishing.any():
+                before.cleared = vanishing
+                box = _box_of(before, is_even=False)
+                change.changed[box] = ~hidden[box]
+        if before:
+            yield before
+        before = change
+    if before:
+        yield before
+
+
+def _cut_out(change: _Change, search: FrameSearch | None, has_soft_alpha: bool) -> Patch:
+    box = _box_of(change, is_even=has_soft_alpha)
+    painted, drawn = change.painted, change.changed[box]
+    indices = painted.indices[box]
+    replaces = False
+    if has_soft_alpha and change.has_alpha:
+        replaces = bool((drawn & look_up(change.colors < OPAQUE, indices)).any())
+    if change.has_alpha and not replaces:
+        drawn = drawn & look_up(change.colors != 0, indices)
+    patch_search = None
+    if search and change.source is not None and change.lasts is not None:
+        search.follow(painted.palette, painted.sample, change.source, painted.indices)
+        patch_search = search.for_patch(change.source[box], drawn, change.lasts[box])
+    return Patch(
+        start=change.start,
+        end=change.end,
+        box=box,
+        indices=indices,
+        colors=change.colors,
+        drawn=drawn,
+        replaces=replaces,
+        clears=change.cleared is not None,
+        is_exact=painted.palette.is_exact and patch_search is None,
+        search=patch_search,
+    )
+
+
+def _box_of(change: _Change, is_even: bool) -> Box:
+    """The smallest around what it touches, and at least one pixel. WebP needs an even corner."""
+    mask = change.changed if change.cleared is None else change.changed | change.cleared
     rows, columns = (np.flatnonzero(mask.any(axis=axis)).tolist() or [0] for axis in (1, 0))
-    top, left = (first - first % 2 * even for first in (rows[0], columns[0]))
+    top, left = (first - first % 2 * is_even for first in (rows[0], columns[0]))
     return slice(top, rows[-1] + 1), slice(left, columns[-1] + 1)

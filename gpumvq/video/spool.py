@@ -1,31 +1,61 @@
 """Temporary files for what must be read twice, or backwards, in memory that does not grow."""
 
 import io
+import math
+import tempfile
 from typing import IO, Any
 
 import numpy as np
+from zlib_ng import zlib_ng
 
+from gpumvq import stop
 from gpumvq.color import Array
 
 _STEP_BYTES = 1 << 20
+_TRIAL_STEP, _MOST_PACKED_SHARE = 32, 0.25
 
 
 class FrameStore:
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-        self._places: list[tuple[int, tuple[int, ...]]] = []
+    """Frames with their seconds. They are packed, so that what came small stays small."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._places: list[tuple[int, int, tuple[int, ...], float]] = []
+        self._last = b""
+        self.size = 0
+
+    def __enter__(self) -> "FrameStore":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
 
     def __len__(self) -> int:
         return len(self._places)
 
-    def add(self, pixels: Array) -> None:
-        self._places.append((self._file.seek(0, io.SEEK_END), pixels.shape))
-        self._file.write(np.ascontiguousarray(pixels).data)
+    def add(self, pixels: Array, seconds: float) -> None:
+        data = _packed(np.ascontiguousarray(pixels))
+        if data != self._last:
+            self._file.seek(self.size)
+            self.size += self._file.write(data)
+            self._last = data
+        self._places.append((self.size - len(data), len(data), pixels.shape, seconds))
 
-    def load(self, number: int) -> Array:
-        start, shape = self._places[number]
+    def load(self, number: int) -> tuple[Array, float]:
+        start, length, shape, seconds = self._places[number]
         self._file.seek(start)
-        return np.frombuffer(self._file.read(int(np.prod(shape))), np.uint8).reshape(shape)
+        data = self._file.read(length)
+        data = data if length == math.prod(shape) else zlib_ng.decompress(data)
+        return np.frombuffer(data, np.uint8).reshape(shape), seconds
+
+
+def _packed(pixels: Array) -> bytes:
+    """As they are, if a few rows show that packing would only take time."""
+    trial = pixels[::_TRIAL_STEP].tobytes()
+    if len(zlib_ng.compress(trial, 1)) > _MOST_PACKED_SHARE * len(trial):
+        return pixels.tobytes()
+    packed = zlib_ng.compress(pixels.data.cast("B"), 1)
+    return packed if len(packed) < pixels.size else pixels.tobytes()
 
 
 class Rewindable(io.RawIOBase):
@@ -61,6 +91,7 @@ class Rewindable(io.RawIOBase):
         return len(data)
 
     def _fetch(self) -> int:
+        stop.check()
         self._file.seek(self._kept)
         self._kept += (size := self._file.write(self._pipe.read(_STEP_BYTES)))
         return size

@@ -1,47 +1,110 @@
-"""Running a stage on a thread of its own, a bounded way ahead of the next."""
+"""Which thread runs what: each stage has its own, and a caller's code stays on the caller's."""
 
 import contextlib
+import io
 import queue
 import threading
-from collections.abc import Generator, Iterator
-from typing import Any, TypeVar
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future
+from typing import IO, Generic, TypeVar, cast
+
+from gpumvq import stop
+from gpumvq.frozen import frozen
 
 T = TypeVar("T")
 
-_DEPTH = 3
+DEPTH = 3
+_LONGEST_WAIT = 0.5  # seconds after Ctrl-C; a stage that reads a silent pipe cannot be told
+
+
+@frozen
+class End:
+    failure: BaseException | None = None
+
+
+def until_end(items: "queue.Queue[T | End]") -> Iterator[T]:
+    while not isinstance(item := stop.take(items), End):
+        yield item
+    if item.failure:
+        raise item.failure
 
 
 @contextlib.contextmanager
 def ahead(stage: Generator[T, None, None]) -> Iterator[Iterator[T]]:
     """The stage's items, and its error if it has one. On leaving, the stage has stopped."""
-    items: queue.Queue[tuple[bool, Any]] = queue.Queue(_DEPTH)
-    leaving = threading.Event()
+    items: queue.Queue[T | End] = queue.Queue(DEPTH)
 
     def produce() -> None:
-        failure = None
         try:
             with contextlib.closing(stage):
                 for item in stage:
-                    items.put((True, item))
-                    if leaving.is_set():
-                        break
+                    stop.put(items, item)
         except BaseException as error:
-            failure = error
-        items.put((False, failure))
+            stop.put(items, End(error))
+        else:
+            stop.put(items, End())
 
-    def consume() -> Iterator[T]:
-        while (message := items.get())[0]:
-            yield message[1]
-        if message[1] is not None:
-            raise message[1]
+    with Background(produce):
+        yield until_end(items)
 
-    thread = threading.Thread(target=produce, daemon=True)
-    thread.start()
+
+class Background(Generic[T]):
+    """Work on a thread of its own. Leaving its block stops it."""
+
+    def __init__(self, work: Callable[[], T]) -> None:
+        self.outcome: Future[T] = Future()
+        self._leaving = threading.Event()
+        self._thread = stop.start_thread(lambda: _settle(self.outcome, work), self._leaving)
+
+    def __enter__(self) -> "Background[T]":
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        self._leaving.set()
+        is_interrupt = isinstance(error, KeyboardInterrupt | SystemExit)
+        self._thread.join(_LONGEST_WAIT if is_interrupt else None)
+
+
+def _settle(outcome: "Future[T]", work: Callable[[], T]) -> None:
     try:
-        yield consume()
-    finally:
-        leaving.set()
-        while thread.is_alive():
-            with contextlib.suppress(queue.Empty):
-                items.get_nowait()
-            thread.join(0.001)
+        outcome.set_result(work())
+    except BaseException as error:
+        outcome.set_exception(error)
+
+
+class _Forwarded(io.RawIOBase):
+    """A file whose calls are made by whoever takes them from the queue."""
+
+    def __init__(self, file: IO[bytes], calls: "queue.Queue[Callable[[], None] | End]") -> None:
+        self._file = file
+        self._calls = calls
+
+    def _forward(self, call: Callable[[], T]) -> T:
+        outcome: Future[T] = Future()
+        done: queue.Queue[Future[T]] = queue.Queue()
+        outcome.add_done_callback(done.put)
+        self._calls.put(lambda: _settle(outcome, call))
+        return stop.take(done).result()
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return self._forward(getattr(self._file, "seekable", lambda: False))
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._forward(lambda: self._file.seek(offset, whence))
+        return self._forward(self._file.tell)
+
+    def read(self, size: int = -1) -> bytes:
+        return self._forward(lambda: self._file.read(size))
+
+
+def reading_here(file: IO[bytes], work: Callable[[IO[bytes]], T]) -> T:
+    """Runs `work` on a stand-in for the file, which this thread alone then calls."""
+    calls: queue.Queue[Callable[[], None] | End] = queue.Queue()
+    with Background(lambda: work(cast(IO[bytes], _Forwarded(file, calls)))) as job:
+        job.outcome.add_done_callback(lambda _: calls.put(End()))
+        for call in until_end(calls):
+            call()
+        return job.outcome.result()

@@ -1,13 +1,47 @@
 """Which frames are shown, and when. Times are rounded from the start, so nothing drifts."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from gpumvq.errors import OptionError
 from gpumvq.video.clip import Timed
 
 _SLACK = 1e-4
 _STRETCHED = 0.01  # browsers stretch a delay of up to this to a tenth of a second
+
+
+def each_delay(delays: float | tuple[float, ...]) -> Iterator[float]:
+    if not isinstance(delays, tuple):
+        yield from itertools.repeat(delays)
+        return
+    yield from delays
+    raise OptionError(f"delay has {len(delays)} values, and there are more frames than that")
+
+
+def check_delays(delays: float | tuple[float, ...] | None, frames: int) -> None:
+    if isinstance(delays, tuple) and len(delays) != frames:
+        raise OptionError(f"delay has {len(delays)} values, and there are {frames} frames")
+
+
+def with_delays(frames: Iterable[Timed], delays: float | tuple[float, ...]) -> Iterator[Timed]:
+    time, count = 0.0, 0
+    for timed, delay in zip(frames, each_delay(delays), strict=False):
+        yield Timed(time, time + delay, timed.frame)
+        time += delay
+        count += 1
+    check_delays(delays, count)
+
+
+def with_end_pause(frames: Iterable[Timed], seconds: float) -> Iterator[Timed]:
+    last = None
+    for timed in frames:
+        if last is not None:
+            yield last
+        last = timed
+    if last is not None:
+        yield replace(last, end=last.end + seconds)
 
 
 def trimmed(frames: Iterable[Timed], start: float, duration: float | None) -> Iterator[Timed]:

@@ -1,4 +1,4 @@
-// GIF's LZW. It writes the same bytes as Pillow's, which stands in where this is not built.
+// GIF's LZW. Where this is not built, Pillow's stands in with the same bytes.
 #pragma once
 #include <algorithm>
 #include <vector>
@@ -34,6 +34,8 @@ public:
                 width += clear + 1 + i == 1u << width;
                 out.put(codes[clear + 2 + i], width);
             }
+            // A decoder adds a string for the last code too, which may widen the end code.
+            width += !more && clear + 1 + count == 1u << width && width < 12;
             out.put(more ? clear : clear + 1, width);
         }
         return in_sub_blocks(out.finish());

@@ -116,6 +116,24 @@ inline void with_helpers(int count, const std::function<void(int)>& work) {
 // Starting a thread costs as much as some 30,000 pixels.
 inline int workers_for(i64 work, int threads) { return int(clamp<i64>(work >> 16, 1, threads)); }
 
+// Throws if the calling thread's work is to stop. The module sets it.
+inline void (*check_stop)() = [] {};
+
+// Calls that now and then, in work that turns out to be long.
+class StopPoll {
+public:
+    void operator()() {
+        if (Clock::now() < due) return;
+        check_stop();
+        due = Clock::now() + INTERVAL;
+    }
+
+private:
+    using Clock = std::chrono::steady_clock;
+    static constexpr std::chrono::milliseconds INTERVAL{50};
+    Clock::time_point due = Clock::now() + INTERVAL;
+};
+
 // Calls body(worker, task) for each task, starting them in order.
 template <class Body> void for_each_task(i64 tasks, int workers, Body body) {
     std::atomic<i64> next{0};
@@ -123,7 +141,11 @@ template <class Body> void for_each_task(i64 tasks, int workers, Body body) {
     std::exception_ptr failure;
     with_helpers(int(clamp<i64>(tasks, 1, workers)) - 1, [&](int worker) {
         try {
-            for (i64 task; (task = next++) < tasks;) body(worker, task);
+            StopPoll poll;
+            for (i64 task; (task = next++) < tasks;) {
+                body(worker, task);
+                if (worker == 0) poll();
+            }
         } catch (...) {
             if (!has_failed.exchange(true)) failure = std::current_exception();
             next = tasks;

@@ -4,30 +4,25 @@
 // pixel, the best way to go on with the phrase is set against the best way to begin a new one.
 // Where a frame is drawn over another, the clear index is one more candidate: it keeps what is on
 // show.
+// With more than one state, a beam search takes the place of that choice.
 #pragma once
-#include <memory>
+#include <unordered_map>
 
-#include "codecs/lzw.h"
+#include "search/lzw_beam.h"
 #include "search/region.h"
-#include "search/shades.h"
 
 namespace gpumvq {
 
 class LzwParse {
 public:
     // `clear_index` is -1 if there is none.
-    LzwParse(const u32* colors, int size, int clear_index, int pixel_bits)
+    LzwParse(const u32* colors, int size, int clear_index, int pixel_bits, int states, bool keeps)
         : palette_colors(colors),
           entries(size),
           clear(clear_index),
-          roots(1 << pixel_bits),
-          first_width(pixel_bits + 1),
-          code_width(first_width),
           neighbours(size),
-          fans(new Fan[CODES]) {
-        fans[0] = Fan::empty();
-        start_anew();
-    }
+          dictionary(palette, clear, pixel_bits),
+          beam(states > 1 ? new LzwBeam(dictionary, palette, clear, states, keeps) : nullptr) {}
 
     // Takes the next rows. `indices` is the whole image's first result, and gets the choice.
     // `shown` has the colours beneath and gets the new ones, or is null. A pixel whose first result
@@ -38,95 +33,48 @@ public:
         screen = shown;
         model = region.model;
         for (int y = 0; y < region.height; ++y) {
-            parse_row(region, y);
+            if (beam) search_row(region, y);
+            else parse_row(region, y);
             above.swap(errors);
         }
     }
 
-    std::vector<u8> finish() {
-        put_phrase();
-        bits.put(roots + 1, code_width);
-        return in_sub_blocks(bits.finish());
-    }
+    std::vector<u8> finish() { return dictionary.finish(); }
 
 private:
-    static constexpr int CODES = 4096;
-    static constexpr int NO_PHRASE = CODES;
-    static constexpr int FAN = NEIGHBOURS;
     static constexpr int BARRED = 1 << 20;
-    static constexpr i16 FAR = 12000;  // a transparent entry lies here, and an empty lane opposite
-
     static constexpr int KEEPING = BIT;  // runs of the clear index pack best, and do not flicker
     // The bits that are saved by going on with a phrase of so many pixels.
     static constexpr int SAVED_RATE[] = {0,           6 * BIT, 5 * BIT,     4 * BIT,
                                          7 * BIT / 2, 3 * BIT, 5 * BIT / 2, 2 * BIT};
 
-    // A shade as scalars. Each pixel waits for the error of the one before, and a vector adds
-    // delay.
-    struct Axes {
-        int axes[3];
-
-        int operator[](int c) const { return axes[c]; }
-    };
-
-    // Ways to go on, side by side as vector lanes.
-    struct alignas(32) Fan {
-        i16 shades[3][FAN];
-        u16 codes[FAN];
-        u8 indices[FAN];
-
-        void set(int lane, Shade shade, int code, int index) {
-            for (int c = 0; c < 3; ++c) shades[c][lane] = shade[c];
-            codes[lane] = u16(code);
-            indices[lane] = u8(index);
-        }
-
-        static Fan empty() {
-            Fan fan;
-            for (int lane = 0; lane < FAN; ++lane) fan.set(lane, Shade{} - FAR, 0, 0);
-            return fan;
-        }
-
-        // The least cost, with its lane in the low bits.
-        int cheapest(Axes wanted, i16 limit, i16 weight) const {
-            const i16 target[] = {i16(wanted[0]), i16(wanted[1]), i16(wanted[2])};
-            u16 least = 0xFFFF;
-#pragma GCC unroll 1
-            for (u16 lane = 0; lane < FAN; ++lane) {
-                u16 cost = 0;
-#pragma GCC unroll 3
-                for (int c = 0; c < 3; ++c) {
-                    const i16 error = i16(target[c] - shades[c][lane]);
-                    const u16 weighted = u16(lesser(greater(error, i16(-error)), limit) * weight);
-                    cost = u16(cost + u16(u32(weighted) * weighted >> 16));
-                }
-                least = lesser(least, u16(u16(lesser<u16>(cost, 4095) << 4) | lane));
-            }
-            return least;
-        }
-    };
-
-    struct Phrase {
-        u16 fan;      // 0, the empty one, until it has a child
-        u16 cleared;  // its child by the clear index, or 0
-        u16 children;
+    struct Shown {
+        u32 color;
+        int index;  // -1 if the palette lacks it
+        Shade shade;
     };
 
     struct Way {
         int cost, code, index;
     };
 
+    // The beam strays further from the nearest entry, and there an error of hue shows most.
+    Shade weighted(Shade shade) const {
+        return beam ? narrowed(widened(shade) * Channels{4, 7, 9, 4} >> 2) : shade;
+    }
+
     void prepare(const Region& region) {
         above.resize(region.width + 2);
         errors.resize(region.width + 2);
         for (int i = 0; i < entries; ++i)
-            palette[i] =
-                palette_colors[i] ? narrowed(region.model.shade(palette_colors[i])) : Shade{} + FAR;
+            palette[i] = palette_colors[i]
+                             ? weighted(narrowed(region.model.shade(palette_colors[i])))
+                             : Shade{} + Fan::FAR;
         for (int i = 0; i < entries; ++i) {
             has_hidden |= !palette_colors[i] && i != clear;
-            u8 found[FAN];
+            u8 found[Fan::LANES];
             nearest_entries(palette, entries, i, found);
-            for (int lane = 0; lane < FAN; ++lane)
+            for (int lane = 0; lane < Fan::LANES; ++lane)
                 neighbours[i].set(lane, palette[found[lane]], found[lane], found[lane]);
         }
     }
@@ -155,7 +103,7 @@ private:
             for (int c = 0; c < 3; ++c)
                 wanted.axes[c] = shade[c] + from_row[c] + (last[c] * feedback.left[c] >> 8);
             const u32 beneath = screen && clear >= 0 ? screen[at] : 0;
-            const i16* const kept = beneath ? axes_of(shade_shown(beneath)) : nullptr;
+            const i16* const kept = beneath ? axes_of(on_show(beneath).shade) : nullptr;
             const int index = take_cheapest(wanted, neighbours[first], weight, kept);
             const i16* const taken = kept && index == clear ? kept : axes_of(palette[index]);
             for (int c = 0; c < 3; ++c) {
@@ -166,6 +114,45 @@ private:
         }
     }
 
+    void search_row(const Region& region, int y) {
+        const size_t start = region.first + y * region.stride;
+        const size_t own = size_t(y) * region.width;
+        row.resize(region.width);
+        for (int x = 0; x < region.width; ++x) {
+            const Shade handed_down = narrowed(region.feedback.from_row(&above[x + 1]));
+            row[x] = pixel_at(start + x, weighted(region.shades[own + x]) + handed_down,
+                              region.weights[own + x]);
+        }
+        Axes last = {};
+        for (int x = 0; x < region.width;) {
+            const int size = lesser(LzwBeam::WINDOW, region.width - x);
+            const int decided = x + size == region.width ? size : size - LzwBeam::LOOK_AHEAD;
+            beam->search(&row[x], size, last, region.feedback.left);
+            for (int step = 0; step < decided; ++step, ++x) {
+                const LzwBeam::State& state = beam->chosen(step);
+                last = state.error;
+                errors[x + 1] = Channels{last[0], last[1], last[2], 0};
+                if (row[x].weight) dictionary.charge(state.distortion);
+                dictionary.take(state.index);
+                paint(start + x, state.index);
+            }
+        }
+    }
+
+    LzwPixel pixel_at(size_t at, Shade wanted, int weight) {
+        const int first = out[at];
+        const u32 beneath = screen && clear >= 0 ? screen[at] : 0;
+        LzwPixel pixel = {};
+        if (first == clear || weight == Region::LOCKED) {
+            pixel.may_keep = first == clear || (beneath && beneath == palette_colors[first]);
+            pixel.exact = first != clear ? first : beneath ? on_show(beneath).index : -1;
+            return pixel;
+        }
+        const Shade kept = on_show(beneath).shade;
+        return {weight,       {{wanted[0], wanted[1], wanted[2]}}, &neighbours[first],
+                beneath != 0, {{kept[0], kept[1], kept[2]}},       -1};
+    }
+
     static const i16* axes_of(const Shade& shade) { return reinterpret_cast<const i16*>(&shade); }
 
     void paint(size_t at, int index) {
@@ -174,18 +161,18 @@ private:
     }
 
     int take_cheapest(Axes wanted, const Fan& near, int weight, const i16* kept) {
-        const Phrase own = phrases[phrase];
+        const LzwDictionary::Phrase own = dictionary.at(dictionary.phrase());
         const auto best_of = [&](const Fan& fan) {
             const int found = fan.cheapest(wanted, i16(MOST_ERROR / weight), i16(weight));
             return Way{found >> 4, fan.codes[found & 15], fan.indices[found & 15]};
         };
         Way fresh = best_of(near);
-        Way longer = best_of(fans[own.fan]);
+        Way longer = best_of(dictionary.children(dictionary.phrase()));
         // Where even the best entry is far off, costs are cut and all look alike.
         while (fresh.cost > 48 * BIT && weight > 1) {
             weight /= 2;
             fresh = best_of(near);
-            longer = best_of(fans[own.fan]);
+            longer = best_of(dictionary.children(dictionary.phrase()));
         }
         longer.cost |= BARRED * (!longer.code | (has_hidden && !palette_colors[longer.index]));
         if (kept) {
@@ -196,123 +183,62 @@ private:
             if (own.cleared && cost < longer.cost) longer = {cost, own.cleared, clear};
         }
         if (longer.cost - fresh.cost <= rate_saved()) {
-            go_on(longer.code);
+            dictionary.charge(longer.cost);
+            dictionary.go_on(longer.code);
             return longer.index;
         }
-        go_on_or_begin(fresh.index);
+        dictionary.charge(fresh.cost);
+        dictionary.go_on_or_begin(fresh.index);
         return fresh.index;
     }
 
     // The pixel's colour is settled, but there may be two indices that give it.
     int take_exactly(size_t at, int first) {
-        const Phrase own = phrases[phrase];
+        const LzwDictionary::Phrase own = dictionary.at(dictionary.phrase());
         const bool may_keep =
             first == clear || (clear >= 0 && screen && screen[at] == palette_colors[first]);
         if (may_keep && own.cleared) {
-            go_on(own.cleared);
+            dictionary.go_on(own.cleared);
             return clear;
         }
         const u32 color = first != clear ? palette_colors[first] : screen ? screen[at] : 0;
-        const Fan& fan = fans[own.fan];
-        const Shade shade = first != clear ? palette[first] : shade_shown(color);
+        const Fan& fan = dictionary.children(dictionary.phrase());
+        const Shade shade = first != clear ? palette[first] : on_show(color).shade;
         const int lane = fan.cheapest({{shade[0], shade[1], shade[2]}}, 1, 512) & 15;
         if (fan.codes[lane] && palette_colors[fan.indices[lane]] == color) {
-            go_on(fan.codes[lane]);
+            dictionary.go_on(fan.codes[lane]);
             return fan.indices[lane];
         }
         const int index = may_keep ? clear : first;
-        go_on_or_begin(index);
+        dictionary.go_on_or_begin(index);
         return index;
     }
 
-    const Shade& shade_shown(u32 color) {
-        auto& known = shown_shades[color * 0x9E3779B1u >> 21];
-        if (known.color != color) known = {color, narrowed(model.shade(color))};
-        return known.shade;
+    const Shown& on_show(u32 color) {
+        Shown& known = known_colors[color * 0x9E3779B1u >> 21];
+        if (known.color == color) return known;
+        const int index =
+            int(std::find(palette_colors, palette_colors + entries, color) - palette_colors);
+        return known = {color, index < entries ? index : -1,
+                        weighted(narrowed(model.shade(color)))};
     }
 
     // A longer phrase gains less by one more pixel.
-    int rate_saved() const { return SAVED_RATE[lesser(length, 7)]; }
-
-    void go_on(int code) {
-        phrase = code;
-        ++length;
-    }
-
-    // A child that no longer has a lane can still be found by its index.
-    void go_on_or_begin(int index) {
-        const u32 key = phrase << 8 | index;
-        const u32 slot = phrases[phrase].children > FAN ? crowded_out[home(key)] : 0;
-        if (slot && slot >> 12 == key) go_on(slot & (CODES - 1));
-        else begin(index);
-    }
-
-    static u32 home(u32 key) { return key * 0x9E3779B1u >> (32 - CROWDED_BITS); }
-
-    void begin(int index) {
-        if (phrase != NO_PHRASE) {
-            put_phrase();
-            if (next == CODES) start_anew();
-            else add_phrase(index);
-        }
-        phrase = index;
-        length = 1;
-    }
-
-    void put_phrase() {
-        bits.put(phrase, code_width);
-        code_width += next == 1 << code_width && next < CODES;
-    }
-
-    void add_phrase(int index) {
-        Phrase& parent = phrases[phrase];
-        if (index == clear) parent.cleared = u16(next);
-        else {
-            if (!parent.fan) {
-                parent.fan = u16(used_fans++);
-                fans[parent.fan] = fans[0];
-            }
-            Fan& fan = fans[parent.fan];
-            const int lane = parent.children++ % FAN;  // when full, the oldest child's
-            const u32 key = phrase << 8 | fan.indices[lane];
-            if (fan.codes[lane]) crowded_out[home(key)] = key << 12 | fan.codes[lane];
-            fan.set(lane, palette[index], next, index);
-        }
-        phrases[next++] = {};
-    }
-
-    void start_anew() {
-        bits.put(roots, code_width);
-        std::fill_n(phrases, roots, Phrase{});
-        std::fill_n(crowded_out, 1 << CROWDED_BITS, 0);
-        next = roots + 2;
-        code_width = first_width;
-        used_fans = 1;
-    }
+    int rate_saved() const { return SAVED_RATE[lesser(dictionary.length(), 7)]; }
 
     PerceptualModel model = {};
     bool has_hidden = false;  // a transparent entry besides the clear one
     u8* out = nullptr;
     u32* screen = nullptr;
     const u32* const palette_colors;
-    const int entries, clear, roots, first_width;
-    int code_width;
-    int phrase = NO_PHRASE;
-    int length = 0;
-    int next = 0;
-    int used_fans = 0;
+    const int entries, clear;
     std::vector<Fan> neighbours;
-    const std::unique_ptr<Fan[]> fans;
     std::vector<Channels> above, errors;
     Shade palette[256] = {};
-    Phrase phrases[CODES + 1] = {};
-    static constexpr int CROWDED_BITS = 13;
-    u32 crowded_out[1 << CROWDED_BITS];  // a parent, an index and their code
-    struct {
-        u32 color;
-        Shade shade;
-    } shown_shades[2048] = {};
-    BitWriter bits;
+    LzwDictionary dictionary;
+    const std::unique_ptr<LzwBeam> beam;
+    std::vector<LzwPixel> row;
+    Shown known_colors[2048] = {};
 };
 
 }  // namespace gpumvq

@@ -56,12 +56,12 @@ def test_a_stream_that_begins_without_a_key_frame(tmp_path):
 
 @pytest.mark.parametrize(
     ("size", "color"),
-    [((1280, 536), (48, 192, 64)), ((720, 578), (48, 192, 64)), ((1024, 576), (59, 215, 67))],
+    [((1280, 536), (49, 192, 68)), ((720, 578), (49, 192, 68)), ((1024, 576), (60, 215, 72))],
 )
 def test_untagged_hd_is_bt709(tmp_path, size, color):
     frame = flat_yuv("yuv420p", 147, 88, 70, size=size)
     frames, _ = played(write_movie(tmp_path / "a.mkv", [frame], layout="yuv420p"), width=32)
-    assert gap(frames[0, 5, 5, :3], color).max() <= 3
+    assert gap(frames[0, 5, 5, :3], color).max() <= 1
 
 
 def test_the_default_track_is_taken(tmp_path):

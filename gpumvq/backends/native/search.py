@@ -6,8 +6,8 @@ import deflate
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq import _native
-from gpumvq.backends.protocol import GRADIENT_FIELDS, PerceptualModel, Trial
+from gpumvq import _native, stop
+from gpumvq.backends.protocol import GRADIENT_FIELDS, Beam, PerceptualModel, Trial
 from gpumvq.backends.segments import Layout
 from gpumvq.backends.tables import ColorSet, masking_shape, perception_words
 from gpumvq.color import Array, Colors, code_bits, index_bits
@@ -81,15 +81,18 @@ class NativeSearcher:
 
         in_steps(parse, _tiles(*trial.indices.shape), self._threads, watch)
 
-    def lzw(self, trial: Trial, clear: int, shown: Colors, watch: Watch) -> bytes:
+    def lzw(self, trial: Trial, clear: int, shown: Colors, beam: Beam, watch: Watch) -> bytes:
         # The dictionary runs through the whole image, so its bands are taken in turn.
         height, width = trial.indices.shape
-        parser = _native.LzwParse(trial.colors, clear, code_bits(len(trial.colors)))
+        parser = _native.LzwParse(
+            trial.colors, clear, code_bits(len(trial.colors)), beam.states, beam.keeps
+        )
         step = max(1, _LEAST_PIXELS // width)
         for top in range(0, height, step):
             band = self._region(trial, (0, top, width, min(step, height - top)))
             parser.parse(band, trial.indices, shown)
             watch(top / height)
+            stop.check()
         return parser.finish()
 
     def _source(self, trial: Trial) -> _native.Source:

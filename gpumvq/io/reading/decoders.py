@@ -1,12 +1,15 @@
 """Image files to pictures. A file is told by its content, and only the listed decoders see it."""
 
 import contextlib
+import functools
 import importlib
+import os
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any
 
+from gpumvq import stop
 from gpumvq.errors import (
     Error,
     InputError,
@@ -26,6 +29,7 @@ from gpumvq.io.stamp import read_if_stamped
 if TYPE_CHECKING:
     from gpumvq.io.reading.jpeg import Decoded
 
+_IN_ONE_CALL = "WebP", "AVIF", "HEIC", "TIFF"
 _DECODERS = {
     "PNG": "Png",
     "JPEG": "Jpeg",
@@ -42,7 +46,10 @@ def read_picture(source: Any, max_pixels: int) -> Picture:
         kind = file_format(file)
         with decoding(kind):
             early = source.take() if isinstance(source, DecodingPath) else None
-            picture = _decoded(file, kind, max_pixels, early)
+            decode = functools.partial(_decoded, file, kind, max_pixels, early)
+            # A caller's own file is read on the caller's thread.
+            is_long = kind in _IN_ONE_CALL and isinstance(source, str | os.PathLike)
+            picture = stop.abandoning(decode) if is_long else decode()
         return replace(picture, stamped_file=read_if_stamped(file))
 
 

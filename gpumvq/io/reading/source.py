@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Union
 
+from gpumvq import stop
 from gpumvq.backends import arrays
 from gpumvq.errors import WrongTypeError
 from gpumvq.io.picture import Picture
@@ -28,24 +29,28 @@ def is_pillow_image(image: Any) -> bool:
     return pillow is not None and isinstance(image, pillow.Image)
 
 
-def _is_flat_view(image: Any) -> bool:
-    return isinstance(image, memoryview) and image.ndim == 1
+def is_file(image: object) -> bool:
+    """Its path, its bytes, or a binary file."""
+    if isinstance(image, memoryview):
+        return image.ndim == 1
+    return isinstance(image, str | os.PathLike | bytes | bytearray) or hasattr(image, "read")
+
+
+def is_array(image: object) -> bool:
+    return not (isinstance(image, Picture) or is_pillow_image(image) or is_file(image))
 
 
 def open_picture(
     image: Any, max_pixels: int, to_srgb: bool = False, channels_first: bool = False
 ) -> Picture:
+    stop.check()
     if isinstance(image, Picture):
         picture = image
     elif is_pillow_image(image):
         from gpumvq.io.reading.pillow import from_pillow
 
         picture = from_pillow(image, max_pixels)
-    elif (
-        isinstance(image, str | os.PathLike | bytes | bytearray)
-        or _is_flat_view(image)
-        or hasattr(image, "read")
-    ):
+    elif is_file(image):
         from gpumvq.io.reading.decoders import read_picture
 
         picture = read_picture(image, max_pixels)
@@ -60,10 +65,8 @@ def open_picture(
 
 
 def each_image(method: str, images: Any, channels_first: bool = False) -> Iterator[Any]:
-    one_array = getattr(images, "ndim", 0) == 3 and images.shape[0 if channels_first else 2] in (
-        3,
-        4,
-    )
+    axis = 0 if channels_first else 2
+    one_array = getattr(images, "ndim", 0) == 3 and images.shape[axis] in (3, 4)
     if (
         one_array
         or isinstance(images, str | bytes | os.PathLike)

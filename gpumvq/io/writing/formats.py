@@ -135,22 +135,30 @@ def _gif(picture: Indexed) -> bytes:
 def _write_tiff(picture: Indexed, file: IO[bytes]) -> None:
     from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
+    from gpumvq.io.writing import apart
+
     image = to_pillow(picture)
     image = image.convert("RGBA") if picture.alphas.min() < 255 else image
     tags = ImageFileDirectory_v2()
     for tag, kind, value in picture.metadata.copied.geotiff:
         tags.tagtype[tag] = kind
         tags[tag] = value
-    image.save(file, "TIFF", compression="tiff_adobe_deflate", tiffinfo=tags, **_pillow_info(image))
+    info = _pillow_info(image)
+    file.write(
+        apart.encoded(image, "TIFF", compression="tiff_adobe_deflate", tiffinfo=tags, **info)
+    )
 
 
 def _write_webp(picture: Indexed, file: IO[bytes]) -> None:
     from PIL import Image
 
+    from gpumvq.io.writing import apart
+
     image = to_pillow(picture).convert("RGBA" if picture.alphas.min() < 255 else "RGB")
     info = _pillow_info(image)
     if "dpi" in info:  # WebP has no field of its own for it
         across, down = info.pop("dpi")
-        info["exif"] = Image.Exif()
-        info["exif"].update({0x011A: across, 0x011B: down, 0x0128: 2})
-    image.save(file, "WEBP", lossless=True, exact=True, **info)
+        exif = Image.Exif()
+        exif.update({0x011A: across, 0x011B: down, 0x0128: 2})
+        info["exif"] = exif.tobytes()
+    file.write(apart.encoded(image, "WEBP", lossless=True, exact=True, **info))

@@ -1,5 +1,6 @@
 """The blocks of a GIF file."""
 
+import itertools
 import struct
 
 import numpy as np
@@ -58,4 +59,21 @@ def _pillow_lzw(indices: Array, bits: int) -> bytes:
 
     # Wider rows would change Pillow's buffer size, and with it where the sub-blocks end.
     rows = indices if indices.shape[1] <= 1 << 14 else indices.reshape(-1, 1)
-    return Image.fromarray(rows).tobytes("gif", "L", bits)
+    blocks = Image.fromarray(rows).tobytes("gif", "L", bits)
+    stream = b"".join(blocks[at + 1 : at + 256] for at in range(0, len(blocks), 256))
+    stream += b"\0" * _lacks_last_bit(stream, bits)
+    parts = (stream[at : at + 255] for at in range(0, len(stream), 255))
+    return b"".join(bytes([len(part)]) + part for part in parts)
+
+
+def _lacks_last_bit(stream: bytes, bits: int) -> bool:
+    """Pillow does not widen the end code when the code before it widens the table."""
+    clear = 1 << bits
+    widths = [(clear + 1 + number).bit_length() for number in range(4095 - clear)]
+    ends = list(itertools.accumulate(widths))
+    since_clear = (8 * len(stream) - bits - 1) % (ends[-1] + 12)
+    return any(
+        since_clear == ends[(1 << width) - clear - 2] + width
+        and int.from_bytes(stream[-2:], "little") >> 16 - width == clear + 1
+        for width in range(bits + 1, 12)
+    )

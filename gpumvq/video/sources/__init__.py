@@ -3,57 +3,65 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, cast
 
 from gpumvq.errors import InputError, UnknownFormatError
+from gpumvq.frozen import frozen
 from gpumvq.io.reading.files import head_of, named_in_errors, opened, sniff
-from gpumvq.io.reading.source import each_image, is_pillow_image
+from gpumvq.io.reading.source import ImageSource
 from gpumvq.options import VideoOptions
 from gpumvq.video.clip import Clip
 from gpumvq.video.sources.containers import STREAMS, demuxer_for
+from gpumvq.video.sources.images import USUAL_RATE, Images, Replayed, Shot, warn_of_duration
+from gpumvq.video.sources.order import images_in
 from gpumvq.video.spool import FrameStore, Rewindable
+from gpumvq.video.timing import check_delays
+
+
+@frozen
+class Pushed:
+    """Frames that come only once."""
+
+    shots: Iterator[Shot]
 
 
 @contextlib.contextmanager
-def open_clip(source: Any, video: VideoOptions) -> Iterator[Clip]:
-    """A path, a binary file, its bytes, or images. Nothing that a file names is opened."""
+def open_clip(source: Any, video: VideoOptions, output: Path | None = None) -> Iterator[Clip]:
+    """A path, a binary file, its bytes, or images. Nothing that a file names is opened.
+
+    The `output` is never taken for a frame.
+    """
     if isinstance(source, str) and "://" in source:
         raise InputError(f"{source}: only local files are read, not network addresses")
     rereads = bool(video.shared_palette or video.max_size or video.format == "apng")
+    is_path = isinstance(source, str | os.PathLike)
     with named_in_errors(source), contextlib.ExitStack() as stack:
-        is_path = isinstance(source, str | os.PathLike)
-        if is_path and not Path(source).is_dir():
-            source = stack.enter_context(Path(source).open("rb"))
-        if hasattr(source, "read") and not is_pillow_image(source):
-            if not (hasattr(source, "seekable") and source.seekable()):
+        if isinstance(source, Pushed):
+            store = stack.enter_context(FrameStore()) if rereads else None
+            yield Images(Replayed(source.shots, store), video)
+        elif isinstance(source, list | tuple):
+            yield _of_images(source, video, output)
+        elif is_path and Path(source).is_dir():
+            yield _of_images(images_in(Path(source)), video, output)
+        else:
+            source = stack.enter_context(Path(source).open("rb")) if is_path else source
+            if hasattr(source, "read") and not (hasattr(source, "seekable") and source.seekable()):
                 source = Rewindable(source, stack.enter_context(tempfile.TemporaryFile()))
-        elif not isinstance(source, bytes | bytearray):
-            yield _of_images(source, video, rereads, stack)
-            return
-        yield _of_file(stack.enter_context(opened(source)), video, rereads)
+            yield _of_file(stack.enter_context(opened(source)), video, rereads)
 
 
-def _of_images(
-    source: Any, video: VideoOptions, rereads: bool, stack: contextlib.ExitStack
-) -> Clip:
-    from PIL import ImageSequence
+def _of_images(images: Sequence[ImageSource], video: VideoOptions, output: Path | None) -> Clip:
+    def is_output(image: ImageSource) -> bool:
+        if output is None or not isinstance(image, str | os.PathLike):
+            return False
+        return Path(image).resolve() == output.resolve()
 
-    from gpumvq.video.sources import stills
-
-    images: Iterable[Any] = source
-    if isinstance(source, str | os.PathLike):
-        images = stills.images_in(Path(source))
-    elif not isinstance(source, Sequence):
-        once = (
-            ImageSequence.Iterator(source)
-            if is_pillow_image(source)
-            else each_image("animate", source)
-        )
-        store = FrameStore(stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
-        images = stills.Replayed(once, store, video.max_pixels, keeps_all=rereads)
-    return stills.Sequence(images, video.fps, video.max_pixels)
+    shots = [Shot(image, 1 / (video.fps or USUAL_RATE)) for image in images if not is_output(image)]
+    check_delays(video.delays, len(shots))
+    warn_of_duration(video, stacklevel=7)
+    return Images(shots, video)
 
 
 def _of_file(file: IO[bytes], video: VideoOptions, rereads: bool) -> Clip:

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import errno
 import itertools
 import struct
 import types
@@ -11,11 +12,13 @@ from typing import IO, Any
 
 import numpy as np
 
+from gpumvq import stop
 from gpumvq.color import Array
 from gpumvq.errors import InputError, TooLargeError, check_size, missing_extra
 from gpumvq.io import tone
 from gpumvq.io.picture import upright
 from gpumvq.video.clip import Timed
+from gpumvq.video.scaling import fitted, padded
 from gpumvq.video.sources.aperture import margins
 from gpumvq.video.sources.containers import STREAMS, missing_bytes
 from gpumvq.video.spool import Rewindable
@@ -23,12 +26,14 @@ from gpumvq.video.spool import Rewindable
 try:
     import av
     import av.filter
-    from av.video.reformatter import VideoReformatter
+    from av.video.reformatter import Interpolation, VideoReformatter
 
     from gpumvq.video.sources.ffv1 import COLOR_TAGS, decode_in_parallel, decoders_for
 except ImportError as error:
     raise missing_extra("reading video", "video") from error
 
+# Without chroma for every pixel, the scaler rounds down, and white comes out as 253.
+_SCALING = Interpolation.BICUBIC | Interpolation.FULL_CHR_H_INT
 _SLACK = 1e-4  # seconds
 _BT709, _UNSPECIFIED, _BT601 = 1, 2, 6
 # From the signs of a display matrix's a, b, c and d, to an EXIF orientation.
@@ -44,7 +49,7 @@ _ORIENTATIONS: dict[tuple[int, ...], int] = {
 
 
 class Movie:
-    loop = 0
+    loop, is_of_images = 0, False
 
     def __init__(self, file: IO[bytes], demuxer: str, max_pixels: int) -> None:
         if missing := missing_bytes(file, demuxer):
@@ -78,22 +83,22 @@ class Movie:
         # FFmpeg would look for a stream's end, to tell its length.
         is_piped = self._demuxer in STREAMS and isinstance(self._file, Rewindable)
         file: Any = types.SimpleNamespace(read=self._file.read) if is_piped else self._file
-        try:
-            with av.open(
+        with (
+            _failing_as("the clip is damaged or cut short"),
+            av.open(
                 file, "r", self._demuxer, options=options, metadata_errors="ignore"
-            ) as container:
-                stream = _video_stream(container)
-                context = stream.codec_context
-                if not context.width:
-                    raise TooLargeError(
-                        "the video is damaged, or its frames are too large: the limit is "
-                        f"{self._max_pixels / 1e6:g} megapixels (max_pixels)"
-                    )
-                check_size(context.width, context.height, self._max_pixels, "a frame")
-                context.options = limit
-                yield container, stream
-        except av.FFmpegError as error:
-            raise InputError(f"the clip is damaged or cut short ({error.strerror})") from error
+            ) as container,
+        ):
+            stream = _video_stream(container)
+            context = stream.codec_context
+            if not context.width:
+                raise TooLargeError(
+                    "the video is damaged, or its frames are too large: the limit is "
+                    f"{self._max_pixels / 1e6:g} megapixels (max_pixels)"
+                )
+            check_size(context.width, context.height, self._max_pixels, "a frame")
+            context.options = limit
+            yield container, stream
 
     def _decode(self, container: Any, stream: Any, threaded: bool) -> Iterator[Any]:
         # Frames before the first key frame lack what they refer to, and come out grey or torn.
@@ -154,15 +159,33 @@ class Movie:
         # swscale would blend in the colour that lies hidden under transparent pixels.
         scaled = size[::-1] if self._orientation > 4 else size
         scaled = self._coded if has_alpha or any(self._margins) else scaled
-        try:
-            converted = self._reformatter.reformat(frame, *scaled, layout, interpolation="BICUBIC")
-        except av.FFmpegError as error:
-            raise InputError(f"the clip's frames cannot be converted ({error.strerror})") from error
-        left, top, right, bottom = self._margins
-        pixels = converted.to_ndarray()[top : scaled[1] - bottom, left : scaled[0] - right]
+        # A recording may change its size, as when a window is dragged.
+        across, down = fitted((frame.width, frame.height), self._coded)
+        inner = (
+            max(1, scaled[0] * across // self._coded[0]),
+            max(1, scaled[1] * down // self._coded[1]),
+        )
+        with _failing_as("the clip's frames cannot be converted"):
+            converted = self._reformatter.reformat(frame, *inner, layout, interpolation=_SCALING)
+        pixels = converted.to_ndarray()
         if deep:
             pixels = tone.to_srgb(pixels, frame.color_trc, frame.color_primaries)
-        return upright(pixels, self._orientation)
+        pixels = padded(pixels, scaled, (0, 0, 0, 0 if has_alpha else 255))
+        left, top, right, bottom = self._margins
+        return upright(
+            pixels[top : scaled[1] - bottom, left : scaled[0] - right], self._orientation
+        )
+
+
+@contextlib.contextmanager
+def _failing_as(cause: str) -> Iterator[None]:
+    try:
+        yield
+    except av.FFmpegError as error:
+        # FFmpeg says to try again when it cannot start a thread, for want of memory for its stack.
+        if error.errno in (errno.ENOMEM, errno.EAGAIN):
+            raise MemoryError from error
+        raise InputError(f"{cause} ({error.strerror})") from error
 
 
 def _video_stream(container: Any) -> Any:
@@ -189,6 +212,7 @@ def _decoder(stream: Any, threaded: bool) -> Any:
 
 def _packets(container: Any, stream: Any) -> Iterator[Any]:
     for packet in container.demux(stream):
+        stop.check()
         if packet.is_corrupt:
             raise InputError("the clip is damaged or cut short")
         # An empty packet with a time repeats a frame; the one without ends the stream.

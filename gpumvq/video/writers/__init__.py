@@ -1,5 +1,6 @@
 """Patches to the bytes of an animation."""
 
+import contextlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -27,6 +28,29 @@ def with_clear(patch: Patch, colors: Colors, most: int) -> tuple[Array, Colors, 
         colors,
         clear,
     )
+
+
+class Screen:
+    """The colours on show, which a search may keep. 0 is also for unknown."""
+
+    def __init__(self, size: tuple[int, int]) -> None:
+        self._colors = np.zeros(size[::-1], np.uint32)
+
+    @contextlib.contextmanager
+    def under(self, patch: Patch) -> Iterator[Colors]:
+        """Those beneath the patch, for its search to update."""
+        shown = np.ascontiguousarray(self._colors[patch.box])
+        yield shown
+        self._colors[patch.box] = shown if patch.search and not patch.clears else 0
+
+    def search_for_deflate(
+        self, patch: Patch, indices: Array, colors: Colors, clear: int | None
+    ) -> None:
+        with self.under(patch) as shown:
+            if patch.search and clear is not None and len(colors) <= 256:
+                patch.search.choose_for_deflate(indices, shown, colors, clear)
+            else:
+                shown[...] = 0
 
 
 def delays(patch: Patch, ticks: int, most: int) -> Iterator[int]:

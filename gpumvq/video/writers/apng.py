@@ -3,7 +3,10 @@
 import struct
 from typing import IO
 
-from gpumvq.color import unpack
+import numpy as np
+
+from gpumvq.color import NO_COLORS, unpack
+from gpumvq.errors import OptionError
 from gpumvq.io.picture import Indexed
 from gpumvq.io.png_chunks import SIGNATURE, chunk
 from gpumvq.io.writing import png
@@ -12,7 +15,7 @@ from gpumvq.io.writing.zlib_stream import PLAIN
 from gpumvq.progress import unwatched
 from gpumvq.video.framing import TICKS
 from gpumvq.video.patches import Patch
-from gpumvq.video.writers import delays, plays, with_clear
+from gpumvq.video.writers import Screen, delays, plays, with_clear
 
 _MOST_DELAY = 65535
 _REPLACE, _BLEND = 0, 1
@@ -21,6 +24,7 @@ _REPLACE, _BLEND = 0, 1
 class ApngWriter:
     def __init__(self, file: IO[bytes], size: tuple[int, int], loop: int, threads: int) -> None:
         self._file, self._plays, self._threads = file, plays(loop), threads
+        self._screen, self._colors = Screen(size), NO_COLORS
         self._frames = self._sequence = self._control_at = 0
 
     def add(self, patch: Patch) -> None:
@@ -28,8 +32,13 @@ class ApngWriter:
         indices, colors, clear = with_clear(
             patch, patch.colors, 256 if len(patch.colors) <= 256 else 65536
         )
-        if patch.search and clear is not None:
-            patch.search.choose_for_deflate(indices, colors)
+        if self._frames and not np.array_equal(colors, self._colors):
+            raise OptionError(
+                "APNG has one palette, and this one has no room for the transparency of a later "
+                "frame; use at most 255 colours, or flatten it with --background"
+            )
+        self._colors = colors
+        self._screen.search_for_deflate(patch, indices, colors, clear)
         layout = plain_layout(Indexed(indices, unpack(colors)))
         *head, data = png.picture_chunks(
             layout, patch.search.effort if patch.search else PLAIN, self._threads, unwatched

@@ -10,7 +10,7 @@ from gpumvq.errors import OptionError
 from gpumvq.io.writing import gif
 from gpumvq.video.framing import TICKS
 from gpumvq.video.patches import Patch
-from gpumvq.video.writers import delays, with_clear
+from gpumvq.video.writers import Screen, delays, with_clear
 
 _SMALL_PATCH = 1 << 14  # drawn pixels below which a table of only the colours used is worth finding
 
@@ -18,7 +18,7 @@ _SMALL_PATCH = 1 << 14  # drawn pixels below which a table of only the colours u
 class GifWriter:
     def __init__(self, file: IO[bytes], size: tuple[int, int], loop: int, threads: int) -> None:
         self._file, self._size, self._loop = file, size, loop
-        self._global, self._shown = NO_COLORS, np.zeros(size[::-1], np.uint32)
+        self._global, self._screen = NO_COLORS, Screen(size)
 
     def add(self, patch: Patch) -> None:
         indices, colors, clear = with_clear(patch, patch.colors, 256)
@@ -30,16 +30,10 @@ class GifWriter:
         if (clear is None and not patch.drawn.all()) or len(colors) > 256 or is_small:
             indices, colors, clear = _with_fewest_colors(patch)
             is_global = False
-        box = np.s_[
-            patch.top : patch.top + len(indices), patch.left : patch.left + indices.shape[1]
-        ]
         lzw = None
-        if patch.search:
-            shown = np.ascontiguousarray(self._shown[box])
-            lzw = patch.search.lzw(indices, shown, colors, -1 if clear is None else clear)
-            self._shown[box] = shown
-        if patch.clears or not patch.search:  # 0 is also for unknown, which no search relies on
-            self._shown[box] = 0
+        with self._screen.under(patch) as shown:
+            if patch.search:
+                lzw = patch.search.lzw(indices, shown, colors, -1 if clear is None else clear)
         image = gif.image(indices, patch.left, patch.top, unpack(colors), is_global, lzw)
         *waits, last = delays(patch, TICKS["gif"], gif.MOST_DELAY)
         for delay in waits:

@@ -1,0 +1,153 @@
+"""A clip to its output, for the library, the command line and the service alike."""
+
+import contextlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any, cast
+
+from gpumvq.arguments import Output
+from gpumvq.errors import OptionError
+from gpumvq.frozen import frozen
+from gpumvq.io.writing.atomic import check_writable, whole_file
+from gpumvq.options import VideoOptions
+from gpumvq.video.budget import fit_animation
+from gpumvq.video.clip import Clip, Meter
+from gpumvq.video.folder import write_folder
+from gpumvq.video.framing import size_for
+from gpumvq.video.job import check_options, write_animation
+from gpumvq.video.sources import gif_blocks, open_clip
+
+_FORMATS = {".gif": "gif", ".apng": "apng", ".png": "apng", ".webp": "webp"}
+# With only these set, an animation is to show what it showed.
+_NOT_OF_THE_PICTURE = (
+    "format",
+    "threads",
+    "backend",
+    "max_pixels",
+    "max_size",
+    "effort",
+    "lossy",
+    "exact",
+)
+
+
+@frozen
+class Written:
+    bytes: int
+    size: tuple[int, int]
+    video: VideoOptions  # as they ended up, to fit a size
+    is_kept: bool  # it fits the palette, and the search left it alone
+
+
+MeterFor = Callable[[Clip], contextlib.AbstractContextManager[Meter]]
+
+
+def _no_meter(_: Clip) -> contextlib.AbstractContextManager[Meter]:
+    return contextlib.nullcontext(Meter())
+
+
+class Destination:
+    """Where a clip goes. Its block takes the place of an earlier file only if it ends well.
+
+    `write` may run on any thread: a caller's file is touched only on entering and leaving.
+    """
+
+    def __init__(self, output: Output, video: VideoOptions, replaces: bool) -> None:
+        self._path = Path(output) if isinstance(output, str | os.PathLike) else None
+        self._output = output
+        self._replaces = replaces
+        self.video = replace(video, format=video.format or _format_of(output, bool(self._path)))
+        check_options(self.video)
+        if self._path and self.video.format:
+            check_writable(self._path, replaces)
+        if not self.video.format and video.max_size:
+            raise OptionError("max_size is the size of a file, so it cannot go with a folder")
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[None]:
+        if not self.video.format:
+            yield
+            return
+        with contextlib.ExitStack() as stack:
+            path = self._path
+            file = (
+                stack.enter_context(whole_file(path, self._replaces))
+                if path
+                else cast(IO[bytes], self._output)
+            )
+            # Headers are filled in at the end, and a caller's file gets nothing if the clip is bad.
+            is_own = path and path.is_file() == path.exists()
+            self._draft = file if is_own else stack.enter_context(tempfile.TemporaryFile())
+            yield
+            if self._draft is not file:
+                self._draft.seek(0)
+                shutil.copyfileobj(self._draft, file)
+
+    def write(self, source: object, meter_for: MeterFor = _no_meter) -> Written:
+        video = self.video
+        with open_clip(source, video, self._path) as clip, meter_for(clip) as meter:
+            if self._path and not video.format:
+                size = write_folder(clip, self._path, self._replaces, video, meter)
+                return Written(size, size_for(clip, video), video, is_kept=False)
+            video, is_kept = _write(clip, self._draft, video, meter)
+            return Written(self._draft.tell(), size_for(clip, video), video, is_kept)
+
+
+def write_clip(
+    source: object,
+    output: Output,
+    video: VideoOptions,
+    replaces: bool,
+    meter_for: MeterFor = _no_meter,
+) -> Written:
+    destination = Destination(output, video, replaces)
+    with destination.opened():
+        return destination.write(source, meter_for)
+
+
+def _format_of(output: Any, is_path: bool) -> Any:
+    """None for a folder."""
+    name = os.fspath(output) if is_path else str(getattr(output, "name", ""))
+    path = Path(name)
+    if not is_path or (path.exists() and not path.is_file() and not path.is_dir()):
+        return _FORMATS.get(path.suffix.lower(), "gif")
+    if path.is_dir() or name.endswith(("/", os.sep)) or not path.suffix:
+        return None
+    if path.suffix.lower() not in _FORMATS:
+        raise OptionError(
+            f"{name}: a clip is written as .gif, .apng or .webp, or as a folder of PNGs"
+        )
+    return _FORMATS[path.suffix.lower()]
+
+
+def _write(
+    clip: Any, file: IO[bytes], video: VideoOptions, meter: Meter
+) -> tuple[VideoOptions, bool]:
+    """Returns the options as they ended up, and whether it is exact."""
+    original = _original_size(clip, video)
+    has_all_colors = video.colors == VideoOptions.colors
+    if video.max_size and not (has_all_colors and original <= int(video.max_size)):
+        fitted = fit_animation(clip, video, meter)
+        file.write(fitted.data or b"")
+        return fitted.video, fitted.is_exact
+    is_exact = write_animation(clip, file, video, meter)
+    # A GIF is no larger than it came.
+    if (is_exact or has_all_colors) and original < file.tell():
+        file.seek(0)
+        file.writelines(gif_blocks.without_metadata(clip.file))
+        file.truncate()
+    return video, is_exact
+
+
+def _original_size(clip: Any, video: VideoOptions) -> float:
+    """That of the source, if it is a GIF that the options but for `colors` would leave as it is."""
+    plain = VideoOptions(
+        video.colors, **{name: getattr(video, name) for name in _NOT_OF_THE_PICTURE}
+    )
+    if getattr(clip, "kind", None) != "GIF" or video.format != "gif" or video != plain:
+        return float("inf")
+    return sum(map(len, gif_blocks.without_metadata(clip.file)))

@@ -1,0 +1,116 @@
+"""A clip's frames, each with a palette and steady indices."""
+
+import collections
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gpumvq import backends
+from gpumvq.backends.arrays import BackendArray, host_bytes, to_host
+from gpumvq.color import Array, look_up, unpack
+from gpumvq.frames.steady import Painted, Steadiness, steady_frames
+from gpumvq.frozen import frozen
+from gpumvq.machine import cores
+from gpumvq.options import SEARCH_TOLERANCE, TOLERANCE, VideoOptions
+from gpumvq.palette import TRANSPARENT, Palette
+from gpumvq.palette.design import Designer
+from gpumvq.quantizer import designer_for
+from gpumvq.search.plan import Plan, Subject, plan_for
+from gpumvq.video.clip import Clip, Meter, Timed
+from gpumvq.video.framing import framed, length_of, size_for
+from gpumvq.video.threads import ahead
+
+_OWN_THREADS = 2  # decoding and encoding have one each
+
+
+@frozen
+class Frame:
+    painted: Painted
+    source: Array | None  # what the search follows, if it is to choose the pixels
+
+
+def plan_of(clip: Clip, video: VideoOptions) -> Plan:
+    colors = len(video.given_colors) or video.colors
+    return plan_for(video, Subject(video.format, colors, is_clip=True, is_footage=clip.is_footage))
+
+
+def quantized(clip: Clip, video: VideoOptions, meter: Meter) -> Generator[Timed, None, None]:
+    threads = video.threads or max(1, cores() - _OWN_THREADS)
+    video = replace(video, threads=threads)
+    each = math.prod(size_for(clip, video))
+    backends.expect(video, each * (video.fps or clip.rate) * (length_of(clip, video) or 0), each)
+    fixed = _fixed_palette(clip, video, meter)
+    plan = plan_of(clip, video)
+    # The search dithers, and starts best from each pixel's nearest entry.
+    first = replace(video, dither="none") if plan.lossy and not plan.dithers_first else video
+    taken: collections.deque[Timed] = collections.deque()
+
+    def arrays(frames: Iterator[Timed]) -> Iterator[BackendArray]:
+        for timed in frames:
+            taken.append(timed)
+            yield timed.frame
+
+    with ahead(framed(clip, video, meter)) as frames:
+        for painted in steady_frames(arrays(frames), first, fixed, _steadiness(clip, video, plan)):
+            timed = taken.popleft()
+            meter.advanced(timed.end, 0)
+            yield replace(timed, frame=_on_host(painted, timed.frame, plan))
+
+
+def _steadiness(clip: Clip, video: VideoOptions, plan: Plan) -> Steadiness:
+    usual = SEARCH_TOLERANCE if plan.lossy else TOLERANCE
+    return Steadiness(
+        tolerance=usual if video.tolerance is None else video.tolerance,
+        keeps_exact=video.tolerance is None and not clip.is_footage,
+        gives_ages=bool(plan.lossy),
+    )
+
+
+def _on_host(painted: Painted, pixels: BackendArray, plan: Plan) -> Frame:
+    painted = replace(painted, indices=to_host(painted.indices))
+    if not plan.searches(painted.palette):
+        return Frame(painted, None)
+    if painted.palette.is_given:  # as in a still, only the first result has the tone
+        return Frame(painted, look_up(unpack(painted.palette.colors), painted.indices))
+    return Frame(painted, host_bytes(pixels))
+
+
+def _fixed_palette(clip: Clip, video: VideoOptions, meter: Meter) -> Palette | None:
+    palette = Palette.given(video)
+    if video.shared_palette or (video.format == "apng" and not palette):
+        palette = _shared_palette(_designer(clip, video, meter), video)
+    elif not palette and _may_keep_one_palette(clip, video):
+        own = _designer(clip, video, meter).for_all(video.colors)
+        # Every frame then does without a table of its own.
+        palette = own if own.is_exact and np.count_nonzero(own.colors) < 256 else None
+    if palette and video.format == "apng" and len(palette.colors) < 256 and palette.colors.all():
+        # It is written once, before any frame can turn out to need this.
+        palette = replace(palette, colors=np.concatenate([palette.colors, TRANSPARENT]))
+    return palette
+
+
+def _may_keep_one_palette(clip: Clip, video: VideoOptions) -> bool:
+    has_one = getattr(clip, "has_one_palette", False)
+    return has_one and video.format == "gif" and size_for(clip, video) == clip.size
+
+
+def _designer(clip: Clip, video: VideoOptions, meter: Meter) -> Designer:
+    """From a pass over the whole clip."""
+
+    def arrays(frames: Iterator[Timed]) -> Iterator[BackendArray]:
+        for timed in frames:
+            meter.advanced(timed.end, 0)
+            yield timed.frame
+
+    with ahead(framed(clip, replace(video, bounce=False), meter)) as frames:
+        return designer_for(arrays(frames), replace(video, channels_first=False))
+
+
+def _shared_palette(designer: Designer, video: VideoOptions) -> Palette:
+    palette = designer.for_all(video.colors)
+    is_full = len(palette.colors) == 256 and palette.colors.all()
+    if is_full and video.format != "gif" and not palette.is_exact:
+        return designer.for_all(255)  # room for the entry that keeps a pixel as it is
+    return palette

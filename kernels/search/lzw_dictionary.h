@@ -1,0 +1,215 @@
+// LZW's dictionary, laid out so that a search can weigh all the ways to go on with a phrase.
+#pragma once
+#include <memory>
+
+#include "codecs/lzw.h"
+#include "search/shades.h"
+
+namespace gpumvq {
+
+// A shade as scalars. Each pixel waits for the error of the one before, and a vector adds delay.
+struct Axes {
+    int axes[3];
+
+    int operator[](int c) const { return axes[c]; }
+};
+
+// Ways to go on, side by side as vector lanes.
+struct alignas(32) Fan {
+    static constexpr int LANES = NEIGHBOURS;
+    static constexpr i16 FAR = 12000;  // a transparent entry lies here, and an empty lane opposite
+
+    i16 shades[3][LANES];
+    u16 codes[LANES];
+    u8 indices[LANES];
+
+    void set(int lane, Shade shade, int code, int index) {
+        for (int c = 0; c < 3; ++c) shades[c][lane] = shade[c];
+        codes[lane] = u16(code);
+        indices[lane] = u8(index);
+    }
+
+    static Fan empty() {
+        Fan fan;
+        for (int lane = 0; lane < LANES; ++lane) fan.set(lane, Shade{} - FAR, 0, 0);
+        return fan;
+    }
+
+    // The least cost that is not below `floor`, with its lane in the low bits.
+    int cheapest(Axes wanted, i16 limit, i16 weight, u16 floor = 0) const {
+        const i16 target[] = {i16(wanted[0]), i16(wanted[1]), i16(wanted[2])};
+        u16 least = 0xFFFF;
+#pragma GCC unroll 1
+        for (u16 lane = 0; lane < LANES; ++lane) {
+            u16 cost = 0;
+#pragma GCC unroll 3
+            for (int c = 0; c < 3; ++c) {
+                const i16 error = i16(target[c] - shades[c][lane]);
+                const u16 weighted = u16(lesser(greater(error, i16(-error)), limit) * weight);
+                cost = u16(cost + u16(u32(weighted) * weighted >> 16));
+            }
+            // Those below the floor wrap around.
+            least = lesser(least, u16(u16(u16(lesser<u16>(cost, 4095) << 4) | lane) - floor));
+        }
+        return least + floor;
+    }
+
+    int code_of(int index) const {
+        u16 found = 0;
+#pragma GCC unroll 1
+        for (int lane = 0; lane < LANES; ++lane)
+            found = greater(found, u16(codes[lane] & -u16(indices[lane] == u8(index))));
+        return found;
+    }
+};
+
+class LzwDictionary {
+public:
+    static constexpr int CODES = 4096;
+    static constexpr int NO_PHRASE = CODES;
+
+    struct Phrase {
+        u16 fan;      // 0, the empty one, until it has a child
+        u16 cleared;  // its child by the clear index, or 0
+        u16 children;
+    };
+
+    LzwDictionary(const Shade* palette, int clear_index, int pixel_bits)
+        : palette(palette),
+          clear(clear_index),
+          roots(1 << pixel_bits),
+          first_width(pixel_bits + 1),
+          width(first_width),
+          fans(new Fan[CODES]) {
+        fans[0] = Fan::empty();
+        start_anew();
+    }
+
+    int phrase() const { return open; }
+    int length() const { return open_length; }
+    int code_width() const { return width; }
+    const Phrase& at(int code) const { return phrases[code]; }
+    const Fan& children(int code) const { return fans[phrases[code].fan]; }
+
+    // The phrase's child by that index, or 0.
+    int child(int code, int index) const {
+        if (index == clear) return phrases[code].cleared;
+        const int found = children(code).code_of(index);
+        return found ? found : crowded_child(code, index);
+    }
+
+    void go_on(int code) {
+        open = code;
+        ++open_length;
+    }
+
+    // Of an index that has no lane in the open phrase.
+    void go_on_or_begin(int index) {
+        if (const int code = crowded_child(open, index)) go_on(code);
+        else begin(index);
+    }
+
+    void take(int index) {
+        if (const int code = child(open, index)) go_on(code);
+        else begin(index);
+    }
+
+    // Counts the distortion of a pixel that took a choice, towards whether the dictionary serves.
+    void charge(int cost) {
+        spent.cost += cost;
+        ++spent.pixels;
+    }
+
+    std::vector<u8> finish() {
+        put_phrase();
+        bits.put(roots + 1, width);
+        return in_sub_blocks(bits.finish());
+    }
+
+private:
+    static constexpr int CROWDED_BITS = 13;
+    static constexpr int TRIAL_CODES = 512;
+
+    struct Spent {
+        i64 cost, pixels;
+
+        i64 cost_a_pixel() const { return 256 * cost / (pixels + 1); }
+    };
+
+    static u32 home(u32 key) { return key * 0x9E3779B1u >> (32 - CROWDED_BITS); }
+
+    // A child that no longer has a lane can still be found by its index.
+    int crowded_child(int code, int index) const {
+        const u32 key = code << 8 | index;
+        const u32 slot = phrases[code].children > Fan::LANES ? crowded_out[home(key)] : 0;
+        return slot && slot >> 12 == key ? slot & (CODES - 1) : 0;
+    }
+
+    void begin(int index) {
+        if (open != NO_PHRASE) {
+            put_phrase();
+            if (next < CODES) add_phrase(index);
+            else if (is_outworn()) start_anew();
+        }
+        open = index;
+        open_length = 1;
+    }
+
+    // A full dictionary is kept for as long as it does better than it has since it was empty.
+    bool is_outworn() {
+        if (tried_codes++ % TRIAL_CODES) return false;
+        const Spent lately = {spent.cost - before_trial.cost, spent.pixels - before_trial.pixels};
+        before_trial = spent;
+        return tried_codes > 1 && lately.cost_a_pixel() > spent.cost_a_pixel();
+    }
+
+    void put_phrase() {
+        bits.put(open, width);
+        spent.cost += width * BIT;
+        width += next == 1 << width && next < CODES;
+    }
+
+    void add_phrase(int index) {
+        Phrase& parent = phrases[open];
+        if (index == clear) parent.cleared = u16(next);
+        else {
+            if (!parent.fan) {
+                parent.fan = u16(used_fans++);
+                fans[parent.fan] = fans[0];
+            }
+            Fan& fan = fans[parent.fan];
+            const int lane = parent.children++ % Fan::LANES;  // when full, the oldest child's
+            const u32 key = open << 8 | fan.indices[lane];
+            if (fan.codes[lane]) crowded_out[home(key)] = key << 12 | fan.codes[lane];
+            fan.set(lane, palette[index], next, index);
+        }
+        phrases[next++] = {};
+    }
+
+    void start_anew() {
+        bits.put(roots, width);
+        std::fill_n(phrases, roots, Phrase{});
+        std::fill_n(crowded_out, 1 << CROWDED_BITS, 0);
+        next = roots + 2;
+        width = first_width;
+        used_fans = 1;
+        tried_codes = 0;
+        spent = before_trial = {};
+    }
+
+    const Shade* const palette;
+    const int clear, roots, first_width;
+    int width;
+    int open = NO_PHRASE;
+    int open_length = 0;
+    int next = 0;
+    int used_fans = 0;
+    int tried_codes = 0;
+    Spent spent = {}, before_trial = {};
+    const std::unique_ptr<Fan[]> fans;
+    Phrase phrases[CODES + 1] = {};
+    u32 crowded_out[1 << CROWDED_BITS];  // a parent, an index and their code
+    BitWriter bits;
+};
+
+}  // namespace gpumvq
