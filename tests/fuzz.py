@@ -52,7 +52,7 @@ def png(data):
 
 def animation(data):
     from gpumvq.options import VideoOptions
-    from gpumvq.video.sources import open_clip
+    from gpumvq.video.sources.opening import open_clip
 
     source = data if data.startswith(b"GIF") else with_checksums(data)
     with open_clip(source, VideoOptions(max_pixels=PIXELS)) as clip:

@@ -67,6 +67,10 @@ def script(program: Callable[[], int] = main) -> int:
 def _load_command(arguments: argparse.Namespace) -> Any:
     if arguments.command == "quantize" and len(arguments.inputs) == 1:
         arguments.early = DecodingPath(arguments.inputs[0], arguments.max_pixels)
+    if arguments.command == "video" and len(arguments.inputs) == 1 and not arguments.start:
+        from gpumvq.video.sources.early import DecodingClip
+
+        arguments.early = DecodingClip(arguments.inputs[0], arguments.max_pixels)
     return importlib.import_module(f"gpumvq.cli.{arguments.command}")
 
 

@@ -49,7 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
 
             yield Bar()
 
-    source = sys.stdin.buffer if name == "-" else name if len(names) == 1 else [*map(Path, names)]
+    source = (arguments.early or name) if len(names) == 1 else [*map(Path, names)]
+    source = sys.stdin.buffer if name == "-" else source
     file = sys.stdout.buffer if output == "-" else output
     with named_in_errors("standard input" if name == "-" else None):
         written = write_clip(source, file, video, arguments.force, meter_for)

@@ -11,7 +11,7 @@ from gpumvq.service.admission import weight_of
 from gpumvq.video.clip import Meter
 from gpumvq.video.framing import length_of, size_for
 from gpumvq.video.output import write_clip
-from gpumvq.video.sources import open_clip
+from gpumvq.video.sources.opening import open_clip
 
 MOST_BYTES = 256_000_000
 MOST_SPOOLED_BYTES = 256_000_000

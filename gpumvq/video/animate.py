@@ -22,8 +22,9 @@ from gpumvq.options.rules import DELAY
 from gpumvq.video import timing
 from gpumvq.video.output import Destination, Written, write_clip
 from gpumvq.video.scaling import Size, size_of
-from gpumvq.video.sources import Pushed, images
+from gpumvq.video.sources import images
 from gpumvq.video.sources.images import Shot
+from gpumvq.video.sources.opening import Pushed
 from gpumvq.video.threads import DEPTH, Background, End, reading_here, until_end
 
 if TYPE_CHECKING:

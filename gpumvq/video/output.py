@@ -19,7 +19,8 @@ from gpumvq.video.clip import Clip, Meter
 from gpumvq.video.folder import write_folder
 from gpumvq.video.framing import size_for
 from gpumvq.video.job import check_options, write_animation
-from gpumvq.video.sources import gif_blocks, open_clip
+from gpumvq.video.sources import gif_blocks
+from gpumvq.video.sources.opening import open_clip
 
 _FORMATS = {".gif": "gif", ".apng": "apng", ".png": "apng", ".webp": "webp"}
 # With only these set, an animation is to show what it showed.

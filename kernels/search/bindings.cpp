@@ -172,7 +172,13 @@ void bind_lzw_parse(nb::module_& m) {
             "parse",
             [](LzwParse& parse, const Region& region, const Array<u8>& indices,
                const Array<u32>& shown) {
-                vectorized<AVX2>([&] { parse.parse(region, indices.data(), optional(shown)); });
+                // Apart, since in one function the beam would cost the other its registers.
+                if (parse.has_beam())
+                    vectorized<AVX2>(
+                        [&] { parse.parse<true>(region, indices.data(), optional(shown)); });
+                else
+                    vectorized<AVX2>(
+                        [&] { parse.parse<false>(region, indices.data(), optional(shown)); });
             },
             "region"_a, "indices"_a, "shown"_a, Unlocked())
         .def("finish", [](LzwParse& parse) { return bytes_from([&] { return parse.finish(); }); });

@@ -157,6 +157,7 @@ private:
 
     // A full dictionary is kept for as long as it does better than it has since it was empty.
     bool is_outworn() {
+        if (!spent.pixels) return true;  // nothing is charged, so there is no telling
         if (tried_codes++ % TRIAL_CODES) return false;
         const Spent lately = {spent.cost - before_trial.cost, spent.pixels - before_trial.pixels};
         before_trial = spent;

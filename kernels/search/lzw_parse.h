@@ -27,17 +27,19 @@ public:
     // Takes the next rows. `indices` is the whole image's first result, and gets the choice.
     // `shown` has the colours beneath and gets the new ones, or is null. A pixel whose first result
     // is the clear index keeps its colour.
-    void parse(const Region& region, u8* indices, u32* shown) {
+    template <bool BY_BEAM> void parse(const Region& region, u8* indices, u32* shown) {
         if (above.empty()) prepare(region);
         out = indices;
         screen = shown;
         model = region.model;
         for (int y = 0; y < region.height; ++y) {
-            if (beam) search_row(region, y);
+            if (BY_BEAM) search_row(region, y);
             else parse_row(region, y);
             above.swap(errors);
         }
     }
+
+    bool has_beam() const { return bool(beam); }
 
     std::vector<u8> finish() { return dictionary.finish(); }
 
@@ -183,11 +185,9 @@ private:
             if (own.cleared && cost < longer.cost) longer = {cost, own.cleared, clear};
         }
         if (longer.cost - fresh.cost <= rate_saved()) {
-            dictionary.charge(longer.cost);
             dictionary.go_on(longer.code);
             return longer.index;
         }
-        dictionary.charge(fresh.cost);
         dictionary.go_on_or_begin(fresh.index);
         return fresh.index;
     }

@@ -25,25 +25,23 @@ public:
         u16 weight_at[256];
         for (int masking = UNMASKED; masking < 256; ++masking)
             weight_at[masking] = u16((unmasked + masking / 2) / masking);
-        // No colour has this, since every colour of alpha 0 is 0.
-        u32 last_color = 1;
-        Shade last_shade = {};
-        bool is_locked = false;
-        for (int y = 0; y < height; ++y) {
+        // Copies, which the stores below cannot be taken to change.
+        const PerceptualModel own_model = model;
+        const ColorSet locked = source.locked;
+        const int channels = source.channels;
+        for (int y = 0; y < rows; ++y) {
             const u8* const masking = source.masking_row(top + y);
-            Shade* const row_shades = &shades[size_t(y) * width];
-            u16* const row_weights = &weights[size_t(y) * width];
+            Shade* const row_shades = &shades[size_t(y) * columns];
+            u16* const row_weights = &weights[size_t(y) * columns];
             const i64 start = first + y * stride;
-            for (int x = 0; x < width; ++x) {
-                const int share = shares ? shares[start + x] : 16;
-                if (const u32 color = source.color(start + x); color != last_color) {
-                    last_color = color;
-                    last_shade = narrowed(model.shade(color));
-                    is_locked = source.locked.has(color);
-                }
+            const u8* const pixels = source.pixels + start * source.channels;
+            const u8* const row_shares = shares ? shares + start : nullptr;
+            for (int x = 0; x < columns; ++x) {
+                const u32 color = load_color(pixels, x, channels);
+                const int share = row_shares ? row_shares[x] : 16;
                 const int weight = weight_at[masking[u32(left + x) / MASKING_BLOCK]];
-                row_shades[x] = last_shade;
-                row_weights[x] = is_locked ? LOCKED : u16((weight * share + 15) >> 4);
+                row_shades[x] = narrowed(own_model.shade(color));
+                row_weights[x] = u16(((weight * share + 15) >> 4) * !locked.has(color));
             }
         }
     }

@@ -14,8 +14,8 @@ from gpumvq.io.palettes.reading import parse_palette
 from gpumvq.options import VideoOptions
 from gpumvq.options.colors import color_list
 from gpumvq.options.rules import parse_size
-from gpumvq.video.sources import open_clip
 from gpumvq.video.sources.containers import missing_bytes
+from gpumvq.video.sources.opening import open_clip
 from tests import fuzz
 from tests.io import profiles
 from tests.io.test_palettes import TEXTS

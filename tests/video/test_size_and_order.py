@@ -8,6 +8,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
+from PIL import Image
 
 import gpumvq
 from gpumvq.video.sources.order import by_values

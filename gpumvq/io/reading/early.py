@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from gpumvq.io.reading.jpeg import Decoded
 
 # The decoder needs the GIL only for moments, and would wait 5 ms for it each time.
-_SWITCH_SECONDS = 1e-4
+SWITCH_SECONDS = 1e-4
 
 
 class DecodingPath(os.PathLike[str]):
@@ -31,7 +31,7 @@ class DecodingPath(os.PathLike[str]):
 
     def _decode(self, max_pixels: int) -> None:
         usual_interval = sys.getswitchinterval()
-        sys.setswitchinterval(_SWITCH_SECONDS)
+        sys.setswitchinterval(SWITCH_SECONDS)
         # Any fault is met again by the reader, which reports it.
         with contextlib.suppress(Exception):
             if Path(self).is_file():

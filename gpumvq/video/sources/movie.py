@@ -1,34 +1,28 @@
 """Video files, through PyAV."""
 
-import collections
 import contextlib
-import errno
 import itertools
 import struct
-import types
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import IO, Any
 
 import numpy as np
 
-from gpumvq import stop
 from gpumvq.color import Array
-from gpumvq.errors import InputError, TooLargeError, check_size, missing_extra
+from gpumvq.errors import InputError, missing_extra
 from gpumvq.io import tone
 from gpumvq.io.picture import upright
 from gpumvq.video.clip import Timed
 from gpumvq.video.scaling import fitted, padded
 from gpumvq.video.sources.aperture import margins
 from gpumvq.video.sources.containers import STREAMS, missing_bytes
+from gpumvq.video.sources.decoding import DAMAGED, Decoding, failing_as
 from gpumvq.video.spool import Rewindable
 
 try:
     import av
     import av.filter
     from av.video.reformatter import Interpolation, VideoReformatter
-
-    from gpumvq.video.sources.ffv1 import COLOR_TAGS, decode_in_parallel, decoders_for
 except ImportError as error:
     raise missing_extra("reading video", "video") from error
 
@@ -51,71 +45,47 @@ _ORIENTATIONS: dict[tuple[int, ...], int] = {
 class Movie:
     loop, is_of_images = 0, False
 
-    def __init__(self, file: IO[bytes], demuxer: str, max_pixels: int) -> None:
+    def __init__(
+        self, file: IO[bytes], demuxer: str, max_pixels: int, begun: Decoding | None = None
+    ) -> None:
+        """`begun` is a pass through the same file that is under way."""
         if missing := missing_bytes(file, demuxer):
             raise InputError(f"the clip is cut short: the file is truncated by {missing} bytes")
         self._file, self._demuxer, self._max_pixels = file, demuxer, max_pixels
         self._reformatter: Any = VideoReformatter()
-        with self._opened() as (container, stream):
-            rates = [stream.average_rate, stream.guessed_rate][:: -1 if demuxer == "avi" else 1]
-            self.rate = float(rates[0] or rates[1] or 25)
-            self.duration = _duration(container, stream)
-            first = next(self._decode(container, stream, threaded=False), None)
-            if first is None:
-                raise InputError("the file has no video frames")
-            self._origin = first.time or 0.0
-            self._orientation = _orientation(first)
-            aspect = stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio or 1
-            self._coded = first.width, first.height
-            self._margins = left, top, right, bottom = margins(
-                file, demuxer, stream.index, *self._coded
-            )
-            self.is_footage = not (first.format.is_rgb or first.format.has_palette)
+        self._begun: Decoding | None = begun or self._new_pass()
+        try:
+            self._read_header(self._begun)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        if self._begun:
+            self._begun.close()
+        self._begun = None
+
+    def _new_pass(self) -> Decoding:
+        is_piped = self._demuxer in STREAMS and isinstance(self._file, Rewindable)
+        return Decoding(self._file, self._demuxer, self._max_pixels, is_piped)
+
+    def _read_header(self, decoding: Decoding) -> None:
+        stream = decoding.stream
+        rates = [stream.average_rate, stream.guessed_rate][:: -1 if self._demuxer == "avi" else 1]
+        self.rate = float(rates[0] or rates[1] or 25)
+        self.duration = _duration(decoding.container, stream)
+        first = decoding.first()
+        if first is None:
+            raise InputError("the file has no video frames")
+        self._origin = first.time or 0.0
+        self._orientation = _orientation(first)
+        self._coded = first.width, first.height
+        self._margins = margins(self._file, self._demuxer, stream.index, *self._coded)
+        self.is_footage = not (first.format.is_rgb or first.format.has_palette)
+        left, top, right, bottom = self._margins
+        aspect = stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio or 1
         shown = max(1, round((first.width - left - right) * aspect)), first.height - top - bottom
         self.size = (shown[1], shown[0]) if self._orientation > 4 else shown
-
-    @contextlib.contextmanager
-    def _opened(self) -> Iterator[tuple[Any, Any]]:
-        self._file.seek(0)
-        # Opening decodes a frame or so. Decoders pad their sizes, hence the slack.
-        limit = {"max_pixels": str(min(2**31 - 1, self._max_pixels * 5 // 4 + 65536))}
-        options = {"protocol_whitelist": "none", **limit}
-        # FFmpeg would look for a stream's end, to tell its length.
-        is_piped = self._demuxer in STREAMS and isinstance(self._file, Rewindable)
-        file: Any = types.SimpleNamespace(read=self._file.read) if is_piped else self._file
-        with (
-            _failing_as("the clip is damaged or cut short"),
-            av.open(
-                file, "r", self._demuxer, options=options, metadata_errors="ignore"
-            ) as container,
-        ):
-            stream = _video_stream(container)
-            context = stream.codec_context
-            if not context.width:
-                raise TooLargeError(
-                    "the video is damaged, or its frames are too large: the limit is "
-                    f"{self._max_pixels / 1e6:g} megapixels (max_pixels)"
-                )
-            check_size(context.width, context.height, self._max_pixels, "a frame")
-            context.options = limit
-            yield container, stream
-
-    def _decode(self, container: Any, stream: Any, threaded: bool) -> Iterator[Any]:
-        # Frames before the first key frame lack what they refer to, and come out grey or torn.
-        packets: Iterator[Any] = itertools.dropwhile(
-            lambda p: p.size and not p.is_keyframe, _packets(container, stream)
-        )
-        turns: collections.deque[int | None] = collections.deque()
-        if self._demuxer == "avi":  # it times only its packets, and frames come out in other order
-            packets = _noting_turns(packets, turns)
-        if threaded and (workers := decoders_for(stream.codec_context)) > 1:
-            frames = decode_in_parallel(packets, stream.codec_context, workers)
-        else:
-            frames = itertools.chain.from_iterable(map(_decoder(stream, threaded).decode, packets))
-        for frame in frames:
-            check_size(frame.width, frame.height, self._max_pixels, "a frame")
-            frame.pts, frame.time_base = turns.popleft() if turns else frame.pts, stream.time_base
-            yield frame
 
     def frames(self, start: float) -> Iterator[Timed]:
         pending, since, step = None, 0.0, 1 / self.rate
@@ -134,15 +104,17 @@ class Movie:
         """A seek may land on a key frame that is shown after `start`; then it goes further back."""
         seeks = self._demuxer not in ("avi", *STREAMS)  # these have no times to find one's place by
         for early in itertools.chain([0], (2**power for power in itertools.count())):
-            with self._opened() as (container, stream):
-                if is_sought := seeks and start > early:
-                    with contextlib.suppress(av.FFmpegError):
-                        place = Fraction(start - early + self._origin) / stream.time_base
-                        container.seek(int(place), stream=stream)
-                frames = self._decode(container, stream, threaded=True)
-                first = next(frames, None)
+            is_sought = seeks and start > early
+            if is_sought:
+                self.close()
+            decoding = self._begun or self._new_pass()
+            self._begun = None
+            with contextlib.closing(decoding):
+                if is_sought:
+                    decoding.seek(start - early + self._origin)
+                first = decoding.first()
                 if not is_sought or (first and (first.time or 0) - self._origin <= start + _SLACK):
-                    yield from itertools.chain([first] if first else [], frames)
+                    yield from decoding
                     return
 
     def render(self, frame: Any, size: tuple[int, int]) -> Array:
@@ -165,7 +137,7 @@ class Movie:
             max(1, scaled[0] * across // self._coded[0]),
             max(1, scaled[1] * down // self._coded[1]),
         )
-        with _failing_as("the clip's frames cannot be converted"):
+        with failing_as("the clip's frames cannot be converted"):
             converted = self._reformatter.reformat(frame, *inner, layout, interpolation=_SCALING)
         pixels = converted.to_ndarray()
         if deep:
@@ -177,55 +149,6 @@ class Movie:
         )
 
 
-@contextlib.contextmanager
-def _failing_as(cause: str) -> Iterator[None]:
-    try:
-        yield
-    except av.FFmpegError as error:
-        # FFmpeg says to try again when it cannot start a thread, for want of memory for its stack.
-        if error.errno in (errno.ENOMEM, errno.EAGAIN):
-            raise MemoryError from error
-        raise InputError(f"{cause} ({error.strerror})") from error
-
-
-def _video_stream(container: Any) -> Any:
-    cover_art = av.stream.Disposition.attached_pic
-    streams = [s for s in container.streams.video if not s.disposition & cover_art]
-    if not streams:
-        raise InputError("the file has no video stream")
-    streams.sort(key=lambda stream: not stream.disposition & av.stream.Disposition.default)
-    if streams[0].codec_context is None:
-        raise InputError("the video is in a codec that PyAV cannot decode")
-    return streams[0]
-
-
-def _decoder(stream: Any, threaded: bool) -> Any:
-    decoder = stream.codec_context
-    has_alpha = "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE"))
-    if has_alpha and decoder.name in ("vp8", "vp9"):  # FFmpeg's own decoders drop the alpha
-        decoder = av.CodecContext.create("libvpx" + "-vp9" * (decoder.name == "vp9"), "r")
-        for name in ("options", *COLOR_TAGS):
-            setattr(decoder, name, getattr(stream.codec_context, name))
-    decoder.thread_type = "AUTO" if threaded else "NONE"
-    return decoder
-
-
-def _packets(container: Any, stream: Any) -> Iterator[Any]:
-    for packet in container.demux(stream):
-        stop.check()
-        if packet.is_corrupt:
-            raise InputError("the clip is damaged or cut short")
-        # An empty packet with a time repeats a frame; the one without ends the stream.
-        if packet.size or packet.dts is None:
-            yield packet
-
-
-def _noting_turns(packets: Iterator[Any], turns: collections.deque[int | None]) -> Iterator[Any]:
-    for packet in packets:
-        turns.append(packet.dts)
-        yield packet
-
-
 def _deinterlaced(frames: Iterator[Any]) -> Iterator[Any]:
     for frame in frames:
         if frame.interlaced_frame:
@@ -233,6 +156,11 @@ def _deinterlaced(frames: Iterator[Any]) -> Iterator[Any]:
         yield frame
     else:
         return
+    with failing_as(DAMAGED):
+        yield from _through_bwdif(frame, frames)
+
+
+def _through_bwdif(frame: Any, frames: Iterator[Any]) -> Iterator[Any]:
     graph = av.filter.Graph()
     tags = f"colorspace={frame.colorspace}:range={frame.color_range}"
     shape = f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}"

@@ -1,0 +1,148 @@
+"""One pass through a video file's frames, as they are coded.
+
+Nothing here loads NumPy, so the command line can decode while that is imported.
+"""
+
+import collections
+import contextlib
+import errno
+import itertools
+import types
+from collections.abc import Generator, Iterator
+from fractions import Fraction
+from typing import IO, Any
+
+from gpumvq import stop
+from gpumvq.errors import InputError, TooLargeError, check_size, missing_extra
+
+try:
+    import av
+
+    from gpumvq.video.sources.ffv1 import COLOR_TAGS, decode_in_parallel, decoders_for
+except ImportError as error:
+    raise missing_extra("reading video", "video") from error
+
+DAMAGED = "the clip is damaged or cut short"
+
+
+class Decoding:
+    def __init__(
+        self, file: IO[bytes], demuxer: str, max_pixels: int, is_piped: bool = False
+    ) -> None:
+        self._demuxer = demuxer
+        self._max_pixels = max_pixels
+        self._ready: collections.deque[av.VideoFrame] = collections.deque()
+        file.seek(0)
+        # Opening decodes a frame or so. Decoders pad their sizes, hence the slack.
+        limit = {"max_pixels": str(min(2**31 - 1, max_pixels * 5 // 4 + 65536))}
+        options = {"protocol_whitelist": "none", **limit}
+        # FFmpeg would look for a stream's end, to tell its length.
+        source: Any = types.SimpleNamespace(read=file.read) if is_piped else file
+        with failing_as(DAMAGED), contextlib.ExitStack() as stack:
+            opened = av.open(source, "r", demuxer, options=options, metadata_errors="ignore")
+            self.container = stack.enter_context(opened)
+            self.stream = _video_stream(self.container)
+            context = self.stream.codec_context
+            if not context.width:
+                raise TooLargeError(
+                    "the video is damaged, or its frames are too large: the limit is "
+                    f"{max_pixels / 1e6:g} megapixels (max_pixels)"
+                )
+            check_size(context.width, context.height, max_pixels, "a frame")
+            context.options = limit
+            stack.pop_all()
+        self._frames = self._decode()
+
+    def close(self) -> None:
+        self._frames.close()
+        self.container.close()
+
+    def seek(self, seconds: float) -> None:
+        """To a key frame before that time, if the file allows. No frame may have been read."""
+        with contextlib.suppress(av.FFmpegError):
+            place = Fraction(seconds) / self.stream.time_base
+            self.container.seek(int(place), stream=self.stream)
+
+    def read_ahead(self) -> av.VideoFrame | None:
+        """One more frame, which is still to come. None at the end."""
+        frame = next(self._frames, None)
+        if frame is not None:
+            self._ready.append(frame)
+        return frame
+
+    def first(self) -> av.VideoFrame | None:
+        return self._ready[0] if self._ready else self.read_ahead()
+
+    def __iter__(self) -> Iterator[av.VideoFrame]:
+        while self._ready:
+            yield self._ready.popleft()
+        yield from self._frames
+
+    def _decode(self) -> Generator[av.VideoFrame, None, None]:
+        stream = self.stream
+        # Frames before the first key frame lack what they refer to, and come out grey or torn.
+        packets: Iterator[Any] = itertools.dropwhile(
+            lambda packet: packet.size and not packet.is_keyframe, _packets(self.container, stream)
+        )
+        turns: collections.deque[int | None] = collections.deque()
+        if self._demuxer == "avi":  # it times only its packets, and frames come out in other order
+            packets = _noting_turns(packets, turns)
+        with failing_as(DAMAGED):
+            if (workers := decoders_for(stream.codec_context)) > 1:
+                frames = decode_in_parallel(packets, stream.codec_context, workers)
+            else:
+                frames = itertools.chain.from_iterable(map(_decoder(stream).decode, packets))
+            for frame in frames:
+                check_size(frame.width, frame.height, self._max_pixels, "a frame")
+                frame.pts = turns.popleft() if turns else frame.pts
+                frame.time_base = stream.time_base
+                yield frame
+
+
+@contextlib.contextmanager
+def failing_as(cause: str) -> Iterator[None]:
+    try:
+        yield
+    except av.FFmpegError as error:
+        # FFmpeg says to try again when it cannot start a thread, for want of memory for its stack.
+        if error.errno in (errno.ENOMEM, errno.EAGAIN):
+            raise MemoryError from error
+        raise InputError(f"{cause} ({error.strerror})") from error
+
+
+def _video_stream(container: Any) -> Any:
+    cover_art = av.stream.Disposition.attached_pic
+    streams = [s for s in container.streams.video if not s.disposition & cover_art]
+    if not streams:
+        raise InputError("the file has no video stream")
+    streams.sort(key=lambda stream: not stream.disposition & av.stream.Disposition.default)
+    if streams[0].codec_context is None:
+        raise InputError("the video is in a codec that PyAV cannot decode")
+    return streams[0]
+
+
+def _decoder(stream: Any) -> Any:
+    decoder = stream.codec_context
+    has_alpha = "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE"))
+    if has_alpha and decoder.name in ("vp8", "vp9"):  # FFmpeg's own decoders drop the alpha
+        decoder = av.CodecContext.create("libvpx" + "-vp9" * (decoder.name == "vp9"), "r")
+        for name in ("options", *COLOR_TAGS):
+            setattr(decoder, name, getattr(stream.codec_context, name))
+    decoder.thread_type = "AUTO"
+    return decoder
+
+
+def _packets(container: Any, stream: Any) -> Iterator[Any]:
+    for packet in container.demux(stream):
+        stop.check()
+        if packet.is_corrupt:
+            raise InputError(DAMAGED)
+        # An empty packet with a time repeats a frame; the one without ends the stream.
+        if packet.size or packet.dts is None:
+            yield packet
+
+
+def _noting_turns(packets: Iterator[Any], turns: collections.deque[int | None]) -> Iterator[Any]:
+    for packet in packets:
+        turns.append(packet.dts)
+        yield packet
