@@ -14,6 +14,7 @@ from benchmarks import (
     growth,
     large,
     look,
+    parsers,
     service,
     speed,
     video,
@@ -24,6 +25,7 @@ from gpumvq.machine import cores
 
 PARTS = {
     "large": large.measure,
+    "share": large.gpu_share,
     "web": web.measure,
     "butteraugli": web.second_judge,
     "graphics": graphics.measure,
@@ -40,6 +42,7 @@ PARTS = {
     "webp": gifs.webp,
     "scaling": video.scaling,
     "frames": video.frame_rates,
+    "parsers": parsers.measure,
     "service": service.measure,
 }
 ON_REQUEST = {"calibrate": calibrate.measure, "chart": look.chart, "curves": web.curves}

@@ -1,11 +1,16 @@
 """Large photos to PNG, whole command at defaults: bytes, scores and time beside the peers."""
 
+import collections
+import contextlib
+import os
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from PIL import Image, ImageOps
 
+import gpumvq
 from benchmarks.common import (
     Data,
     butteraugli,
@@ -17,6 +22,9 @@ from benchmarks.common import (
     table,
     target,
 )
+from benchmarks.speed import timed
+from gpumvq.backends import native
+from gpumvq.backends.native.search import NativeSearcher
 
 _CROP, _ACROSS, _DOWN = 256, 4, 3  # whole photos would take the judges minutes each
 _LIBVIPS = (
@@ -88,3 +96,27 @@ def measure(data: Data) -> None:
     target("large photos: least lead", (scores - their_scores).min(), 0)
     target("large photos: Butteraugli against pngquant's", (norms / their_norms).mean(), most=1)
     target("time from JPEG against PNG", geomean(found[_FROM_JPEG][0] / seconds), most=1.1)
+
+
+def gpu_share(data: Data) -> None:
+    """Of a command's processor time, the share that is in stages which have a CUDA kernel."""
+    stages = [
+        (native.NativeBackend, "histogram point_set"),
+        (native.PointSet, "boxes settle fit"),
+        (native.Mapper, "map"),
+        (NativeSearcher, "__init__ gradient deflate_by_segments"),
+    ]
+    rows = []
+    for jpeg in data.photos():
+        spent: collections.Counter[str] = collections.Counter()
+        with contextlib.ExitStack() as patches:
+            for owner, names in stages:
+                for name in names.split():
+                    counted = timed(getattr(owner, name), spent, "kernels")
+                    patches.enter_context(mock.patch.object(owner, name, counted))
+            gpumvq.compress(jpeg, threads=1, backend="native")
+        before = os.times().children_user + os.times().children_system
+        run("gpumvq", "quantize", jpeg, "--threads", 1, "-f", "-o", data.scratch / "out.png")
+        whole = os.times().children_user + os.times().children_system - before
+        rows.append([jpeg.name, f"{spent['kernels'] / whole:.0%}"])
+    table("From JPEG to PNG: the share that a GPU can take", ["Photo", "Share"], rows)

@@ -105,21 +105,21 @@ def stage_shares(data: Data) -> None:
             with contextlib.ExitStack() as patches:
                 for stage, places in _STAGES.items():
                     for module, name in places:
-                        timed = _timed(getattr(module, name), spent, stage)
-                        patches.enter_context(mock.patch.object(module, name, timed))
+                        counted = timed(getattr(module, name), spent, stage)
+                        patches.enter_context(mock.patch.object(module, name, counted))
                 for pixels in photos:
-                    _timed(gpumvq.quantize, spent, "all")(pixels, backend=backend, dither=dither)
+                    timed(gpumvq.quantize, spent, "all")(pixels, backend=backend, dither=dither)
             shares = [spent[stage] / spent["all"] for stage in _STAGES]
             mean = f"{spent['all'] / len(photos) * 1e3:.0f}"
             rows.append([backend, dither, mean, *(f"{s:.0%}" for s in (*shares, 1 - sum(shares)))])
     table("Each stage's share", ["Back end", "Dither", "Mean ms", *_STAGES, "other"], rows)
 
 
-def _timed(function: Callable[..., Any], spent: Any, stage: str) -> Callable[..., Any]:
-    def timed(*arguments: Any, **keywords: Any) -> Any:
+def timed(function: Callable[..., Any], spent: Any, stage: str) -> Callable[..., Any]:
+    def counted(*arguments: Any, **keywords: Any) -> Any:
         started = time.perf_counter()
         result = function(*arguments, **keywords)
         spent[stage] += time.perf_counter() - started
         return result
 
-    return timed
+    return counted

@@ -112,6 +112,7 @@ def compress_image(
 ) -> Compressed:
     check_available(options)
     picture = picture_for(image, options, fixed)
+    formats.check_sides(options.format, picture.pixels.shape[1], picture.pixels.shape[0])
 
     def on(backend: Backend) -> Compressed:
         tile = backend.load(picture.pixels)

@@ -103,6 +103,8 @@ def seeds(target):
             *BINARIES.values(),
             *(text.encode() for text in TEXTS.values()),
             b"GIMP Palette\nChannels: RGBA\n1 2 3 4",
+            # Mutation seldom makes a long run, which is what a slow pattern needs.
+            *(bytes([byte]) * 20_000 + b"x\n#000\n" for byte in b"1 \r\"'(-,;"),
         ]
     if target is options:
         return [

@@ -64,7 +64,7 @@ def _from_function(name: str, words: list[str]) -> Rgba | None:
 
 def color_words(text: str) -> list[str]:
     """A list of colours, split at the commas and spaces that are not within brackets."""
-    return re.findall(r"[^\s,(]*\([^()]*\)|[^\s,]+", text)
+    return re.findall(r"[^\s,(]{0,20}\([^()]{0,100}\)|[^\s,]+", text)
 
 
 def color_list(name: str, colors: Any) -> tuple[Rgba, ...]:

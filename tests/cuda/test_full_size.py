@@ -45,6 +45,7 @@ def test_a_photo_of_24_megapixels_is_diffused_in_few_steps(ledger, on_device):
     pixels = photo_of(6000, 4000)
     result = gpumvq.quantize(on_device(pixels))
     assert serial_instructions(ledger) <= 8_000_000
+    assert sum(ledger.downloads) < 500_000
     assert_same(result, gpumvq.quantize(pixels, backend="native"))
 
 

@@ -4,6 +4,7 @@ import pytest
 from PIL import Image
 
 import gpumvq
+from gpumvq.io.palettes import rows
 from tests.pictures import encoded, photo
 
 COLORS = [[228, 0, 43], [0, 0, 0], [171, 205, 239]]
@@ -146,3 +147,52 @@ def test_css_names_are_taken_wherever_a_colour_is():
     assert [102, 51, 153] in gpumvq.quantize(photo(), 4, keep="rebeccapurple").palette.tolist()
     with pytest.raises(gpumvq.OptionError, match="whiet"):
         gpumvq.Quantizer(palette="black,whiet")
+
+
+@pytest.mark.parametrize("start", [b"   @@@```\x7f\x7f\x7f", b"fff", b"\n\n\n\t\t\t", b"[[[111"])
+@pytest.mark.parametrize("size", [768, 772])
+def test_a_padded_table_of_dark_colours_is_no_text(tmp_path, start, size):
+    assert bytes(palette_of(tmp_path, start.ljust(size, b"\0"))[0]) == start[:3]
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_a_cell_may_hold_a_newline(tmp_path, delimiter, newline):
+    table = [
+        ["Name", "Hex"],
+        ['"Red\n#123456\n\n""dark"""', "#e4002b"],
+        ["Ink", "#000000"],
+        ['"a;b,\nc"', "#abcdef"],
+    ]
+    text = newline.join(delimiter.join(row) for row in table)
+    assert palette_of(tmp_path, text.encode()) == COLORS
+
+
+def test_css_strings_and_nesting(tmp_path):
+    text = """@media (min-width: 1px) { a { content: "/* --no: red; }"; --a: #e4002b } }
+    b { --logo: url(//a/b.png); --b: black !important; --shadow: 0 0 red; --c: #ABCDEF }"""
+    assert palette_of(tmp_path, text.encode()) == COLORS
+
+
+def test_a_long_style_sheet_is_read_whole(tmp_path):
+    colors = [[number >> 8, number & 255, 7] for number in range(9000)]
+    lines = [f"--c{number}: #{bytes(color).hex()};" for number, color in enumerate(colors)]
+    for gap in ("\n", ""):
+        assert palette_of(tmp_path, f":root{{{gap.join(lines)}}}".encode()) == colors
+
+
+def test_too_many_rows_are_refused_before_the_rest_is_read(tmp_path, monkeypatch):
+    read, record = [], rows._record
+    monkeypatch.setattr(rows, "_record", lambda *given: read.append(1) or record(*given))
+    with pytest.raises(gpumvq.InputError, match="at most 65536"):
+        palette_of(tmp_path, b"#123456\n" * 900_000)
+    assert len(read) < 66_000
+
+
+@pytest.mark.parametrize(
+    ("start", "each"), [("GIMP Palette\n", "1 2 3\n"), ("[", '"#123",'), ("", "--a:red;\n")]
+)
+def test_too_many_colours_in_any_text(tmp_path, start, each):
+    text = start + each * 66_000 + '"red"]' * (start == "[")
+    with pytest.raises(gpumvq.InputError, match="at most 65536"):
+        palette_of(tmp_path, text.encode())

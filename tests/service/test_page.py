@@ -1,7 +1,10 @@
 """The page, in a real browser."""
 
 import io
+import os
 import re
+import shutil
+import subprocess
 import zipfile
 from pathlib import Path
 
@@ -140,7 +143,9 @@ def test_many_files_are_listed_opened_and_zipped(page, use):
         "#file", [{"name": n, "mimeType": "image/png", "buffer": b} for n, b in files]
     )
     expect(page.locator("#total")).to_contain_text(re.compile(r"4 of 5 files: .* saved"))
-    expect(page.locator("#files span")).to_have_text([re.compile("saved")] * 4 + ["failed"])
+    expect(page.locator("#files span")).to_have_text(
+        [re.compile("saved")] * 4 + [re.compile("^failed: .*not an image")]
+    )
     use(page, "#files li:nth-child(2) button")
     expect(page.locator("#facts")).to_contain_text("49×30")
     assert page.locator("#injected").count() == 0
@@ -295,3 +300,43 @@ def test_an_error_is_in_words_and_a_name_stays_text(page):
     pick(page, b"hello", name)
     expect(page.get_by_role("alert")).to_contain_text(f"{name}: the file is not an image")
     assert page.locator("#injected").count() == 0
+
+
+@pytest.mark.skipif(not shutil.which("unzip"), reason="unzip is not installed")
+def test_unzip_gives_the_names_back(page, tmp_path):
+    files = [
+        {"name": name, "mimeType": "image/png", "buffer": encoded(photo())}
+        for name in ("café 日本.png", "b.png")
+    ]
+    page.set_input_files("#file", files)
+    expect(page.locator("#total")).to_contain_text("2 of 2")
+    (tmp_path / "all.zip").write_bytes(downloaded(page, click, "#zip")[1])
+    subprocess.run(
+        ["unzip", "-q", "all.zip"], cwd=tmp_path, check=True, env=os.environ | {"LC_ALL": "C.UTF-8"}
+    )
+    assert (tmp_path / "café 日本-small.png").stat().st_mode & 0o777 == 0o644
+
+
+def test_retries_on_a_busy_service_are_bounded(page):
+    asked = []
+
+    def refuse(route):
+        asked.append(route)
+        route.fulfill(status=503, headers={"Retry-After": "0"}, json={"detail": "it is busy"})
+
+    page.route("**/v1/quantize*", refuse)
+    pick(page, encoded(photo()))
+    expect(page.locator("#error")).to_contain_text("it is busy")
+    assert len(asked) == 9
+
+
+def test_a_clip_gets_a_canvas_a_pause_and_the_search(page, tmp_path):
+    source = write_animation(tmp_path / "a.gif", [photo(60, 40), photo(60, 40)[::-1]], duration=100)
+    pick(page, source.read_bytes(), "a.gif", "image/gif")
+    page.fill("[name=canvas]", "50x50")
+    page.fill("[name=end_pause]", "2")
+    page.click("#more summary")
+    page.select_option("[name=exact]", "false")
+    expect(page.locator("#command")).to_contain_text("--no-exact --canvas 50x50 --end-pause 2")
+    frames, delays = play(io.BytesIO(downloaded(page, click, "#download")[1]))
+    assert (frames.shape[1:3], delays) == ((50, 50), [100, 2100])

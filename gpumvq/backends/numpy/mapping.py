@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumvq import stop
 from gpumvq.backends.cells import run_starts
 from gpumvq.backends.noise import SIDE, mask_for
 from gpumvq.backends.numpy.histogram import CHUNK, load_colors
@@ -127,6 +128,7 @@ class Mapper:
         below = np.zeros((4, height + 1), np.int32)  # row y reads column y and writes y + 1
         origins = np.arange(height) * (width - 2)
         for step in range(width + 2 * height - 1):
+            stop.check()
             # A row takes one step past its end, to hand down the error of its last pixel.
             top, bottom = max(0, (step - width + 1) // 2), min(height, step // 2 + 1)
             start, rows = top + (step - 2 * top == width), slice(top, bottom)

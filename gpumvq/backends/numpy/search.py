@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumvq import stop
 from gpumvq.color import Array, Points
 
 _DIRECT_PAIRS = 1 << 16  # so many distances fit in the cache
@@ -23,6 +24,7 @@ class Searcher:
         indices = np.empty(len(points), np.int32)
         pending = [(np.arange(len(points)), self._listed)] if len(points) else []
         while pending:
+            stop.check()
             members, entries = pending.pop()
             group = points.take(members, axis=0)
             if entries.shape[1] > _DIRECT_ENTRIES:

@@ -1,5 +1,6 @@
 """Binary palette files: Adobe's ACT, ACO and ASE, and RIFF and raw PAL."""
 
+import codecs
 import colorsys
 import contextlib
 import struct
@@ -9,6 +10,7 @@ import numpy as np
 
 from gpumvq.color import linear_to_srgb
 from gpumvq.errors import InputError
+from gpumvq.io.palettes.limits import at_most
 from gpumvq.options.colors import Rgba
 
 TABLE_SIZES = 768, 772  # raw PAL and ACT; ACT with its count
@@ -25,11 +27,17 @@ def parse_signed(data: bytes) -> list[Rgba] | None:
     """None if the file has no signature."""
     if data.startswith(b"ASEF"):
         with _cut_short("ASE"):
-            return list(_ase(data))
+            return list(at_most(_ase(data)))
     if data.startswith(b"RIFF") and data[8:12] == b"PAL ":
         with _cut_short("RIFF PAL"):
             return _riff(data)
     return None
+
+
+def is_padded_table(data: bytes) -> bool:
+    """The bytes of its few colours may all be letters, but only UTF-32 ends in three zeros."""
+    is_utf_32 = data.startswith(codecs.BOM_UTF32_LE) and data[764:765] != b"\0"
+    return len(data) in TABLE_SIZES and data[765:768] == bytes(3) and not is_utf_32
 
 
 def parse_bare(data: bytes) -> list[Rgba]:

@@ -3,92 +3,55 @@
 A table's columns are told from all its rows, and one that can be read two ways is refused.
 """
 
+import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
+from gpumvq import stop
 from gpumvq.errors import InputError
-from gpumvq.frozen import frozen
+from gpumvq.io.palettes.limits import at_most
+from gpumvq.io.palettes.rows import COMMENT, LEVEL, Row, is_blank, lines_of, rows_of
+from gpumvq.options import MAX_COLORS
 from gpumvq.options.colors import Rgba, parse_color, parse_hex
 
-_COMMENT = re.compile(r";(?!;*$)|//|#(\s|#|$)|sep=.$")
 _GIMP_SETTING = re.compile(r"(name|columns|channels)\s*:", re.IGNORECASE)
-_CELL = re.compile(r"""[ ]*(?:"([^"]*)"|((?:\([^()]*\)|[^,;\t])*))[ ]*(?:[,;\t]|$)""")
-_LEVEL = re.compile(r"[0-9]{1,3}(?:[.,]0+)?")
 _MARKED = re.compile(r"#|0x|(rgb|hsl)a?\(", re.IGNORECASE)
 _EIGHT_DIGITS = re.compile(r"(#|0x)?[0-9a-f]{8}", re.IGNORECASE)
 _CHANNEL_TITLES = ("r", "red"), ("g", "green"), ("b", "blue"), ("a", "alpha")
-_MOST_TITLE_ROWS, _MOST_LINE = 3, 1 << 20
-
-
-@frozen
-class _Row:
-    number: int
-    text: str
-    cells: list[str]
-
-    def error(self, expected: str) -> InputError:
-        return InputError(f"line {self.number}: expected {expected}, not {self.text[:40]!r}")
+_MOST_TITLE_ROWS = 3
 
 
 def parse_lines(text: str) -> list[Rgba]:
-    numbered = enumerate(map(str.strip, re.split(r"\r*\n|\r", text)), 1)
-    lines = [(number, line) for number, line in numbered if line.strip(",; \t")]
-    title = " ".join(lines[0][1].lower().split()) if lines else ""
+    lines = lines_of(text)
+    filled = (number for number, line in enumerate(lines) if not is_blank(line))
+    firsts = list(itertools.islice(filled, 3))
+    title = " ".join(lines[firsts[0]][:200].lower().split()) if firsts else ""
     if title == "gimp palette":
-        return _gimp(lines[1:])
-    lines = [
-        (number, line)
-        for number, line in lines[3 * (title == "jasc-pal") :]
-        if not _is_comment(line)
-    ]
-    rows = [_Row(number, line, _cells(line[:_MOST_LINE])) for number, line in lines]
+        return list(at_most(_gimp(lines, firsts[0] + 1)))
+    start = firsts[-1] + 1 if title == "jasc-pal" else 0
+    rows = list(at_most(rows_of(lines, start), MAX_COLORS + _MOST_TITLE_ROWS))
     return _table(rows, alpha_first="paint.net" in title) if rows else []
 
 
-def _is_comment(line: str) -> bool:
-    is_header = line.startswith(("#,", "#;", "#\t"))  # its first column is the number
-    return bool(_COMMENT.match(line)) and not is_header
-
-
-def _gimp(lines: list[tuple[int, str]]) -> list[Rgba]:
-    colors, channels = [], 3
-    for number, line in lines:
+def _gimp(lines: list[str], start: int) -> Iterator[Rgba]:
+    channels = 3
+    for number, line in enumerate(map(str.strip, lines[start:]), start + 1):
         if _GIMP_SETTING.match(line):
             channels += "".join(line.lower().split()) == "channels:rgba" and channels == 3
-        elif not (_COMMENT.match(line) or line.startswith("#")):
-            colors.append(_levels(_Row(number, line, line.split()), range(channels)))
-    return colors
+        elif not (is_blank(line) or COMMENT.match(line) or line.startswith("#")):
+            yield _levels(Row(number, line, line.split(maxsplit=channels)), range(channels))
 
 
-def _cells(line: str) -> list[str]:
-    if ";" not in line.replace(" ;", ""):
-        line = line.partition(" ;")[0]
-    line = re.split(r"\s(?://|#\s)", line)[0]
-    cells = [(quoted or bare).strip(" '\xa0") for quoted, bare in _CELL.findall(line)]
-    while cells and not cells[-1]:
-        cells.pop()
-    if len(cells) == 1:
-        return re.findall(r"[^\s(]*\([^()]*\)|[^\s\"']+", cells[0])
-    # A cell may hold all three levels.
-    split = [re.split(r"[\s,]+", cell.strip("()")) for cell in cells]
-    is_levels = [len(words) > 2 and all(map(_LEVEL.fullmatch, words)) for words in split]
-    return [
-        word
-        for cell, words, many in zip(cells, split, is_levels, strict=True)
-        for word in (words if many else [cell])
-    ]
-
-
-def _levels(row: _Row, columns: Sequence[int]) -> Rgba:
+def _levels(row: Row, columns: Sequence[int]) -> Rgba:
     cells = [row.cells[column] if column < len(row.cells) else "" for column in columns]
-    levels = [int(re.split("[.,]", cell)[0]) if _LEVEL.fullmatch(cell) else 256 for cell in cells]
+    levels = [int(re.split("[.,]", cell)[0]) if LEVEL.fullmatch(cell) else 256 for cell in cells]
     if max(levels) > 255:
         raise row.error("numbers from 0 to 255")
     red, green, blue, alpha = [*levels, 255][:4]
     return red, green, blue, alpha
 
 
-def _table(rows: list[_Row], alpha_first: bool) -> list[Rgba]:
+def _table(rows: list[Row], alpha_first: bool) -> list[Rgba]:
     titles: list[str] = []
     for _ in range(_MOST_TITLE_ROWS):
         if len(rows) > 1 and _is_header(rows[0], rows[-1]):
@@ -113,21 +76,22 @@ def _table(rows: list[_Row], alpha_first: bool) -> list[Rgba]:
     return colors
 
 
-def _is_header(row: _Row, last: _Row) -> bool:
+def _is_header(row: Row, last: Row) -> bool:
     if any(
-        re.fullmatch(r"(#|0x)\w+|[0-9a-f.]*[0-9][0-9a-f.]*|\w+\([\d.].*", c, re.IGNORECASE)
+        re.fullmatch(r"(#|0x)\w+|[a-f.]*[0-9][0-9a-f.]*|\w+\([\d.].*", c, re.IGNORECASE)
         for c in row.cells[: 3 if len(row.cells) == len(last.cells) else 1]
     ):
         return False
     # Red, green and blue are titles over numbers, and colours anywhere else.
-    is_over_numbers = sum(bool(_LEVEL.fullmatch(cell)) for cell in last.cells) >= 3
+    is_over_numbers = sum(bool(LEVEL.fullmatch(cell)) for cell in last.cells) >= 3
     return is_over_numbers or not any(map(parse_color, row.cells[:1] + row.cells[-1:]))
 
 
-def _hex_words(rows: list[_Row], titles: list[str]) -> list[str] | None:
+def _hex_words(rows: list[Row], titles: list[str]) -> list[str] | None:
     """The cells that are the colours; or None if levels are."""
     marked = [
-        [cell for cell in row.cells if _MARKED.match(cell) and parse_color(cell)] for row in rows
+        [cell for cell in row.cells if _MARKED.match(cell) and parse_color(cell)]
+        for row in at_most(rows)
     ]
     if all(marked) and any(
         len(own) < len(row.cells) for own, row in zip(marked, rows, strict=True)
@@ -181,7 +145,7 @@ def _is_color(cell: str) -> bool:
     )
 
 
-def _is_plain_list(row: _Row) -> bool:
+def _is_plain_list(row: Row) -> bool:
     """Only colours, all of a kind: in `310,Black` one is a number."""
     kinds = {
         len(cell) if parse_hex(cell) and cell[0] != "#" else cell.isalpha() for cell in row.cells
@@ -189,7 +153,7 @@ def _is_plain_list(row: _Row) -> bool:
     return all(map(_is_color, row.cells)) and len(kinds) == 1
 
 
-def _without_lost_zeros(rows: list[_Row]) -> list[str]:
+def _without_lost_zeros(rows: list[Row]) -> list[str]:
     if any(len(cell) == 6 and parse_hex(cell) for row in rows for cell in row.cells):
         for row in rows:
             if any(len(cell) == 3 and cell.isdecimal() and int(cell) for cell in row.cells):
@@ -197,8 +161,9 @@ def _without_lost_zeros(rows: list[_Row]) -> list[str]:
     return [cell for row in rows for cell in row.cells]
 
 
-def _level_run(row: _Row) -> range:
+def _level_run(row: Row) -> range:
     """The first three or more whole numbers side by side."""
+    stop.check()
     run = re.search(
         "1{3,}",
         "".join("01"[bool(re.fullmatch(r"[0-9]{1,5}([.,]0+)?", cell))] for cell in row.cells),
@@ -206,7 +171,7 @@ def _level_run(row: _Row) -> range:
     return range(*run.span()) if run else range(0)
 
 
-def _by_levels(rows: list[_Row]) -> list[Rgba]:
+def _by_levels(rows: list[Row]) -> list[Rgba]:
     runs = [_level_run(row) for row in rows]
     for row, run in zip(rows, runs, strict=True):
         if len(run) not in (3, 4, 5) and not (len(row.cells) == 1 and _is_color(row.cells[0])):
@@ -220,7 +185,7 @@ def _by_levels(rows: list[_Row]) -> list[Rgba]:
     ]
 
 
-def _is_numbered(rows: list[_Row], runs: list[range]) -> bool:
+def _is_numbered(rows: list[Row], runs: list[range]) -> bool:
     """Whether four numbers are one for the row and RGB, and not RGBA."""
     firsts, lasts = (
         [int(re.split("[.,]", row.cells[run[end]])[0]) for row, run in zip(rows, runs, strict=True)]

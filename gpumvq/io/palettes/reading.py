@@ -11,14 +11,14 @@ import numpy as np
 from gpumvq.backends.arrays import host_bytes
 from gpumvq.color import pack, unpack
 from gpumvq.errors import InputError
-from gpumvq.io.palettes import binary, structured
+from gpumvq.io.palettes import binary, css, structured
+from gpumvq.io.palettes.limits import MOST_BYTES
 from gpumvq.io.palettes.lines import parse_lines
 from gpumvq.io.reading.files import head_of, named_in_errors, opened, sniff
 from gpumvq.io.reading.source import is_pillow_image, open_picture
 from gpumvq.options import MAX_COLORS, MAX_PIXELS
 from gpumvq.options.colors import Rgba, color_words, parse_color
 
-_MOST_BYTES = 16 << 20
 _NOT_TEXT = re.compile("[\0-\x08\x0e-\x1f]")
 
 
@@ -41,7 +41,7 @@ def resolve_palette(palette: Any) -> Any:
 def read_palette(file: IO[bytes], max_pixels: int) -> Any:
     kind = sniff(head_of(file))
     if kind is None:
-        return parse_palette(file.read(_MOST_BYTES + 1))
+        return parse_palette(file.read(MOST_BYTES + 1))
     from gpumvq.io.reading import decoders
 
     with decoders.decoding(kind):
@@ -67,11 +67,11 @@ def _image_colors(image: Any) -> Any:
 
 
 def parse_palette(data: bytes) -> tuple[Rgba, ...]:
-    if len(data) > _MOST_BYTES:
+    if len(data) > MOST_BYTES:
         raise InputError("the file is too large to be a palette")
     text = _decode(data).replace("\ufeff", "").rstrip("\x1a\0")
     colors = binary.parse_signed(data)
-    if colors is None and _NOT_TEXT.search(text):
+    if colors is None and (_NOT_TEXT.search(text) or binary.is_padded_table(data)):
         colors = binary.parse_bare(data)
     elif colors is None:
         try:
@@ -89,7 +89,7 @@ def parse_palette(data: bytes) -> tuple[Rgba, ...]:
 def _parse_text(text: str) -> list[Rgba]:
     if text.lstrip().startswith(("{", "[")):
         return structured.parse_json(text)
-    return structured.parse_css(text) if structured.is_css(text) else parse_lines(text)
+    return css.parse_css(text) if css.is_css(text) else parse_lines(text)
 
 
 def _decode(data: bytes) -> str:

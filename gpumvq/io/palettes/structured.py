@@ -1,23 +1,20 @@
-"""Palettes in JSON, and in the variables of a style sheet."""
+"""Palettes in JSON."""
 
 import json
-import re
 from collections.abc import Iterator
 from typing import Any
 
 from gpumvq.errors import InputError, OptionError
-from gpumvq.options.colors import Rgba, color_list, parse_color
+from gpumvq.io.palettes.limits import MOST_PARTS, at_most, too_many
+from gpumvq.options.colors import Rgba, color_list
 
-_VARIABLE = re.compile(r"(?<![\w$@-])((?:--|[$@])[\w-]{1,200})[ \t]{0,99}:([^;{}]{0,4000})")
-_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|(?<![:\w])//[^\r\n]*", re.DOTALL)
-_OTHER_SPACES = re.compile(
-    r"(?:ok)?l(?:ab|ch)\(|hwb\(|color\(|#|(?:rgb|hsl)a?\([\d.]", re.IGNORECASE
-)
 _COLOR_KEYS = "hex", "rgb", "$value", "value", "color"
 _MOST_DEPTH = 16
 
 
 def parse_json(text: str) -> list[Rgba]:
+    if text.count(",") > MOST_PARTS:
+        raise too_many()
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
@@ -29,7 +26,7 @@ def parse_json(text: str) -> list[Rgba]:
     if not isinstance(document, list | dict):
         raise InputError("a JSON palette is a list of colours, or an object from names to colours")
     try:
-        return list(_json_colors(document, 0))
+        return list(at_most(_json_colors(document, 0)))
     except OptionError as error:
         raise InputError(str(error)) from None
 
@@ -49,33 +46,3 @@ def _json_colors(group: Any, depth: int) -> Iterator[Rgba]:
             yield from _json_colors(entry, depth + 1)
         else:
             yield from color_list(f"entry {name!r:.40}", [entry])
-
-
-def is_css(text: str) -> bool:
-    return bool(_VARIABLE.search(text)) and not text.lstrip().lower().startswith("gimp")
-
-
-def parse_css(text: str) -> list[Rgba]:
-    """The variables that are colours. Sizes, fonts and references to others are passed over."""
-    text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
-    colors = []
-    for variable in _VARIABLE.finditer(text):
-        value = variable[2].partition("!")[0].strip()
-        # A map in SCSS has a colour after each of its keys.
-        for word in (
-            re.findall(r":\s*([^,()]+(?:\([^()]*\))?)", value) if value.startswith("(") else [value]
-        ):
-            # In CSS a bare number is a weight or a count, and never hex.
-            color = (
-                None
-                if re.fullmatch("[0-9a-f]+", word.strip(), re.IGNORECASE)
-                else parse_color(word)
-            )
-            if color:
-                colors.append(color)
-            elif _OTHER_SPACES.match(word):
-                line = 1 + text.count("\n", 0, variable.start())
-                raise InputError(
-                    f"line {line}: expected hex, rgb(), hsl() or a name, not {word[:40]!r}"
-                )
-    return colors

@@ -21,17 +21,20 @@ export function setBlob(element, attribute, blob) {
 }
 
 const BUSY = 503;
+const MOST_RETRIES = 8;
+const LONGEST_WAIT_SECONDS = 5;
 
-export async function post(route, options, body, signal) {
+export async function post(route, options, body, signal, retries = 0) {
   const token = byId("token").value;
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
   const response = await fetch(`v1/${route}?${new URLSearchParams(options)}`, { method: "POST", body, signal, headers })
     .catch(() => { throw new Error("the service did not answer"); });
   byId("login").hidden = response.status !== 401;
   if (response.ok) return response;
-  if (response.status === BUSY && response.headers.has("Retry-After")) {
-    await new Promise((resume) => setTimeout(resume, 1000 * response.headers.get("Retry-After")));
-    return post(route, options, body, signal);
+  if (response.status === BUSY && response.headers.has("Retry-After") && retries < MOST_RETRIES) {
+    const seconds = Math.min(Number(response.headers.get("Retry-After")), LONGEST_WAIT_SECONDS);
+    await new Promise((resume) => setTimeout(resume, 1000 * seconds));
+    return post(route, options, body, signal, retries + 1);
   }
   const problem = await response.json().catch(() => ({}));
   throw new Error(problem.detail ?? `the service answered ${response.status} ${response.statusText}`);

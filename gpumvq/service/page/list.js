@@ -28,7 +28,8 @@ export function showList(selected, select) {
     const row = rows.get(item);
     row.open.setAttribute("aria-current", item === selected);
     const waiting = item.request ? "working…" : "waiting";
-    row.status.textContent = item.result ? saving(item.file.size, item.result.blob.size) : item.error ? "failed" : waiting;
+    const pending = item.error ? `failed: ${item.error}` : waiting;
+    row.status.textContent = item.result ? saving(item.file.size, item.result.blob.size) : pending;
     if (row.result !== item.result) setBlob(row.link, "href", item.result?.blob);
     row.result = item.result;
     row.link.download = item.result?.name ?? "";

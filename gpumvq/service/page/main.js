@@ -17,7 +17,8 @@ function quoted(word) {
 
 function commandFor({ file, isClip, result }) {
   const flags = Object.entries(result.options).filter(([name]) => name !== "format");
-  const words = flags.map(([name, value]) => ` --${name.replaceAll("_", "-")} ${quoted(value)}`);
+  const words = flags.map(([name, value]) =>
+    value === "false" ? ` --no-${name}` : ` --${name.replaceAll("_", "-")} ${quoted(value)}`);
   return `gpumvq ${isClip ? "video" : "quantize"} ${quoted(file.name)} -o ${quoted(result.name)}${words.join("")}`;
 }
 

@@ -10,7 +10,11 @@ function draw(canvas, picture, width, height) {
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
   const context = canvas.getContext("2d");
   context.clearRect(0, 0, width, height);
-  context.drawImage(picture, 0, 0, width, height);
+  // As on a `canvas`, a source of another shape is fitted.
+  const own = [picture.displayWidth ?? picture.videoWidth, picture.displayHeight ?? picture.videoHeight];
+  const scale = Math.min(width / own[0], height / own[1]);
+  const [across, down] = own.map((side) => Math.round(side * scale));
+  context.drawImage(picture, (width - across) >> 1, (height - down) >> 1, across, down);
 }
 
 // An animation's frames in turn, each with its seconds. A frame is good until the next is asked for.

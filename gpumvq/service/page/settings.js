@@ -1,10 +1,10 @@
-// The controls, as the options of a request. A clip's trim, width and rate are its own.
+// The controls, as the options of a request. A clip's trim, size and timing are its own.
 
 import { byId, post, showError } from "./common.js";
 
 const form = byId("controls");
-const SHARED = ["lossy", "max_size", "colors", "dither", "dither_strength", "method", "matte", "palette"];
-const OWN = ["start", "duration", "width", "fps"];
+const SHARED = ["lossy", "max_size", "colors", "dither", "dither_strength", "method", "matte", "background", "palette", "exact"];
+const OWN = ["start", "duration", "width", "fps", "canvas", "end_pause"];
 const USUAL_WIDTH = 480;
 const mostSeconds = Number(byId("limit").dataset.seconds);
 

@@ -5,6 +5,9 @@ const CRC_TABLE = Uint32Array.from({ length: 256 }, (_, value) => {
   return value;
 });
 const VERSION = 20;
+// Some programs recode the names of what is made by MS-DOS, even those that are flagged as UTF-8.
+const MADE_BY_UNIX = 3 << 8;
+const PLAIN_FILE = 0o100644 << 16;
 const NAMES_ARE_UTF8 = 0x800;
 
 function crc32(bytes) {
@@ -36,7 +39,7 @@ export async function zipOf(files) {
     const sizes = [crc32(new Uint8Array(await blob.arrayBuffer())), blob.size, blob.size].flatMap(long);
     const facts = [...[VERSION, NAMES_ARE_UTF8, 0, time, date].flatMap(short), ...sizes, ...[encoded.length, 0].flatMap(short)];
     const header = Uint8Array.of(...long(0x04034b50), ...facts, ...encoded);
-    directory.push(...long(0x02014b50), ...short(VERSION), ...facts, ...new Uint8Array(10), ...long(at), ...encoded);
+    directory.push(...long(0x02014b50), ...short(MADE_BY_UNIX | VERSION), ...facts, ...new Uint8Array(6), ...long(PLAIN_FILE), ...long(at), ...encoded);
     parts.push(header, blob);
     at += header.length + blob.size;
   }
