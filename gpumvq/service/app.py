@@ -34,7 +34,7 @@ def create_app(**keywords: Any) -> FastAPI:
     app = FastAPI(title="gpumvq", version=gpumvq.__version__, docs_url=None, redoc_url=None)
     refusals.install(app)
     app.add_middleware(metrics.middleware)
-    app.add_middleware(refusals.draining, limits.drain_seconds)
+    app.add_middleware(refusals.draining, seconds=limits.drain_seconds)
     app.include_router(api.routes(limits, admission))
     app.mount("/page", StaticFiles(directory=_PAGE))
 

@@ -196,3 +196,9 @@ def test_too_many_colours_in_any_text(tmp_path, start, each):
     text = start + each * 66_000 + '"red"]' * (start == "[")
     with pytest.raises(gpumvq.InputError, match="at most 65536"):
         palette_of(tmp_path, text.encode())
+
+
+@pytest.mark.parametrize("name", ["Red\tmore", "Red &amp; <b>more</b>"])
+def test_a_name_may_hold_another_delimiter(tmp_path, name):
+    text = f"```csv\nName,Hex\n{name},#e4002b\nInk,#000000\nIce,#abcdef\n```"
+    assert palette_of(tmp_path, text.encode()) == COLORS

@@ -10,9 +10,9 @@ from gpumvq.frozen import frozen
 from gpumvq.io.palettes.limits import MOST_PARTS, too_many
 from gpumvq.options.colors import color_words, parse_color
 
-COMMENT = re.compile(r";(?!;*$)|//|#(\s|#|$)|sep=.$")
+COMMENT = re.compile(r";(?!;*$)|//|#(\s|#|$)|sep=.$|```")
 LEVEL = re.compile(r"[0-9]{1,3}(?:[.,]0+)?")
-_DELIMITERS = "\t;,"  # the first that a line has is its own
+_DELIMITERS = "\t;,"
 _QUOTED = re.compile(r'"[^"]*"?')
 _BRACKETS = re.compile(r"\([^()]{0,100}\)")
 _REMARK = re.compile(r"\s(?://|#\s)")
@@ -42,8 +42,9 @@ def is_blank(line: str) -> bool:
 
 def rows_of(lines: list[str], start: int) -> Iterator[Row]:
     """From that line on, without comments. A quoted cell may go on over several lines."""
-    head = "".join(line[:1000] for line in lines[start : start + 100])
-    usual = max(_DELIMITERS, key=head.count)
+    head = [line for line in lines[start : start + 100] if not is_blank(line)]
+    # A name may hold another, but only the table's own is in nearly every line.
+    usual = max(_DELIMITERS, key=lambda one: sum(one in line for line in head))
     cells_so_far = 0
     while start < len(lines):
         stop.check()
@@ -74,7 +75,9 @@ def _record(line: str, following: list[str], usual: str) -> tuple[list[str], int
         bare = bare.partition(" ;")[0]
     bare = _REMARK.split(bare, maxsplit=1)[0].rstrip(",;")
     line = line[: len(bare)]
-    delimiter = next((one for one in _DELIMITERS if one in bare), usual if '"' in line else ",")
+    delimiter = next(
+        (one for one in usual + _DELIMITERS if one in bare), usual if '"' in line else ","
+    )
     try:
         reader = csv.reader(
             (f"{one}\n" for one in (line, *following)),

@@ -27,7 +27,8 @@ except ImportError as error:
     raise missing_extra("reading video", "video") from error
 
 # Without chroma for every pixel, the scaler rounds down, and white comes out as 253.
-_SCALING = Interpolation.BICUBIC | Interpolation.FULL_CHR_H_INT
+_FULL_CHR_H_INT = 0x2000  # PyAV 17 has no name for it
+_SCALING = int(Interpolation.BICUBIC) | _FULL_CHR_H_INT
 _SLACK = 1e-4  # seconds
 _BT709, _UNSPECIFIED, _BT601 = 1, 2, 6
 # From the signs of a display matrix's a, b, c and d, to an EXIF orientation.
