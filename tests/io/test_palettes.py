@@ -70,6 +70,7 @@ def test_an_indexed_image_gives_its_table_in_order(tmp_path, format):
         ("--a: #000;\n--b: oklch(0.5 0.1 20);", "line 2"),
         ("\x01\x02secret", "the file is binary[^\\\\]*$"),
         ("\n\n", "no colours"),
+        pytest.param("1" * 20_000 + "x\n#fff\n", "line 1", id="a long line"),
     ],
 )
 def test_a_bad_line_is_named(tmp_path, text, cause):

@@ -18,7 +18,7 @@ _GIMP_SETTING = re.compile(r"(name|columns|channels)\s*:", re.IGNORECASE)
 _MARKED = re.compile(r"#|0x|(rgb|hsl)a?\(", re.IGNORECASE)
 _EIGHT_DIGITS = re.compile(r"(#|0x)?[0-9a-f]{8}", re.IGNORECASE)
 _CHANNEL_TITLES = ("r", "red"), ("g", "green"), ("b", "blue"), ("a", "alpha")
-_MOST_TITLE_ROWS = 3
+_MOST_TITLE_ROWS, _LONGEST_TITLE = 3, 1000
 
 
 def parse_lines(text: str) -> list[Rgba]:
@@ -77,6 +77,8 @@ def _table(rows: list[Row], alpha_first: bool) -> list[Rgba]:
 
 
 def _is_header(row: Row, last: Row) -> bool:
+    if max(map(len, row.cells), default=0) > _LONGEST_TITLE:
+        return False
     if any(
         re.fullmatch(r"(#|0x)\w+|[a-f.]*[0-9][0-9a-f.]*|\w+\([\d.].*", c, re.IGNORECASE)
         for c in row.cells[: 3 if len(row.cells) == len(last.cells) else 1]
