@@ -12,11 +12,17 @@ Chunk = tuple[bytes, bytes | memoryview]  # a name and a body
 
 
 def chunk(name: bytes, *parts: bytes | memoryview) -> bytes:
-    body = b"".join([name, *parts])
-    return b"".join(
-        [struct.pack(">I", len(body) - 4), body, struct.pack(">I", deflate.crc32(body))]
-    )
+    return b"".join(_framed(name, *parts))
 
 
 def png_file(chunks: Sequence[Chunk]) -> bytes:
-    return b"".join([SIGNATURE, *(chunk(*one) for one in chunks), chunk(b"IEND")])
+    parts = (part for one in chunks for part in _framed(*one))
+    return b"".join([SIGNATURE, *parts, chunk(b"IEND")])
+
+
+def _framed(name: bytes, *parts: bytes | memoryview) -> list[bytes | memoryview]:
+    """Not joined, which would copy a large body once more."""
+    checksum = deflate.crc32(name)
+    for part in parts:
+        checksum = deflate.crc32(part, checksum)
+    return [struct.pack(">I", sum(map(len, parts))), name, *parts, struct.pack(">I", checksum)]

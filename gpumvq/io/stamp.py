@@ -39,8 +39,8 @@ class Stamp:
     def put_on(self, file: bytes) -> bytes:
         head, _ = _FRAMING[self.format]
         if self.format == "png":
-            body = file[:-12]
-            return b"".join([body, chunk(NAME, self._payload(body)), file[-12:]])
+            view = memoryview(file)[:-12]
+            return b"".join([view, chunk(NAME, self._payload(view)), file[-12:]])
         if self.format == "gif":
             body = file[:-1]
             return body + head + self._payload(body) + b"\0;"
@@ -63,7 +63,7 @@ class Stamp:
         is_reduced = quality <= _halves(self.quality) and lossy >= _halves(self.lossy)
         return is_reduced and checksum == self._checksum(memoryview(file)[:end])
 
-    def _payload(self, body: bytes) -> bytes:
+    def _payload(self, body: bytes | memoryview) -> bytes:
         return _PAYLOAD.pack(self._checksum(body), _halves(self.quality), _halves(self.lossy))
 
     def _checksum(self, body: bytes | memoryview) -> int:

@@ -84,13 +84,8 @@ def _padded_strips(read: RowReader, height: int, width: int) -> Iterator[Colors]
 def _borders(strip: Colors) -> tuple[Colors, Array]:
     """For each end of a run of at least the least side: its colour, and what it counts as."""
     flat, pitch = strip.ravel(), strip.shape[1]
-    first, last = _LEAST_SIDE * pitch, len(flat) - _LEAST_SIDE * pitch
     all_colors, all_counts = [], []
-    for step, axis in ((1, _ACROSS), (-1, _ACROSS), (pitch, _DOWN), (-pitch, _DOWN)):
-        own, beyond, before, earlier = (
-            flat[first + way * step : last + way * step] for way in (0, 1, -1, -2)
-        )
-        ends = first + np.flatnonzero((own != beyond) & (own == before) & (own == earlier))
+    for step, axis, ends in _ends(flat, pitch):
         ends = ends[flat[ends] != _OUTSIDE]
         colors, others = flat[ends], flat[ends + step]
         is_inside = others != _OUTSIDE
@@ -103,6 +98,18 @@ def _borders(strip: Colors) -> tuple[Colors, Array]:
         all_colors.append(colors)
         all_counts.append(counts)
     return np.concatenate(all_colors), np.hstack(all_counts)
+
+
+def _ends(flat: Colors, pitch: int) -> Iterator[tuple[int, int, Array]]:
+    """For each direction: its step, its axis, and the pixels at which a run of three ends."""
+    first, last = _LEAST_SIDE * pitch, len(flat) - _LEAST_SIDE * pitch
+    for step, axis in ((1, _ACROSS), (pitch, _DOWN)):
+        goes_on = flat[:-step] == flat[step:]
+        before, earlier, own, next_ = (
+            goes_on[first + way * step : last + way * step] for way in (-1, -2, 0, 1)
+        )
+        yield step, axis, first + np.flatnonzero((before & earlier) > own)
+        yield -step, axis, first + np.flatnonzero((own & next_) > before)
 
 
 def _summed(colors: Colors, counts: Array) -> tuple[Colors, Array]:

@@ -83,7 +83,7 @@ def _twins(tile: Tile, locked: Colors, plan: Plan) -> Array | None:
         return None
     from gpumvq.backends.native.search import find_twins
 
-    twins, repeated = find_twins(to_host(tile.pixels), locked)
+    repeated, twins = find_twins(to_host(tile.pixels), locked)
     # A parse that codes the indices itself loses by any later change to them.
     share = _LEAST_REPEATED if plan.parse in (Parse.TOKENS, Parse.LZW) else 0
     return twins if repeated > share * tile.size else None

@@ -3,8 +3,8 @@
 // Anchors are blocks that are picked by their content, so a repeat has its anchors in the same
 // places. From two that match, the match is grown as far as it goes, and its pixels become twins.
 #pragma once
+#include <cstring>
 #include <numeric>
-#include <unordered_map>
 #include <vector>
 
 #include "common/target.h"
@@ -14,31 +14,32 @@ namespace gpumvq {
 
 class Repeats {
 public:
-    // `twins` has a place for each pixel, and gets the first pixel that it repeats, or its own.
+    // `twins` has a place for each pixel. If anything repeats, it gets the first pixel that each
+    // one repeats, or else its own.
     Repeats(const Tile& image, ColorSet locked, u32* twins)
-        : width(image.width),
+        : pixels(image.pixels),
+          channels(image.channels),
+          width(image.width),
           size(image.height * image.width),
           locked(locked),
           twins(twins),
-          colors(size),
-          budget(VISITS_A_PIXEL * size) {
-        for (i64 at = 0; at < size; ++at) colors[at] = load_color(image.pixels, at, image.channels);
-        std::iota(twins, twins + size, 0u);
-    }
+          is_spent(size),
+          budget(VISITS_A_PIXEL * size) {}
 
     // Returns how many pixels have an earlier twin.
     i64 find() {
-        std::unordered_map<u64, u32> latest;
+        std::vector<Anchor> latest(size / PIXELS_A_SLOT + 1);
         for (i64 row = 0; row + (SIDE - 1) * width < size && budget > 0; row += width)
-            for (i64 at = row; at <= row + width - SIDE; ++at) {
-                if (!is_anchor(at)) continue;
-                u32& earlier = latest.try_emplace(block_hash(at), u32(at)).first->second;
-                if (is_far(earlier, at) && first_twin(earlier) != first_twin(u32(at)))
-                    grow(at, at - earlier);
-                earlier = u32(at);
+            for (i64 at = next_anchor(row, row); at >= 0; at = next_anchor(row, at + 1)) {
+                const u64 hash = block_hash(at);
+                Anchor& slot = latest[(hash >> 32) * latest.size() >> 32];
+                const u32 check = u32(hash >> 8) | 1;
+                if (slot.check == check && is_far(slot.at, at) && !are_twins(slot.at, u32(at)))
+                    grow(at, at - slot.at);
+                slot = {check, u32(at)};
             }
         i64 repeated = 0;
-        for (i64 at = 0; at < size; ++at) {
+        for (i64 at = 0; has_twins && at < size; ++at) {
             twins[at] = twins[twins[at]];
             repeated += twins[at] != at;
         }
@@ -53,18 +54,38 @@ private:
     static constexpr int LEAST_DETAILED = 192;
     static constexpr int DETAILED_ONE_IN = 2;
     static constexpr int LEAST_OFFSET = 8;  // what repeats nearer is a gradient, and needs dither
-    static constexpr int VISITS_A_PIXEL = 16;
+    static constexpr int PIXELS_A_SLOT = 8;
+    static constexpr int VISITS_A_PIXEL = 4;
 
-    bool is_anchor(i64 at) const {
-        const u32 key = scramble(colors[at]) + colors[at + SIDE - 1] * 3 + colors[at + width];
-        return !(scramble(key) >> (32 - ANCHOR_BITS)) && is_detailed(at) && !locked.has(colors[at]);
+    struct Anchor {
+        u32 check, at;
+    };
+
+    u32 color(i64 at) const { return load_color(pixels, at, channels); }
+
+    // In the row that begins at `row`; or -1.
+    i64 next_anchor(i64 row, i64 at) const {
+        constexpr int RUN = 8;
+        for (const i64 last = row + width - SIDE; at <= last; ++at) {
+            // Most of a graphic is flat, and is passed over a run at a time.
+            const u8* const own = pixels + at * channels;
+            if (at % RUN == 0 && at + RUN <= last &&
+                !std::memcmp(own, own + (SIDE - 1) * channels, 4 * RUN)) {
+                at += RUN - 1;
+                continue;
+            }
+            const u32 key = scramble(color(at)) + color(at + SIDE - 1) * 3 + color(at + width);
+            if (scramble(key) >> (32 - ANCHOR_BITS)) continue;
+            if (is_detailed(at) && !locked.has(color(at)) && !is_spent[at]) return at;
+        }
+        return -1;
     }
 
     u64 block_hash(i64 at) const {
         u64 hash = 0;
         for (int y = 0; y < SIDE; ++y)
             for (int x = 0; x < SIDE; ++x)
-                hash = (hash + colors[at + y * width + x]) * 0x9E3779B97F4A7C15u;
+                hash = (hash + color(at + y * width + x)) * 0x9E3779B97F4A7C15u;
         return hash;
     }
 
@@ -78,19 +99,21 @@ private:
         return at;
     }
 
+    bool are_twins(u32 one, u32 other) { return has_twins && first_twin(one) == first_twin(other); }
+
     // A match crosses outlines, but not a flat background.
     bool is_background(i64 at) const {
-        const u32 color = colors[at];
-        if (!locked.has(color)) return false;
+        const u32 own = color(at);
+        if (!locked.has(own)) return false;
         for (const i64 step : {i64(-2), i64(2), -2 * width, 2 * width})
-            if (at + step >= 0 && at + step < size && colors[at + step] != color) return false;
+            if (at + step >= 0 && at + step < size && color(at + step) != own) return false;
         return true;
     }
 
     // It changes both across and down, so it can match in few places.
     bool is_detailed(i64 at) const {
         const i64 down = at + (SIDE - 1) * width;
-        return down < size && colors[at] != colors[at + SIDE - 1] && colors[at] != colors[down];
+        return down < size && color(at) != color(at + SIDE - 1) && color(at) != color(down);
     }
 
     void grow(i64 anchor, i64 offset) {
@@ -98,7 +121,7 @@ private:
         match.clear();
         const auto reach = [&](i64 at) {
             if (at < offset || at >= size || is_seen[at]) return;
-            if (colors[at] != colors[at - offset] || is_background(at)) return;
+            if (color(at) != color(at - offset) || is_background(at)) return;
             is_seen[at] = true;
             match.push_back(u32(at));
         };
@@ -107,27 +130,34 @@ private:
         i64 detailed = 0;
         for (size_t next = 0; next < match.size(); ++next) {
             const i64 at = match[next];
-            if (!locked.has(colors[at])) {
+            if (!locked.has(color(at))) {
                 ++free_pixels;
                 detailed += is_detailed(at);
             }
+            if (free_pixels > 2 * DETAILED_ONE_IN * (detailed + LEAST_DETAILED)) break;
             for (const i64 step : {i64(-1), i64(1), -width, width}) reach(at + step);
         }
         budget -= match.size();
         const bool counts = detailed >= LEAST_DETAILED && detailed * DETAILED_ONE_IN >= free_pixels;
+        if (counts && !has_twins) std::iota(twins, twins + size, 0u);
+        has_twins |= counts;
         for (const u32 at : match) {
             is_seen[at] = false;
-            if (!counts || locked.has(colors[at])) continue;
+            if (!counts) is_spent[at] = true;
+            if (!counts || locked.has(color(at))) continue;
             const u32 own = first_twin(at);
             const u32 other = first_twin(u32(at - offset));
             twins[greater(own, other)] = lesser(own, other);
         }
     }
 
+    const u8* const pixels;
+    const int channels;
     const i64 width, size;
     const ColorSet locked;
     u32* const twins;
-    std::vector<u32> colors;
+    bool has_twins = false;
+    std::vector<bool> is_spent;  // in a match that was too plain, which need not be grown again
     i64 budget;
     std::vector<bool> is_seen;
     std::vector<u32> match;

@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import struct
 from pathlib import Path
 
 import av
@@ -11,6 +10,7 @@ import pytest
 from PIL import Image
 
 import gpumvq
+from gpumvq.io.writing import gif
 from gpumvq.video.sources.order import by_values
 from tests.pictures import colors_in, encoded, noise, photo
 from tests.video.clips import flat_yuv, moving, play, write_animation, write_movie
@@ -122,11 +122,8 @@ def test_a_cut_that_hides_much_is_told(recwarn):
 @pytest.mark.parametrize("place", [(7000, 9400), (60, 44)], ids=["wholly", "partly"])
 def test_what_lies_off_a_gifs_screen_is_cut_off(place):
     base = encoded(Image.new("RGB", (64, 48), (200, 0, 9)), "GIF", duration=100)
-    patch = encoded(
-        Image.new("RGB", (8, 8), (9, 0, 9)), "GIF", include_color_table=True, interlace=False
-    )
-    start = patch.index(b",\0\0\0\0")
-    file = base[:-1] + b"," + struct.pack("<HH", *place) + patch[start + 5 :]
+    patch = gif.image(np.zeros((8, 8), np.uint8), *place, np.uint8([(9, 0, 9)]), is_global=False)
+    file = base[:-1] + patch + gif.END
     last = shown(file)[-1, :, :, 0]
     assert last.shape == (48, 64)
     assert np.count_nonzero(last != 200) == (16 if place == (60, 44) else 0)

@@ -136,8 +136,8 @@ def _tiles(height: int, width: int) -> list[Box]:
     ]
 
 
-def find_twins(pixels: Array, locked: Colors) -> tuple[Array, int]:
-    """For each pixel, the first that it repeats or else itself; and how many do repeat one."""
+def find_twins(pixels: Array, locked: Colors) -> tuple[int, Array]:
+    """How many pixels repeat another; and if any do, the first that each repeats, or itself."""
     twins = np.empty(pixels.shape[:2], np.uint32)
     table = ColorSet.of(locked)
-    return twins, _native.find_repeats(pixels, table.slots, table.multiplier, table.shift, twins)
+    return _native.find_repeats(pixels, table.slots, table.multiplier, table.shift, twins), twins
