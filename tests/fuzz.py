@@ -14,6 +14,8 @@ import zlib
 from pathlib import Path
 
 PIXELS = 4096
+# Mutation seldom makes a long run, which is what a slow pattern needs.
+LONG_RUNS = [bytes([byte]) * 20_000 + b"x\n#000\n" for byte in b"1 \r\"'(-,;"]
 
 
 def with_checksums(data):
@@ -103,8 +105,6 @@ def seeds(target):
             *BINARIES.values(),
             *(text.encode() for text in TEXTS.values()),
             b"GIMP Palette\nChannels: RGBA\n1 2 3 4",
-            # Mutation seldom makes a long run, which is what a slow pattern needs.
-            *(bytes([byte]) * 20_000 + b"x\n#000\n" for byte in b"1 \r\"'(-,;"),
         ]
     if target is options:
         return [
@@ -169,7 +169,7 @@ if __name__ == "__main__":
     with atheris.instrument_imports(
         include=["gpumvq.io", "gpumvq.video.sources", "gpumvq.options"]
     ):
-        for number, seed in enumerate(seeds(chosen)):
+        for number, seed in enumerate([*seeds(chosen), *LONG_RUNS]):
             (corpus / f"seed{number}").write_bytes(seed)
             run(chosen, seed)
     atheris.Setup(sys.argv, lambda data: run(chosen, data))

@@ -18,7 +18,7 @@ _SOFT_LEVELS = 2  # no greater step is taken for a gradient's
 _LEAST_SIDE = 3  # of an even area
 _OUTSIDE = 1  # no colour has this, since every colour of alpha 0 is 0
 _STRIP_PIXELS = 1 << 18
-_PROBE_PIXELS, _LEAST_PROBE_ROWS = 1 << 15, 12
+_PROBE_PIXELS, _LEAST_PROBE_ROWS, _LEAST_PROBE_STEP = 1 << 15, 12, 5
 # Photos have hardly any such runs, and so are spared the survey.
 _PROBE_RUN, _PROBE_LEVELS, _LEAST_PROBE_SHARE = 4, 6, 0.004
 _HARD_FOR_EACH_SOFT = 8  # a few faint pixels of an outline make no gradient
@@ -28,7 +28,8 @@ _ACROSS, _DOWN, _AGAINST_AREAS, _SOFT = range(4)  # what is counted of each colo
 def even_colors(read: RowReader, shape: tuple[int, ...], known: Colors) -> Colors:
     """The colours of even areas; or none, if a look at some rows finds only `known` ones."""
     height, width = shape[:2]
-    step = max(1, height // max(_LEAST_PROBE_ROWS, _PROBE_PIXELS // width))
+    rows = max(_LEAST_PROBE_ROWS, _PROBE_PIXELS // width)
+    step = min(height, max(_LEAST_PROBE_STEP, height // rows))
     if not _has_even_runs(pack(read(slice(step // 2, None, step))), known):
         return NO_COLORS
     colors, borders = NO_COLORS, np.zeros((4, 0))

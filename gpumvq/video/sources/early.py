@@ -10,7 +10,7 @@ from gpumvq.video.sources.containers import demuxer_for
 if TYPE_CHECKING:
     from gpumvq.video.sources.decoding import Decoding
 
-_MOST_PIXELS = 48_000_000  # about 70 MB of frames
+_MOST_FRAMES, _MOST_PIXELS = 16, 32_000_000  # so that a longer clip takes no more memory
 
 
 class DecodingClip(EarlyPath["Decoding"]):
@@ -27,8 +27,8 @@ class DecodingClip(EarlyPath["Decoding"]):
 
         self._has_begun.set()
         decoding = Decoding(file, demuxer, max_pixels)
-        pixels = 0
-        while pixels < _MOST_PIXELS and not self._is_wanted.is_set():
-            frame = decoding.read_ahead()
-            pixels += frame.width * frame.height if frame else _MOST_PIXELS
+        for count in range(1, _MOST_FRAMES + 1):
+            frame = None if self._is_wanted.is_set() else decoding.read_ahead()
+            if frame is None or count * frame.width * frame.height >= _MOST_PIXELS:
+                break
         return decoding

@@ -37,7 +37,7 @@ def open_clip(source: Any, video: VideoOptions, output: Path | None = None) -> I
 
     The `output` is never taken for a frame.
     """
-    if isinstance(source, str) and "://" in source:
+    if isinstance(source, str | DecodingClip) and "://" in str(source):
         raise InputError(f"{source}: only local files are read, not network addresses")
     rereads = bool(video.shared_palette or video.max_size or video.format == "apng")
     is_path = isinstance(source, str | os.PathLike)
