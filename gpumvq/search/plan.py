@@ -50,7 +50,7 @@ _MOST_BUSY_BY_ROWS = 2_000_000  # rows take five times as long as segments
 _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
 # λ follows the first result's distortion, which is higher with no dither.
 _FROM_DITHERED, _FROM_NEAREST = 1.07, 0.72
-_FOR_CLIP_BY_ROWS = 0.6  # so that it scores as the GIF of the same clip does
+_FOR_CLIP_BY_LZW, _FOR_CLIP_BY_ROWS = 0.9, 0.5  # so that all formats of a clip score alike
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
 
 
@@ -160,7 +160,7 @@ def _effort(options: SearchOptions, subject: Subject) -> int:
 
 def _lambda_factor(subject: Subject, parse: Parse) -> float:
     if subject.is_clip:
-        return 1 if parse is Parse.LZW else _FOR_CLIP_BY_ROWS
+        return _FOR_CLIP_BY_LZW if parse is Parse.LZW else _FOR_CLIP_BY_ROWS
     if parse is Parse.LZW:
         return _FOR_LZW
     size = min(max(_busy_pixels(subject), _SMALL_PHOTO), _LARGE_PHOTO) / _SMALL_PHOTO
