@@ -41,7 +41,7 @@ RULES = {
     "barrier": (r"__syncthreads\(\)", lambda _: ""),
     "swap": (r"atomicCAS\([^;]*\)", lambda text: text.replace("atomicCAS", "read_then_or")),
     "short offset": (r"\w+ / width \* row_stride", "int({})".format),
-    "short sum": (r"(?<== )(fields|cell)\[[^]]*\]", "u32({})".format),
+    "short sum": (r"(?<== )(fields|cell)\[[a-z][^]]*\]", "u32({})".format),
 }
 CAUGHT, SURVIVED, INVALID = "caught", "survived", "does not compile"
 
