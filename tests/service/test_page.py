@@ -219,33 +219,52 @@ _BOTH_SIDES = """() => ["before-clip", "after-clip"].map(
     id => document.getElementById(id).getContext("2d").getImageData(9, 9, 1, 1).data[1])"""
 
 
+# On a busy machine Chromium reports a seek before its frame can be drawn. This makes it do so always.
+_LATE_FRAMES = """() => {
+    const own = Object.getOwnPropertyDescriptor(HTMLMediaElement.prototype, "currentTime");
+    Object.defineProperty(HTMLMediaElement.prototype, "currentTime", {
+        get: own.get,
+        set(time) {
+            setTimeout(() => this.dispatchEvent(new Event("seeked")));
+            setTimeout(() => own.set.call(this, time), 150);
+        },
+    });
+}"""
+
+
+def pick_greys(page, path):
+    greys = [np.full((48, 64, 3), 20 + 11 * step, np.uint8) for step in range(20)]
+    if path.suffix == ".gif":
+        pick(page, write_animation(path, greys, duration=40).read_bytes(), path.name, "image/gif")
+    else:
+        data = write_movie(path, greys, 25, "vp9", "yuv420p").read_bytes()
+        pick(page, data, path.name, "video/webm")
+    expect(page.locator("#limit")).to_contain_text("up to 60 s")
+
+
+def widest_gap_between_sides(page):
+    """In levels, while five frames play."""
+    seen = set()
+    wait_for(lambda: seen.add(tuple(page.evaluate(_BOTH_SIDES))) or len(seen) >= 5, 20)
+    return max(abs(before - after) for before, after in seen)
+
+
 @pytest.mark.parametrize("name", ["a.webm", "a.gif"])
 @pytest.mark.parametrize("format", ["gif", "apng", "webp"])
 def test_a_clip_has_its_controls_and_both_sides_show_one_frame(page, tmp_path, name, format):
-    greys = [np.full((48, 64, 3), 20 + 11 * step, np.uint8) for step in range(20)]
-    if name == "a.gif":
-        pick(
-            page,
-            write_animation(tmp_path / name, greys, duration=40).read_bytes(),
-            name,
-            "image/gif",
-        )
-    else:
-        pick(
-            page,
-            write_movie(tmp_path / name, greys, 25, "vp9", "yuv420p").read_bytes(),
-            name,
-            "video/webm",
-        )
-    expect(page.locator("#limit")).to_contain_text("up to 60 s")
+    pick_greys(page, tmp_path / name)
     page.select_option("[name=clip_format]", format)
     for field, value in (("start", "0.2"), ("duration", "0.5"), ("fps", "10"), ("width", "32")):
         page.fill(f"[name={field}]", value)
     expect(page.locator("#command")).to_contain_text(re.compile(f"{format} .*--width 32"))
     assert play(io.BytesIO(downloaded(page, press)[1]))[0].shape == (5, 24, 32, 4)
-    seen = set()
-    wait_for(lambda: seen.add(tuple(page.evaluate(_BOTH_SIDES))) or len(seen) >= 5, 20)
-    assert max(abs(before - after) for before, after in seen) <= 4
+    assert widest_gap_between_sides(page) <= 4
+
+
+def test_the_sides_keep_in_step_when_a_frame_comes_after_its_seek(page, tmp_path):
+    page.evaluate(_LATE_FRAMES)
+    pick_greys(page, tmp_path / "a.webm")
+    assert widest_gap_between_sides(page) <= 4
 
 
 def test_a_long_wide_clip_shows_how_it_is_cut(page, tmp_path):

@@ -3,6 +3,7 @@
 import { byId } from "./common.js";
 
 const EARLY = 0.006; // seconds by which a GIF's clock may have moved a frame's start
+const LONGEST_WAIT = 2000; // milliseconds, for a video's frame
 
 export const canPlay = "ImageDecoder" in window;
 
@@ -49,11 +50,18 @@ function animationAt(file) {
 function videoAt(file) {
   const video = Object.assign(document.createElement("video"), { muted: true, preload: "auto", src: URL.createObjectURL(file) });
   const once = (event) => new Promise((resolve, reject) => Object.assign(video, { [`on${event}`]: resolve, onerror: reject }));
-  const loaded = once("loadeddata");
+  // A load or a seek is reported before its frame can be drawn. One that changes nothing brings no frame.
+  const presented = () => new Promise((resolve) => {
+    video.requestVideoFrameCallback(resolve);
+    setTimeout(resolve, LONGEST_WAIT);
+  });
+  const loaded = Promise.all([once("loadeddata"), presented()]);
   const at = async (time) => {
     await loaded;
+    if (!video.videoWidth) throw new Error("the browser can decode only the sound");
+    const sought = Promise.all([once("seeked"), presented()]);
     video.currentTime = time;
-    await once("seeked");
+    await sought;
     return video;
   };
   return { at, close: () => URL.revokeObjectURL(video.src) };
