@@ -62,6 +62,11 @@ def unpack(colors: Colors) -> NDArray[np.uint8]:
     return np.ascontiguousarray(colors, "<u4")[..., None].view(np.uint8)
 
 
+def distinct(*lists: Colors) -> Colors:
+    """The colours of the lists, each once, in order of first appearance."""
+    return np.array(list(dict.fromkeys(np.concatenate(lists).tolist())), np.uint32)
+
+
 def among(colors: Colors, others: Colors) -> Array:
     """`np.isin`, which is slow to set out and imports all of numpy.ma."""
     others = np.sort(others)

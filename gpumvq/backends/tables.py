@@ -6,7 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends.protocol import DIFFUSED, Leaves, Mixes, Target
-from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Metric, Points, srgb_to_linear, unpack
+from gpumvq.color import (
+    NO_COLORS,
+    OPAQUE,
+    Array,
+    Colors,
+    Metric,
+    Points,
+    distinct,
+    srgb_to_linear,
+    unpack,
+)
 from gpumvq.frozen import frozen
 
 Words = NDArray[np.int32]
@@ -47,7 +57,7 @@ class ColorSet:
 
     @staticmethod
     def of(colors: Colors) -> "ColorSet":
-        colors = np.array(list(dict.fromkeys(colors[colors != 0].tolist())), np.uint32)
+        colors = distinct(colors[colors != 0])
         if not len(colors):
             return ColorSet(np.zeros(2, np.uint32), 1, 31)
         # With n² slots, more than half of all multipliers have no collision. A large set makes do

@@ -1,5 +1,6 @@
 """The pre-commit hook: `gpumvq quantize` on each PNG in its place, unless it would not shrink."""
 
+import contextlib
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +13,9 @@ from gpumvq.batch.work import Record
 from gpumvq.cli.parser import parse
 from gpumvq.cli.quantize import recipe_from
 from gpumvq.cli.terminal import say
+from gpumvq.errors import InputError
 from gpumvq.io.reading.files import head_of, sniff
+from gpumvq.io.reading.png_stream import read_chunks
 from gpumvq.options.rules import in_units
 
 
@@ -34,7 +37,10 @@ def _is_still_png(path: Path) -> bool:
         head = head_of(file)
         if sniff(head) != "PNG" or head[12:16] == b"CgBI":
             return False
-        return b"acTL" not in file.read().partition(b"IDAT")[0]
+        # The job itself reports a damaged file, with its name.
+        with contextlib.suppress(InputError):
+            return all(name != b"acTL" for name, _ in read_chunks(file))
+        return True
 
 
 def _report(records: Iterator[Record]) -> int:

@@ -11,10 +11,10 @@ import numpy as np
 from gpumvq.backends.cells import Cells
 from gpumvq.backends.points import Far
 from gpumvq.backends.protocol import Backend, Counting
-from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors, among
+from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors, among, distinct
 from gpumvq.frozen import frozen
 from gpumvq.options import Options
-from gpumvq.palette import Palette, display_order, distinct
+from gpumvq.palette import Palette, display_order
 from gpumvq.palette.design import Designer
 from gpumvq.palette.histogram import (
     DEFAULT_BINS,

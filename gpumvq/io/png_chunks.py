@@ -7,6 +7,7 @@ import deflate
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 GREY, RGB, INDEXED, GREY_ALPHA, RGBA = 0, 2, 3, 4, 6
+MOST_INFLATION = 1040  # deflate cannot pack tighter
 
 Chunk = tuple[bytes, bytes | memoryview]  # a name and a body
 

@@ -73,11 +73,6 @@ def packed(colors: tuple[Rgba, ...]) -> Colors:
     return pack(np.array(colors, np.uint8)) if colors else NO_COLORS
 
 
-def distinct(*lists: Colors) -> Colors:
-    """The colours of the lists, each once, in order of first appearance."""
-    return np.array(list(dict.fromkeys(np.concatenate(lists).tolist())), np.uint32)
-
-
 def display_order(colors: Colors) -> Array:
     """Opaque entries last, which keeps PNG's tRNS short; otherwise from dark to light."""
     channels = unpack(colors).astype(np.int64)

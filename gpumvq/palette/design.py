@@ -9,17 +9,10 @@ from gpumvq import stop
 from gpumvq.backends.arrays import to_host
 from gpumvq.backends.points import Far
 from gpumvq.backends.protocol import Backend
-from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Points, among
+from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Points, among, distinct
 from gpumvq.errors import OptionError
 from gpumvq.options import Options
-from gpumvq.palette import (
-    TRANSPARENT,
-    Palette,
-    display_order,
-    distinct,
-    packed,
-    quality,
-)
+from gpumvq.palette import TRANSPARENT, Palette, display_order, packed, quality
 from gpumvq.palette.flats import background_colors, flat_colors
 from gpumvq.palette.grid import on_grid
 from gpumvq.palette.histogram import ColorCounts

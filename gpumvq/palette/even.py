@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gpumvq import stop
+from gpumvq.backends.cells import run_starts
 from gpumvq.color import NO_COLORS, Array, Colors, among, pack, unpack
 
 # Gives those rows of an image as bytes on the host, wherever the image is.
@@ -51,7 +52,8 @@ def _steps(colors: Colors, others: Colors) -> Array:
 
 def _has_even_runs(rows: Colors, known: Colors) -> bool:
     flat = rows.ravel()
-    starts = np.flatnonzero(flat[1:] != flat[:-1]) + 1
+    all_starts = run_starts(flat)
+    starts = all_starts[1:]
     long = np.flatnonzero(np.diff(starts) >= _PROBE_RUN)
     starts, ends = starts[long], starts[long + 1]
     colors = flat[starts]
@@ -61,11 +63,8 @@ def _has_even_runs(rows: Colors, known: Colors) -> bool:
     if even_pixels < _LEAST_PROBE_SHARE * len(flat):
         return False
     # A picture that is dithered already has such runs too, among far more that are short.
-    is_start = np.ones(len(flat), np.bool_)
-    is_start[1:] = flat[1:] != flat[:-1]
-    return bool(
-        np.count_nonzero(among(flat[is_start], colors[is_even])) * _PROBE_RUN <= 2 * even_pixels
-    )
+    runs = np.count_nonzero(among(flat[all_starts], colors[is_even]))
+    return bool(runs * _PROBE_RUN <= 2 * even_pixels)
 
 
 def _padded_strips(read: RowReader, height: int, width: int) -> Iterator[Colors]:

@@ -13,8 +13,7 @@ import itertools
 import numpy as np
 
 from gpumvq.backends.protocol import MIX_STEP, Mixes
-from gpumvq.color import LUMA, OPAQUE, Array, Colors, pack, smooth_oklab, unpack
-from gpumvq.palette import distinct
+from gpumvq.color import LUMA, OPAQUE, Array, Colors, distinct, pack, smooth_oklab, unpack
 
 _LIGHTNESS = 3.0  # how much more an error of lightness counts than one of colour
 # From sRGB's channels to about Oklab's axes, as they are at mid grey.

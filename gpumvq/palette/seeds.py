@@ -7,8 +7,8 @@ import numpy as np
 from gpumvq.backends.cells import Census, Histogram, run_starts
 from gpumvq.backends.points import LEAST_COORDINATE, Binning
 from gpumvq.backends.protocol import Host, Leaves
-from gpumvq.color import NO_COLORS, UNIT, Array, Colors, Points, unpack
-from gpumvq.palette import TRANSPARENT, display_order, distinct, tree
+from gpumvq.color import NO_COLORS, UNIT, Array, Colors, Points, distinct, unpack
+from gpumvq.palette import TRANSPARENT, display_order, tree
 from gpumvq.palette.points import WeightedPoints, design_metric
 
 _COARSE_SHIFT, _FINE_SHIFT = 7, 4  # a bin of the tree is two levels, or a quarter of one

@@ -40,8 +40,8 @@ def fit_animation(clip: Clip, video: VideoOptions, meter: Meter) -> Fitted:
     """λ goes first, then the colours, and only then pixels and frames."""
     limit = int(video.max_size or 0)
     most = len(video.given_colors) or video.colors
-
-    usual_lossy = max(plan_of(clip, video).lossy and LOSSY, video.lossy or 0)
+    plan = plan_of(clip, video)
+    usual_lossy = max(plan.lossy and LOSSY, video.lossy or 0)
     usual = _attempt(clip, replace(video, lossy=usual_lossy), limit, meter)
     if usual.is_exact and usual.size <= limit:
         return usual
@@ -59,8 +59,8 @@ def fit_animation(clip: Clip, video: VideoOptions, meter: Meter) -> Fitted:
         if video.palette
         else min(most, max(_FEWEST_COLORS, len(video.kept_colors) + 2)),
         least_lossy=video.lossy or 0,
-        usual_lossy=plan_of(clip, video).lossy and LOSSY,
-        searches=plan_of(clip, video).effort > 1,
+        usual_lossy=plan.lossy and LOSSY,
+        searches=plan.effort > 1,
         fewer_colors_from=_FEWER_COLORS_FROM if video.exact else _FEWER_OWN_COLORS_FROM,
     )
     best = fit_size(file_at, lambda fitted: fitted.size, limit, ladder)

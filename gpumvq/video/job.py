@@ -10,12 +10,10 @@ import contextlib
 from collections.abc import Generator
 from typing import IO
 
-from gpumvq.errors import OptionError
 from gpumvq.io.writing import formats
 from gpumvq.machine import cores
 from gpumvq.options import VideoOptions
 from gpumvq.search.frames import FrameSearch
-from gpumvq.search.plan import check_available
 from gpumvq.video.clip import Clip, Meter
 from gpumvq.video.framing import size_for
 from gpumvq.video.patches import Patch, patches
@@ -34,7 +32,6 @@ _WRITERS: dict[str | None, type[GifWriter | ApngWriter | WebpWriter]] = {
 
 def write_animation(clip: Clip, file: IO[bytes], video: VideoOptions, meter: Meter) -> bool:
     """Writes it in `video.format`, to a file that can seek. Returns whether it is exact."""
-    check_options(video)
     size = size_for(clip, video)
     formats.check_sides(video.format, *size)
     loop = clip.loop if video.loop is None else video.loop
@@ -49,15 +46,6 @@ def write_animation(clip: Clip, file: IO[bytes], video: VideoOptions, meter: Met
             meter.advanced(patch.end, file.tell() - start)
     writer.finish()
     return is_exact
-
-
-def check_options(video: VideoOptions) -> None:
-    check_available(video)
-    if video.format != "gif":
-        return
-    formats.check_colors("gif", len(video.given_colors) or video.colors)
-    if any(0 < color[3] < 255 for color in video.given_colors + video.kept_colors):
-        raise OptionError("GIF cannot hold the palette's partly transparent colours")
 
 
 def _patches(clip: Clip, video: VideoOptions, meter: Meter) -> Generator[Patch, None, None]:

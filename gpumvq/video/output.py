@@ -12,13 +12,15 @@ from typing import IO, Any, cast
 from gpumvq.arguments import Output
 from gpumvq.errors import OptionError
 from gpumvq.frozen import frozen
+from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import check_writable, whole_file
 from gpumvq.options import VideoOptions
+from gpumvq.search.plan import check_available
 from gpumvq.video.budget import fit_animation
 from gpumvq.video.clip import Clip, Meter
 from gpumvq.video.folder import write_folder
 from gpumvq.video.framing import size_for
-from gpumvq.video.job import check_options, write_animation
+from gpumvq.video.job import write_animation
 from gpumvq.video.sources import gif_blocks
 from gpumvq.video.sources.opening import open_clip
 
@@ -62,7 +64,7 @@ class Destination:
         self._output = output
         self._replaces = replaces
         self.video = replace(video, format=video.format or _format_of(output, bool(self._path)))
-        check_options(self.video)
+        _check_options(self.video)
         if self._path and self.video.format:
             check_writable(self._path, replaces)
         if not self.video.format and video.max_size:
@@ -108,6 +110,15 @@ def write_clip(
     destination = Destination(output, video, replaces)
     with destination.opened():
         return destination.write(source, meter_for)
+
+
+def _check_options(video: VideoOptions) -> None:
+    check_available(video)
+    if video.format != "gif":
+        return
+    formats.check_colors("gif", len(video.given_colors) or video.colors)
+    if any(0 < color[3] < 255 for color in video.given_colors + video.kept_colors):
+        raise OptionError("GIF cannot hold the palette's partly transparent colours")
 
 
 def _format_of(output: Any, is_path: bool) -> Any:

@@ -6,7 +6,6 @@
 // show.
 // With more than one state, a beam search takes the place of that choice.
 #pragma once
-#include <unordered_map>
 
 #include "search/lzw_beam.h"
 #include "search/region.h"

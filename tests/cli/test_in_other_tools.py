@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
+from gpumvq.io.png_chunks import chunk
 from tests.pictures import ROOT, decoded, disc, encoded, photo
 
 SCRIPTS = Path(sys.executable).parent
@@ -119,6 +120,7 @@ def test_the_pre_commit_hook(call, tmp_path, tmp_path_factory):
         assert call("git", "-C", home, *words).returncode == 0
 
     moving = encoded(photo(), save_all=True, append_images=[Image.fromarray(photo()[::-1])])
+    moving = moving[:33] + chunk(b"tEXt", b"Comment\0IDAT") + moving[33:]
     kept = {"tiny.png": encoded(photo(20, 20), optimize=True), "moving.png": moving}
     kept["jpeg.png"] = encoded(photo(), "JPEG", quality=100)
     shrunk = {"a photo.png": encoded(photo()), "ICON.PNG": encoded(disc())}

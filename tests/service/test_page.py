@@ -219,7 +219,7 @@ _BOTH_SIDES = """() => ["before-clip", "after-clip"].map(
     id => document.getElementById(id).getContext("2d").getImageData(9, 9, 1, 1).data[1])"""
 
 
-# On a busy machine Chromium reports a seek before its frame can be drawn. This makes it do so always.
+# On a busy machine Chromium reports a seek before its frame can be drawn. Here it always does.
 _LATE_FRAMES = """() => {
     const own = Object.getOwnPropertyDescriptor(HTMLMediaElement.prototype, "currentTime");
     Object.defineProperty(HTMLMediaElement.prototype, "currentTime", {

@@ -6,6 +6,7 @@ import zlib
 
 from gpumvq.errors import TooLargeError
 from gpumvq.io.picture import INCHES_A_METRE, Copied
+from gpumvq.io.png_chunks import MOST_INFLATION
 from gpumvq.io.reading.tags import Coded, Tags
 
 MOST_TEXT_BYTES = 64_000_000  # inflated, profile included; an editor's history reaches a few MB
@@ -13,7 +14,6 @@ _TEXTS = b"tEXt", b"zTXt", b"iTXt"
 _EXIF = b"eXIf", b"exIf", b"zxIf"  # with the names of its drafts
 _ANCILLARY_AND_SAFE = re.compile(rb"[a-z][a-zA-Z][A-Z][a-z]")
 _INFLATING_STEP = 1 << 16
-_MOST_INFLATION = 1040
 _XMP = b"XML:com.adobe.xmp"
 # Whole EXIF, IPTC or XMP blocks in hex, and single fields, as ImageMagick and ExifTool write them.
 _PLACE_KEYWORD = re.compile(
@@ -83,7 +83,7 @@ class _TextBudget:
                     parts.append(self.count(part))
                     rest = inflater.unconsumed_tail
         except zlib.error:
-            self._spend(min(_INFLATING_STEP, _MOST_INFLATION * len(packed)))  # the step that failed
+            self._spend(min(_INFLATING_STEP, MOST_INFLATION * len(packed)))  # the step that failed
             return None
         return b"".join(parts) if inflater.eof else None
 

@@ -15,7 +15,16 @@ import deflate
 
 from gpumvq.errors import InputError, check_size
 from gpumvq.frozen import frozen
-from gpumvq.io.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, RGBA, SIGNATURE, Chunk
+from gpumvq.io.png_chunks import (
+    GREY,
+    GREY_ALPHA,
+    INDEXED,
+    MOST_INFLATION,
+    RGB,
+    RGBA,
+    SIGNATURE,
+    Chunk,
+)
 from gpumvq.machine import has_extension
 
 if TYPE_CHECKING:
@@ -31,7 +40,6 @@ _ADAM7 = (
     (1, 0, 2, 2),
     (0, 1, 1, 2),
 )
-_MOST_INFLATION = 1040  # deflate cannot pack tighter
 _MOST_AT_ONCE = 2**31 - 1  # what libdeflate's binding takes
 _STEP_BYTES = 1 << 24
 _PIXEL_CHUNKS = b"IHDR", b"PLTE", b"tRNS", b"IDAT"
@@ -133,7 +141,7 @@ def _rows_size(width: int, height: int, bits: int, interlace: int) -> int:
 
 def _inflated(packed: bytes, size: int) -> bytearray | None:
     """The rows; or None for a stream that is sound, but that libdeflate does not take whole."""
-    if size <= min(_MOST_INFLATION * len(packed), _MOST_AT_ONCE):
+    if size <= min(MOST_INFLATION * len(packed), _MOST_AT_ONCE):
         with contextlib.suppress(deflate.DeflateError):
             if len(rows := deflate.zlib_decompress(packed, size)) == size:
                 return rows if isinstance(rows, bytearray) else bytearray(rows)
