@@ -66,8 +66,7 @@ class DecodingPath(EarlyPath["Stream | Decoded"]):
         with Path(self).open("rb") as file:
             kind = sniff(head_of(file))
             if kind == "PNG":
-                self._has_begun.set()
-                return read_stream(file, max_pixels)
+                return read_stream(file, max_pixels, self._has_begun.set)
             if kind != "JPEG":
                 return None
             from gpumvq.io.reading import jpeg

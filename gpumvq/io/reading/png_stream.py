@@ -4,11 +4,12 @@ This loads neither NumPy nor Pillow, so the command line can decode while they a
 """
 
 import contextlib
+import io
 import itertools
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, TYPE_CHECKING, cast
 
 import deflate
@@ -59,7 +60,10 @@ class Stream:
     pixels: memoryview | None  # None unless it is 8-bit RGB or RGBA: Pillow decodes the others
 
 
-def read_stream(file: IO[bytes], max_pixels: int) -> Stream:
+def read_stream(
+    file: IO[bytes], max_pixels: int, on_read: Callable[[], None] = lambda: None
+) -> Stream:
+    """`on_read` is called when all that is left runs without the GIL."""
     file.seek(0)
     head = file.read(33)
     if head[12:16] == b"CgBI":
@@ -76,16 +80,15 @@ def read_stream(file: IO[bytes], max_pixels: int) -> Stream:
         raise _damaged("its header is not valid")
     check_size(width, height, max_pixels)
     _check_methods(compression, filter, interlace)
-    chunks = list(read_chunks(file))
+    chunks, packed = _chunks_and_data(file)
     before = itertools.takewhile(b"IDAT".__ne__, (name for name, _ in chunks))
     leading = sum(name not in _PIXEL_CHUNKS for name in before)
     others = [(name, body) for name, body in chunks if name not in _PIXEL_CHUNKS]
     firsts = {name: body for name, body in reversed(chunks) if name in _PIXEL_CHUNKS[:3]}
-    packed = b"".join(body for name, body in chunks if name == b"IDAT")
-    del chunks
     stored: list[Chunk] = [(name, firsts[name]) for name in _PIXEL_CHUNKS if name in firsts]
     stored.append((b"IDAT", packed))
     bits = depth * _SAMPLES[kind]
+    on_read()
     rows = _inflated(packed, _rows_size(width, height, bits, interlace))
     is_plain = depth == 8 and kind in (RGB, RGBA) and not interlace and b"tRNS" not in firsts
     if not (is_plain and rows and has_extension()):
@@ -98,6 +101,17 @@ def read_stream(file: IO[bytes], max_pixels: int) -> Stream:
     is_small = len(packed) <= max(_SMALL_BYTES, _SMALL_BYTES_A_PIXEL * width * height)
     pixels = memoryview(rows)[: height * width * bits // 8]
     return Stream(width, height, depth, kind, others, leading, stored if is_small else [], pixels)
+
+
+def _chunks_and_data(file: IO[bytes]) -> tuple[list[tuple[bytes, bytes]], bytes]:
+    """The bodies of IDAT are joined as they come, and left empty in the list."""
+    chunks = []
+    packed = io.BytesIO()
+    for name, body in read_chunks(file):
+        if name == b"IDAT":
+            packed.write(body)
+        chunks.append((name, b"" if name == b"IDAT" else body))
+    return chunks, packed.getvalue()
 
 
 def _check_methods(compression: int, filter: int, interlace: int) -> None:
