@@ -24,7 +24,7 @@ from benchmarks.common import (
 from gpumvq.machine import cores
 
 # The most bytes, as a share of pngquant's, and the least lead in score.
-FLOORS = {"photos": (0.67, 3.5), "screens": (0.74, 1.5), "art": (0.83, 0.3), "icons": (0.71, 0.8)}
+FLOORS = {"photos": (0.66, 3.9), "screens": (0.74, 1.8), "art": (0.82, 0.4), "icons": (0.71, 0.9)}
 _PAGES = (26, 26, 26), (230, 230, 230)  # a picture with alpha is scored on both
 _MATCHING_LOSSY = 45  # where photos score as pngquant's do
 

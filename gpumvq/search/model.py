@@ -27,7 +27,7 @@ Gradient = NDArray[np.int64]
 # but more slowly, since a nearly exact picture can afford more than its share. Fitted by score.
 _USUAL_DISTORTION, _USUAL_LAMBDA, _DISTORTION_POWER = 1000, 325, 0.72
 # A small picture is looked at more closely, and has less to save.
-_SMALL_PIXELS, _SIZE_POWER = 200_000, 0.35
+_SMALL_PIXELS, _SIZE_POWER = 200_000, 0.29
 _LEAST_DISTORTION = 4  # a sixteenth of a level, squared
 _EXACT_DISTORTION, _COARSE_DISTORTION = 600, 3000
 # Past this at 256 colours a picture is coarse, and can spare no more. Fewer colours leave more.
@@ -35,6 +35,7 @@ _MOST_DISTORTION, _COLORS_POWER = 3000, 1.3
 _LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is plainly coarse
 _EXACT_FEEDBACK = 0.45  # the input has its own dither, and more would only add noise
 _MEASURING_SCALE = 5 * 256  # any at which shades keep all their bits
+_AXES = slice(3)  # the gradient's fields that move a colour
 _FULL_EMPHASIS = 64  # of an unmasked pixel, as in kernels/common/gradient.h
 
 
@@ -80,7 +81,7 @@ def with_lambda(
     return replace(trial.model, scale=4 * round(64 * math.log2(weight)))
 
 
-def updated_palette(trial: Trial, gradient: Gradient, pinned: Colors) -> Colors:
+def updated_palette(trial: Trial, gradient: Gradient, pinned: Colors, step: float = 1) -> Colors:
     """Each entry that is not pinned takes a step down the gradient."""
     from gpumvq.backends.native.search import native_model
 
@@ -89,7 +90,9 @@ def updated_palette(trial: Trial, gradient: Gradient, pinned: Colors) -> Colors:
     # follow.
     is_free = ~among(colors, pinned) & (gradient[:, CLOSE_PIXELS] < gradient[:, FREE_PIXELS])
     model = native_model(replace(trial.model, scale=_MEASURING_SCALE))
-    model.update_palette(gradient * is_free[:, None], colors)
+    steps = gradient * is_free[:, None]
+    steps[:, _AXES] = np.rint(steps[:, _AXES] * step)
+    model.update_palette(steps, colors)
     return colors
 
 

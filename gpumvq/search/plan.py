@@ -44,12 +44,13 @@ _LARGE_PIXELS = 4_000_000  # that are not of a flat colour; past this, the usual
 _LEAST_FLAT_SHARE, LEAST_TEXT_SHARE = 0.1, 0.5  # of a graphic; and of a screen of text
 _MOST_WITH_REPEATS = 1 << 24  # a sheet of 4096 squared; finding them takes 8 bytes a pixel
 _SMALL_PIXELS = 1 << 16  # so few make strips too short to pay
+_FEW_COLORS = 16  # so few share bytes, which only rows can repeat; that saves 3 to 10%
 _MOST_BUSY_BY_ROWS = 2_000_000  # rows take five times as long as segments
 # Neighbouring pixels of a large photo are more alike, and it loses less by the same λ. This is the
 # most that leaves no streaks in a sky.
 _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
-# λ follows the first result's distortion, which is higher with no dither.
-_FROM_DITHERED, _FROM_NEAREST = 1.07, 0.72
+# λ follows the first result's distortion, which is higher with no dither, as tokens start from.
+_FOR_STILL = {Parse.TOKENS: 0.72, Parse.SEGMENTS: 1.05, Parse.ROWS: 1}
 _FOR_CLIP_BY_LZW, _FOR_CLIP_BY_ROWS = 0.9, 0.5  # so that all formats of a clip score alike
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
 
@@ -164,13 +165,14 @@ def _lambda_factor(subject: Subject, parse: Parse) -> float:
     if parse is Parse.LZW:
         return _FOR_LZW
     size = min(max(_busy_pixels(subject), _SMALL_PHOTO), _LARGE_PHOTO) / _SMALL_PHOTO
-    return size**_SIZE_POWER * (_FROM_NEAREST if parse is Parse.TOKENS else _FROM_DITHERED)
+    return size**_SIZE_POWER * _FOR_STILL[parse]
 
 
 def _parse(subject: Subject, effort: int, may_code_tokens: bool) -> Parse:
     if subject.format == "gif":
         return Parse.LZW
-    if subject.is_clip or (_is_graphic(subject) and _busy_pixels(subject) <= _MOST_BUSY_BY_ROWS):
+    gains_by_rows = _is_graphic(subject) or (subject.colors <= _FEW_COLORS and effort > 2)
+    if subject.is_clip or (gains_by_rows and _busy_pixels(subject) <= _MOST_BUSY_BY_ROWS):
         return Parse.ROWS
     if effort == 2 and may_code_tokens:
         return Parse.TOKENS

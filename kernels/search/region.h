@@ -36,11 +36,14 @@ public:
             const i64 start = first + y * stride;
             const u8* const pixels = source.pixels + start * source.channels;
             const u8* const row_shares = shares ? shares + start : nullptr;
+            u32 last_color = 0;
             for (int x = 0; x < columns; ++x) {
                 const u32 color = load_color(pixels, x, channels);
                 const int share = row_shares ? row_shares[x] : 16;
                 const int weight = weight_at[masking[u32(left + x) / MASKING_BLOCK]];
-                row_shades[x] = narrowed(own_model.shade(color));
+                const bool repeats = x && color == last_color;  // as most of a graphic does
+                row_shades[x] = repeats ? row_shades[x - 1] : narrowed(own_model.shade(color));
+                last_color = color;
                 row_weights[x] = u16(((weight * share + 15) >> 4) * !locked.has(color));
             }
         }

@@ -39,7 +39,7 @@ public:
           above(width + 2),
           errors(width + 2),
           latest_places(1 << HASH_BITS, Repeat{NOWHERE, 0}),
-          chain_rows(int(FURTHEST_MATCH / row_bytes + 2)),
+          chain_rows(2 << log2_of(int(FURTHEST_MATCH / row_bytes + 1)) / OCTAVE),
           chain(size_t(chain_rows) * width) {
         std::copy_n(shaded.shades, shaded.entries, palette);
         for (int i = 0; i < shaded.entries; ++i)
@@ -76,6 +76,7 @@ private:
     static constexpr int SPAN = 3;        // the pixels of a key
     static constexpr int TRIES = 12;      // earlier places for it
     static constexpr int LONG_REPEAT = 48;  // enough to stop trying
+    static constexpr int AHEAD = 4;  // the next is looked for this near to a repeat's end
     static constexpr int HASH_BITS = 13;
     static constexpr u32 NOWHERE = ~0u;
     struct Repeat {
@@ -118,10 +119,15 @@ private:
             for (int c = 0; c < PLANES; ++c) own.shades[c][i] = palette[own.indices[i]][c];
     }
 
+    // A shift, since a division would be the slowest step in trying a repeat.
+    i64 bytes_back(Back back) const {
+        return back.rows * row_bytes + (back.columns >> __builtin_ctz(per_byte));
+    }
+
     // In bytes, or 0 if deflate cannot copy from there.
     int distance_of(Back back) const {
-        const i64 distance = back.rows * row_bytes + back.columns / per_byte;
-        const bool works = back.rows <= y && back.columns % per_byte == 0 && distance > 0;
+        const i64 distance = bytes_back(back);
+        const bool works = back.rows <= y && !(back.columns & (per_byte - 1)) && distance > 0;
         return works && distance <= FURTHEST_MATCH ? int(distance) : 0;
     }
 
@@ -147,6 +153,7 @@ private:
         for (int state = 0; state < LOOSE; ++state)
             loose.opening[state] = state < NEAR ? opening(loose_back[state]) : CLOSED;
         live = (1 << NEAR) - 1;
+        repeats_until = 0;
     }
 
     void forward_pass() {
@@ -269,10 +276,11 @@ private:
         u32 place = latest.check == check ? latest.place : NOWHERE;
         latest = {here, check};
         earlier(here) = place;
+        if (x + AHEAD < repeats_until) return;
         int longest = 0;
         for (int tries = 0; place != NOWHERE && tries < TRIES; ++tries, place = earlier(place)) {
             const Back back = {y - int(place >> 16), x - int(place & 0xFFFF)};
-            if (back.rows * row_bytes + back.columns / per_byte > FURTHEST_MATCH) break;
+            if (bytes_back(back) > FURTHEST_MATCH) break;
             const Shade* const then = shades - i64(back.rows) * width - back.columns;
             const int most = lesser(width - x + lesser(0, back.columns), LONG_REPEAT);
             if (longest >= most || u64(then[x + longest]) != u64(shades[x + longest])) continue;
@@ -280,12 +288,15 @@ private:
             while (length < most && u64(then[x + length]) == u64(shades[x + length])) ++length;
             if (length <= longest || !distance_of(back)) continue;
             longest = greater(longest, length);
-            open_loose(back, x + length);
+            repeats_until = x + length;
+            open_loose(back, repeats_until);
             if (length == LONG_REPEAT) break;
         }
     }
 
-    u32& earlier(u32 place) { return chain[(place >> 16) % chain_rows * width + (place & 0xFFFF)]; }
+    u32& earlier(u32 place) {
+        return chain[(place >> 16 & (chain_rows - 1)) * width + (place & 0xFFFF)];
+    }
 
     void open_loose(Back back, int until) {
         if (back.rows && back.rows <= rows && back.columns <= side && back.columns > -side) return;
@@ -370,10 +381,11 @@ private:
     std::vector<u8> copied, path;
     std::vector<Channels> above, errors;
     std::vector<Repeat> latest_places;
-    const int chain_rows;
+    const int chain_rows;  // a power of two, and more than a match reaches
     std::vector<u32> chain;
     alignas(32) i16 loose_shades[PLANES][LOOSE] = {};
     int loose_until[LOOSE] = {};
+    int repeats_until = 0;  // the end of the latest repeat that was found in this row
     u32 live = 0;
     Rates rates = {};
     Shade palette[256] = {};
