@@ -10,6 +10,7 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
 from fractions import Fraction
@@ -124,6 +125,42 @@ def test_a_command(inputs, tmp_path, line, told):
     assert not any(member.is_running() for member in family)
     for path in tmp_path.iterdir():
         assert decoded(path).shape == (3000, 4000, 3)
+
+
+_INTERRUPTED_IMPORT = """
+import signal, sys
+from gpumvq import cli, stop
+
+def command():
+    try:
+        signal.raise_signal({told})
+    except BaseException:
+        {reaction}
+    stop.check()
+    return 0
+
+sys.exit(cli.guarded(command))
+"""
+
+
+@pytest.mark.parametrize("told", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("reaction", ["raise ImportError", "pass"])
+def test_a_signal_that_a_loading_extension_loses(told, reaction):
+    program = _INTERRUPTED_IMPORT.format(told=int(told), reaction=reaction)
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True)
+    assert done.returncode == 128 + told
+    assert b"Traceback" not in done.stderr
+
+
+def test_a_signal_that_a_fork_drops(inputs, tmp_path):
+    program = (
+        "import os, signal, sys; from gpumvq import cli;"
+        "os.register_at_fork(after_in_parent=lambda: signal.raise_signal(signal.SIGINT));"
+        "sys.exit(cli.main())"
+    )
+    words = "quantize", inputs / "many", "-o", tmp_path, "--threads", "2"
+    done = subprocess.run([sys.executable, "-c", program, *words], capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"gpumvq: interrupted\n")
 
 
 @pytest.fixture(scope="module")

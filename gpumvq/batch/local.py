@@ -40,7 +40,8 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
     running: dict[futures.Future[Record], tuple[Job, int]] = {}
 
     def finished() -> Iterator[Record]:
-        for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+        stop.check()
+        for future in futures.wait(running, stop.POLL_SECONDS, futures.FIRST_COMPLETED).done:
             job, error = running.pop(future)[0], future.exception()
             yield failed(job, error) if error else future.result()
 

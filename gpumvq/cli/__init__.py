@@ -5,7 +5,6 @@ import contextlib
 import gc
 import importlib
 import os
-import signal
 import sys
 import threading
 import warnings
@@ -13,6 +12,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from gpumvq.cli.parser import parse
+from gpumvq.cli.signals import heeding_signals
 from gpumvq.cli.terminal import say
 from gpumvq.errors import Error, OptionError, describe
 from gpumvq.io.reading.early import DecodingPath
@@ -29,10 +29,8 @@ def guarded(command: Callable[[], int]) -> int:
     """The command's exit status. A failure or a signal gives one too, and no traceback."""
     # Starting BLAS's threads takes longer than quantizing a photo, and they would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, _terminate)
     try:
-        with warnings.catch_warnings():
+        with heeding_signals(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"gpumvq: warning: {message}")
             status = command()
             sys.stdout.flush()
@@ -72,10 +70,6 @@ def _load_command(arguments: argparse.Namespace) -> Any:
 
         arguments.early = DecodingClip(arguments.inputs[0], arguments.max_pixels)
     return importlib.import_module(f"gpumvq.cli.{arguments.command}")
-
-
-def _terminate(*_: Any) -> None:
-    sys.exit(128 + signal.SIGTERM)  # unwinds, so that unfinished files are removed
 
 
 def _drop_output() -> None:

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, field, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union, cast, get_args
 
 from gpumvq.errors import OptionError
-from gpumvq.frozen import frozen
+from gpumvq.frozen import frozen_arguments
 from gpumvq.options.colors import Rgba, color_list
 from gpumvq.options.rules import (
     CANVAS,
@@ -57,7 +57,7 @@ def option(rule: Rule, help: str, *, default: Any) -> Any:
     return field(default=default, metadata={"rule": rule, "help": help})
 
 
-@frozen
+@frozen_arguments
 class Checked:
     """Holds each field to its rule. None passes where it is the default."""
 
@@ -68,7 +68,7 @@ class Checked:
                 object.__setattr__(self, declared.name, rule.check(declared.name, value))
 
 
-@frozen
+@frozen_arguments
 class Options(Checked):
     """What decides an image's palette and indices."""
 
@@ -141,7 +141,7 @@ class Options(Checked):
             raise OptionError(f"{name} shapes a computed palette, so it cannot go with palette")
 
 
-@frozen
+@frozen_arguments
 class SearchOptions(Options):
     """What decides how small a file is."""
 
@@ -160,7 +160,7 @@ class SearchOptions(Options):
     exact: bool = option(SWITCH, "leave alone an input that already fits the palette", default=True)
 
 
-@frozen
+@frozen_arguments
 class CompressOptions(SearchOptions):
     """What decides an image file's bytes."""
 
@@ -179,7 +179,7 @@ class CompressOptions(SearchOptions):
             raise OptionError(f"png_type is for PNG, and the format is {self.format}")
 
 
-@frozen
+@frozen_arguments
 class VideoOptions(SearchOptions):
     """What decides an animation."""
 

@@ -3,7 +3,7 @@
 import os
 from dataclasses import field
 
-from gpumvq.frozen import frozen
+from gpumvq.frozen import frozen_arguments
 from gpumvq.machine import cores
 from gpumvq.options import BACKEND, MAX_PIXELS, BackendName, Checked, option
 from gpumvq.options.rules import MOST, PIXELS, SIZE, number_in, whole_in
@@ -11,7 +11,7 @@ from gpumvq.options.rules import MOST, PIXELS, SIZE, number_in, whole_in
 _COUNT, _SECONDS = whole_in(1, MOST), number_in(0.01, 1e6)
 
 
-@frozen
+@frozen_arguments
 class Limits(Checked):
     backend: BackendName = option(BACKEND, "where the work runs", default="auto")
     workers: int = option(_COUNT, "images worked on at once", default=cores())

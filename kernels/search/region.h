@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "common/distortion.h"
+#include "cpu/machine.h"
 #include "cpu/tile.h"
 
 namespace gpumvq {
@@ -25,26 +26,23 @@ public:
         u16 weight_at[256];
         for (int masking = UNMASKED; masking < 256; ++masking)
             weight_at[masking] = u16((unmasked + masking / 2) / masking);
-        // Copies, which the stores below cannot be taken to change.
-        const PerceptualModel own_model = model;
-        const ColorSet locked = source.locked;
-        const int channels = source.channels;
         for (int y = 0; y < rows; ++y) {
-            const u8* const masking = source.masking_row(top + y);
-            Shade* const row_shades = &shades[size_t(y) * columns];
-            u16* const row_weights = &weights[size_t(y) * columns];
-            const i64 start = first + y * stride;
-            const u8* const pixels = source.pixels + start * source.channels;
-            const u8* const row_shares = shares ? shares + start : nullptr;
-            u32 last_color = 0;
-            for (int x = 0; x < columns; ++x) {
-                const u32 color = load_color(pixels, x, channels);
-                const int share = row_shares ? row_shares[x] : 16;
-                const int weight = weight_at[masking[u32(left + x) / MASKING_BLOCK]];
-                const bool repeats = x && color == last_color;  // as most of a graphic does
-                row_shades[x] = repeats ? row_shades[x - 1] : narrowed(own_model.shade(color));
-                last_color = color;
-                row_weights[x] = u16(((weight * share + 15) >> 4) * !locked.has(color));
+            const size_t own = size_t(y) * columns;
+            const u8* const row_shares = shares ? shares + first + y * stride : nullptr;
+            for (int x = 0; x < columns; x += BATCH) {
+                const int count = lesser(BATCH, columns - x);
+                u32 colors[BATCH];
+                with_channels(source.channels, [&](auto channels) {
+                    load_batch<channels>(source.pixels, first + y * stride + x, count, colors);
+                });
+                shade_batch(colors, count, &shades[own + x]);
+                const u8* const masking = source.masking_row(top + y);
+                for (int i = 0; i < count; ++i) {
+                    const int share = row_shares ? row_shares[x + i] : 16;
+                    const int weight = weight_at[masking[u32(left + x + i) / MASKING_BLOCK]];
+                    const bool is_free = !source.locked.has(colors[i]);
+                    weights[own + x + i] = u16(((weight * share + 15) >> 4) * is_free);
+                }
             }
         }
     }
@@ -55,6 +53,25 @@ public:
     const i64 stride, first;  // in the whole image
     const std::unique_ptr<Shade[]> shades;
     const std::unique_ptr<u16[]> weights;
+
+private:
+    // PerceptualModel::shade, with its look-ups apart from its arithmetic, which then vectorizes.
+    void shade_batch(const u32* colors, int count, Shade* out) const {
+        i16 responses[4][BATCH];
+        const PerceptualModel own = model;  // which the stores cannot be taken to change
+        int response[4];
+        for (int i = 0; i < count; ++i) {
+            if (!i || colors[i] != colors[i - 1]) own.respond(colors[i], response);
+            for (int c = 0; c < 4; ++c) responses[c][i] = i16(response[c]);
+        }
+        const int shift = own.shift();
+        i16* const __restrict samples = reinterpret_cast<i16*>(out);
+        for (int i = 0; i < count; ++i) {
+            int axes[] = {responses[0][i], responses[1][i], responses[2][i], responses[3][i]};
+            to_opponent(axes, shift);
+            for (int c = 0; c < 4; ++c) samples[4 * i + c] = i16(axes[c]);
+        }
+    }
 };
 
 }  // namespace gpumvq

@@ -123,9 +123,6 @@ class Movie:
             any(part.is_alpha for part in frame.format.components) or frame.format.has_palette
         )
         deep = tone.needs_mapping(frame.color_trc, frame.color_primaries)
-        layout = (
-            ("rgba64le" if has_alpha else "rgb48le") if deep else "rgba" if has_alpha else "rgb24"
-        )
         if frame.colorspace == _UNSPECIFIED and not frame.format.is_rgb:
             is_hd = frame.width >= 1280 or frame.height > 576  # as players have it
             frame.colorspace = _BT709 if is_hd else _BT601
@@ -138,6 +135,7 @@ class Movie:
             max(1, scaled[0] * across // self._coded[0]),
             max(1, scaled[1] * down // self._coded[1]),
         )
+        layout = _layout(has_alpha, deep, is_scaled=inner != (frame.width, frame.height))
         with failing_as("the clip's frames cannot be converted"):
             converted = self._reformatter.reformat(frame, *inner, layout, interpolation=_SCALING)
         pixels = converted.to_ndarray()
@@ -148,6 +146,15 @@ class Movie:
         return upright(
             pixels[top : scaled[1] - bottom, left : scaled[0] - right], self._orientation
         )
+
+
+def _layout(has_alpha: bool, is_deep: bool, is_scaled: bool) -> str:
+    if is_deep:
+        return "rgba64le" if has_alpha else "rgb48le"
+    if has_alpha:
+        return "rgba"
+    # The scaler gives the same pixels more than twice as fast in planes, which PyAV then joins.
+    return "gbrp" if is_scaled else "rgb24"
 
 
 def _deinterlaced(frames: Iterator[Any]) -> Iterator[Any]:

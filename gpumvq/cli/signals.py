@@ -1,0 +1,48 @@
+"""Ctrl-C and SIGTERM unwind a command, so that its unfinished files are removed."""
+
+import contextlib
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from typing import NoReturn
+
+from gpumvq import stop
+
+
+class _Told:
+    def __init__(self) -> None:
+        self.unwinding: BaseException | None = None
+
+    def is_set(self) -> bool:
+        return self.unwinding is not None
+
+    def unwind(self, number: int, _frame: object) -> NoReturn:
+        is_ctrl_c = number == signal.SIGINT
+        self.unwinding = KeyboardInterrupt() if is_ctrl_c else SystemExit(128 + number)
+        raise self.unwinding
+
+    def report_dropped(self, dropped: "sys.UnraisableHookArgs") -> None:
+        if dropped.exc_value is not self.unwinding:
+            sys.__unraisablehook__(dropped)
+
+
+@contextlib.contextmanager
+def heeding_signals() -> Iterator[None]:
+    """The exception may be lost: a loading extension raises another, and a fork drops it."""
+    told = _Told()
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, told.unwind)
+        if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as for a job in the background
+            signal.signal(signal.SIGINT, told.unwind)
+    usual_hook = sys.unraisablehook
+    sys.unraisablehook = told.report_dropped
+    try:
+        with stop.heeding(told):
+            yield
+    except Exception:
+        if told.unwinding:
+            raise told.unwinding from None
+        raise
+    finally:
+        sys.unraisablehook = usual_hook
