@@ -73,6 +73,6 @@ def test_the_search_leaves_marks_and_an_even_alpha(draw, options):
     assert fault(draw(), **options) <= fault(draw(), lossy=0) <= 1
 
 
-@pytest.mark.parametrize("options", [{}, {"lossy": 0}, {"effort": 2}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"lossy": 0}, {"effort": 2}, {"format": "gif"}], ids=str)
 def test_a_low_quality_gives_no_specks(options):
     assert fault(drawn.highlight(), **options) < 20

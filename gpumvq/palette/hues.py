@@ -13,12 +13,15 @@ _PLAINLY_FOREIGN = 0.03 * UNIT  # dither needs what is less, to mix a hue
 _ENTRIES_PER_HUE = 2  # so the palette grows by half at most
 
 
+def is_page(pixels: Array) -> bool:
+    """By each entry's pixels. A photo errs everywhere, and paper makes a mean error look small."""
+    return bool(np.sort(pixels)[-2:].sum() >= _LEAST_PAGE_SHARE * pixels.sum())
+
+
 def missing_hues(points: WeightedPoints, colors: Colors, room: int) -> Colors:
     """Further entries, each amid the pixels that the worst entry so far shows as specks."""
     added = NO_COLORS
-    pixels = np.sort(points.fit(colors).pixels)
-    # A photo's errors are everywhere. On a page, the paper makes the mean error look small.
-    if pixels[-2:].sum() < _LEAST_PAGE_SHARE * pixels.sum():
+    if not is_page(points.fit(colors).pixels):
         return added
     for _ in range(min(room, len(colors) // _ENTRIES_PER_HUE)):
         fit = points.fit(np.append(colors, added), Far(int(_FOREIGN**2)))

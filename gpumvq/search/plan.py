@@ -139,7 +139,7 @@ def plan_for(options: SearchOptions, subject: Subject) -> Plan:
         moves_palette=not (subject.is_clip or subject.is_shared or options.posterize),
         reorders_palette=not subject.is_shared,
         keeps_repeats=_keeps_repeats(subject),
-        clears_specks=options.quality is not None and parse in (Parse.ROWS, Parse.SEGMENTS),
+        clears_specks=options.quality is not None and parse is not Parse.TOKENS,
         dithers_first=not is_usual or not (parse is Parse.TOKENS or subject.is_clip),
     )
 

@@ -6,11 +6,11 @@ from typing import cast
 from gpumvq.backends.arrays import BackendArray, to_host
 from gpumvq.backends.protocol import Backend, Beam, HostSearcher, Searcher, Target, Tile, Trial
 from gpumvq.backends.segments import Layout
-from gpumvq.color import NO_COLORS, Array, Colors, look_up, unpack
+from gpumvq.color import NO_COLORS, Array, Colors, count_entries, look_up, unpack
 from gpumvq.frozen import frozen
 from gpumvq.options import Options
 from gpumvq.palette import Palette
-from gpumvq.palette.hues import without_specks
+from gpumvq.palette.hues import is_page, without_specks
 from gpumvq.palette.points import design_metric
 from gpumvq.progress import Watch, part_of
 from gpumvq.search import model
@@ -71,8 +71,7 @@ def search(
         own_watch = part_of(watch, number / rounds, (number + 1) / rounds)
         stream = _parse(searcher, trial, plan, plan.beam(palette, plan.flat_share), own_watch)
         if plan.clears_specks and not palette.is_exact:
-            nearest = backend.mapper(Target(colors, design_metric(options.space))).map(tile)
-            trial.indices[...] = without_specks(trial.indices, nearest, colors)
+            stream = _clear_specks(backend, tile, trial, options, stream)
         if twins is not None:
             trial.indices[...] = trial.indices.take(twins)
             stream = None
@@ -80,6 +79,20 @@ def search(
             gradient = model.measure_gradient(searcher, trial, patches)
             colors = model.updated_palette(trial, gradient, palette.undithered)
     return Choice(trial.indices, colors, stream)
+
+
+def _clear_specks(
+    backend: Backend, tile: Tile, trial: Trial, options: Options, stream: list[bytes] | None
+) -> list[bytes] | None:
+    """Returns the stream, if it still holds. Coding anew costs a photo a seventh of its bytes."""
+    if stream and not is_page(count_entries(trial.indices, len(trial.colors))):
+        return stream
+    nearest = backend.mapper(Target(trial.colors, design_metric(options.space))).map(tile)
+    cleared = without_specks(trial.indices, nearest, trial.colors)
+    if (cleared == trial.indices).all():
+        return stream
+    trial.indices[...] = cleared
+    return None
 
 
 def _twins(tile: Tile, locked: Colors, plan: Plan) -> Array | None:
