@@ -3,7 +3,7 @@
 // A pixel's error is taken between shades, which are colours in a cube-root opponent space. Part of
 // the errors to its left and above is fed back into it, as in diffusion, so errors that cancel cost
 // little and those that pile up into a band or a streak cost much. Distortion is the square of
-// that, with less weight where texture masks it. The weight also holds λ, so distortion is in bits.
+// that, with less weight where texture masks it. The weight holds λ too, so distortion is in bits.
 #pragma once
 #include "common/lanes.h"
 #include "common/logarithm.h"

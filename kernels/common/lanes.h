@@ -5,6 +5,9 @@
 
 namespace gpumvq {
 
+// T is int, or a vector of lanes.
+template <class T> GPUMVQ_INLINE T broadcast(int value) { return T{} + i16(value); }
+
 GPUMVQ_INLINE int high_product(int a, int b) { return a * b >> 16; }
 GPUMVQ_INLINE int quotient(int a, int b) { return a / b; }
 GPUMVQ_INLINE int& lane_of(int& lanes, int) { return lanes; }

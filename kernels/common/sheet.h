@@ -123,7 +123,7 @@ template <class T, int PLANES, class Crew> struct Sheet {
     GPUMVQ_INLINE void set_targets(int group) const {
         const PerceptualModel model = job.source.model;
         const ErrorFeedback feedback(model.feedback);
-        const T unmasked_limit = T{} + i16(8 * MOST_ERROR / model.full_weight());
+        const T unmasked_limit = broadcast<T>(8 * MOST_ERROR / model.full_weight());
         Pixel* const own = sites(group);
         for (int x = crew.rank(); x < length(); x += Crew::TEAM) {
             Pixel& site = own[x];
@@ -136,9 +136,9 @@ template <class T, int PLANES, class Crew> struct Sheet {
             site.keeps_alpha = is_locked | (site.target[PLANES - 1] == entry[3]) ? T{} + 1 : T{};
             T miss = {};
             for (int c = 0; c < PLANES; ++c) {
-                const T inherited = high_product(site.error[c], T{} + i16(feedback.up[c] << 8)) +
+                const T inherited = high_product(site.error[c], broadcast<T>(feedback.up[c] << 8)) +
                                     high_product(before.error[c] + after.error[c],
-                                                 T{} + i16(feedback.diagonal[c] << 8));
+                                                 broadcast<T>(feedback.diagonal[c] << 8));
                 const auto is_fixed = c < 3 ? is_locked : site.keeps_alpha != 0;
                 site.target[c] = is_fixed ? entry[c] : site.target[c] + inherited + 1;
                 miss = greater(miss, magnitude(site.target[c] - entry[c]));
@@ -157,7 +157,7 @@ template <class T, int PLANES, class Crew> struct Sheet {
         T tag = {};
         T end = {};
         for (int place = length() - 1; place >= 0; --place) {
-            const T x = T{} + i16(place);
+            const T x = broadcast<T>(place);
             const auto ends_here = ((tag & 255) > x) | (x >= last);
             tag = ends_here ? own[place].choice : tag;
             end = ends_here ? x : end;
@@ -200,7 +200,8 @@ template <class T, int PLANES, class Crew> struct Sheet {
             site.symbol = site.symbol == 0 ? index : site.symbol;
             for (int c = 0; c < PLANES; ++c) {
                 const auto is_free = c < 3 ? site.masking != 0 : site.keeps_alpha == 0;
-                const T wanted = site.target[c] + high_product(error[c], T{} + i16(left[c] << 8));
+                const T inherited = high_product(error[c], broadcast<T>(left[c] << 8));
+                const T wanted = site.target[c] + inherited;
                 const T miss = lesser(wanted - shade[c], T{} + MOST_FED_BACK);
                 error[c] = is_free ? greater(miss, T{} - MOST_FED_BACK) : T{};
                 site.error[c] = error[c];

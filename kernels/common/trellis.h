@@ -61,11 +61,11 @@ template <class T, int PLANES> struct Step {
     T x;
 
     GPUMVQ_INLINE Step(const Site<T, PLANES>& site, const End& best, Channels left, int place)
-        : rebate(best.cost - GOING_ON), x(T{} + i16(place)) {
+        : rebate(best.cost - GOING_ON), x(broadcast<T>(place)) {
         for (int c = 0; c < PLANES; ++c) {
             const auto is_fixed = c < 3 ? site.masking == 0 : site.keeps_alpha != 0;
             target[c] = site.target[c];
-            feedback[c] = is_fixed ? T{} : T{} + i16(left[c] << 8);
+            feedback[c] = is_fixed ? T{} : broadcast<T>(left[c] << 8);
             limit[c] = c < 3 ? site.limit : is_fixed ? T{} + 1 : site.limit;
             weight[c] = c < 3 ? site.weight : is_fixed ? T{} + MOST_ERROR : site.weight;
             best_error[c] = best.error[c];
@@ -131,8 +131,8 @@ GPUMVQ_INLINE void forward_pass(const Crew& crew, const SegmentJob& job, const R
         const Place place = candidates.places[candidate];
         Copy match = {};
         match.state.cost = T{} + 16000;
-        match.opening = T{} + i16(rates.match(place.distance_code, place.extra_bits));
-        match.first_tag = T{} + i16(candidate << TAG_SHIFT);
+        match.opening = broadcast<T>(rates.match(place.distance_code, place.extra_bits));
+        match.first_tag = broadcast<T>(candidate << TAG_SHIFT);
         return match;
     };
     Copy copies[Crew::MOST_COPIES];

@@ -185,10 +185,10 @@ private:
                                  ? palette[row[x]]
                                  : shades[x] + narrowed(region.feedback.from_row(&above[x + 1]));
         const auto set = [&](int c, int goal, int feedback, int limit, int own_weight) {
-            step.target[c] = Lanes{} + i16(goal);
-            step.feedback[c] = Lanes{} + i16(feedback << 8);
-            step.limit[c] = Lanes{} + i16(limit);
-            step.weight[c] = Lanes{} + i16(own_weight);
+            step.target[c] = broadcast<Lanes>(goal);
+            step.feedback[c] = broadcast<Lanes>(feedback << 8);
+            step.limit[c] = broadcast<Lanes>(limit);
+            step.weight[c] = broadcast<Lanes>(own_weight);
         };
         const int limit = is_locked ? 1 : u16(MOST_ERROR) / u16(weight);
         for (int c = 0; c < PLANES; ++c)
@@ -207,7 +207,7 @@ private:
             own.rated_row = y + 1;
         }
         std::memcpy(literals.opening.data(), own.rates, sizeof own.rates);
-        step.x = Lanes{} + i16(x);
+        step.x = broadcast<Lanes>(x);
         gather_loose(step.rebate, x);
         int least;
         // Where even the best entry is far off, errors would be cut and all look alike.
