@@ -1,5 +1,6 @@
 import contextlib
 import shutil
+import signal
 import sys
 
 import pytest
@@ -67,7 +68,7 @@ def backend(request):
 def run(capsys, monkeypatch, tmp_path):
     """Runs the command line in this process, in tmp_path. Gives its status, output and errors."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
 
     def run(*words):
         try:

@@ -54,9 +54,8 @@ def script(program: Callable[[], int] = main) -> int:
     status = program()
     gc.freeze()
     # Taking the interpreter apart is a tenth of a small image's time, and nothing else is running.
-    if threading.active_count() == 1 and not {"multiprocessing", "cupy", "coverage"} & set(
-        sys.modules
-    ):
+    needs_tidy_exit = any(name in sys.modules for name in ("multiprocessing", "cupy", "coverage"))
+    if threading.active_count() == 1 and not needs_tidy_exit:
         sys.stderr.flush()
         os._exit(status)
     return status

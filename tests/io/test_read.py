@@ -2,6 +2,7 @@ import io
 import struct
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -99,6 +100,12 @@ def test_every_png_filter_is_undone_as_pillow_does(kind):
 def test_a_transparent_colour_is_matched_at_the_files_depth(depth, kind, row, key):
     data = png(2, 1, depth, kind, b"\0" + row, tRNS=np.array(key, ">u2").tobytes())
     assert pixels_of(data)[0, :, 3].tolist() == [0, 255]
+
+
+def test_an_array_is_read_while_another_thread_imports_pillow(monkeypatch):
+    pixels = noise(4, 12).reshape(4, 4, 3)
+    monkeypatch.setitem(sys.modules, "PIL.Image", types.ModuleType("PIL.Image"))
+    np.testing.assert_array_equal(gpumvq.quantize(pixels).to_array(), pixels)
 
 
 def test_gamma_is_kept_or_converted():

@@ -25,8 +25,9 @@ ImageSource: TypeAlias = Union[str, os.PathLike[str], bytes, bytearray, IO[bytes
 
 
 def is_pillow_image(image: Any) -> bool:
-    pillow = sys.modules.get("PIL.Image")
-    return pillow is not None and isinstance(image, pillow.Image)
+    # Another thread may be half way through importing it.
+    kind = getattr(sys.modules.get("PIL.Image"), "Image", None)
+    return kind is not None and isinstance(image, kind)
 
 
 def is_file(image: object) -> bool:
