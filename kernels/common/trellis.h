@@ -89,7 +89,7 @@ template <class T, int PLANES> struct Step {
         // The first is never barred, even where the palette is far off.
         const i16 most = candidate ? 32000 - 15 * BIT : 48 * BIT;
         path.cost = rate + lesser(distortion(shade, path.error), T{} + most);
-        path.tag = x + i16(candidate << TAG_SHIFT);
+        path.tag = x + broadcast<T>(candidate << TAG_SHIFT);
         path.index = index;
         return path;
     }
