@@ -383,7 +383,7 @@ private:
     std::vector<Repeat> latest_places;
     const int chain_rows;  // a power of two, and more than a match reaches
     std::vector<u32> chain;
-    alignas(32) i16 loose_shades[PLANES][LOOSE] = {};
+    i16 loose_shades[PLANES][LOOSE] = {};
     int loose_until[LOOSE] = {};
     int repeats_until = 0;  // the end of the latest repeat that was found in this row
     u32 live = 0;
@@ -398,6 +398,8 @@ private:
 };
 
 RowParser* new_row_parser(const RowJob& job) {
+    // Python frees it as a RowParser, with no alignment of its own.
+    static_assert(alignof(RowParse<4>) <= __STDCPP_DEFAULT_NEW_ALIGNMENT__);
     if (job.has_alpha)
         return new RowParse<4>(job.region, job.palette, job.indices, job.depth, job.reach);
     return new RowParse<3>(job.region, job.palette, job.indices, job.depth, job.reach);
