@@ -18,9 +18,10 @@ from benchmarks.common import Data, load, means, present_backends, race, table, 
 from gpumvq import quantizer
 from gpumvq.machine import cores
 from gpumvq.palette import design
+from gpumvq.palette.survey import Survey
 
 _STAGES = {
-    "histogram": [(quantizer, "count_colors")],
+    "histogram": [(Survey, "colors")],
     "tree": [(design, "seeds")],
     "refine": [(design.Designer, "_refined")],
     "assign": [(quantizer, "assign")],

@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gpumvq import stop
-from gpumvq.backends.cells import run_starts
+from gpumvq.backends.cells import Cells, run_starts
 from gpumvq.color import NO_COLORS, Array, Colors, among, pack, unpack
+from gpumvq.palette.flats import flat_colors
 
 # Gives those rows of an image as bytes on the host, wherever the image is.
 RowReader = Callable[[slice], Array]
@@ -26,12 +27,12 @@ _HARD_FOR_EACH_SOFT = 8  # a few faint pixels of an outline make no gradient
 _ACROSS, _DOWN, _AGAINST_AREAS, _SOFT = range(4)  # what is counted of each colour's border
 
 
-def even_colors(read: RowReader, shape: tuple[int, ...], known: Colors) -> Colors:
-    """The colours of even areas; or none, if a look at some rows finds only `known` ones."""
+def even_colors(read: RowReader, shape: tuple[int, ...], sample: Cells) -> Colors:
+    """The colours of even areas; or none, if a look at some rows finds only flat ones."""
     height, width = shape[:2]
     rows = max(_LEAST_PROBE_ROWS, _PROBE_PIXELS // width)
     step = min(height, max(_LEAST_PROBE_STEP, height // rows))
-    if not _has_even_runs(pack(read(slice(step // 2, None, step))), known):
+    if not _has_even_runs(pack(read(slice(step // 2, None, step))), sample):
         return NO_COLORS
     colors, borders = NO_COLORS, np.zeros((4, 0))
     for strip in _padded_strips(read, height, width):
@@ -50,7 +51,7 @@ def _steps(colors: Colors, others: Colors) -> Array:
     return np.maximum(np.maximum(gaps[:, 0], gaps[:, 1]), np.maximum(gaps[:, 2], gaps[:, 3]))
 
 
-def _has_even_runs(rows: Colors, known: Colors) -> bool:
+def _has_even_runs(rows: Colors, sample: Cells) -> bool:
     flat = rows.ravel()
     all_starts = run_starts(flat)
     starts = all_starts[1:]
@@ -58,9 +59,13 @@ def _has_even_runs(rows: Colors, known: Colors) -> bool:
     starts, ends = starts[long], starts[long + 1]
     colors = flat[starts]
     steps = np.minimum(_steps(colors, flat[starts - 1]), _steps(colors, flat[ends]))
-    is_even = (steps > _PROBE_LEVELS) & (colors != 0) & ~among(colors, known)
+    is_even = (steps > _PROBE_LEVELS) & (colors != 0)
+    least = _LEAST_PROBE_SHARE * len(flat)
+    if (ends - starts)[is_even].sum() < least:  # as in a photo, which need not look for flats
+        return False
+    is_even &= ~among(colors, flat_colors(sample)[0])
     even_pixels = (ends - starts)[is_even].sum()
-    if even_pixels < _LEAST_PROBE_SHARE * len(flat):
+    if even_pixels < least:
         return False
     # A picture that is dithered already has such runs too, among far more that are short.
     runs = np.count_nonzero(among(flat[all_starts], colors[is_even]))

@@ -9,7 +9,6 @@ from gpumvq.backends.protocol import Backend, Tile
 from gpumvq.frozen import frozen
 from gpumvq.options import Options
 from gpumvq.palette.even import RowReader, even_colors
-from gpumvq.palette.flats import flat_colors
 from gpumvq.palette.histogram import ColorCounts, Counter, count_colors, take_sample
 
 
@@ -29,5 +28,4 @@ class Survey:
 
     def colors(self, options: Options) -> ColorCounts:
         counts = count_colors(self.count, self.shape[0] * self.shape[1], options)
-        flats, _ = flat_colors(counts.sample)
-        return replace(counts, even=even_colors(self.read, self.shape, flats))
+        return replace(counts, even=even_colors(self.read, self.shape, counts.sample))

@@ -51,7 +51,7 @@ private:
 
     struct Shown {
         u32 color;
-        int index;  // -1 if the palette lacks it
+        int index;  // for the beam; -1 if the palette lacks it
         Shade shade;
     };
 
@@ -216,10 +216,10 @@ private:
     const Shown& on_show(u32 color) {
         Shown& known = known_colors[color * 0x9E3779B1u >> 21];
         if (known.color == color) return known;
-        const int index =
-            int(std::find(palette_colors, palette_colors + entries, color) - palette_colors);
-        return known = {color, index < entries ? index : -1,
-                        weighted(narrowed(model.shade(color)))};
+        const u32* const end = palette_colors + entries;
+        const u32* const found = beam ? std::find(palette_colors, end, color) : end;
+        const int index = found < end ? int(found - palette_colors) : -1;
+        return known = {color, index, weighted(narrowed(model.shade(color)))};
     }
 
     // A longer phrase gains less by one more pixel.
