@@ -253,7 +253,9 @@ def fill(backend):
 
 def trials(backend):
     """Searchers of opaque and translucent pictures, each with a start at some depth."""
-    for channels, count, feedback in ((3, 200, 256), (4, 13, 200), (3, 4, 256), (4, 2, 0)):
+    # With 17 colours a literal is cheap, so that a far match does not always pay.
+    kinds = (3, 200, 256), (4, 13, 200), (3, 4, 256), (4, 2, 0), (3, 17, 256)
+    for channels, count, feedback in kinds:
         pixels = picture(channels, 41, 67)
         pixels[13:30, :, :3] = photo(67, 17)
         pixels[20:24, :30] = pixels[16:20, 30:60]
