@@ -25,7 +25,7 @@ def frozen(kind: type[Class]) -> type[Class]:
 
 @dataclass_transform(frozen_default=True)
 def frozen_arguments(kind: type[Class]) -> type[Class]:
-    """For the arguments of a public call, which need a true signature and Python's own errors."""
+    """For a public call's arguments. Only this has a true signature and runs `__post_init__`."""
     return _declared(kind, compiles_init=True)
 
 

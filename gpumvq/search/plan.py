@@ -53,6 +53,10 @@ _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
 _FOR_STILL = {Parse.TOKENS: 0.72, Parse.SEGMENTS: 1.05, Parse.ROWS: 1}
 _FOR_CLIP_BY_LZW, _FOR_CLIP_BY_ROWS = 0.9, 0.5  # so that all formats of a clip score alike
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
+# A thousand pixels an entry: half as many cost 4% of the bytes. A graphic's are mostly flat.
+_PATCHES, _PATCHES_BY_ROWS = 1024, 2048
+# Dither shows where the palette falls short, and the parse then makes up for a long step.
+_STEP_FROM_DITHER = 1.6
 
 
 @frozen
@@ -102,6 +106,15 @@ class Plan:
         """It takes ten times as long. That pays in text, and where only lossy can save bytes."""
         pays = palette.is_exact or flat_share >= LEAST_TEXT_SHARE or self.effort > USUAL_EFFORT
         return Beam(EFFORTS[self.effort].states if pays else 1)
+
+    @property
+    def patches(self) -> int:
+        """The least of a still on which the gradient is measured."""
+        return _PATCHES_BY_ROWS if self.parse is Parse.ROWS else _PATCHES
+
+    def first_step(self, palette: Palette) -> float:
+        """How far the palette moves down the gradient before the parse, in usual steps."""
+        return _STEP_FROM_DITHER if self.dithers_first and not palette.is_exact else 1
 
     def at(self, lossy: float) -> "Plan":
         return replace(self, lossy=lossy if self.may_search else 0)

@@ -17,10 +17,6 @@ from gpumvq.search import model
 from gpumvq.search.plan import EFFORTS, Parse, Plan
 
 _LEAST_REPEATED = 0.02
-# A thousand pixels an entry: half as many cost 4% of the bytes. A graphic's are mostly flat.
-_PATCHES, _PATCHES_BY_ROWS = 1024, 2048
-# Dither shows where the palette falls short, and the parse then makes up for a long step.
-_STEP_FROM_DITHER = 1.6
 # Short strips give a GPU enough teams, each with a short walk. Long ones copy more.
 _LANE_PIXELS = {Parse.TOKENS: 12_000, Parse.SEGMENTS: 64_000}
 
@@ -54,8 +50,7 @@ def search(
         first = to_host(first)
         trial = replace(trial, indices=first)
     searcher = backend.searcher(tile, locked)
-    patches = _PATCHES_BY_ROWS if plan.parse is Parse.ROWS else _PATCHES
-    gradient = model.measure_gradient(searcher, trial, patches)
+    gradient = model.measure_gradient(searcher, trial, plan.patches)
     weighed = model.with_lambda(trial, gradient, plan.lossy, plan.lambda_factor, palette.is_exact)
     if palette.is_given:
         # Far from a given palette, only the first result has the right tone, so that is followed.
@@ -63,8 +58,9 @@ def search(
 
     colors = palette.colors
     if plan.moves_palette:
-        step = _STEP_FROM_DITHER if plan.dithers_first and not palette.is_exact else 1
-        colors = model.updated_palette(trial, gradient, palette.undithered, step)
+        colors = model.updated_palette(
+            trial, gradient, palette.undithered, plan.first_step(palette)
+        )
     rounds = EFFORTS[plan.effort].rounds if plan.moves_palette else 1
     for number in range(rounds):
         trial = Trial(weighed, colors, first if number == rounds - 1 else first.copy())
@@ -76,7 +72,7 @@ def search(
             trial.indices[...] = trial.indices.take(twins)
             stream = None
         if plan.moves_palette and plan.effort > 2:
-            gradient = model.measure_gradient(searcher, trial, patches)
+            gradient = model.measure_gradient(searcher, trial, plan.patches)
             colors = model.updated_palette(trial, gradient, palette.undithered)
     return Choice(trial.indices, colors, stream)
 
