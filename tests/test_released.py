@@ -5,6 +5,8 @@ import json
 import pickle
 import re
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import dask.array
@@ -418,7 +420,84 @@ class TestSecondRelease:
         assert "--allow-origin" in run("serve", "--help")[1]
 
 
+class TestThirdRelease:
+    """What 6194e41 added."""
+
+    @pytest.mark.parametrize(
+        "options",
+        [
+            {"background": "navy"},
+            *({"png_type": name} for name in ("auto", "indexed", "indexed8")),
+            *({"png_type": name, "palette": "000,fff"} for name in ("grey", "grey8")),
+        ],
+        ids=str,
+    )
+    def test_options_everywhere(self, run, client, options):
+        data = gpumvq.compress("a.png", **options)
+        assert run("quantize", "a.png", "-o", "out.png", *flags_for(options))[0] == 0
+        assert Path("out.png").read_bytes() == data
+        assert client.post("/v1/quantize", params=options, content=IMAGE).content == data
+
+    def test_exact(self, run, client):
+        data = gpumvq.compress("a.png", exact=False)
+        assert run("quantize", "a.png", "-o", "out.png", "--no-exact")[0] == 0
+        assert Path("out.png").read_bytes() == data
+        assert client.post("/v1/quantize?exact=false", content=IMAGE).content == data
+
+    def test_channels_first_and_like(self):
+        planes = photo().transpose(2, 0, 1) / np.float32(255)
+        shown = gpumvq.quantize(planes, 8, channels_first=True).to_array(like=planes)
+        assert (shown.shape, shown.dtype) == (planes.shape, planes.dtype)
+
+    def test_any_buffer(self):
+        assert gpumvq.quantize(memoryview(photo()), 8).indices.shape == (100, 150)
+
+    @pytest.mark.parametrize(
+        ("options", "size", "milliseconds"),
+        [
+            ({"delay": 0.2}, (48, 64), 2000),
+            ({"end_pause": 1}, (48, 64), 1400),
+            ({"canvas": "40x40"}, (40, 40), 400),
+            ({"background": "white"}, (48, 64), 400),
+        ],
+        ids=str,
+    )
+    def test_clip_options(self, run, client, clip, options, size, milliseconds):
+        gpumvq.animate(clip, "a.gif", **options)
+        assert run("video", clip, "-o", "b.gif", *flags_for(options))[0] == 0
+        reply = client.post("/v1/video", params=options, content=clip.read_bytes())
+        for file in ("a.gif", "b.gif", io.BytesIO(reply.content)):
+            frames, delays = play(file)
+            assert (frames.shape[1:3], sum(delays)) == (size, milliseconds)
+
+    def test_several_files_are_frames(self, run):
+        Path("d.png").write_bytes(encoded(photo()[::-1]))
+        assert run("video", "a.png", "d.png", "-o", "out.gif", "--delay", "0.5,1")[0] == 0
+        assert play("out.gif")[1] == [500, 1000]
+
+    def test_animation_writer(self):
+        with gpumvq.AnimationWriter(output="out.gif", fps=10, end_pause=1) as writer:
+            writer.add(np.eye(8, dtype=bool))
+            writer.add(frame=np.eye(8, k=1, dtype=bool), delay=0.5)
+        assert play("out.gif")[1] == [100, 1500]
+
+    def test_the_pngquant_command(self):
+        program = Path(sys.executable).with_name("gpumvq-pngquant")
+        subprocess.run([program, "16", "a.png"], check=True)
+        assert Image.open("a-fs8.png").mode == "P"
+
+    def test_the_hook_as_a_module(self):
+        subprocess.run([sys.executable, "-m", "gpumvq.cli.hook", "a.png"], check=True)
+        assert Path("a.png").stat().st_size < len(IMAGE)
+
+
 STORED = Path(__file__).with_name("stored")
+
+
+@pytest.mark.parametrize("format", ["png", "gif", "tiff", "webp", "bmp"])
+def test_files_that_6194e41_stamped_are_known(format):
+    stamped = (STORED / f"stamped.{format}").read_bytes()
+    assert gpumvq.compress(stamped, format=format, quality=80) == stamped
 
 
 @pytest.mark.parametrize("suffix", ["gpl", "hex", "txt", "json", "png"])
