@@ -1,7 +1,7 @@
 - id: gpumvq
   name: gpumvq
   description: Shrinks PNG files in place, and never grows one.
-  entry: python -m gpumvq.cli.hook
+  entry: gpumvq-hook
   language: python
   types: [png]
   require_serial: true

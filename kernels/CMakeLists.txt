@@ -31,6 +31,11 @@ find_package(Threads REQUIRED)
 nanobind_add_module(_native NOMINSIZE NOSTRIP
   cpu/pixel_bindings.cpp search/bindings.cpp cpu/palette_bindings.cpp codecs/bindings.cpp
   search/avx2.cpp search/baseline.cpp module.cpp)
+if(TARGET nanobind-static)
+  # As one file, nanobind's own sources compile in a third of the time.
+  set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_compile_options(nanobind-static PRIVATE -O1)
+endif()
 target_include_directories(_native PRIVATE .)
 target_compile_features(_native PRIVATE cxx_std_17)
 target_compile_definitions(_native PRIVATE GPUMVQ_VECTOR_CHANNELS)

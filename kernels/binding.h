@@ -4,6 +4,7 @@
 #include <nanobind/ndarray.h>
 
 #include "cpu/tile.h"
+#include "gil.h"
 
 namespace nb = nanobind;
 
@@ -11,7 +12,7 @@ namespace gpumvq {
 
 template <class T> using Array = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
 using Pixels = nb::ndarray<const u8, nb::ndim<3>, nb::c_contig, nb::device::cpu>;
-using Unlocked = nb::call_guard<nb::gil_scoped_release>;
+using Unlocked = nb::call_guard<ReleasedGil>;
 
 // An empty array stands for none.
 template <class T> T* optional(const Array<T>& array) {
@@ -26,7 +27,7 @@ inline Tile tile_of(const Pixels& pixels, i64 first_row = 0) {
 // Calls `make`, which returns a vector, without the GIL.
 template <class Make> nb::bytes bytes_from(Make make) {
     const auto bytes = [&] {
-        const nb::gil_scoped_release unlocked;
+        const ReleasedGil released;
         return make();
     }();
     return nb::bytes(bytes.data(), bytes.size() * sizeof bytes[0]);

@@ -12,11 +12,19 @@ void keep_small_blocks() {
     std::free(block);
 }
 
+// Returns null, with Python's error set, if a signal's handler or the check raises.
+PyObject* run_python_checks() {
+    if (PyErr_CheckSignals()) return nullptr;
+    PyObject* const module = PyImport_ImportModule("gpumvq.stop");
+    PyObject* const result = module ? PyObject_CallMethod(module, "check", nullptr) : nullptr;
+    Py_XDECREF(module);
+    return result;
+}
+
 // Python runs its signal handlers only when asked, while native code has the thread.
 void check_stop_in_python() {
-    const nb::gil_scoped_acquire locked;
-    if (PyErr_CheckSignals()) throw nb::python_error();
-    nb::module_::import_("gpumvq.stop").attr("check")();
+    const gpumvq::HeldGil held;
+    if (!nb::steal(gpumvq::surviving_exit(run_python_checks))) throw nb::python_error();
 }
 
 }  // namespace

@@ -22,6 +22,9 @@ settings.load_profile("seeded")
 # Hypothesis also draws the constants of whichever modules are loaded, which differ from run to run.
 providers._get_local_constants = lambda: providers._local_constants
 
+# Under `nohup … &` this is ignored. Commands would inherit that, and never see the tests' Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 if simulator.HAS_CUPY and not simulator.has_gpu():
     simulator.install()
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from gpumvq.cli.parser import parse
 from gpumvq.cli.signals import heeding_signals
+from gpumvq.cli.streams import replace_closed_streams
 from gpumvq.cli.terminal import say
 from gpumvq.errors import Error, OptionError, describe
 from gpumvq.io.reading.early import DecodingPath
@@ -21,8 +22,11 @@ _OBJECTS_AT_START = 50_000  # about what the imports make, none of it garbage
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = parse(sys.argv[1:] if argv is None else argv)
-    return guarded(lambda: _load_command(arguments).run(arguments))
+    def run() -> int:
+        arguments = parse(sys.argv[1:] if argv is None else argv)
+        return _load_command(arguments).run(arguments)
+
+    return guarded(run)
 
 
 def guarded(command: Callable[[], int]) -> int:
@@ -51,6 +55,7 @@ def guarded(command: Callable[[], int]) -> int:
 def script(program: Callable[[], int] = main) -> int:
     """A program in a process of its own, where collecting garbage at start and exit is wasted."""
     gc.set_threshold(_OBJECTS_AT_START)
+    replace_closed_streams()
     status = program()
     gc.freeze()
     # Taking the interpreter apart is a tenth of a small image's time, and nothing else is running.

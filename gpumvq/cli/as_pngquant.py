@@ -57,12 +57,13 @@ def _parser() -> _Parser:
     add("files", nargs="*", help="or - for standard input and output")
     add("-f", "--force", action="store_true", help="replace existing outputs")
     add("--no-force", dest="force", action="store_false", help=argparse.SUPPRESS)
-    add("--skip-if-larger", action="store_true", help="write no larger file; exit with 98")
+    add("--skip-if-larger", action="store_true", help="write only a smaller file, or exit with 98")
     add("-o", "--output", help="the file to write")
     add("--ext", help="replaces .png in each name (default: -fs8.png)")
     add("-Q", "--quality", metavar="MIN-MAX", help="below MIN, exit with 99")
     add("-s", "--speed", type=int, choices=EFFORT_AT_SPEED, default=4, metavar="N", help="1 to 11")
-    add("--floyd", dest="dithers", action="store_true", default=True, help="dither; or --floyd=X")
+    add("--colors", type=int, metavar="N", help="the most colours, 2 to 256")
+    add("--floyd", action="store_true", help="dither, unless --nofs is given; or --floyd=X")
     add("--nofs", "--ordered", dest="dithers", action="store_false", help="do not dither")
     add("--dither-strength", type=float, help=argparse.SUPPRESS)
     add("--posterize", type=int, default=0, metavar="N", help="drop so many low bits")
@@ -79,10 +80,11 @@ def _parse(parser: _Parser, words: list[str]) -> argparse.Namespace:
     end = words.index("--") if "--" in words else len(words)
     arguments = parser.parse_intermixed_args(respelled(words[:end]))
     files = arguments.files + words[end + 1 :]
-    arguments.colors = 256
-    if files and re.fullmatch("[0-9]{1,9}", files[0]):
+    if arguments.colors is None and files and re.fullmatch("[0-9]{1,9}", files[0]):
         arguments.colors = int(files[0])
         files = files[1:] or ["-"]
+    if arguments.colors is None:
+        arguments.colors = 256
     if not files:
         parser.error("no input files")
     if not 2 <= arguments.colors <= 256:
@@ -113,7 +115,7 @@ def _recipe(arguments: argparse.Namespace) -> "Recipe":
         strip=arguments.strip,
         png_type="indexed",
     )
-    return Recipe(options, Palette.given(options), least, arguments.skip_if_larger)
+    return Recipe(options, Palette.given(options), least)
 
 
 def _quality_range(text: str) -> tuple[int, int]:
@@ -136,6 +138,7 @@ def _output_for(name: str, arguments: argparse.Namespace) -> str:
 
 def _convert(name: str, arguments: argparse.Namespace, recipe: "Recipe") -> int:
     from gpumvq.batch.work import convert
+    from gpumvq.io.reading.png_stream import without_animation
     from gpumvq.io.writing.atomic import check_writable, whole_file
 
     output = _output_for(name, arguments)
@@ -146,7 +149,14 @@ def _convert(name: str, arguments: argparse.Namespace, recipe: "Recipe") -> int:
         status = _READ_ERROR
         original = sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
         status = _CANNOT_DECODE
-        data, record = convert(original, len(original), recipe)
+        still = without_animation(original)
+        # pngquant keeps only the first frame. That is followed, but not at the cost of the source.
+        if still is not original and Path(output).exists() and Path(output).samefile(name):
+            return 0
+        data, record = convert(still, len(original), recipe)
+        if data and arguments.skip_if_larger and len(data) >= len(original):
+            data = None
+            record["status"] = "larger"
         status = _CANNOT_WRITE
         if output == "-":
             sys.stdout.buffer.write(data or original)

@@ -1,18 +1,22 @@
 """gpumvq doctor"""
 
 import argparse
-import importlib.util
+import importlib
+import io
 import platform
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import PIL
 
 import gpumvq
 from gpumvq import backends
+from gpumvq.errors import BackendError, describe
 from gpumvq.machine import cores
 
 _VECTORS = "", " (AVX2)", " (AVX-512)"
-_EXTRAS = {"video": "av", "service": "fastapi", "dask": "distributed", "heic": "pi_heif"}
+_SIDE = 16  # The pictures that the extras are tried on have this width and height.
 
 
 def run(_: argparse.Namespace) -> int:
@@ -30,10 +34,41 @@ def run(_: argparse.Namespace) -> int:
     skipped = f"is skipped: {faults['native']}"
     print(f"\nThe search for small files {skipped if faults['native'] else 'works'}")
     print("\nExtras")
-    for extra, module in _EXTRAS.items():
-        advice = f'not installed: run pip install ".[{extra}]" in gpumvq\'s folder'
-        print(f"  {extra:8}{'installed' if importlib.util.find_spec(module) else advice}")
+    trials = {"video": _try_video, "service": _try_service, "dask": _try_dask, "heic": _try_heic}
+    for extra, trial in trials.items():
+        print(f"  {extra:8}{_outcome(extra, trial)}")
     return 0
+
+
+def _outcome(extra: str, trial: Callable[[], None]) -> str:
+    advice = f'run pip install --upgrade ".[{extra}]" in gpumvq\'s folder'
+    try:
+        trial()
+    except (BackendError, ModuleNotFoundError):
+        return f"not installed: {advice.replace('--upgrade ', '')}"
+    except Exception as error:  # A package of the wrong version may raise anything.
+        return f"installed, but fails ({describe(error)}): {advice}"
+    return "works"
+
+
+def _try_video() -> None:
+    header = f"YUV4MPEG2 W{_SIDE} H{_SIDE} F25:1 C444\nFRAME\n".encode()
+    gpumvq.animate(header + bytes(3 * _SIDE**2), io.BytesIO())
+
+
+def _try_service() -> None:
+    importlib.import_module("uvicorn")
+    importlib.import_module("gpumvq.service").create_app(backend=backends.cpu().name).openapi()
+
+
+def _try_dask() -> None:
+    quantize = importlib.import_module("gpumvq.dask").quantize
+    array = importlib.import_module("dask.array").zeros((_SIDE, _SIDE, 3), dtype=np.uint8)
+    np.asarray(quantize(array).indices)
+
+
+def _try_heic() -> None:
+    gpumvq.quantize(Path(__file__).with_name("doctor.heic"))
 
 
 def _vectors() -> str:

@@ -19,6 +19,11 @@ from gpumvq.io.reading.png_stream import read_chunks
 from gpumvq.options.rules import in_units
 
 
+def script() -> int:
+    """Runs as a console script, which unlike `python -m` imports nothing from the user's folder."""
+    return cli.script(lambda: main(sys.argv[1:]))
+
+
 def main(words: Sequence[str]) -> int:
     """It fails only for a file that cannot be read. pre-commit itself notices one that changed."""
     arguments = parse(["quantize", *words])
@@ -56,4 +61,4 @@ def _report(records: Iterator[Record]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(script())

@@ -5,8 +5,10 @@ import io
 import itertools
 import os
 import queue
+import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from types import TracebackType
 from typing import IO, TYPE_CHECKING, cast
 
@@ -69,6 +71,8 @@ class AnimationWriter:
     def __init__(self, output: str | os.PathLike[str] | IO[bytes], options: VideoOptions) -> None:
         """Takes the options of `animate`."""
         self._pipe = _Pipe(output, options)
+        # This also runs when the program ends with the writer still open.
+        weakref.finalize(self, self._pipe.discard)
 
     def __enter__(self) -> "AnimationWriter":
         self._pipe.__enter__()
@@ -133,10 +137,13 @@ class _Pipe:
     """From the caller's thread, which pushes frames, to the stages, which pull them."""
 
     def __init__(self, output: Output, video: VideoOptions) -> None:
+        if isinstance(output, str | os.PathLike):
+            # The caller may change folder between frames. A Path would lose a closing slash.
+            output = os.path.join(Path.cwd(), output)  # noqa: PTH118
         self._video = video
+        self._process = os.getpid()
         self._destination = Destination(output, replace(video, delay=None), replaces=True)
-        usual = video.delays or 1 / (video.fps or images.USUAL_RATE)
-        self._delays = timing.each_delay(usual)
+        self._delays = video.delays or 1 / (video.fps or images.USUAL_RATE)
         self._shots: queue.Queue[Shot | End] = queue.Queue(DEPTH)
         self._job: Background[Written] | None = None
         self._first_size: Size | None = None
@@ -170,6 +177,12 @@ class _Pipe:
         finally:
             self._job = None
 
+    def discard(self) -> None:
+        """Cancels an animation that was never finished, and leaves an earlier output as it was."""
+        # A forked child has a copy of the writer, but the work and its files are the parent's.
+        if self._job is not None and self._process == os.getpid():
+            self.__exit__(SystemExit, SystemExit(), None)
+
     def push(self, frame: ImageSource, delay: float | None) -> None:
         if self._job is None:
             raise OptionError(
@@ -187,7 +200,7 @@ class _Pipe:
         self._first_size = self._first_size or size_of(pixels)
         if not self._video.canvas:
             images.check_same_size(f"frame {self._count + 1}", size_of(pixels), self._first_size)
-        usual = next(self._delays)
+        usual = timing.delay_of(self._delays, self._count)
         self._send(Shot(Pending(pixels), own or usual))
         self._count += 1
         self._seconds += own or usual

@@ -1,5 +1,7 @@
 """A clip to a folder of indexed PNGs."""
 
+import atexit
+import functools
 import re
 import shutil
 from collections.abc import Iterator
@@ -28,13 +30,16 @@ def write_folder(
     folder.parent.mkdir(parents=True, exist_ok=True)
     draft = temporary_beside(folder / "frames" if folder.exists() else folder)
     draft.mkdir()
+    remove_draft = functools.partial(shutil.rmtree, draft, ignore_errors=True)
+    atexit.register(remove_draft)  # The program may end while a daemon thread is writing.
     try:
         with ahead(quantized(clip, video, meter)) as frames:
             written = _write_frames(frames, draft, video, meter)
         _move_into_place(draft, folder, earlier)
         return written
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        remove_draft()
+        atexit.unregister(remove_draft)
 
 
 def _write_frames(frames: Iterator[Timed], folder: Path, video: VideoOptions, meter: Meter) -> int:

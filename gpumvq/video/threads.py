@@ -62,7 +62,9 @@ class Background(Generic[T]):
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         self._leaving.set()
         is_interrupt = isinstance(error, KeyboardInterrupt | SystemExit)
-        self._thread.join(_LONGEST_WAIT if is_interrupt else None)
+        # The garbage collector may close a dropped writer from any thread, even the work's own.
+        if self._thread is not threading.current_thread():
+            self._thread.join(_LONGEST_WAIT if is_interrupt else None)
 
 
 def _settle(outcome: "Future[T]", work: Callable[[], T]) -> None:

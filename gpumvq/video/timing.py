@@ -1,6 +1,5 @@
 """Which frames are shown, and when. Times are rounded from the start, so nothing drifts."""
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -12,12 +11,13 @@ _SLACK = 1e-4
 _STRETCHED = 0.01  # browsers stretch a delay of up to this to a tenth of a second
 
 
-def each_delay(delays: float | tuple[float, ...]) -> Iterator[float]:
+def delay_of(delays: float | tuple[float, ...], number: int) -> float:
+    """Returns the seconds of the frame with that number, from 0."""
     if not isinstance(delays, tuple):
-        yield from itertools.repeat(delays)
-        return
-    yield from delays
-    raise OptionError(f"delay has {len(delays)} values, and there are more frames than that")
+        return delays
+    if number >= len(delays):
+        raise OptionError(f"delay has {len(delays)} values, and there are more frames than that")
+    return delays[number]
 
 
 def check_delays(delays: float | tuple[float, ...] | None, frames: int) -> None:
@@ -27,7 +27,8 @@ def check_delays(delays: float | tuple[float, ...] | None, frames: int) -> None:
 
 def with_delays(frames: Iterable[Timed], delays: float | tuple[float, ...]) -> Iterator[Timed]:
     time, count = 0.0, 0
-    for timed, delay in zip(frames, each_delay(delays), strict=False):
+    for timed in frames:
+        delay = delay_of(delays, count)
         yield Timed(time, time + delay, timed.frame)
         time += delay
         count += 1

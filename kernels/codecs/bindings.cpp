@@ -12,7 +12,7 @@ void gpumvq::bind_codecs(nb::module_& m) {
             const std::vector<u8> zeros(width * channels + 1);
             bool valid = false;
             with_channels(channels, [&](auto count) {
-                vectorized<AVX2>(
+                vectorized(
                     [&] { valid = unfilter<count>(data.data(), zeros.data(), height, width); });
             });
             return valid;
@@ -37,7 +37,7 @@ void gpumvq::bind_codecs(nb::module_& m) {
                         int passes, bool is_last) {
         return bytes_from([&] {
             std::vector<u8> packed;
-            vectorized<AVX2>([&] {
+            vectorized([&] {
                 packed = deflate::compress(data.data(), history, int(data.size()), row_bytes, depth,
                                            passes, is_last);
             });

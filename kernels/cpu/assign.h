@@ -11,11 +11,11 @@
 namespace gpumvq {
 
 // Calls body(channels, start, count, colors) for every batch of the tile.
-template <class Body> void for_each_batch(const Tile& tile, int threads, Body body) {
+template <int MOST = AVX2, class Body> void for_each_batch(const Tile& tile, int threads, Body body) {
     for_each_span(tile.size(), 1 << 14, workers_for(2 * tile.size(), threads),
                   [&](int, i64 begin, i64 end) {
                       with_channels(tile.channels, [&](auto channels) {
-                          vectorized([=] {
+                          vectorized<MOST>([=] {
                               u32 colors[BATCH];
                               for (i64 start = begin; start < end; start += BATCH) {
                                   const int count = int(lesser<i64>(BATCH, end - start));
@@ -45,7 +45,7 @@ void assign_leaves(const Tile& tile, Leaves leaves, Index* out, int threads) {
 
 template <class Index> void assign_nearest(const Tile& tile, NearestTable<Index>& table,
                                            const u8* age, Index* out, int threads) {
-    for_each_batch(tile, threads,
+    for_each_batch<widest_for<Index>>(tile, threads,
                    [=, &table](auto channels, i64 start, int count, const u32* colors) {
                        if (!age)
                            return table.template look_up<channels>(colors, count, out + start);

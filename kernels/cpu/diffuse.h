@@ -261,7 +261,8 @@ template <class Index> void diffuse(const Tile& tile, NearestTable<Index>& table
             if (table.target.is_atkinson)
                 vectorized([&] { run_strip(number, channels, Atkinson{}, int{}); });
             else if (errors_fit_16_bits(table.target))
-                vectorized([&] { run_strip(number, channels, FloydSteinberg{}, i16{}); });
+                vectorized<widest_for<Index>>(
+                    [&] { run_strip(number, channels, FloydSteinberg{}, i16{}); });
             else vectorized([&] { run_strip(number, channels, FloydSteinberg{}, int{}); });
         });
     });

@@ -104,7 +104,7 @@ private:
 
     // Counts the first of `places` and `colors`, each as so many pixels.
     __attribute__((noinline)) void count(int size, u64 pixels) {
-        if (size) vectorized([&] { count_here(size, pixels); });
+        if (size) vectorized<AVX512>([&] { count_here(size, pixels); });
     }
 
     void count_here(int size, u64 pixels) {

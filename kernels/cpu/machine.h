@@ -18,9 +18,10 @@ enum VectorLevel { BASELINE, AVX2, AVX512 };
 // `flatten` inlines all that the body calls, so the whole of it is compiled for each target.
 #define GPUMVQ_RUN __attribute__((flatten, noinline))
 
-template <class Body> GPUMVQ_RUN void run_baseline(Body body) { body(); }
-
 #if defined(__x86_64__)
+
+// Hardly any x86 processor lacks AVX2, so this copy is compiled for size, in far less time.
+template <class Body> __attribute__((cold)) GPUMVQ_RUN void run_baseline(Body body) { body(); }
 
 inline int best_vector_level() {
     __builtin_cpu_init();
@@ -42,14 +43,17 @@ __attribute__((target("avx512f,avx512bw,avx512vl,avx512dq,bmi2"))) GPUMVQ_RUN vo
 
 #else
 
+template <class Body> GPUMVQ_RUN void run_baseline(Body body) { body(); }
+
 inline int best_vector_level() { return BASELINE; }
 
 #endif
 
 inline std::atomic<int> vector_level{best_vector_level()};
 
-// Code that is written for 16 narrow lanes sets `MOST` to AVX2: wider registers would stand empty.
-template <int MOST = AVX512, class Body> void vectorized(Body body) {
+// Each level is one more copy to compile. So only the loops that take most of a usual job's time,
+// and that can fill the wider registers, set `MOST` to AVX512.
+template <int MOST = AVX2, class Body> void vectorized(Body body) {
 #if defined(__x86_64__)
     const int level = vector_level.load(std::memory_order_relaxed);
     if constexpr (MOST >= AVX512)

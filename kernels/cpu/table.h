@@ -17,6 +17,9 @@ inline u32 table_place(u32 color) {
            ((color & 0x030303) * 0x1041 >> 12 & 63);
 }
 
+// Palettes of over 256 colours are unusual, and do without a copy of the code for AVX-512.
+template <class Index> constexpr int widest_for = sizeof(Index) == 1 ? AVX512 : AVX2;
+
 template <class Index> class NearestTable {
 public:
     // A table that `fills` no cells searches for every colour. That is quicker for a small image,
@@ -95,7 +98,7 @@ private:
                 left += colors[i] != 0;
             }
         }
-        if (left) vectorized([&] { search(unknown, spots, left, found); });
+        if (left) vectorized<widest_for<Index>>([&] { search(unknown, spots, left, found); });
     }
 
     void search(const u32* colors, const u32* spots, int count, Index* __restrict found) const {
@@ -114,7 +117,7 @@ private:
     // Returns the colour's index. Two threads may fill one cell, and so use up the blocks early.
     __attribute__((noinline)) int fill(u32 place, u32 color) {
         GroupMatches matches;
-        vectorized([&] {
+        vectorized<widest_for<Index>>([&] {
             Group group;
             cell_points(color & 0xFCFCFC, group);
             if (has_opaque) match_group<3>(opaque, group, matches);

@@ -45,7 +45,7 @@ void bind_model(nb::module_& m) {
         .def(
             "__init__",
             [](ShadedPalette* self, const PerceptualModel& model, const Colors& colors) {
-                vectorized<AVX2>(
+                vectorized(
                     [&] { new (self) ShadedPalette(model, colors.data(), int(colors.size())); });
             },
             "model"_a, "colors"_a, Unlocked())
@@ -97,7 +97,7 @@ void bind_source(nb::module_& m) {
             "__init__",
             [](Region* self, const Source& source, int left, i64 top, int width, int height,
                const Bytes& shares) {
-                vectorized<AVX2>(
+                vectorized(
                     [&] { new (self) Region(source, left, top, width, height, optional(shares)); });
             },
             "source"_a, "left"_a, "top"_a, "width"_a, "height"_a, "shares"_a,
@@ -123,7 +123,7 @@ void bind_segments(nb::module_& m) {
                                          distances.data()};
             return bytes_from([&] {
                 std::vector<u8> block;
-                vectorized<AVX2>(
+                vectorized(
                     [&] { block = pack_sheet(sheet, int(choices.shape(0)), plan, is_last); });
                 return block;
             });
@@ -174,10 +174,10 @@ void bind_lzw_parse(nb::module_& m) {
                const Array<u32>& shown) {
                 // Apart, since in one function the beam would cost the other its registers.
                 if (parse.has_beam())
-                    vectorized<AVX2>(
+                    vectorized(
                         [&] { parse.parse<true>(region, indices.data(), optional(shown)); });
                 else
-                    vectorized<AVX2>(
+                    vectorized(
                         [&] { parse.parse<false>(region, indices.data(), optional(shown)); });
             },
             "region"_a, "indices"_a, "shown"_a, Unlocked())

@@ -81,7 +81,7 @@ inline void mask_image(const Tile& image, u8* masking, int threads) {
     const i64 down = (image.height + MASKING_BLOCK - 1) / MASKING_BLOCK;
     for_each_span(down, BAND, workers_for(image.size(), threads), [&](int, i64 begin, i64 end) {
         with_channels(image.channels, [&](auto channels) {
-            vectorized<AVX2>([&] { mask_band<channels>(image, begin, end, masking); });
+            vectorized([&] { mask_band<channels>(image, begin, end, masking); });
         });
     });
 }

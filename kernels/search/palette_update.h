@@ -29,7 +29,7 @@ inline void measure_gradient(const Source& source, const u8* indices, const Shad
         const auto add = [own](int entry, int field, Channels values) {
             for (int c = 0; c < 4; ++c) own[entry * GRADIENT_FIELDS + field + c] += values[c];
         };
-        vectorized<AVX2>([&] {
+        vectorized([&] {
             int left;
             i64 top;
             for (i64 number = begin; number < end; ++number) {

@@ -14,6 +14,7 @@ from gpumvq.io.png_chunks import chunk
 from tests.pictures import ROOT, decoded, disc, encoded, photo
 
 SCRIPTS = Path(sys.executable).parent
+APNG = encoded(photo(), save_all=True, append_images=[Image.fromarray(photo()[::-1])])
 
 
 def needs(program):
@@ -61,10 +62,19 @@ def call(tmp_path):
         "--posterize 9 a.png",
         "-o b.png a.png dot.png",
         "-o b.png --ext .png a.png",
+        "--colors 16 a.png",
+        "--colors=16 8 a.png",
+        "--colors 1 a.png",
+        "--colors 16",
+        "--nofs --floyd=0.5 a.png",
+        "--floyd=0.5 --nofs a.png",
+        "--floyd=0 a.png",
+        "moving.png",
     ],
 )
 def test_it_does_as_pngquant_does(call, tmp_path, line):
     files = {"a.png": encoded(photo()), "dot.png": encoded(photo(1, 1)[:, :, 0]), "text.png": b"hi"}
+    files["moving.png"] = APNG
     outcomes = []
     for program in (SCRIPTS / "pngquant", "pngquant"):
         for name, data in files.items():
@@ -77,6 +87,18 @@ def test_it_does_as_pngquant_does(call, tmp_path, line):
         for path in written:
             path.unlink()
     assert outcomes[1] == outcomes[0]
+
+
+def test_a_file_that_does_not_shrink_is_skipped_with_98(call, tmp_path):
+    (tmp_path / "a.png").write_bytes(call("pngquant", "-", input=encoded(photo())).stdout)
+    for program in (SCRIPTS / "pngquant", "pngquant"):
+        assert call(program, "--skip-if-larger", "a.png").returncode == 98
+
+
+def test_an_animation_is_not_replaced_by_its_first_frame(call, tmp_path):
+    (tmp_path / "a.png").write_bytes(APNG)
+    assert call("pngquant", "--ext", ".png", "-f", "a.png").returncode == 0
+    assert (tmp_path / "a.png").read_bytes() == APNG
 
 
 def test_its_version_is_pngquants_and_then_its_own(call):
@@ -119,8 +141,7 @@ def test_the_pre_commit_hook(call, tmp_path, tmp_path_factory):
     for words in (["init"], ["add", "."], [*author, "commit", "-m", "hook"], ["tag", "v1"]):
         assert call("git", "-C", home, *words).returncode == 0
 
-    moving = encoded(photo(), save_all=True, append_images=[Image.fromarray(photo()[::-1])])
-    moving = moving[:33] + chunk(b"tEXt", b"Comment\0IDAT") + moving[33:]
+    moving = APNG[:33] + chunk(b"tEXt", b"Comment\0IDAT") + APNG[33:]
     kept = {"tiny.png": encoded(photo(20, 20), optimize=True), "moving.png": moving}
     kept["jpeg.png"] = encoded(photo(), "JPEG", quality=100)
     shrunk = {"a photo.png": encoded(photo()), "ICON.PNG": encoded(disc())}
@@ -129,6 +150,7 @@ def test_the_pre_commit_hook(call, tmp_path, tmp_path_factory):
     config = f"repos: [{{repo: '{home.as_uri()}', rev: v1, hooks: [{{id: gpumvq}}]}}]"
     (tmp_path / ".pre-commit-config.yaml").write_text(config)
     call("git", "init")
+    (tmp_path / "queue.py").write_text("raise SystemExit('a module of the user was imported')")
     # It is installed without a compiler or an index, and borrows these packages.
     variables = {
         "PRE_COMMIT_HOME": str(tmp_path_factory.mktemp("cache")),
@@ -141,7 +163,7 @@ def test_the_pre_commit_hook(call, tmp_path, tmp_path_factory):
     }
     for expected in (b"files were modified by this hook", b"Passed"):
         call("git", "add", ".")
-        done = call(sys.executable, "-m", "pre_commit", "run", **variables)
+        done = call(SCRIPTS / "pre-commit", "run", **variables)
         assert expected in done.stdout, done.stdout
     assert done.returncode == 0
     for name, data in shrunk.items():

@@ -154,7 +154,12 @@ def test_doctor_says_what_works_and_how_to_fix_the_rest(run, monkeypatch):
     lines = {line.split()[0]: line for line in output.splitlines() if line}
     assert status == 0
     assert "pip install" in lines["cuda"]
-    assert "works" in lines["native"]
+    assert all("works" in lines[name] for name in ("native", "video", "service", "dask", "heic"))
+
+
+def test_doctor_finds_an_extra_that_imports_but_does_not_work(run, monkeypatch):
+    monkeypatch.setattr("av.open", lambda file: None)
+    assert "video   installed, but fails" in run("doctor")[1]
 
 
 def test_a_full_disk_leaves_the_earlier_file(tmp_path, source):

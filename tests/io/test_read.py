@@ -42,7 +42,15 @@ def test_heic_is_read_upright():
     assert gap(shown[8, 8], (220, 20, 30)).max() < 8 > gap(shown[56, 24], (20, 60, 200)).max()
 
 
+def test_heic_is_read_where_only_pi_heif_is_installed(monkeypatch):
+    # The two packages are built from one source, and have one interface.
+    monkeypatch.setitem(sys.modules, "pi_heif", pytest.importorskip("pillow_heif"))
+    monkeypatch.setitem(sys.modules, "pillow_heif", None)
+    assert gpumvq.quantize(Path(__file__).with_name("turned.heic")).indices.shape == (64, 32)
+
+
 def test_heic_without_its_extra_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pillow_heif", None)
     monkeypatch.setitem(sys.modules, "pi_heif", None)
     with pytest.raises(gpumvq.BackendError, match="heic"):
         gpumvq.quantize(Path(__file__).with_name("turned.heic"))

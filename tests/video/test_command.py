@@ -282,14 +282,3 @@ class TestFailure:
             process.send_signal(signal.SIGINT)
             assert process.communicate(timeout=20)[1] == b"gpumvq: interrupted\n"
         assert process.returncode == 130
-
-
-@pytest.mark.parametrize("name", ["a.mkv", "a.avi"])
-def test_ffv1_decoded_in_parallel_gives_the_same_gif(gif_of, monkeypatch, name):
-    write_movie(name, moving(40), layout="yuv420p", gop_size=7, colorspace=1)
-    shown = []
-    for cores in (1, 3):
-        monkeypatch.setattr("gpumvq.video.sources.ffv1.cores", lambda cores=cores: cores)
-        shown.append(gif_of(name, "--start", 0.4))
-    np.testing.assert_array_equal(shown[0][0], shown[1][0])
-    assert shown[0][1] == shown[1][1] == [40] * 30

@@ -20,7 +20,7 @@ from gpumvq.errors import (
     missing_extra,
 )
 from gpumvq.io.picture import Picture
-from gpumvq.io.reading import png
+from gpumvq.io.reading import pillow_internals, png
 from gpumvq.io.reading.early import DecodingPath
 from gpumvq.io.reading.files import head_of, is_camera_raw, named_in_errors, opened, sniff
 from gpumvq.io.reading.png_stream import Stream, read_stream
@@ -135,7 +135,7 @@ def open_header(file: IO[bytes], kind: str, max_pixels: int, what: str = "the im
     if kind == "TIFF":  # its loader applies Pillow's own limit unless the memory is there already
         stored = image.tag_v2[256], image.tag_v2[257]
         if stored[0] * stored[1] > (Image.MAX_IMAGE_PIXELS or max_pixels):
-            image.im = Image.new(image.mode, stored, None).im
+            pillow_internals.decode_into(image, Image.new(image.mode, stored, None))
     return image
 
 
@@ -151,11 +151,11 @@ def _claimed_size(head: bytes, kind: str) -> tuple[int, int]:
 
 
 def _heic_decoder() -> Any:
-    try:
-        from pi_heif import HeifImageFile
-    except ImportError as error:
-        raise missing_extra("reading HEIC", "heic") from error
-    return HeifImageFile
+    # pi-heif is the discontinued, decoding half of pillow-heif, which earlier releases installed.
+    for package in ("pillow_heif", "pi_heif"):
+        with contextlib.suppress(ImportError):
+            return importlib.import_module(package).HeifImageFile
+    raise missing_extra("reading HEIC", "heic")
 
 
 def _refuse_sequences(image: Any, kind: str) -> None:

@@ -10,6 +10,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 
 from gpumvq.errors import check_size
 from gpumvq.frozen import frozen
+from gpumvq.io.reading import pillow_internals
 from gpumvq.machine import has_extension
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def open_header(file: IO[bytes], max_pixels: int) -> JpegImageFile:
 
 
 def decode(image: JpegImageFile) -> Decoded:
-    image.decodermaxblock = _BLOCK_BYTES
+    pillow_internals.read_in_blocks(image, _BLOCK_BYTES)
     if image.mode != "RGB" or not has_extension():
         image.load()
         return Decoded(image, None)
@@ -40,10 +41,10 @@ def decode(image: JpegImageFile) -> Decoded:
     # Pillow keeps four bytes a pixel, and fills the memory that an image has already.
     pixels = image.width * image.height
     memory = _large_memory(4 * pixels)
-    mapped = Image.frombuffer("RGBX", image.size, cast(bytes, memory), "raw", "RGBX", 0, 1).im
-    image.im = mapped
+    mapped = Image.frombuffer("RGBX", image.size, cast(bytes, memory), "raw", "RGBX", 0, 1)
+    pillow_internals.decode_into(image, mapped)
     image.load()
-    if image.im is not mapped:
+    if not pillow_internals.has_decoded_into(image, mapped):
         return Decoded(image, None)
     _native.drop_padding(cast("Array", memory))
     return Decoded(image, memoryview(memory)[: 3 * pixels])

@@ -11,6 +11,7 @@ from gpumvq.color import Array, count_entries
 from gpumvq.errors import InputError
 from gpumvq.io.picture import Picture
 from gpumvq.io.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, Chunk, png_file
+from gpumvq.io.reading import pillow_internals
 from gpumvq.io.reading.png_metadata import read_tags
 from gpumvq.io.reading.png_stream import Stream
 from gpumvq.io.reading.tags import tagged_picture
@@ -60,9 +61,8 @@ def _decoded_by_pillow(stream: Stream, keeps_depth: bool) -> Array:
     if stream.depth == 16 and stream.kind == GREY_ALPHA:
         values = values * np.uint16(257)
     elif stream.depth == 16 and stream.kind != GREY:
-        # Pillow keeps each sample's high byte. Read as little-endian, it gives the low one.
-        again: Any = PngImageFile(io.BytesIO(data))
-        again.tile = [tile._replace(args=f"{image.mode};16L") for tile in again.tile]
+        again = PngImageFile(io.BytesIO(data))
+        pillow_internals.decode_low_bytes(again)
         values = values.astype(np.uint16) << 8 | np.asarray(again)
     if key is None:
         return values

@@ -25,6 +25,7 @@ from gpumvq.io.png_chunks import (
     RGBA,
     SIGNATURE,
     Chunk,
+    png_file,
 )
 from gpumvq.machine import has_extension
 
@@ -145,6 +146,15 @@ def read_chunks(file: IO[bytes]) -> Iterator[tuple[bytes, bytes]]:
             raise _damaged(
                 f"{name.decode()} {'is cut short' if left < 0 else 'has a wrong checksum'}"
             )
+
+
+def without_animation(data: bytes) -> bytes:
+    """Returns an APNG as a viewer that cannot animate sees it, and any other file as it is."""
+    if not data.startswith(SIGNATURE) or b"acTL" not in data:
+        return data
+    chunks = list(read_chunks(io.BytesIO(data)))
+    still = [(name, body) for name, body in chunks if name not in (b"acTL", b"fcTL", b"fdAT")]
+    return png_file(still) if len(still) < len(chunks) else data
 
 
 def _rows_size(width: int, height: int, bits: int, interlace: int) -> int:

@@ -17,12 +17,15 @@ from gpumvq.errors import InputError, TooLargeError, check_size, missing_extra
 
 try:
     import av
-
-    from gpumvq.video.sources.ffv1 import COLOR_TAGS, decode_in_parallel, decoders_for
 except ImportError as error:
     raise missing_extra("reading video", "video") from error
 
 DAMAGED = "the clip is damaged or cut short"
+_COLOR_TAGS = "colorspace", "color_range", "color_trc", "color_primaries"
+# Before PyAV 19, a title that is not UTF-8 is an error unless this is passed. Later it is unknown.
+_LENIENT_METADATA: dict[str, Any] = (
+    {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
+)
 
 
 class Decoding:
@@ -39,7 +42,7 @@ class Decoding:
         # FFmpeg would look for a stream's end, to tell its length.
         source: Any = types.SimpleNamespace(read=file.read) if is_piped else file
         with failing_as(DAMAGED), contextlib.ExitStack() as stack:
-            opened = av.open(source, "r", demuxer, options=options, metadata_errors="ignore")
+            opened = av.open(source, "r", demuxer, options=options, **_LENIENT_METADATA)
             self.container = stack.enter_context(opened)
             self.stream = _video_stream(self.container)
             context = self.stream.codec_context
@@ -88,11 +91,7 @@ class Decoding:
         if self._demuxer == "avi":  # it times only its packets, and frames come out in other order
             packets = _noting_turns(packets, turns)
         with failing_as(DAMAGED):
-            if (workers := decoders_for(stream.codec_context)) > 1:
-                frames = decode_in_parallel(packets, stream.codec_context, workers)
-            else:
-                frames = itertools.chain.from_iterable(map(_decoder(stream).decode, packets))
-            for frame in frames:
+            for frame in itertools.chain.from_iterable(map(_decoder(stream).decode, packets)):
                 check_size(frame.width, frame.height, self._max_pixels, "a frame")
                 frame.pts = turns.popleft() if turns else frame.pts
                 frame.time_base = stream.time_base
@@ -126,7 +125,7 @@ def _decoder(stream: Any) -> Any:
     has_alpha = "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE"))
     if has_alpha and decoder.name in ("vp8", "vp9"):  # FFmpeg's own decoders drop the alpha
         decoder = av.CodecContext.create("libvpx" + "-vp9" * (decoder.name == "vp9"), "r")
-        for name in ("options", *COLOR_TAGS):
+        for name in ("options", *_COLOR_TAGS):
             setattr(decoder, name, getattr(stream.codec_context, name))
     decoder.thread_type = "AUTO"
     return decoder

@@ -8,7 +8,7 @@ from gpumvq.backends.arrays import host_bytes
 from gpumvq.color import Array
 from gpumvq.errors import InputError
 from gpumvq.io.picture import Picture
-from gpumvq.io.reading import decoders
+from gpumvq.io.reading import decoders, pillow_internals
 from gpumvq.io.reading.source import open_picture
 from gpumvq.video.clip import Timed
 from gpumvq.video.scaling import with_alpha
@@ -38,7 +38,7 @@ class Animation:
         image = decoders.open_header(self._playable, self.kind, self._max_pixels, "a frame")
         if self.kind == "WebP":
             # Opaque frames on a clear canvas carry no alpha flag, and Pillow would show it black.
-            image._mode = image.rawmode = "RGBA"
+            pillow_internals.decode_with_alpha(image)
         return image
 
     def frames(self, start: float) -> Iterator[Timed]:
