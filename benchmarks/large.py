@@ -102,7 +102,7 @@ def gpu_share(data: Data) -> None:
     """Of a command's processor time, the share that is in stages which have a CUDA kernel."""
     stages = [
         (native.NativeBackend, "histogram point_set"),
-        (native.PointSet, "boxes settle fit"),
+        (native.PointSet, "boxes kmeans fit"),
         (native.Mapper, "map"),
         (NativeSearcher, "__init__ gradient deflate_by_segments"),
     ]

@@ -23,7 +23,7 @@ from gpumvq.palette.survey import Survey
 _STAGES = {
     "histogram": [(Survey, "colors")],
     "tree": [(design, "seeds")],
-    "refine": [(design.Designer, "_refined")],
+    "k-means": [(design.Designer, "_refined")],
     "assign": [(quantizer, "assign")],
 }
 # Our job, the peer's, and the least ratio.

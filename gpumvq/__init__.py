@@ -1,4 +1,4 @@
-"""Fast colour quantization for photos and video, by minimum variance partitioning."""
+"""gpumvq reduces photos and video to a palette, by minimum variance partitioning."""
 
 import importlib
 import pkgutil

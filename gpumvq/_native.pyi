@@ -62,7 +62,7 @@ class Points:
         arg7: NDArray[numpy.int32],
         /,
     ) -> int: ...
-    def settle(
+    def kmeans(
         self, arg0: NDArray[numpy.int32], arg1: NDArray[numpy.uint8], arg2: int, arg3: int, /
     ) -> None: ...
     def fit(self, arg0: NDArray[numpy.int32], arg1: int, arg2: int, /) -> bytes: ...
@@ -233,7 +233,7 @@ def find_repeats(
     slots: NDArray[numpy.uint32],
     multiplier: int,
     shift: int,
-    twins: NDArray[numpy.uint32],
+    first_copies: NDArray[numpy.uint32],
 ) -> int: ...
 
 class Source:

@@ -36,7 +36,7 @@ class ClipFunction(Protocol[P]):
 
 
 def make_options(kind: Callable[..., Kind], *args: Any, **kwargs: Any) -> Kind:
-    """`kind(...)`, with the palette read if it is a file."""
+    """Builds an options object, and reads its palette if that names a file."""
     if kwargs.get("palette") is not None:
         from gpumvq.io.palettes.reading import resolve_palette
 
@@ -75,7 +75,7 @@ def writer_constructor(
 
 
 def spread_options(kind: Any, function: Callable[..., Any]) -> Any:
-    """`function`, with the fields of `kind` in place of its last parameter."""
+    """Returns `function`, with the fields of `kind` in place of its last parameter."""
     own = inspect.signature(function)
     leading = list(own.parameters.values())[:-1]
 

@@ -1,4 +1,4 @@
-"""Packed colours, and the fixed-point spaces in which their distances are measured.
+"""Defines packed colours, and the fixed-point spaces in which their distances are measured.
 
 A packed colour is red | green << 8 | blue << 16 | alpha << 24, and every colour of alpha 0 is 0.
 """
@@ -43,7 +43,7 @@ _RESPONSES_TO_OKLAB = np.array(
 
 
 def pack(channels: Array) -> Colors:
-    """Packed colours from uint8 channels, ...×3 or ...×4."""
+    """Packs uint8 channels, ...×3 or ...×4, into colours."""
     rgba = np.empty((*channels.shape[:-1], 4), np.uint8)
     if channels.shape[-1] == 4:
         rgba[...] = channels
@@ -58,17 +58,17 @@ def pack(channels: Array) -> Colors:
 
 
 def unpack(colors: Colors) -> NDArray[np.uint8]:
-    """The ...×4 channels of packed colours."""
+    """Returns the ...×4 channels of packed colours."""
     return np.ascontiguousarray(colors, "<u4")[..., None].view(np.uint8)
 
 
 def distinct(*lists: Colors) -> Colors:
-    """The colours of the lists, each once, in order of first appearance."""
+    """Returns the colours of the lists, each once, in order of first appearance."""
     return np.array(list(dict.fromkeys(np.concatenate(lists).tolist())), np.uint32)
 
 
-def among(colors: Colors, others: Colors) -> Array:
-    """`np.isin`, which is slow to set out and imports all of numpy.ma."""
+def isin(colors: Colors, others: Colors) -> Array:
+    """Does as `np.isin`, which is slow to start and imports all of numpy.ma."""
     others = np.sort(others)
     return (
         others.take(np.searchsorted(others, colors), mode="clip") == colors
@@ -88,7 +88,10 @@ def linear_to_srgb(linear: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    """Tables that take a colour to a point. kernels/common/metric.h reads the same ones."""
+    """Holds the tables that take a colour to a point.
+
+    kernels/common/metric.h reads the same ones.
+    """
 
     cones: NDArray[np.int32]  # channel × value × cone
     curve: NDArray[np.uint16]
@@ -116,7 +119,7 @@ class Metric:
         return np.linalg.inv(self.matrix / 16384)
 
     def colors_of(self, points: Array) -> Colors:
-        """The inverse of `project`, rounded and cut to the gamut."""
+        """Returns the inverse of `project`, rounded and cut to the gamut."""
         alpha = np.clip(np.rint(points[:, 3] / self.alpha_weight), 0, 255)
         cover = np.maximum(alpha, 8) + (alpha >= 128)
         mixed = points[:, :3] * (256 / cover)[:, None] + self.grey
@@ -135,7 +138,7 @@ def _inverse_cones() -> Array:
 
 
 def smooth_oklab(levels: Array) -> Array:
-    """Oklab, with the toe of palette design, of N×3 floats from about 0 to 255."""
+    """Converts N×3 floats from about 0 to 255 to Oklab, with the linear toe of palette design."""
     linear = np.sign(levels) * srgb_to_linear(abs(levels) / 255)
     return _transform(
         np.cbrt(_transform(linear, _LINEAR_TO_CONES) + _DESIGN_TOE), _RESPONSES_TO_OKLAB
@@ -149,7 +152,7 @@ def _transform(rows: Array, matrix: Array) -> Array:
 
 @functools.cache
 def metric(space: Literal["srgb", "oklab", "design"]) -> Metric:
-    """Plain sRGB or Oklab, or the weighted Oklab of palette design."""
+    """Returns the metric of plain sRGB, plain Oklab, or the weighted Oklab of palette design."""
     if space == "srgb":
         cones = np.eye(3)[:, None, :] * np.arange(256)[:, None] * 4096
         curve = np.concatenate([np.arange(*span) for span in _CURVE_SPANS]) / 32
@@ -177,17 +180,17 @@ def _rounded(
 
 
 def index_bits(entries: int) -> int:
-    """The fewest bits that hold an index and divide a byte."""
+    """Returns the fewest bits that hold an index and divide a byte."""
     return next(bits for bits in (1, 2, 4, 8) if entries <= 1 << bits)
 
 
 def code_bits(entries: int) -> int:
-    """The bits of a pixel in LZW, which takes at least 2."""
+    """Returns the bits of a pixel in LZW, which takes at least 2."""
     return max(2, (entries - 1).bit_length())
 
 
 def count_entries(indices: Array, entries: int) -> Array:
-    """How many pixels show each entry of a palette."""
+    """Returns how many pixels show each entry of a palette."""
     flat, step = indices.reshape(-1), 1 << 20  # bincount widens indices to 8 bytes
     parts = (
         np.bincount(flat[at : at + step], minlength=entries) for at in range(0, len(flat), step)
@@ -196,7 +199,7 @@ def count_entries(indices: Array, entries: int) -> Array:
 
 
 def look_up(table: Array, indices: Array) -> Array:
-    """`table[indices]` for H×W indices, without widening them all at once."""
+    """Returns `table[indices]` for H×W indices, without widening them all at once."""
     found = np.empty((*indices.shape, *table.shape[1:]), table.dtype)
     step = max(1, (1 << 16) // indices.shape[1])
     for top in range(0, len(found), step):
@@ -205,7 +208,7 @@ def look_up(table: Array, indices: Array) -> Array:
 
 
 def blended(pixels: Array, under: int, keeps_clear: bool) -> Array:
-    """RGBA bytes on a packed colour: RGB, or RGBA if what is fully transparent stays so."""
+    """Blends RGBA onto a packed colour. The result is RGB, or RGBA if clear pixels stay clear."""
     levels = unpack(np.array(under, np.uint32)).ravel()[:3]
     shown = np.empty((*pixels.shape[:2], 4 if keeps_clear else 3), np.uint8)
     step = max(1, (1 << 18) // pixels.shape[1])

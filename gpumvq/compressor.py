@@ -1,15 +1,15 @@
-"""From an image to the bytes of a small file: design a palette, plan, search, and write."""
+"""Makes a small file from an image: it designs a palette, plans, searches and writes."""
 
 import functools
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gpumvq import backends
 from gpumvq.arguments import image_function
 from gpumvq.backends.arrays import to_host
-from gpumvq.backends.protocol import Backend, Tile
+from gpumvq.backends.protocol import Backend
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.errors import OptionError, advising
-from gpumvq.frozen import frozen
 from gpumvq.io.picture import Indexed, Picture
 from gpumvq.io.reading.source import ImageSource
 from gpumvq.io.writing import formats
@@ -22,11 +22,11 @@ from gpumvq.options import LOSSY, CompressOptions
 from gpumvq.options.rules import in_units
 from gpumvq.palette import Palette, quality
 from gpumvq.palette.survey import Survey
-from gpumvq.progress import Watch, part_of, unwatched
+from gpumvq.progress import ProgressCallback, ignore_progress, part_of
 from gpumvq.quantizer import assign, find_palette, picture_for
 from gpumvq.result import entries_of
-from gpumvq.search.plan import LOSSY_NEEDS_NO_EXACT, Plan, Subject, check_available, plan_for
-from gpumvq.search.still import Choice, search
+from gpumvq.search.plan import LOSSY_NEEDS_NO_EXACT, ImageTraits, Plan, check_available, plan_for
+from gpumvq.search.still import SearchResult, search
 from gpumvq.second_run import is_done, stamp_for
 
 _FEWER_COLORS_FROM = 70  # a lossy, found by score
@@ -35,7 +35,9 @@ _SEARCH_SHARE = 0.75  # of the time; the rest is packing
 
 @image_function(CompressOptions)
 def compress(image: ImageSource, options: CompressOptions) -> bytes:
-    """The bytes of a small file. Unlike `quantize`, it chooses pixels with their cost in mind.
+    """Returns the bytes of a small file.
+
+    Unlike `quantize`, it chooses pixels with their cost in mind.
 
     image: whatever `quantize` takes
     """
@@ -43,8 +45,8 @@ def compress(image: ImageSource, options: CompressOptions) -> bytes:
         return compress_image(image, options, Palette.given(options)).data
 
 
-class Draft:
-    """An image on its back end, with a palette and a plan."""
+class PreparedImage:
+    """Holds an image on its back end, with a palette and a plan."""
 
     def __init__(
         self,
@@ -62,8 +64,8 @@ class Draft:
         formats.check_fits(options.format, self.palette.entries(), tile.shape, options.matte_color)
         if options.png_type != "auto":
             check_holds(options.png_type, self.palette.entries(), self._looks_grey())
-        subject = Subject.still(options.format, tile.size, self.palette, self._sample)
-        self.plan = plan_for(options, subject)
+        traits = ImageTraits.still(options, tile.size, self.palette, self._sample)
+        self.plan = plan_for(options, traits)
         self.stamp = stamp_for(options, self.palette, self.plan)
 
     @functools.cached_property
@@ -71,30 +73,32 @@ class Draft:
         return quality.level(backends.cpu(1), self._sample, self.palette)
 
     def _looks_grey(self) -> bool:
-        if self.palette.lasts or self.options.png_type.startswith("indexed"):
+        if self.palette.is_shared or self.options.png_type.startswith("indexed"):
             return is_grey(self.palette.entries())
         return is_grey(to_host(self.tile.pixels))
 
-    def with_colors(self, colors: int) -> "Draft":
+    def with_colors(self, colors: int) -> "PreparedImage":
         fewer = replace(self.options, colors=colors, quality=None)
-        draft = Draft(self.backend, self.picture, self.tile, fewer, None)
-        draft.stamp = self.stamp
-        return draft
+        prepared = PreparedImage(self.backend, self.picture, self.tile, fewer, None)
+        prepared.stamp = self.stamp
+        return prepared
 
 
-@frozen
+@dataclass(frozen=True)
 class Compressed:
     data: bytes  # empty if the palette fell short of the least quality
     colors: int
     lossy: float
-    draft: Draft
+    prepared: PreparedImage
 
     def notes(self) -> list[str]:
-        """What a user might expect of the options or the file, and did not get."""
-        options, picture = self.draft.options, self.draft.picture
+        """Returns what a user might expect of the options or the file, and did not get."""
+        options, picture = self.prepared.options, self.prepared.picture
         notes = []
         is_kept = (
-            self.draft.palette.is_exact and options.exact and self.data is not picture.stamped_file
+            self.prepared.palette.is_exact
+            and options.exact
+            and self.data is not picture.stamped_file
         )
         if options.lossy and is_kept and not self.lossy:
             notes.append(LOSSY_NEEDS_NO_EXACT)
@@ -107,7 +111,7 @@ def compress_image(
     image: Any,
     options: CompressOptions,
     fixed: Palette | None,
-    watch: Watch = unwatched,
+    on_progress: ProgressCallback = ignore_progress,
     least_quality: float = 0,
 ) -> Compressed:
     check_available(options)
@@ -117,37 +121,46 @@ def compress_image(
     def on(backend: Backend) -> Compressed:
         tile = backend.load(picture.pixels)
         if picture.stamped_file:
-            whole = Draft(backend, picture, tile, replace(options, quality=None), fixed)
+            whole = PreparedImage(backend, picture, tile, replace(options, quality=None), fixed)
             if is_done(picture, whole.palette, whole.plan, options):
                 return Compressed(picture.stamped_file, len(whole.palette.colors), 0, whole)
-        draft = Draft(backend, picture, tile, options, fixed)
+        prepared = PreparedImage(backend, picture, tile, options, fixed)
         # Fewer colours never reach a higher level, so the search need not be waited for.
-        if least_quality and draft.quality < least_quality:
-            return Compressed(b"", len(draft.palette.colors), 0, draft)
+        if least_quality and prepared.quality < least_quality:
+            return Compressed(b"", len(prepared.palette.colors), 0, prepared)
         if options.max_size:
-            return _fitted(draft, int(options.max_size), watch)
-        return _file(draft, draft.plan, watch)
+            return _fitted(prepared, int(options.max_size), on_progress)
+        return _file(prepared, prepared.plan, on_progress)
 
     return backends.run(options, picture.pixels, on)
 
 
-def _file(draft: Draft, plan: Plan, watch: Watch) -> Compressed:
-    backend, tile, palette, options = draft.backend, draft.tile, draft.palette, draft.options
+def _file(prepared: PreparedImage, plan: Plan, on_progress: ProgressCallback) -> Compressed:
+    backend, tile, palette, options = (
+        prepared.backend,
+        prepared.tile,
+        prepared.palette,
+        prepared.options,
+    )
     if not plan.searches(palette):
         first = assign(backend, tile, palette, options)
-        return _written(draft, plan.at(0), Choice(first, palette.colors), watch)
+        return _written(prepared, plan.at(0), SearchResult(first, palette.colors), on_progress)
     first_options = options if plan.dithers_first else replace(options, dither="none")
     first = assign(backend, tile, palette, first_options)
-    choice = search(backend, tile, first, palette, options, plan, part_of(watch, 0, _SEARCH_SHARE))
-    searched = _written(draft, plan, choice, part_of(watch, _SEARCH_SHARE, 1))
+    choice = search(
+        backend, tile, first, palette, options, plan, part_of(on_progress, 0, _SEARCH_SHARE)
+    )
+    searched = _written(prepared, plan, choice, part_of(on_progress, _SEARCH_SHARE, 1))
     if not palette.is_exact:
         return searched
-    unchanged = _file(draft, plan.at(0), unwatched)
+    unchanged = _file(prepared, plan.at(0), ignore_progress)
     return unchanged if len(unchanged.data) <= len(searched.data) else searched
 
 
-def _written(draft: Draft, plan: Plan, choice: Choice, watch: Watch) -> Compressed:
-    picture, palette, options = draft.picture, draft.palette, draft.options
+def _written(
+    prepared: PreparedImage, plan: Plan, choice: SearchResult, on_progress: ProgressCallback
+) -> Compressed:
+    picture, palette, options = prepared.picture, prepared.palette, prepared.options
     entries = entries_of(replace(palette, colors=choice.colors), picture.pixels.shape[2], options)
     metadata = replace(picture.metadata, matte=options.matte_color)
     # Indices that are coded already stay on the device, since only their shape is read.
@@ -164,36 +177,42 @@ def _written(draft: Draft, plan: Plan, choice: Choice, watch: Watch) -> Compress
         original=picture.stored if is_unchanged and plan.reorders_palette else None,
         png_type=options.png_type,
         may_be_grey=picture.is_grey,
-        stamp=draft.stamp,
+        stamp=prepared.stamp,
     )
-    data, colors = smallest_file(Indexed(indices, entries, metadata, choice.stream), packing, watch)
-    return Compressed(data, colors, plan.lossy, draft)
+    data, colors = smallest_file(
+        Indexed(indices, entries, metadata, choice.stream), packing, on_progress
+    )
+    return Compressed(data, colors, plan.lossy, prepared)
 
 
-def _fitted(usual: Draft, limit: int, watch: Watch) -> Compressed:
-    """The best file within the limit, in bytes."""
-    from gpumvq.search.budget import Ladder, fit_size
+def _fitted(usual: PreparedImage, limit: int, on_progress: ProgressCallback) -> Compressed:
+    """Returns the best file within the limit, in bytes."""
+    from gpumvq.search.budget import SizeSteps, fit_size
 
     colors = usual.palette.colors
-    drafts = {len(colors): usual}
+    prepared_by_size = {len(colors): usual}
 
     def file_at(size: int, lossy: float) -> Compressed:
-        if size not in drafts:
-            drafts[size] = usual.with_colors(size)
+        if size not in prepared_by_size:
+            prepared_by_size[size] = usual.with_colors(size)
         # The search costs an exact picture less than fewer colours would.
-        return _file(drafts[size], replace(drafts[size].plan.at(lossy), keeps_exact=False), watch)
+        return _file(
+            prepared_by_size[size],
+            replace(prepared_by_size[size].plan.at(lossy), keeps_exact=False),
+            on_progress,
+        )
 
     # Each kept colour takes an entry, as do transparent and opaque.
     needed = len(usual.options.kept_colors) + 1 + (not colors.all())
-    ladder = Ladder(
+    steps = SizeSteps(
         most_colors=len(colors),
-        fewest_colors=len(colors) if usual.palette.lasts else min(len(colors), needed),
+        fewest_colors=len(colors) if usual.palette.is_shared else min(len(colors), needed),
         least_lossy=usual.options.lossy or 0,
         usual_lossy=LOSSY if usual.plan.searches(usual.palette) else 0,
         searches=usual.plan.effort > 1,
         fewer_colors_from=_FEWER_COLORS_FROM,
     )
-    best = fit_size(file_at, lambda file: len(file.data), limit, ladder)
+    best = fit_size(file_at, lambda file: len(file.data), limit, steps)
     if len(best.data) > limit:
         raise OptionError(
             f"the image does not fit max_size, {in_units(limit)}: "

@@ -1,4 +1,4 @@
-"""Quantizing a Dask array that may be larger than memory."""
+"""Quantizes a Dask array that may be larger than memory."""
 
 import collections
 import functools
@@ -11,7 +11,10 @@ from gpumvq import backends
 from gpumvq.arguments import array_function
 from gpumvq.backends import arrays
 from gpumvq.backends.cells import Histogram
-from gpumvq.backends.protocol import DIFFUSED, Backend, Counting, Tile
+from gpumvq.backends.protocol import Backend
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.mapping import DIFFUSED
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array
 from gpumvq.errors import InputError, WrongTypeError, missing_extra
 from gpumvq.io.reading.source import Shaped
@@ -40,7 +43,7 @@ _READ_AHEAD = 3  # tiles loaded before their turn, which hides the loading
 
 @array_function(Options)
 def quantize(array: Shaped, settings: Options) -> Result:
-    """`gpumvq.quantize` for a Dask array, with the same options and the same bytes.
+    """Does as `gpumvq.quantize` for a Dask array, with the same options and the same bytes.
 
     The palette is computed now, in three to six passes over the array. The indices are a lazy
     Dask array. With diffusion its tiles are computed one after another.
@@ -56,7 +59,7 @@ def quantize(array: Shaped, settings: Options) -> Result:
     blocks = tiles.to_delayed().ravel().tolist()
     names: set[str] = set()
 
-    def count(how: Counting) -> Histogram:
+    def count(how: HistogramSettings) -> Histogram:
         task = delayed(functools.partial(_count, how, settings))
         parts = [task(block, top) for block, top in zip(blocks, tops, strict=True)]
         while len(parts) > 1:
@@ -78,7 +81,7 @@ def quantize(array: Shaped, settings: Options) -> Result:
 
 
 def _in_tiles(array: Any, channels_first: bool) -> Any:
-    """The array in chunks of whole rows."""
+    """Returns the array in chunks of whole rows."""
     if not isinstance(array, dask.array.Array):
         raise WrongTypeError(f"gpumvq.dask.quantize takes a Dask array, not {type(array).__name__}")
     if np.isnan(array.shape).any():
@@ -108,7 +111,7 @@ def _lazy_indices(
 
 
 def _loaders(blocks: list[Any]) -> list[Callable[[Any], Any]]:
-    """For each tile, a function that gives it delayed until after something else.
+    """Returns a function for each tile, which delays its loading until after another task.
 
     The tasks that a tile alone needs become one. Those that several need stay apart, and run once.
     """
@@ -139,7 +142,9 @@ def _same(value: Any) -> Any:
     return value
 
 
-def _count(how: Counting, options: Options, block: Any, top: int) -> tuple[Histogram, set[str]]:
+def _count(
+    how: HistogramSettings, options: Options, block: Any, top: int
+) -> tuple[Histogram, set[str]]:
     def job(backend: Backend) -> tuple[Histogram, set[str]]:
         return backend.histogram(Tile(backend.load(block).pixels, top), how).on_host(), {
             backend.name

@@ -1,11 +1,11 @@
-"""The exceptions. Each message names the cause, and is fit to show to a user as it is."""
+"""Defines the exceptions. Each message names the cause, and is fit to show to a user as it is."""
 
 import contextlib
 from collections.abc import Iterator
 
 
 class Error(Exception):
-    """The base of every error that gpumvq raises on purpose."""
+    """Is the base of every error that gpumvq raises on purpose."""
 
 
 class OptionError(Error, ValueError):
@@ -52,7 +52,7 @@ def missing_extra(purpose: str, extra: str) -> BackendError:
 
 
 def describe(error: BaseException) -> str:
-    """One line for a user, without the errno and repr noise of an OSError."""
+    """Returns one line for a user, without the errno and repr noise of an OSError."""
     if isinstance(error, MemoryError):
         return "out of memory"
     if isinstance(error, OSError) and error.strerror:

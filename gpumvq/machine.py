@@ -1,4 +1,4 @@
-"""What this machine offers: its cores, and the compiled extension."""
+"""Finds what this machine offers: its cores, and the compiled extension."""
 
 import functools
 import importlib
@@ -11,7 +11,7 @@ _GROUPS, _OWN_GROUP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def cores() -> int:
-    """The cores that this process may use, within its container's quota."""
+    """Returns the cores that this process may use, within its container's quota."""
     count = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
@@ -20,7 +20,7 @@ def cores() -> int:
 
 @functools.cache
 def _quota() -> int | None:
-    """The least of those of the process's control group and its parents, in either version."""
+    """Returns the least quota of cores in the process's control group and its parents."""
     folders = {_GROUPS, _GROUPS / "cpu"}
     for _, controllers, name in (
         line.split(":", 2) for line in _words(_OWN_GROUP) if line.count(":") > 1
@@ -49,7 +49,7 @@ def _words(path: Path) -> list[str]:
 
 @functools.cache
 def has_extension() -> bool:
-    """Whether `gpumvq._native` can be imported."""
+    """Returns whether `gpumvq._native` can be imported."""
     try:
         importlib.import_module("gpumvq._native")
     except ImportError:

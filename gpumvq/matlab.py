@@ -1,4 +1,4 @@
-"""`rgb2ind`, for people who come from MATLAB."""
+"""Offers `rgb2ind`, for people who come from MATLAB."""
 
 import numbers
 from typing import Any, Literal
@@ -20,7 +20,7 @@ _MOST_STEPS = 1 << 20  # finer than any input type, and the codes still fit int6
 def rgb2ind(
     rgb: Shaped, spec: ArrayLike, dithering: Literal["dither", "nodither"] = "dither"
 ) -> tuple[NDArray[np.uint8 | np.uint16], NDArray[np.float64]]:
-    """Zero-based indices and a float colormap, for an H×W×3 image.
+    """Returns zero-based indices and a float colormap, for an H×W×3 image.
 
     `spec` is an integer (minimum variance, with at most so many colours), a float `tol` in 0 to 1
     (uniform, on floor(1/tol) + 1 levels an axis), or a K×3 colormap to map onto.

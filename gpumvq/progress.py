@@ -1,29 +1,32 @@
-"""Long work in steps: on several threads, with a watcher who sees it go on."""
+"""Runs long work in steps on several threads, and reports its progress to a callback."""
 
 import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
-from gpumvq import stop
+from gpumvq import cancellation
 
 T = TypeVar("T")
 
 # It is given the share of the work that is done, often and from any thread.
-Watch = Callable[[float], object]
+ProgressCallback = Callable[[float], object]
 
 
-def unwatched(_: float) -> None:
+def ignore_progress(_: float) -> None:
     pass
 
 
-def part_of(watch: Watch, start: float, end: float) -> Watch:
-    """The watch for a piece of work that takes the whole from `start` to `end`."""
-    return lambda share: watch(start + (end - start) * share)
+def part_of(on_progress: ProgressCallback, start: float, end: float) -> ProgressCallback:
+    """Returns the watch for a piece of work that takes the whole from `start` to `end`."""
+    return lambda share: on_progress(start + (end - start) * share)
 
 
-def in_steps(
-    work: Callable[[T], Iterable[float]], items: Sequence[T], threads: int, watch: Watch
+def run_in_parallel(
+    work: Callable[[T], Iterable[float]],
+    items: Sequence[T],
+    threads: int,
+    on_progress: ProgressCallback,
 ) -> None:
     """Runs `work` on each item. After each step, it yields the share of that item just done."""
     waiting: queue.SimpleQueue[T] = queue.SimpleQueue()
@@ -35,7 +38,7 @@ def in_steps(
 
     def steps() -> Iterator[float]:
         while True:
-            stop.check()
+            cancellation.check()
             try:
                 item = waiting.get_nowait()
             except queue.Empty:
@@ -48,15 +51,17 @@ def in_steps(
             for share in steps():
                 with lock:
                     done += share / len(items)
-                    watch(done)
-                stop.check()
+                    on_progress(done)
+                cancellation.check()
         except BaseException as error:
             failures.append(error)
             has_failed.set()
 
     try:
-        helpers = [stop.start_thread(run, has_failed) for _ in range(min(threads, len(items)) - 1)]
-        stop.call_heeding(has_failed, run)
+        helpers = [
+            cancellation.start_thread(run, has_failed) for _ in range(min(threads, len(items)) - 1)
+        ]
+        cancellation.call_cancellable(has_failed, run)
         for helper in helpers:
             helper.join()
     finally:

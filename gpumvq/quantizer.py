@@ -1,4 +1,4 @@
-"""The pipeline: read, count the colours, design a palette, map the pixels."""
+"""Quantizes an image: it reads it, counts its colours, designs a palette and maps the pixels."""
 
 import functools
 import reprlib
@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from gpumvq import backends
 from gpumvq.arguments import constructor, image_function
-from gpumvq.backends.arrays import BackendArray, give_back
+from gpumvq.backends.arrays import BackendArray, make_owner_wait
 from gpumvq.backends.cells import Cells
-from gpumvq.backends.protocol import Backend, Tile
+from gpumvq.backends.protocol import Backend
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.errors import InputError, OptionError, advising
 from gpumvq.io.picture import Picture
 from gpumvq.io.reading.source import ImageSource, each_image, is_pillow_image, open_picture
@@ -39,7 +40,7 @@ def quantize(image: ImageSource, options: Options) -> Result:
 
 
 class Quantizer:
-    """Options to use again and again. Any number of threads may share one."""
+    """Holds options for many images. Any number of threads may share one."""
 
     @constructor(Options)
     def __init__(self, options: Options) -> None:
@@ -49,7 +50,7 @@ class Quantizer:
 
     @property
     def palette(self) -> NDArray[np.uint8] | None:
-        """The given or fitted palette, K×3 or K×4; None if each image gets its own."""
+        """Returns the given or fitted palette, K×3 or K×4; None if each image gets its own."""
         return self._fixed.entries() if self._fixed else None
 
     def __repr__(self) -> str:
@@ -79,7 +80,7 @@ class Quantizer:
     def frames(
         self, frames: Iterable[ImageSource], *, tolerance: int = TOLERANCE
     ) -> Iterator[Result]:
-        """A result for each frame, lazily, steady from one to the next.
+        """Returns a result for each frame, lazily, steady from one to the next.
 
         A pixel that has moved by at most `tolerance` levels since it was painted keeps its colour.
         """
@@ -104,7 +105,7 @@ def for_several(call: str) -> str:
 def quantize_image(image: Any, options: Options, fixed: Palette | None) -> Result:
     picture = picture_for(image, options, fixed)
     mapped = map_pixels(picture.pixels, options, fixed)
-    give_back(image, mapped.indices)
+    make_owner_wait(image, mapped.indices)
     return Result(mapped, options, picture.metadata)
 
 
@@ -132,9 +133,9 @@ def _opened(image: Any, options: Options, to_srgb: bool = True) -> Picture:
 
 
 def flattened(pixels: Any, options: Options) -> Any:
-    """With soft edges on the matte, and then all that is left of transparency on the background."""
+    """Blends soft edges onto the matte, and what is left of transparency onto the background."""
     if pixels.shape[2] == 4 and options.matte_color:
-        keeps_clear = getattr(options, "format", None) != "bmp" or bool(options.background)
+        keeps_clear = options.holds_transparency or bool(options.background)
         pixels = backends.blend(options, pixels, options.matte_color, keeps_clear)
     if pixels.shape[2] == 4 and options.background_color:
         pixels = backends.blend(options, pixels, options.background_color, keeps_clear=False)
@@ -154,7 +155,7 @@ def map_pixels(array: Any, options: Options, fixed: Palette | None) -> Mapped:
 def find_palette(
     backend: Backend, survey: Survey, options: Options, fixed: Palette | None
 ) -> tuple[Palette, Cells]:
-    """The palette for the surveyed image, and a sample of that image."""
+    """Returns the palette for the surveyed image, and a sample of that image."""
     if fixed:
         return fixed.with_transparent(survey.count, survey.shape[2]), survey.sample()
     counts = survey.colors(options)
@@ -167,20 +168,20 @@ def assign(
     target = palette.target(options)
     if palette.leaves is not None and target.dither == "none":
         return backend.assign_leaves(tile, palette.leaves)
-    return backends.mapper(backend, target, palette.lasts).map(tile, carry)
+    return backends.mapper(backend, target, palette.is_shared).map(tile, carry)
 
 
 def fit_palette(images: Iterable[Any], options: Options) -> Palette:
-    """One palette, in sRGB, for these images and those that come later."""
+    """Returns one palette, in sRGB, for these images and those that come later."""
     palette = designer_for(images, options).for_quality(options.colors)
     # Later images may have other colours, which are dithered like any.
     return Palette(
-        palette.colors, palette.colors if palette.is_exact else palette.undithered, lasts=True
+        palette.colors, palette.colors if palette.is_exact else palette.undithered, is_shared=True
     )
 
 
 def designer_for(images: Iterable[Any], options: Options) -> Designer:
-    """For the colours of all the images, in sRGB. Each is read once."""
+    """Counts the colours of all the images together, in sRGB. Each is read once."""
     if options.palette is not None:
         raise OptionError("one palette cannot be both given and computed for all the images")
     total: ColorCounts | None = None

@@ -1,4 +1,4 @@
-"""What quantizing returns."""
+"""Defines what quantizing returns."""
 
 import functools
 import io
@@ -24,7 +24,7 @@ Like = TypeVar("Like")
 
 
 class Result:
-    """An indexed picture: `palette[indices]`.
+    """Holds an indexed picture: `palette[indices]`.
 
     `indices` is H×W, uint8 (uint16 above 256 colours), and lives where the input did.
     `palette` is a K×3 or K×4 uint8 NumPy array. `backend` names the back end that ran.
@@ -48,12 +48,12 @@ class Result:
 
     @functools.cached_property
     def quality(self) -> int:
-        """The level reached, from 0 to 100, on about the scale of pngquant's --quality."""
+        """Returns the level reached, from 0 to 100, on about the scale of pngquant's --quality."""
         return quality.level(backends.cpu(1), *self._judged)
 
     @functools.cached_property
     def shares(self) -> NDArray[np.float64]:
-        """Each palette entry's share of the pixels."""
+        """Returns each palette entry's share of the pixels."""
         return count_entries(to_host(self.indices), len(self.palette)) / self.indices.size
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
@@ -62,7 +62,7 @@ class Result:
         return np.asarray(self.to_array(), dtype)
 
     def _repr_png_(self) -> bytes:
-        """What a notebook shows."""
+        """Returns what a notebook shows."""
         self.save(file := io.BytesIO(), "png")
         return file.getvalue()
 
@@ -77,18 +77,18 @@ class Result:
     def to_array(self, like: Like) -> Like: ...
 
     def to_array(self, like: Any = None) -> Any:
-        """The picture as a NumPy array, H×W×3 or H×W×4.
+        """Returns the picture as a NumPy array, H×W×3 or H×W×4.
 
         With `like`, it has that array's library, device, dtype and layout. Floats run from 0 to 1.
         """
         if like is None:
             return indexed(self).to_array()
-        from gpumvq.backends.likeness import picture_like
+        from gpumvq.backends.array_like import picture_like
 
         return picture_like(like, self.indices, self.palette, self._was_planar)
 
     def to_pil(self) -> "Image.Image":
-        """The picture in mode P, or in RGB or RGBA above 256 colours."""
+        """Returns the picture in mode P, or in RGB or RGBA above 256 colours."""
         from gpumvq.io.writing.formats import to_pillow
 
         return to_pillow(indexed(self))
@@ -105,7 +105,7 @@ class Result:
 
 
 def entries_of(palette: Palette, channels: int, options: Options) -> NDArray[np.uint8]:
-    """A given palette comes back as it was given, even the colour under alpha 0."""
+    """Returns a given palette comes back as it was given, even the colour under alpha 0."""
     entries = palette.entries(channels)
     given = options.given_colors
     if given and not options.posterize:
@@ -114,5 +114,5 @@ def entries_of(palette: Palette, channels: int, options: Options) -> NDArray[np.
 
 
 def indexed(result: Result) -> Indexed:
-    """The result on the host, as the writers take it."""
+    """Returns the result on the host, as the writers take it."""
     return Indexed(to_host(result.indices), result.palette, result._metadata)

@@ -1,4 +1,4 @@
-"""PNG's rows as bytes, and the zlib stream that pieces of them, packed apart, are joined into."""
+"""Packs PNG's rows into bytes, and joins pieces that were deflated apart into one zlib stream."""
 
 import struct
 from typing import NamedTuple
@@ -18,7 +18,10 @@ class Piece(NamedTuple):
 
 
 def packed_rows(values: Array, depth: int, spare_bytes: int = 0) -> Array:
-    """Each after a byte of 0, with its first pixel in the highest bits. Spare ones follow all."""
+    """Returns each after a byte of 0, with its first pixel in the highest bits.
+
+    Spare ones follow all.
+    """
     per_byte = 8 // depth
     height, pitch = len(values), 1 + -(-values.shape[1] // per_byte)
     rows = np.zeros(height * pitch + spare_bytes, np.uint8)[: height * pitch].reshape(height, pitch)
@@ -32,7 +35,7 @@ def packed_rows(values: Array, depth: int, spare_bytes: int = 0) -> Array:
 
 
 def adler_of_sums(plain: int, weighted: int, size: int) -> int:
-    """From the sum of some bytes, and that of each times its distance from their end."""
+    """Returns Adler-32, from the bytes' sum and their sum weighted by distance from the end."""
     return (weighted + size) % ADLER_BASE << 16 | (plain + 1) % ADLER_BASE
 
 

@@ -1,4 +1,4 @@
-"""When a file is gpumvq's own, and already all that the options ask: it is then left as it is."""
+"""Recognises a file that gpumvq has already reduced as far as the options ask."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ _DEPTH_AT, _KIND_AT = 24, 25  # in a PNG file
 
 
 def stamp_for(options: CompressOptions, palette: Palette, plan: Plan) -> Stamp | None:
-    """None where a second run comes to the same bytes anyway."""
+    """Returns the stamp, or None where a second run comes to the same bytes anyway."""
     may_wear = options.quality is not None or options.max_size or not options.exact
     if options.format in ("webp", "bmp") and not may_wear:
         return None
@@ -23,17 +23,17 @@ def stamp_for(options: CompressOptions, palette: Palette, plan: Plan) -> Stamp |
     fixed = palette.colors if palette.is_given else np.sort(palette.colors)
     return Stamp(
         format=options.format,
-        palette=fixed.astype("<u4").tobytes() if palette.lasts else b"",
+        palette=fixed.astype("<u4").tobytes() if palette.is_shared else b"",
         quality=100 if options.quality is None else options.quality,
         lossy=plan.lossy if plan.searches(palette) else 0,
     )
 
 
 def is_done(picture: Picture, palette: Palette, plan: Plan, options: CompressOptions) -> bool:
-    """`palette` and `plan` are the picture's own, with no quality asked."""
+    """Returns whether to leave the file alone. `palette` and `plan` are made with no quality."""
     file = picture.stamped_file
     stamp = stamp_for(options, palette, plan)
-    if not (file and stamp and (palette.is_exact or palette.lasts)):
+    if not (file and stamp and (palette.is_exact or palette.is_shared)):
         return False
     if options.max_size:
         stamp = replace(stamp, lossy=0)  # it is whatever fits

@@ -15,14 +15,14 @@ void keep_small_blocks() {
 // Returns null, with Python's error set, if a signal's handler or the check raises.
 PyObject* run_python_checks() {
     if (PyErr_CheckSignals()) return nullptr;
-    PyObject* const module = PyImport_ImportModule("gpumvq.stop");
+    PyObject* const module = PyImport_ImportModule("gpumvq.cancellation");
     PyObject* const result = module ? PyObject_CallMethod(module, "check", nullptr) : nullptr;
     Py_XDECREF(module);
     return result;
 }
 
 // Python runs its signal handlers only when asked, while native code has the thread.
-void check_stop_in_python() {
+void check_cancellation_in_python() {
     const gpumvq::HeldGil held;
     if (!nb::steal(gpumvq::surviving_exit(run_python_checks))) throw nb::python_error();
 }
@@ -31,7 +31,7 @@ void check_stop_in_python() {
 
 NB_MODULE(_native, m) {
     keep_small_blocks();
-    gpumvq::check_stop = check_stop_in_python;
+    gpumvq::check_cancellation = check_cancellation_in_python;
     nb::set_leak_warnings(false);  // a daemon thread may still hold a table at exit
     gpumvq::bind_palette(m);
     gpumvq::bind_pixels(m);

@@ -73,7 +73,7 @@ def boxes(data):
     from gpumvq.video.sources import aperture, containers
 
     file = io.BytesIO(data)
-    files.sniff(data), files.is_camera_raw(file), heif.coded_space(file)
+    files.sniff(data), files.is_camera_raw(file), heif.cicp_of(file)
     if demuxer := containers.demuxer_for(data):
         containers.missing_bytes(file, demuxer)
         aperture.margins(file, demuxer, 0, 64, 48)

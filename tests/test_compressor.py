@@ -72,7 +72,8 @@ def test_the_bytes_depend_on_no_thread_or_back_end(cupy, format):
     expected = gpumvq.compress(tall, format=format, threads=1)
     for way in ({"threads": 3}, {"backend": "numpy"}):
         assert gpumvq.compress(tall, format=format, **way) == expected
-    assert gpumvq.compress(photo(40, 30), backend="cuda") == gpumvq.compress(photo(40, 30))
+    small = {"image": photo(40, 30), "format": format}
+    assert gpumvq.compress(**small, backend="cuda") == gpumvq.compress(**small, backend="numpy")
 
 
 @pytest.mark.parametrize(
@@ -80,6 +81,7 @@ def test_the_bytes_depend_on_no_thread_or_back_end(cupy, format):
     [(PHOTO, "png"), (disc(), "png"), (PHOTO, "gif")],
     ids=["png", "alpha", "gif"],
 )
+@pytest.mark.parametrize("instructions", [1, 2], ids=["avx2", "avx512"], indirect=True)
 def test_the_bytes_depend_on_no_vector_instructions(instructions, pixels, format):
     found = gpumvq.compress(pixels, format=format)
     _native.limit_vector_level(0)

@@ -17,7 +17,7 @@ LAYERS = [
     "frames search",
     "palette",
     "backends",
-    "color options machine progress stop scanlines errors frozen _native",
+    "color options machine progress cancellation scanlines errors _native",
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 

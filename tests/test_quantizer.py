@@ -121,8 +121,10 @@ class TestGivenPalette:
         result = gpumvq.quantize(pixels, palette=self.colors, **PLAIN)
         assert (result.indices.ravel() == distances(pixels, self.colors).argmin(axis=1)).all()
         chosen = gpumvq.quantize(pixels, palette=self.colors, dither="none").indices.ravel()
-        apart = np.sqrt(distances(oklab(pixels), oklab(self.colors)))
-        assert (apart[np.arange(len(apart)), chosen] - apart.min(axis=1)).max() < 0.001
+        encoder_process = np.sqrt(distances(oklab(pixels), oklab(self.colors)))
+        assert (
+            encoder_process[np.arange(len(encoder_process)), chosen] - encoder_process.min(axis=1)
+        ).max() < 0.001
 
     @pytest.mark.parametrize("dither", ["ordered", "diffusion"])
     def test_dithering_is_not_ignored(self, dither):
@@ -289,7 +291,7 @@ def test_a_small_srgb_palette_is_not_left_in_a_local_optimum(monkeypatch):
         return [squared_error(gpumvq.quantize(photo(), k, **options), photo()) for k in (8, 16, 24)]
 
     searched = errors()
-    monkeypatch.setattr(gpumvq.palette.regroup, "MOST_ENTRIES", 0)
+    monkeypatch.setattr(gpumvq.palette.split_merge, "MOST_ENTRIES", 0)
     ratios = np.divide(searched, errors())
     assert ratios.max() < 1.002
     assert ratios.mean() < 0.99

@@ -1,4 +1,4 @@
-"""The choice of back end. Nothing outside this package asks which one it has."""
+"""Chooses the back end for a job. Nothing outside this package asks which one it has."""
 
 import functools
 import importlib.util
@@ -12,7 +12,8 @@ import numpy as np
 
 from gpumvq import machine
 from gpumvq.backends import arrays
-from gpumvq.backends.protocol import Backend, Host, Mapper, Target
+from gpumvq.backends.protocol import Backend, Host
+from gpumvq.backends.protocol.mapping import Mapper, Target
 from gpumvq.color import pack
 from gpumvq.errors import BackendError
 from gpumvq.options import Options
@@ -33,7 +34,7 @@ _mappers: dict[tuple[Any, ...], Mapper] = {}
 
 
 def cpu(threads: int | None = None) -> Host:
-    """The quickest back end that needs no GPU."""
+    """Returns the quickest back end that needs no GPU."""
     return _native(threads) if machine.has_extension() else _numpy(threads)
 
 
@@ -75,9 +76,9 @@ def expect(options: Options, pixels: float, each: int) -> str:
     return choose(options, np.empty((each * is_worth_it, 1, 0))).name
 
 
-def mapper(backend: Backend, target: Target, lasts: bool) -> Mapper:
-    """The tables of a palette that `lasts` are built once, for all calls and frames."""
-    if not lasts:
+def mapper(backend: Backend, target: Target, is_shared: bool) -> Mapper:
+    """Returns the tables of a palette that `is_shared` are built once, for all calls and frames."""
+    if not is_shared:
         return backend.mapper(target)
     lists = (
         target.colors.tobytes(),
@@ -111,7 +112,7 @@ def run(options: Options, array: Any, job: Callable[[Backend], T]) -> T:
 
 
 def blend(options: Options, array: Any, under: Rgba, keeps_clear: bool) -> Any:
-    """An RGBA array on a colour, where the array is."""
+    """Returns an RGBA array on a colour, where the array is."""
     packed = int(pack(np.array([under[:3]], np.uint8))[0])
 
     def on(backend: Backend) -> Any:
@@ -121,7 +122,7 @@ def blend(options: Options, array: Any, under: Rgba, keeps_clear: bool) -> Any:
 
 
 def after_memory_error(options: Options, backend: Backend, error: MemoryError) -> Backend:
-    """The back end to go on with. Raises if there is none."""
+    """Returns the back end to go on with. Raises if there is none."""
     if backend.name != "cuda":
         raise error
     if options.backend == "cuda":
@@ -134,7 +135,7 @@ def after_memory_error(options: Options, backend: Backend, error: MemoryError) -
 
 
 def why_not(name: str) -> str | None:
-    """Why a back end does not work here and what to do about it, or None if it works."""
+    """Returns why a back end does not work here and what to do about it, or None if it works."""
     if name == "native":
         return None if machine.has_extension() else machine.why_no_extension()
     if name == "cuda":

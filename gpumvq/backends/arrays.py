@@ -1,4 +1,4 @@
-"""The arrays that callers bring: checking them, and turning them into bytes on the host."""
+"""Handles the arrays that callers bring: checking them, and turning them into bytes on the host."""
 
 import contextlib
 import sys
@@ -37,7 +37,7 @@ def import_cupy() -> Any:
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """CuPy's pool raises a MemoryError. Without it, and for pinned memory, CUDA's own comes."""
+    """Returns whether the error is CuPy's MemoryError, or the one that CUDA itself raises."""
     return isinstance(error, MemoryError) or getattr(error, "status", None) == _NO_MEMORY
 
 
@@ -54,7 +54,7 @@ def using_device(number: int) -> Iterator[None]:
 
 
 class Pending:
-    """An array that the current stream may still be writing, for use on any stream later."""
+    """Holds an array that the current stream may still be writing, for use on any stream later."""
 
     def __init__(self, array: Any) -> None:
         self._array = array
@@ -65,7 +65,10 @@ class Pending:
                 self._written.record()
 
     def ready(self) -> Any:
-        """The array. The current stream of its device waits for it, and the host does not."""
+        """Returns the array.
+
+        The current stream of its device waits for it, and the host does not.
+        """
         if self._written is not None:
             with self._array.device:
                 import_cupy().cuda.get_current_stream().wait_event(self._written)
@@ -83,7 +86,7 @@ def library_of(array: Any) -> ModuleType | None:
     return next((package for package in packages if hasattr(package, "from_dlpack")), None)
 
 
-def give_back(image: Any, last_written: Any) -> None:
+def make_owner_wait(image: Any, last_written: Any) -> None:
     """Makes whoever owns a tensor on a device wait for the work that is still reading it.
 
     DLPack orders the consumer after the producer only, so the owner is made a consumer in turn.
@@ -101,7 +104,7 @@ def give_back(image: Any, last_written: Any) -> None:
 
 
 def checked(image: Any, channels_first: bool = False) -> Any:
-    """A NumPy or CuPy view of the image, H×W×1, H×W×3 or H×W×4, of a type that is taken."""
+    """Returns a NumPy or CuPy view of the image, H×W×1, H×W×3 or H×W×4, of a type that is taken."""
     return with_channel_axis(as_array(image), channels_first)
 
 
@@ -131,7 +134,7 @@ def _wrong_shape(shape: tuple[int, ...], channels_first: bool) -> str:
 
 
 def as_array(image: Any) -> Any:
-    """A NumPy or CuPy view."""
+    """Returns a NumPy or CuPy view."""
     if isinstance(image, np.ndarray):
         return np.asarray(image)
     try:
@@ -152,7 +155,10 @@ def as_array(image: Any) -> Any:
 
 
 def _as_device_array(image: Any) -> Any:
-    """On the image's own device. With another one current, CuPy would copy it there."""
+    """Returns a CuPy view on the image's own device.
+
+    With another one current, CuPy would copy it there.
+    """
     cupy = import_cupy()
     if isinstance(image, cupy.ndarray):
         return image
@@ -192,7 +198,7 @@ def host_bytes(array: Any) -> Array:
 
 
 def to_levels(values: Array) -> Array:
-    """The nearest of 256 levels to each value."""
+    """Returns the nearest of 256 levels to each value."""
     if values.dtype.kind == "u":
         return values if values.itemsize == 1 else (values.astype(np.uint32) + 128) // 257
     with np.errstate(over="ignore"):

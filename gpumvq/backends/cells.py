@@ -1,4 +1,6 @@
-"""A histogram's occupied cells, and which cell a colour is in, as in kernels/common/pixel.h."""
+"""Defines a histogram's occupied cells, and which cell a colour is in, as in
+kernels/common/pixel.h.
+"""
 
 import functools
 import itertools
@@ -18,8 +20,8 @@ COMMON_PIXELS = 8  # fewer may be alike by chance
 NEARBY_LEVELS = 2
 
 
-class Census(NamedTuple):
-    """How many cells there are of each kind, and how many pixels are not transparent."""
+class CellCounts(NamedTuple):
+    """Says how many cells there are of each kind, and how many pixels are not transparent."""
 
     transparent: int
     partial: int
@@ -28,27 +30,27 @@ class Census(NamedTuple):
 
 
 class Cells(Protocol):
-    """A histogram where its back end keeps it. The last two methods are for exact colours."""
+    """Is a histogram where its back end keeps it. The last two methods are for exact colours."""
 
     @property
-    def census(self) -> Census: ...
+    def census(self) -> CellCounts: ...
 
     def __len__(self) -> int: ...
 
     def on_host(self) -> "Histogram": ...
 
     def rare_regions(self, least: int) -> BackendArray:
-        """A byte for each of the REGIONS, which is 1 if it has fewer pixels than `least`."""
+        """Returns a byte for each region, which is 1 if it has fewer pixels than `least`."""
 
     def common(self) -> tuple[Colors, Array, Array]:
-        """The visible colours that are common, in order, with their pixels and smoothness."""
+        """Returns the common visible colours, in order, with their pixels and smoothness."""
 
     def nearby_counts(self, colors: Colors) -> Array:
-        """For some common colours, the pixels within NEARBY_LEVELS in colour or else in alpha."""
+        """Counts the pixels within NEARBY_LEVELS of some common colours, in colour or in alpha."""
 
 
 class Histogram:
-    """Cells on the host, sorted by key: their four bins, packed like a colour."""
+    """Holds cells on the host, sorted by key. A key is four bin numbers, packed like a colour."""
 
     def __init__(self, keys: Colors, fields: NDArray[np.int64]) -> None:
         self.keys = keys
@@ -66,10 +68,10 @@ class Histogram:
         return self.fields[1]
 
     @functools.cached_property
-    def census(self) -> Census:
+    def census(self) -> CellCounts:
         hidden, first_opaque = self.keys.searchsorted(np.array([1, OPAQUE], np.uint32)).tolist()
         pixels = int(self.counts[hidden:].sum())
-        return Census(hidden, first_opaque - hidden, len(self) - first_opaque, pixels)
+        return CellCounts(hidden, first_opaque - hidden, len(self) - first_opaque, pixels)
 
     def on_host(self) -> "Histogram":
         return self
@@ -99,7 +101,7 @@ class Histogram:
 
     @staticmethod
     def merged(parts: Iterable["Histogram"]) -> "Histogram":
-        """The sum of histograms. The parts may be unsorted, and may repeat keys."""
+        """Returns the sum of histograms. The parts may be unsorted, and may repeat keys."""
         parts = list(parts)
         keys = np.concatenate([part.keys for part in parts])
         order = np.argsort(keys)
@@ -117,7 +119,7 @@ def _nearby_steps() -> Array:
 
 
 def run_starts(values: Array) -> Array:
-    """Where each run of equal values begins."""
+    """Returns where each run of equal values begins."""
     return np.flatnonzero(np.concatenate([values[:1] == values[:1], values[1:] != values[:-1]]))
 
 

@@ -1,4 +1,4 @@
-"""What the two CPU back ends share: their arrays are NumPy's."""
+"""Holds what the two CPU back ends share, since both work on NumPy arrays."""
 
 import contextlib
 from collections.abc import Iterable, Iterator
@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpumvq.backends import arrays
-from gpumvq.backends.protocol import Canvas, HostSearcher, Tile
-from gpumvq.backends.segments import Layout
+from gpumvq.backends.protocol.frames import FrameState
+from gpumvq.backends.protocol.search import HostSearcher
+from gpumvq.backends.protocol.tiles import Tile
+from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import Array, Colors, blended
 
 
@@ -41,11 +43,16 @@ class HostBackend:
     def blend(self, tile: Tile, under: int, keeps_clear: bool) -> Array:
         return blended(tile.pixels, under, keeps_clear)
 
-    def new_canvas(self, frame: Tile, index_type: type) -> Canvas:
+    def new_frame_state(self, frame: Tile, index_type: type) -> FrameState:
         age = np.zeros(frame.shape, np.uint8)
-        return Canvas(Tile(frame.pixels.copy()), age, np.zeros(frame.shape, index_type))
+        return FrameState(Tile(frame.pixels.copy()), age, np.zeros(frame.shape, index_type))
 
-    def can_deflate(self, tile: Tile, layout: Layout) -> bool:
+    def find_repeats(self, tile: Tile, locked: Colors) -> tuple[int, Array]:
+        from gpumvq.backends.native.search import find_repeats
+
+        return find_repeats(tile.pixels, locked)
+
+    def can_deflate(self, tile: Tile, layout: SegmentLayout) -> bool:
         return True
 
     def searcher(self, tile: Tile, locked: Colors) -> HostSearcher:

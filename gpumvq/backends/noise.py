@@ -1,4 +1,6 @@
-"""The masks of ordered dithering: Bayer's, and blue noise by Ulichney's void-and-cluster method."""
+"""Builds the masks of ordered dithering: Bayer's, and blue noise by Ulichney's void-and-cluster
+method.
+"""
 
 import functools
 
@@ -16,7 +18,7 @@ def mask_for(dither: str) -> NDArray[np.uint8]:
 
 @functools.cache
 def bayer() -> NDArray[np.uint8]:
-    """The 8×8 matrix, repeated."""
+    """Returns the 8×8 matrix, repeated."""
     ranks = np.zeros((1, 1), np.int64)
     for _ in range(3):
         ranks = np.block([[4 * ranks, 4 * ranks + 2], [4 * ranks + 3, 4 * ranks + 1]])
@@ -25,7 +27,7 @@ def bayer() -> NDArray[np.uint8]:
 
 @functools.cache
 def blue_noise() -> NDArray[np.uint8]:
-    """A tile that holds each of 0..255 equally often, with like values spread far apart."""
+    """Returns a tile that holds each of 0..255 equally often, with like values spread far apart."""
     offsets = np.minimum(np.arange(SIDE), SIDE - np.arange(SIDE))
     squares = offsets[:, None] ** 2 + offsets**2
     # Integers, so that every machine breaks ties alike. The long tail spaces the sparsest dots.

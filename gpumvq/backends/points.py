@@ -1,4 +1,5 @@
-"""What a back end does with a histogram's cells as weighted points: kernels/common/points.h.
+"""Describes what a back end does with a histogram's cells as weighted points:
+kernels/common/points.h.
 
 No result depends on the order of the points, so a device need not sort them. An opaque point takes
 only an opaque centre, if there is one, and ties go to the lowest.
@@ -18,11 +19,11 @@ STRETCH = 17  # tenths; overshooting each step of k-means gets as far as twice a
 # Below 1, rare colours count for more than their pixels, and dither is thinner where it is common.
 _WEIGHT_POWER = 0.7
 _WEIGHT_UNIT = 4  # weights are integers, and the least of them needs some precision
-REPORT_WORDS, ENTRY_WORDS, MISS_WORDS = 3, 4, 2
+REPORT_WORDS, ENTRY_WORDS, OUTLIER_WORDS = 3, 4, 2
 
 
 class Binning(NamedTuple):
-    """How points become the cells of a tree."""
+    """Says how points become the cells of a tree."""
 
     axes: int
     shift: int  # a bin is 2**shift units wide, from LEAST_COORDINATE
@@ -31,15 +32,15 @@ class Binning(NamedTuple):
     near: int
 
 
-class Far(NamedTuple):
-    """Which points a fit lists: those beyond a squared distance, and so many times the mean."""
+class OutlierLimit(NamedTuple):
+    """Makes a point an outlier beyond a squared distance and so many times the mean."""
 
     least: int = 2**31 - 1
     times_mean: int = 0
 
 
-class Misses(NamedTuple):
-    """Points that are far from their centres, in the order of their colours."""
+class Outliers(NamedTuple):
+    """Lists points that are far from their centres, in the order of their colours."""
 
     colors: Colors
     distances: Array
@@ -48,14 +49,14 @@ class Misses(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """How well some centres serve the points."""
+    """Says how well some centres serve the points."""
 
     centres: Points
     error: int  # the sum of weight times squared distance
     weights: Array  # of each centre's points
     pixels: Array
     worst: NDArray[np.uint64]  # each centre's greatest error, as a float's bits above the colour
-    far: Misses
+    far: Outliers
 
     @property
     def mean_error(self) -> float:
@@ -63,18 +64,18 @@ class Fit(NamedTuple):
 
     @staticmethod
     def from_report(words: NDArray[np.uint64], entries: int) -> "Fit":
-        """From what `Report` in kernels/common/points.h lays out."""
+        """Reads the words that `Report` in kernels/common/points.h lays out."""
         end = REPORT_WORDS + ENTRY_WORDS * entries
         weights, pixels, worst, centres = words[REPORT_WORDS:end].reshape(-1, ENTRY_WORDS).T.copy()
-        misses = words[end : end + MISS_WORDS * int(words[0])].view(np.int64).reshape(-1, 2)
+        misses = words[end : end + OUTLIER_WORDS * int(words[0])].view(np.int64).reshape(-1, 2)
         first, second = misses[misses[:, 0].astype(np.uint32).argsort()].T
-        far = Misses(first.astype(np.uint32), first >> 32, second >> 16, second & 0xFFFF)
+        far = Outliers(first.astype(np.uint32), first >> 32, second >> 16, second & 0xFFFF)
         places = centres.view(np.int16).reshape(-1, 4).astype(np.int32)
         return Fit(places, int(words[1]), weights.view("i8"), pixels.view("i8"), worst, far)
 
 
 class Boxes(Protocol):
-    """Weighted cells, each in a node of a k-d tree."""
+    """Holds weighted cells, each in a node of a k-d tree."""
 
     def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
         """Moves cells into their nodes' children, and returns the children's marginals.
@@ -87,24 +88,24 @@ class Boxes(Protocol):
 class PointSet(Protocol):
     def boxes(self, how: Binning) -> Boxes: ...
 
-    def settle(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> BackendArray:
-        """The centres after steps of k-means, all but the last of them stretched."""
+    def kmeans(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> BackendArray:
+        """Returns the centres after steps of k-means, all but the last of them stretched."""
 
-    def fit(self, centres: BackendArray, far: Far) -> Fit: ...
+    def fit(self, centres: BackendArray, far: OutlierLimit) -> Fit: ...
 
 
 class HostPointSet(PointSet, Protocol):
-    """Its points are in the order of their cells."""
+    """Holds weighted points on the host, in the order of their cells."""
 
     def binned(self, how: Binning) -> tuple[NDArray[np.int32], Array, NDArray[np.int32]]:
-        """The points' bins, their weights and their first boxes."""
+        """Returns the points' bins, their weights and their first boxes."""
 
     def nearest(self, centres: Points) -> tuple[Array, Array]:
-        """Each point's centre, and the squared distance to it."""
+        """Returns each point's centre, and the squared distance to it."""
 
 
 @functools.cache
 def smoothness_weights() -> NDArray[np.int64]:
-    """The weight for a smoothness, by its exponent and its six leading bits as a float."""
+    """Returns the weight for a smoothness, by its exponent and its six leading bits as a float."""
     floats = (np.arange(127 << 6, 190 << 6, dtype=np.uint32) << 17).view(np.float32)
     return np.rint(_WEIGHT_UNIT * floats.astype(np.float64) ** _WEIGHT_POWER).astype(np.int64)

@@ -1,15 +1,16 @@
-"""How the search by segments divides an image, and where its matches copy from.
+"""Decides how the search by segments divides an image, and where its matches copy from.
 
 kernels/common/segments.h has the terms. All of it follows from the image's size and the effort.
 """
 
 import functools
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.color import index_bits
-from gpumvq.frozen import frozen
 
 TOKEN_PARTS = 512 + 31  # as in kernels/common/tokens.h
 
@@ -20,8 +21,21 @@ _MOST_ROWS_UP, _MOST_COLUMNS = 12, 12
 _ROW_COST = 1.5  # in columns: of two copies, the nearer is likelier to fit
 
 
-@frozen
-class Layout:
+class LayoutHeader(NamedTuple):
+    """Names the first words of a layout, as `LayoutHeader` in kernels/common/segments.h does."""
+
+    segments: int
+    segment_length: int
+    strip_rows: int
+    strips_a_sheet: int
+    literals: int
+    copies: int
+    rows: int
+    side: int
+
+
+@dataclass(frozen=True)
+class SegmentLayout:
     segments: int  # in a row
     segment_length: int
     strip_rows: int
@@ -36,8 +50,11 @@ class Layout:
     @staticmethod
     def of(
         shape: tuple[int, int], colors: int, literals: int, copies: int, lane_pixels: int
-    ) -> "Layout":
-        """`lane_pixels` is about what one segment's lane walks from a strip's top to its foot."""
+    ) -> "SegmentLayout":
+        """Lays out an image.
+
+        `lane_pixels` is about how many pixels one lane searches in a strip.
+        """
         height, width = shape
         needed = _divided(width, _LONGEST_SEGMENT)
         if needed < _LANES:
@@ -49,7 +66,7 @@ class Layout:
         sheets = _divided(height * length, lane_pixels * strips_a_sheet)
         strip_rows = _divided(height, sheets * strips_a_sheet)
         depth = index_bits(colors)
-        return Layout(
+        return SegmentLayout(
             segments=segments,
             segment_length=length,
             strip_rows=strip_rows,
@@ -64,7 +81,7 @@ class Layout:
 
     @property
     def lanes(self) -> int:
-        """The segments that a sheet takes side by side."""
+        """Returns the segments that a sheet takes side by side."""
         return self.segments * self.strips_a_sheet
 
     @property
@@ -81,28 +98,38 @@ class Layout:
 
     @property
     def pitch(self) -> int:
-        """A row's bytes, with that of its filter."""
+        """Returns a row's bytes, with that of its filter."""
         return 1 + _divided(self.width, self.per_byte)
 
     @property
     def reach(self) -> tuple[int, int]:
-        """How far the copies go: in rows, and to either side."""
+        """Returns how far the copies go: in rows, and to either side."""
         rows = max((up for up, _ in self.copies), default=0)
         return rows, max((abs(left) for _, left in self.copies), default=1) or 1
 
     def places(self) -> list[tuple[int, int]]:
-        """For each candidate: the literals, the copies, and last the run."""
+        """Returns where each candidate copies from: the literals, the copies, and last the run."""
         return [*[(0, 0)] * self.literals, *self.copies, (0, 1)]
 
     def distances(self) -> NDArray[np.int32]:
-        """In bytes; 0 for a literal."""
+        """Returns each candidate's distance in bytes, which is 0 for a literal."""
         each = [up * self.pitch + _divided(left, self.per_byte) for up, left in self.places()]
         return np.array(each, np.int32)
 
     def words(self) -> NDArray[np.int32]:
-        """What `segment_job` in kernels/common/segments.h reads."""
-        words = [self.segments, self.segment_length, self.strip_rows, self.strips_a_sheet]
-        words += [self.literals, len(self.copies), *self.reach]
+        """Returns what `segment_job` in kernels/common/segments.h reads."""
+        rows, side = self.reach
+        header = LayoutHeader(
+            segments=self.segments,
+            segment_length=self.segment_length,
+            strip_rows=self.strip_rows,
+            strips_a_sheet=self.strips_a_sheet,
+            literals=self.literals,
+            copies=len(self.copies),
+            rows=rows,
+            side=side,
+        )
+        words = list(header)
         for place, distance in zip(self.places(), self.distances().tolist(), strict=True):
             words += [*place, *_distance_code(max(distance, 1))]
         return np.array(words, np.int32)
@@ -110,7 +137,7 @@ class Layout:
 
 @functools.lru_cache(maxsize=16)
 def _nearest_places(width: int, per_byte: int, side: int) -> tuple[tuple[int, int], ...]:
-    """Of those that deflate reaches, at a whole number of bytes."""
+    """Returns the places above that deflate reaches at a whole number of bytes, nearest first."""
     pitch = 1 + _divided(width, per_byte)
     places = [
         (up, left)
@@ -122,11 +149,11 @@ def _nearest_places(width: int, per_byte: int, side: int) -> tuple[tuple[int, in
 
 
 def _distance_code(distance: int) -> tuple[int, int]:
-    """With its extra bits, by RFC 1951."""
+    """Returns a distance's code and its number of extra bits, by RFC 1951."""
     extra_bits = max(0, (distance - 1).bit_length() - 2)
     return 2 * extra_bits + ((distance - 1) >> extra_bits), extra_bits
 
 
 def _divided(total: int, each: int) -> int:
-    """Rounded up."""
+    """Divides, and rounds up."""
     return -(-total // each)

@@ -1,11 +1,13 @@
-"""Lookup tables built on the host, and their layout in words for the kernels."""
+"""Builds lookup tables on the host, and lays them out in words for the kernels."""
 
 import functools
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq.backends.protocol import DIFFUSED, Leaves, Mixes, Target
+from gpumvq.backends.protocol.mapping import DIFFUSED, Leaves, MixTable, Target
 from gpumvq.color import (
     NO_COLORS,
     OPAQUE,
@@ -17,7 +19,6 @@ from gpumvq.color import (
     srgb_to_linear,
     unpack,
 )
-from gpumvq.frozen import frozen
 
 Words = NDArray[np.int32]
 
@@ -35,21 +36,21 @@ _FULL_CONE = (1 << 14) - 4  # with room for three roundings
 _MASKING_BLOCK = 4  # as in kernels/common/distortion.h
 
 
-def search_list(points: Points, among: Array | None = None) -> Words:
-    """5×N: the points sorted by their first coordinate, then their indices.
+def search_list(points: Points, flags: Array | None = None) -> Words:
+    """Returns five rows: the points' four coordinates, sorted by the first, and their indices.
 
-    `among` flags the points to list; if it flags none, all are listed.
+    `flags` flags the points to list; if it flags none, all are listed.
     """
-    indices = np.flatnonzero(among) if among is not None and among.any() else np.arange(len(points))
+    indices = np.flatnonzero(flags) if flags is not None and flags.any() else np.arange(len(points))
     indices = indices[np.argsort(points[indices, 0])]
     words = np.empty((5, len(indices)), np.int32)
     words[:4], words[4] = points[indices].T, indices
     return words
 
 
-@frozen
+@dataclass(frozen=True)
 class ColorSet:
-    """A hash table with no probing: `slots[color * multiplier >> shift]` is the colour or not."""
+    """Holds colours in a hash table with no probing, at `color * multiplier >> shift`."""
 
     slots: Colors
     multiplier: int
@@ -79,8 +80,22 @@ class ColorSet:
         return self.slots[colors * np.uint32(self.multiplier) >> np.uint32(self.shift)] == colors
 
 
+class TargetHeader(NamedTuple):
+    """Names the first words of a target, as `TargetHeader` in kernels/common/target.h does."""
+
+    size: int
+    transparent: int
+    strength: int
+    margin: int
+    set_shift: int
+    set_multiplier: int
+    opaque_size: int
+    is_atkinson: int
+    zoom: int
+
+
 class TargetTables:
-    """The fields of `Target` in kernels/common/target.h."""
+    """Builds the fields of `Target` in kernels/common/target.h."""
 
     def __init__(self, target: Target) -> None:
         self.target = target
@@ -99,9 +114,17 @@ class TargetTables:
         self.margin = _margin(levels, bool(self.zoom)) if target.dither in DIFFUSED else 0
 
     def words(self) -> Words:
-        header = [len(self.target.colors), self.transparent, self.target.strength, self.margin]
-        header += [self.undithered.shift, self.undithered.multiplier, self.opaque.shape[1]]
-        header += [(self.target.dither == "atkinson") | self.zoom << 1]
+        header = TargetHeader(
+            size=len(self.target.colors),
+            transparent=self.transparent,
+            strength=self.target.strength,
+            margin=self.margin,
+            set_shift=self.undithered.shift,
+            set_multiplier=self.undithered.multiplier,
+            opaque_size=self.opaque.shape[1],
+            is_atkinson=self.target.dither == "atkinson",
+            zoom=self.zoom,
+        )
         parts = [np.array(header), self.low, self.high, self.target.colors]
         parts += [self.all.ravel(), self.opaque.ravel(), self.undithered.slots]
         return np.concatenate(parts, dtype=np.int32, casting="unsafe")
@@ -116,7 +139,7 @@ def _is_sparse(colors: Colors) -> bool:
 
 
 def _margin(levels: Words, is_zoomed: bool) -> int:
-    """How far diffusion may overshoot the palette's box: enough to keep tone at its edges."""
+    """Returns how far diffusion may overshoot the palette's box, to keep tone at its edges."""
     if is_zoomed:
         return _ZOOMED_MARGIN
     widest_gap = int((levels[:, 1:] - levels[:, :-1]).max(initial=0))
@@ -125,7 +148,7 @@ def _margin(levels: Words, is_zoomed: bool) -> int:
 
 @functools.cache
 def metric_words(metric: Metric) -> Words:
-    """What `Metric` in kernels/common/metric.h reads."""
+    """Returns what `Metric` in kernels/common/metric.h reads."""
     header = [*metric.matrix.ravel(), *metric.grey, metric.alpha_weight, 0, 0, 0]
     cones = metric.cones.transpose(0, 2, 1)
     return np.concatenate([header, cones.ravel(), metric.curve.view(np.int32)], dtype=np.int32)
@@ -133,7 +156,7 @@ def metric_words(metric: Metric) -> Words:
 
 @functools.cache
 def perception_words() -> NDArray[np.uint64]:
-    """What `PerceptualModel` in kernels/common/distortion.h reads."""
+    """Returns what `PerceptualModel` in kernels/common/distortion.h reads."""
     linear = srgb_to_linear(np.arange(256) / 255)
     cones = np.zeros((3, 256, 4), np.uint16)  # by channel, value and cone
     cones[:, :, :3] = np.rint(_LINEAR_TO_XYB_CONES.T[:, None, :] * linear[:, None] * _FULL_CONE)
@@ -143,8 +166,8 @@ def perception_words() -> NDArray[np.uint64]:
 
 
 @functools.lru_cache(maxsize=16)
-def mix_words(mixes: Mixes) -> Words:
-    """What `Mixes` in kernels/common/mixes.h reads."""
+def mix_words(mixes: MixTable) -> Words:
+    """Returns what `MixTable` in kernels/common/mixes.h reads."""
     parts = [np.array([len(mixes.colors)]), mixes.nodes.ravel(), mixes.colors, mixes.shares.ravel()]
     return np.concatenate(parts, dtype=np.int32, casting="unsafe")
 
@@ -154,7 +177,7 @@ def masking_shape(height: int, width: int) -> tuple[int, int]:
 
 
 def leaf_tables(leaves: Leaves) -> tuple[Array, Colors, Array]:
-    """The cube, keys and labels of `Leaves` in kernels/common/target.h."""
+    """Returns the cube, keys and labels of `Leaves` in kernels/common/target.h."""
     split = int(np.searchsorted(leaves.keys, OPAQUE))
     keys, side = leaves.keys[split:], leaves.bins
     cube = np.zeros((side,) * 3, np.uint16)

@@ -1,1 +1,1 @@
-"""Many files: which input goes to which output, one file's work, and running it on all cores."""
+"""Converts many files: it pairs inputs with outputs, and shares the work among cores."""

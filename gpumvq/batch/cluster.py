@@ -1,11 +1,11 @@
-"""A batch on a Dask cluster whose workers see the same files."""
+"""Runs a batch on a Dask cluster whose workers see the same files."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace as changed
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.batch.plan import Job
-from gpumvq.batch.work import Recipe, Record, failed, new_record, process
+from gpumvq.batch.work import OutputSettings, Record, failed, new_record, process
 from gpumvq.errors import BackendError, describe, missing_extra
 
 _CONNECT_SECONDS = 10
@@ -25,15 +25,15 @@ class _Cancelled:
         return self._task.state == "cancelled"
 
 
-def _process_while_wanted(job: Job, recipe: Recipe, replace: bool) -> Record:
-    with stop.heeding(_Cancelled()):
-        return process(job, recipe, replace)
+def _process_while_wanted(job: Job, settings: OutputSettings, replace: bool) -> Record:
+    with cancellation.cancelled_by(_Cancelled()):
+        return process(job, settings, replace)
 
 
 def run_on_cluster(
-    jobs: Sequence[Job], recipe: Recipe, replace: bool, address: str
+    jobs: Sequence[Job], settings: OutputSettings, replace: bool, address: str
 ) -> Iterator[Record]:
-    """The jobs' records, as they finish. Dask repeats the jobs of a worker that dies."""
+    """Yields the jobs' records, as they finish. Dask repeats the jobs of a worker that dies."""
     try:
         from distributed import Client, as_completed
     except ImportError as error:
@@ -48,10 +48,12 @@ def run_on_cluster(
         except Exception as error:
             raise BackendError(f"the Dask scheduler at {address} has no workers") from error
         # Dask already runs a task on each of a worker's threads.
-        own = changed(recipe, options=changed(recipe.options, threads=recipe.options.threads or 1))
+        own = changed(
+            settings, options=changed(settings.options, threads=settings.options.threads or 1)
+        )
         located = [changed(j, source=j.source.absolute(), output=j.output.absolute()) for j in jobs]
         submitted = client.map(
-            _process_while_wanted, located, recipe=own, replace=replace, pure=False
+            _process_while_wanted, located, settings=own, replace=replace, pure=False
         )
         pending = dict(zip(submitted, jobs, strict=True))
         for future in as_completed(submitted, loop=client.loop):

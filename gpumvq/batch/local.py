@@ -1,4 +1,4 @@
-"""A batch on this machine's cores, within a bound on the pixels in memory."""
+"""Runs a batch on this machine's cores, within a bound on the pixels in memory."""
 
 import functools
 import math
@@ -11,9 +11,9 @@ from collections.abc import Iterator, Sequence
 from concurrent import futures
 from dataclasses import replace as changed
 
-from gpumvq import backends, stop
+from gpumvq import backends, cancellation
 from gpumvq.batch.plan import Job
-from gpumvq.batch.work import Recipe, Record, failed, process
+from gpumvq.batch.work import OutputSettings, Record, failed, process
 from gpumvq.errors import Error
 from gpumvq.io.reading.decoders import header_size
 from gpumvq.machine import cores
@@ -25,23 +25,25 @@ _SECONDS_TO_UNWIND = 0.5  # after which a worker is killed
 _MOST_ON_WINDOWS = 61  # processes that one can wait for there
 
 
-def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Record]:
-    """The jobs' records, as they finish."""
-    all_threads = recipe.options.threads or cores()
+def run_here(jobs: Sequence[Job], settings: OutputSettings, replace: bool) -> Iterator[Record]:
+    """Yields the jobs' records, as they finish."""
+    all_threads = settings.options.threads or cores()
     workers = min(
         all_threads, len(jobs), _MOST_ON_WINDOWS if sys.platform == "win32" else len(jobs)
     )
-    sizes = [_pixels(job, recipe) for job in jobs]
+    sizes = [_pixels(job, settings) for job in jobs]
     large = [size for size in sizes if size >= backends.GPU_PIXELS]
-    on_gpu = backends.expect(recipe.options, sum(large), max(sizes, default=0)) == "cuda"
+    on_gpu = backends.expect(settings.options, sum(large), max(sizes, default=0)) == "cuda"
     if workers <= 1:
-        yield from (process(job, recipe, replace) for job in jobs)
+        yield from (process(job, settings, replace) for job in jobs)
         return
     running: dict[futures.Future[Record], tuple[Job, int]] = {}
 
     def finished() -> Iterator[Record]:
-        stop.check()
-        for future in futures.wait(running, stop.POLL_SECONDS, futures.FIRST_COMPLETED).done:
+        cancellation.check()
+        for future in futures.wait(
+            running, cancellation.POLL_SECONDS, futures.FIRST_COMPLETED
+        ).done:
             job, error = running.pop(future)[0], future.exception()
             yield failed(job, error) if error else future.result()
 
@@ -55,7 +57,9 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
             ):
                 yield from finished()
             share = max(all_threads // workers, -(-all_threads * pixels // PIXELS_IN_FLIGHT))
-            own = changed(recipe, options=changed(recipe.options, threads=min(share, all_threads)))
+            own = changed(
+                settings, options=changed(settings.options, threads=min(share, all_threads))
+            )
             try:
                 future = pool.submit(job, own, replace)
             except futures.BrokenExecutor:  # a process was killed, and its files are reported
@@ -68,10 +72,10 @@ def run_here(jobs: Sequence[Job], recipe: Recipe, replace: bool) -> Iterator[Rec
         pool.close(is_done=not running)
 
 
-def _pixels(job: Job, recipe: Recipe) -> int:
+def _pixels(job: Job, settings: OutputSettings) -> int:
     try:
         return (
-            math.prod(header_size(job.source, recipe.options.max_pixels))
+            math.prod(header_size(job.source, settings.options.max_pixels))
             if job.source.is_file()
             else 0
         )
@@ -80,16 +84,19 @@ def _pixels(job: Job, recipe: Recipe) -> int:
 
 
 class _Pool:
-    """Workers that heed one signal. On a GPU they are threads, which share one CUDA context."""
+    """Runs workers that are cancelled together.
+
+    On a GPU they are threads, which share one CUDA context.
+    """
 
     def __init__(self, workers: int, jobs: int, on_gpu: bool) -> None:
         # A fork needs no imports, but is not safe beside other threads or CUDA, nor on macOS.
         is_alone = threading.active_count() == 1 and "cupy" not in sys.modules
         forks = sys.platform == "linux" and is_alone
         self._executor: futures.Executor
-        self._signal: threading.Event | None = None
+        self._cancel_event: threading.Event | None = None
         if on_gpu or jobs < (JOBS_PER_FORK if forks else JOBS_PER_SPAWN) * workers:
-            self._signal = threading.Event()
+            self._cancel_event = threading.Event()
             self._executor = futures.ThreadPoolExecutor(workers)
             return
         import multiprocessing
@@ -98,16 +105,16 @@ class _Pool:
         self._others = set(multiprocessing.active_children())
         self._executor = futures.ProcessPoolExecutor(workers, context, _follow_parent)
 
-    def submit(self, job: Job, recipe: Recipe, replace: bool) -> "futures.Future[Record]":
-        if self._signal:
-            work = functools.partial(process, job, recipe, replace)
-            return self._executor.submit(stop.call_heeding, self._signal, work)
-        return self._executor.submit(_process_until_told, job, recipe, replace)
+    def submit(self, job: Job, settings: OutputSettings, replace: bool) -> "futures.Future[Record]":
+        if self._cancel_event:
+            work = functools.partial(process, job, settings, replace)
+            return self._executor.submit(cancellation.call_cancellable, self._cancel_event, work)
+        return self._executor.submit(_process_until_cancelled, job, settings, replace)
 
     def close(self, is_done: bool) -> None:
-        """Work that is still in hand is stopped."""
-        if self._signal:
-            self._signal.set()
+        """Ends the workers, and cancels the work that is still in hand."""
+        if self._cancel_event:
+            self._cancel_event.set()
         elif not is_done:
             self._end_processes()
         self._executor.shutdown(cancel_futures=True)
@@ -133,20 +140,20 @@ def _follow_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
 
-    def watch() -> None:
+    def exit_with_parent() -> None:
         parent.join()
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def _process_until_told(job: Job, recipe: Recipe, replace: bool) -> Record:
-    """In a worker's process, where SIGTERM is the signal to stop: it unwinds, and then ends."""
-    told = threading.Event()
-    signal.signal(signal.SIGTERM, lambda *_: told.set())
-    with stop.heeding(told):
-        record = process(job, recipe, replace)
+def _process_until_cancelled(job: Job, settings: OutputSettings, replace: bool) -> Record:
+    """Runs a job in a worker process. SIGTERM cancels the job, and then ends the process."""
+    cancelled = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: cancelled.set())
+    with cancellation.cancelled_by(cancelled):
+        record = process(job, settings, replace)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    if told.is_set():
+    if cancelled.is_set():
         os._exit(1)
     return record

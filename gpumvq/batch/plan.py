@@ -1,17 +1,17 @@
-"""Which input goes to which output. It is settled, and checked, before anything is written."""
+"""Decides and checks which input goes to which output, before anything is written."""
 
 import os
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from gpumvq.errors import InputError, OptionError
-from gpumvq.frozen import frozen
 from gpumvq.io.reading.files import is_image
 from gpumvq.io.writing.formats import FORMATS
 
 
-@frozen
+@dataclass(frozen=True)
 class Job:
     source: Path
     output: Path
@@ -20,7 +20,10 @@ class Job:
 
 
 def find_images(inputs: Sequence[str], skip: Path | None = None) -> Iterator[tuple[Path, Path]]:
-    """Each file, with its path within the folder that it was found under. `skip` is a subfolder."""
+    """Yields each file, with its path within the folder that it was found under.
+
+    `skip` is a subfolder.
+    """
     for root in map(Path, inputs):
         if not root.is_dir():
             yield root, Path(root.name)
@@ -45,7 +48,10 @@ def names_folder(inputs: Sequence[str], output: str) -> bool:
 
 
 def plan(inputs: Sequence[str], output: str | None, ending: str) -> list[Job]:
-    """`ending` replaces each input's suffix, unless `output` names one file."""
+    """Returns a job for each input.
+
+    `ending` replaces each input's suffix, unless `output` names one file.
+    """
     if output is not None and not names_folder(inputs, output):
         return [Job(Path(inputs[0]), Path(output))]
     folder = None if output is None else Path(output)

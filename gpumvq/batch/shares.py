@@ -1,4 +1,4 @@
-"""The colours of some images, with the share of the pixels that each one stands for."""
+"""Lists the colours of some images, with the share of the pixels that each one stands for."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +16,10 @@ from gpumvq.quantizer import designer_for, quantize_image
 
 
 def palette_with_shares(images: Sequence[Any], options: Options) -> list[dict[str, Any]]:
-    """One sRGB palette for what is visible. Several images are each read twice, to bound memory."""
+    """Returns one sRGB palette for what is visible.
+
+    Several images are each read twice, to bound memory.
+    """
     if len(images) == 1:
         images = [open_picture(images[0], options.max_pixels, to_srgb=True)]
     options = replace(options, dither="none")

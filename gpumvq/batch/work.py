@@ -1,25 +1,25 @@
-"""One file's work, from its bytes to a record of what happened."""
+"""Converts one file, and records what happened."""
 
 import os
 import time
+from dataclasses import dataclass
 from typing import Any
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.batch.plan import Job
 from gpumvq.compressor import compress_image
 from gpumvq.errors import Error, describe
-from gpumvq.frozen import frozen
 from gpumvq.io.writing.atomic import check_writable, whole_file
 from gpumvq.options import CompressOptions
 from gpumvq.palette import Palette
-from gpumvq.progress import Watch, unwatched
+from gpumvq.progress import ProgressCallback, ignore_progress
 
 Record = dict[str, Any]
 
 
-@frozen
-class Recipe:
-    """All that decides an output file's bytes, and whether it is wanted."""
+@dataclass(frozen=True)
+class OutputSettings:
+    """Holds all that decides an output file's bytes, and whether it is wanted."""
 
     options: CompressOptions
     fixed: Palette | None = None
@@ -29,29 +29,34 @@ class Recipe:
 
 
 def convert(
-    source: Any, source_bytes: int, recipe: Recipe, watch: Watch = unwatched
+    source: Any,
+    source_bytes: int,
+    settings: OutputSettings,
+    on_progress: ProgressCallback = ignore_progress,
 ) -> tuple[bytes | None, Record]:
-    """The output file, or None if it is not wanted, and the facts about it."""
+    """Returns the output file, or None if it is not wanted, and the facts about it."""
     started = time.perf_counter()
-    done = compress_image(source, recipe.options, recipe.fixed, watch, recipe.least_quality)
-    draft = done.draft
-    height, width = draft.tile.shape
+    done = compress_image(
+        source, settings.options, settings.fixed, on_progress, settings.least_quality
+    )
+    prepared = done.prepared
+    height, width = prepared.tile.shape
     record: Record = {"status": "written", "width": width, "height": height}
-    record |= {"colors": done.colors, "quality": draft.quality}
-    record |= {"backend": draft.backend.name, "input_bytes": source_bytes}
-    if draft.quality < recipe.least_quality:
+    record |= {"colors": done.colors, "quality": prepared.quality}
+    record |= {"backend": prepared.backend.name, "input_bytes": source_bytes}
+    if prepared.quality < settings.least_quality:
         return None, record | {"status": "low-quality"}
     record |= {"lossy": done.lossy, "output_bytes": len(done.data)}
     if notes := done.notes():
         record["notes"] = notes
     record["seconds"] = round(time.perf_counter() - started, 4)
-    if recipe.skip_if_larger and len(done.data) > source_bytes:
+    if settings.skip_if_larger and len(done.data) > source_bytes:
         return None, record | {"status": "larger"}
     return done.data, record
 
 
-def settled_early(job: Job, replace: bool, skip_existing: bool) -> Record | None:
-    """The record of a job that needs no work, because of what is at its output."""
+def record_without_work(job: Job, replace: bool, skip_existing: bool) -> Record | None:
+    """Returns the record of a job that needs no work, because of what is at its output."""
     try:
         if skip_existing and job.output.is_file():
             return new_record(job) | {"status": "skipped"}
@@ -62,16 +67,21 @@ def settled_early(job: Job, replace: bool, skip_existing: bool) -> Record | None
     return None
 
 
-def process(job: Job, recipe: Recipe, replace: bool, watch: Watch = unwatched) -> Record:
-    """Never raises: a batch goes on after any one file."""
+def process(
+    job: Job,
+    settings: OutputSettings,
+    replace: bool,
+    on_progress: ProgressCallback = ignore_progress,
+) -> Record:
+    """Converts one file and returns its record. It does not raise, so that a batch goes on."""
     try:
         data, facts = convert(
-            job.early or job.source, (status := job.source.stat()).st_size, recipe, watch
+            job.early or job.source, (status := job.source.stat()).st_size, settings, on_progress
         )
         if data is not None:
-            stop.check()
+            cancellation.check()
             _store(job, data, replace)
-            if recipe.keeps_time:
+            if settings.keeps_time:
                 os.utime(job.output, ns=(status.st_atime_ns, status.st_mtime_ns))
     except Exception as error:
         return failed(job, error)

@@ -1,4 +1,4 @@
-"""The command line. Each command's module is loaded only when that command runs."""
+"""Runs the command line. Each command's module is loaded only when that command runs."""
 
 import argparse
 import contextlib
@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from gpumvq.cli.parser import parse
-from gpumvq.cli.signals import heeding_signals
+from gpumvq.cli.signals import cancelling_on_signals
 from gpumvq.cli.streams import replace_closed_streams
 from gpumvq.cli.terminal import say
 from gpumvq.errors import Error, OptionError, describe
@@ -30,11 +30,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def guarded(command: Callable[[], int]) -> int:
-    """The command's exit status. A failure or a signal gives one too, and no traceback."""
+    """Returns the command's exit status. A failure or a signal gives one too, and no traceback."""
     # Starting BLAS's threads takes longer than quantizing a photo, and they would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        with heeding_signals(), warnings.catch_warnings():
+        with cancelling_on_signals(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"gpumvq: warning: {message}")
             status = command()
             sys.stdout.flush()
@@ -53,7 +53,9 @@ def guarded(command: Callable[[], int]) -> int:
 
 
 def script(program: Callable[[], int] = main) -> int:
-    """A program in a process of its own, where collecting garbage at start and exit is wasted."""
+    """Returns a program in a process of its own, where collecting garbage at start and exit is
+    wasted.
+    """
     gc.set_threshold(_OBJECTS_AT_START)
     replace_closed_streams()
     status = program()

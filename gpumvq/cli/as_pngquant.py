@@ -1,4 +1,4 @@
-"""gpumvq-pngquant: pngquant's own flags, silence and exit statuses, for programs that call it."""
+"""gpumvq-pngquant has pngquant's flags, silence and exit statuses, for programs that call it."""
 
 import argparse
 import re
@@ -15,7 +15,7 @@ from gpumvq.errors import Error, OptionError, describe
 from gpumvq.machine import has_extension
 
 if TYPE_CHECKING:
-    from gpumvq.batch.work import Recipe
+    from gpumvq.batch.work import OutputSettings
 
 VERSION = f"3.0.3 (gpumvq {gpumvq.__version__})"
 _MISSING_ARGUMENT, _READ_ERROR, _INVALID_ARGUMENT = 1, 2, 4
@@ -42,10 +42,10 @@ def main(words: list[str] | None = None) -> int:
         if not arguments.verbose:
             warnings.simplefilter("ignore")
         try:
-            recipe = _recipe(arguments)
+            settings = _settings_from(arguments)
         except (Error, OSError) as error:
             parser.error(describe(error))
-        statuses = [_convert(name, arguments, recipe) for name in arguments.files]
+        statuses = [_convert(name, arguments, settings) for name in arguments.files]
         return next(filter(None, reversed(statuses)), 0)
 
     return cli.guarded(run)
@@ -96,9 +96,9 @@ def _parse(parser: _Parser, words: list[str]) -> argparse.Namespace:
     return arguments
 
 
-def _recipe(arguments: argparse.Namespace) -> "Recipe":
+def _settings_from(arguments: argparse.Namespace) -> "OutputSettings":
     from gpumvq.arguments import make_options
-    from gpumvq.batch.work import Recipe
+    from gpumvq.batch.work import OutputSettings
     from gpumvq.options import CompressOptions
     from gpumvq.palette import Palette
 
@@ -115,7 +115,7 @@ def _recipe(arguments: argparse.Namespace) -> "Recipe":
         strip=arguments.strip,
         png_type="indexed",
     )
-    return Recipe(options, Palette.given(options), least)
+    return OutputSettings(options, Palette.given(options), least)
 
 
 def _quality_range(text: str) -> tuple[int, int]:
@@ -136,7 +136,7 @@ def _output_for(name: str, arguments: argparse.Namespace) -> str:
     return (name[:-4] if name.endswith((".png", ".PNG")) else name) + ending
 
 
-def _convert(name: str, arguments: argparse.Namespace, recipe: "Recipe") -> int:
+def _convert(name: str, arguments: argparse.Namespace, settings: "OutputSettings") -> int:
     from gpumvq.batch.work import convert
     from gpumvq.io.reading.png_stream import without_animation
     from gpumvq.io.writing.atomic import check_writable, whole_file
@@ -153,7 +153,7 @@ def _convert(name: str, arguments: argparse.Namespace, recipe: "Recipe") -> int:
         # pngquant keeps only the first frame. That is followed, but not at the cost of the source.
         if still is not original and Path(output).exists() and Path(output).samefile(name):
             return 0
-        data, record = convert(still, len(original), recipe)
+        data, record = convert(still, len(original), settings)
         if data and arguments.skip_if_larger and len(data) >= len(original):
             data = None
             record["status"] = "larger"

@@ -1,4 +1,4 @@
-"""gpumvq doctor"""
+"""`gpumvq doctor` tries each back end and each extra, and says how to mend those that fail."""
 
 import argparse
 import importlib
@@ -34,16 +34,16 @@ def run(_: argparse.Namespace) -> int:
     skipped = f"is skipped: {faults['native']}"
     print(f"\nThe search for small files {skipped if faults['native'] else 'works'}")
     print("\nExtras")
-    trials = {"video": _try_video, "service": _try_service, "dask": _try_dask, "heic": _try_heic}
-    for extra, trial in trials.items():
-        print(f"  {extra:8}{_outcome(extra, trial)}")
+    attempts = {"video": _try_video, "service": _try_service, "dask": _try_dask, "heic": _try_heic}
+    for extra, attempt in attempts.items():
+        print(f"  {extra:8}{_outcome(extra, attempt)}")
     return 0
 
 
-def _outcome(extra: str, trial: Callable[[], None]) -> str:
+def _outcome(extra: str, attempt: Callable[[], None]) -> str:
     advice = f'run pip install --upgrade ".[{extra}]" in gpumvq\'s folder'
     try:
-        trial()
+        attempt()
     except (BackendError, ModuleNotFoundError):
         return f"not installed: {advice.replace('--upgrade ', '')}"
     except Exception as error:  # A package of the wrong version may raise anything.

@@ -1,4 +1,4 @@
-"""The pre-commit hook: `gpumvq quantize` on each PNG in its place, unless it would not shrink."""
+"""The pre-commit hook replaces each PNG with a smaller one, if it can make one."""
 
 import contextlib
 import sys
@@ -11,7 +11,7 @@ from gpumvq.batch.local import run_here
 from gpumvq.batch.plan import Job
 from gpumvq.batch.work import Record
 from gpumvq.cli.parser import parse
-from gpumvq.cli.quantize import recipe_from
+from gpumvq.cli.quantize import settings_from
 from gpumvq.cli.terminal import say
 from gpumvq.errors import InputError
 from gpumvq.io.reading.files import head_of, sniff
@@ -25,19 +25,19 @@ def script() -> int:
 
 
 def main(words: Sequence[str]) -> int:
-    """It fails only for a file that cannot be read. pre-commit itself notices one that changed."""
+    """Runs the hook, which fails only for an unreadable file. pre-commit notices changes itself."""
     arguments = parse(["quantize", *words])
 
     def run() -> int:
-        recipe = replace(recipe_from(arguments, "png"), skip_if_larger=True)
+        settings = replace(settings_from(arguments, "png"), skip_if_larger=True)
         jobs = [Job(path, path) for path in map(Path, arguments.inputs) if _is_still_png(path)]
-        return _report(run_here(jobs, recipe, replace=True))
+        return _report(run_here(jobs, settings, replace=True))
 
     return cli.guarded(run)
 
 
 def _is_still_png(path: Path) -> bool:
-    """By its content: the name may be that of a JPEG, of an animation or of a Git LFS pointer."""
+    """Judges by content, since a .png may be a JPEG, an animation or a Git LFS pointer."""
     with path.open("rb") as file:
         head = head_of(file)
         if sniff(head) != "PNG" or head[12:16] == b"CgBI":

@@ -1,4 +1,4 @@
-"""gpumvq palette"""
+"""`gpumvq palette` shows or saves the colours of images."""
 
 import argparse
 import os

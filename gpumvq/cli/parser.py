@@ -1,17 +1,16 @@
-"""The commands and their flags. This loads nothing heavy, so that --help is instant."""
+"""Defines the commands and their flags. This loads nothing heavy, so that --help is instant."""
 
 import argparse
 import re
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any, NoReturn, TypeVar
 
 import gpumvq
 from gpumvq.cli import pngquant
 from gpumvq.cli.terminal import printable
 from gpumvq.errors import OptionError
-from gpumvq.frozen import frozen
 from gpumvq.options import ARRAYS_ONLY, MAPPING_ONLY, CompressOptions, Options, VideoOptions
 
 Kind = TypeVar("Kind", bound=Options)
@@ -19,6 +18,21 @@ Kind = TypeVar("Kind", bound=Options)
 _VERSION = f"gpumvq {gpumvq.__version__}"
 _STANDARD_OUTPUT = "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"
 _OTHER_SPELLINGS = {"colors": ["--colours"], "palette": ["--map"]}
+_OTHER_FLAGS = "running"
+# These are the sections of --help, in order.
+_GROUPS = {
+    "what most people need": "--output --force --max-size --colors --width --fps",
+    "size and shape": "--height --crop --canvas",
+    "timing": "--start --duration --delay --end-pause --loop --playback-speed --bounce",
+    "trading the picture for bytes": "--lossy --effort --quality --no-exact --tolerance",
+    "colours and dither": (
+        "--palette --keep --shared-palette --dither --dither-strength --posterize --matte "
+        "--background --method --space --bins"
+    ),
+    "files": "--ext --format --strip --png-type --skip-if-larger --skip-existing --preserve",
+    _OTHER_FLAGS: "",
+    "as in pngquant": "--speed --floyd --nofs --ordered",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -68,7 +82,15 @@ def command_parser(name: str) -> argparse.ArgumentParser:
         allow_abbrev=False,
         **_epilog(*command.examples),
     )
-    command.add_flags(parser.add_argument)
+    groups = {title: parser.add_argument_group(title) for title in _GROUPS}
+
+    def add(*flags: str, **settings: Any) -> None:
+        titles = (title for title, members in _GROUPS.items() if set(flags) & set(members.split()))
+        is_grouped = name != "serve" and flags[0].startswith("-")
+        group = groups[next(titles, _OTHER_FLAGS)] if is_grouped else parser
+        group.add_argument(*flags, **settings)
+
+    command.add_flags(add)
     return parser
 
 
@@ -214,7 +236,7 @@ def _serve_flags(add: Any) -> None:
     _option_flags(add, Limits)
 
 
-@frozen
+@dataclass(frozen=True)
 class _Command:
     summary: str
     usage: str

@@ -1,4 +1,4 @@
-"""pngquant's ways of saying things, so that its scripts run as they are."""
+"""Translates pngquant's flags, so that its scripts run as they are."""
 
 import argparse
 from pathlib import Path
@@ -38,7 +38,7 @@ def add_flags(add: Any) -> None:
 
 
 def respelled(words: list[str]) -> list[str]:
-    """What argparse cannot take: an optional value, and a value that begins with a dash."""
+    """Returns what argparse cannot take: an optional value, and a value that begins with a dash."""
     plain: list[str] = []
     for word in words:
         if plain[-1:] in (["--ext"], ["--quality"], ["-Q"]):

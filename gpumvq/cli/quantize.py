@@ -1,4 +1,4 @@
-"""gpumvq quantize"""
+"""`gpumvq quantize` turns images into small palette files."""
 
 import argparse
 import contextlib
@@ -13,7 +13,7 @@ from pathlib import Path
 from gpumvq import backends
 from gpumvq.batch import work
 from gpumvq.batch.plan import Job, names_folder, plan
-from gpumvq.batch.work import Recipe, Record
+from gpumvq.batch.work import OutputSettings, Record
 from gpumvq.cli.parser import options_from
 from gpumvq.cli.report import report
 from gpumvq.cli.terminal import progress_bar
@@ -26,7 +26,7 @@ from gpumvq.io.writing.atomic import check_writable, whole_file
 from gpumvq.options import CompressOptions
 from gpumvq.options.rules import number
 from gpumvq.palette import Palette
-from gpumvq.progress import Watch
+from gpumvq.progress import ProgressCallback
 from gpumvq.quantizer import designer_for
 from gpumvq.search.plan import check_available
 
@@ -38,64 +38,69 @@ def run(arguments: argparse.Namespace) -> int:
     default_ending = ".png" if output else "-or8.png" if arguments.dither == "none" else "-fs8.png"
     ending = arguments.ext or default_ending
     ending = ending if "." in ending else f".{ending}"
-    recipe = recipe_from(
+    settings = settings_from(
         arguments, formats.output_format(output if to_one_file else f"name{ending}")
     )
     if is_piped:
-        with _file_progress(arguments) as watch:
-            record = _convert_stream(arguments, recipe, watch)
-        return report([record], 1, arguments, recipe)
+        with _file_progress(arguments) as on_progress:
+            record = _convert_stream(arguments, settings, on_progress)
+        return report([record], 1, arguments, settings)
 
     jobs = plan(inputs, output, ending)
-    early = [work.settled_early(job, arguments.force, arguments.skip_existing) for job in jobs]
+    early = [
+        work.record_without_work(job, arguments.force, arguments.skip_existing) for job in jobs
+    ]
     left = [job for job, record in zip(jobs, early, strict=True) if record is None]
     if arguments.shared_palette and left:
         # Inputs that are done count too, so that a rerun arrives at the same palette.
-        pictures = _readable(jobs, recipe.options.max_pixels)
-        recipe = replace(
-            recipe, fixed=designer_for(pictures, recipe.options).for_all(recipe.options.colors)
+        pictures = _readable(jobs, settings.options.max_pixels)
+        settings = replace(
+            settings,
+            fixed=designer_for(pictures, settings.options).for_all(settings.options.colors),
         )
     if arguments.scheduler:
         from gpumvq.batch.cluster import run_on_cluster
 
-        records = run_on_cluster(left, recipe, arguments.force, arguments.scheduler)
+        records = run_on_cluster(left, settings, arguments.force, arguments.scheduler)
     else:
-        backends.choose(recipe.options)  # one that is missing is one error, not one a file
+        backends.choose(settings.options)  # one that is missing is one error, not one a file
         records = (
-            _run_alone(left[0], recipe, arguments)
+            _run_alone(left[0], settings, arguments)
             if len(jobs) == len(left) == 1
-            else _run_all(left, recipe, arguments.force)
+            else _run_all(left, settings, arguments.force)
         )
-    return report(itertools.chain(filter(None, early), records), len(jobs), arguments, recipe)
+    return report(itertools.chain(filter(None, early), records), len(jobs), arguments, settings)
 
 
-def _run_all(jobs: list[Job], recipe: Recipe, replaces: bool) -> Iterator[Record]:
+def _run_all(jobs: list[Job], settings: OutputSettings, replaces: bool) -> Iterator[Record]:
     from gpumvq.batch.local import run_here
 
-    return run_here(jobs, recipe, replaces)
+    return run_here(jobs, settings, replaces)
 
 
-def _run_alone(job: Job, recipe: Recipe, arguments: argparse.Namespace) -> Iterator[Record]:
+def _run_alone(
+    job: Job, settings: OutputSettings, arguments: argparse.Namespace
+) -> Iterator[Record]:
     if arguments.early and job.source == Path(arguments.early):
         job = replace(job, early=arguments.early)
-    with _file_progress(arguments) as watch:
-        record = work.process(job, recipe, arguments.force, watch)
+    with _file_progress(arguments) as on_progress:
+        record = work.process(job, settings, arguments.force, on_progress)
     yield record
 
 
 @contextlib.contextmanager
-def _file_progress(arguments: argparse.Namespace) -> Iterator[Watch]:
+def _file_progress(arguments: argparse.Namespace) -> Iterator[ProgressCallback]:
     with progress_bar(100, "%", arguments.quiet) as move_bar:
         yield lambda share: move_bar(100 * share)
 
 
-def recipe_from(arguments: argparse.Namespace, format: str) -> Recipe:
+def settings_from(arguments: argparse.Namespace, format: str) -> OutputSettings:
     least, wanted = _quality_range(arguments.quality)
     if arguments.palette and "-" in (arguments.quality or ""):
         wanted = None  # with a given palette only MIN has a meaning
     options = options_from(CompressOptions, arguments, quality=wanted, format=format)
     check_available(options)
-    return Recipe(
+    return OutputSettings(
         options=options,
         fixed=Palette.given(options),
         least_quality=least,
@@ -122,7 +127,9 @@ def _readable(jobs: list[Job], max_pixels: int) -> Iterator[Picture]:
             yield read_picture(job.source, max_pixels)
 
 
-def _convert_stream(arguments: argparse.Namespace, recipe: Recipe, watch: Watch) -> Record:
+def _convert_stream(
+    arguments: argparse.Namespace, settings: OutputSettings, on_progress: ProgressCallback
+) -> Record:
     source, output = arguments.inputs[0], arguments.output or "-"
     if len(arguments.inputs) > 1:
         raise OptionError("standard input and output carry one image, so - takes one input")
@@ -132,7 +139,7 @@ def _convert_stream(arguments: argparse.Namespace, recipe: Recipe, watch: Watch)
         check_writable(Path(output), arguments.force)
     original = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
     with named_in_errors("standard input" if source == "-" else source):
-        data, facts = work.convert(io.BytesIO(original), len(original), recipe, watch)
+        data, facts = work.convert(io.BytesIO(original), len(original), settings, on_progress)
     if output == "-":
         sys.stdout.buffer.write(data or original)  # as with pngquant, a pipeline gets an image
     elif data:

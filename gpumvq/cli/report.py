@@ -1,11 +1,11 @@
-"""What `gpumvq quantize` says of its files, and its exit status."""
+"""Reports what became of each file, and works out the exit status."""
 
 import argparse
 import collections
 from collections.abc import Iterable
 from pathlib import Path
 
-from gpumvq.batch.work import Recipe, Record
+from gpumvq.batch.work import OutputSettings, Record
 from gpumvq.cli.terminal import progress_bar, say
 from gpumvq.options.rules import in_units
 
@@ -17,7 +17,7 @@ _WHY_IT_GREW = (
 
 
 def report(
-    records: Iterable[Record], total: int, arguments: argparse.Namespace, recipe: Recipe
+    records: Iterable[Record], total: int, arguments: argparse.Namespace, settings: OutputSettings
 ) -> int:
     counts: collections.Counter[str] = collections.Counter()
     before = after = 0
@@ -34,7 +34,7 @@ def report(
                     total == 1 and record["output"] != "-" and not arguments.quiet
                 ):
                     say(_facts(record))
-            elif complaint := _complaint(record, recipe):
+            elif complaint := _complaint(record, settings):
                 say(f"gpumvq: {record['input']}: {complaint}")
             for note in [] if arguments.quiet else record.get("notes", []):
                 say(f"gpumvq: {record['input']}: note: {note}")
@@ -61,9 +61,9 @@ def _is_lossy(name: str) -> bool:
     return Path(name).suffix.lower() in (".jpg", ".jpeg", ".webp", ".avif", ".heic", ".heif")
 
 
-def _complaint(record: Record, recipe: Recipe) -> str | None:
+def _complaint(record: Record, settings: OutputSettings) -> str | None:
     if record["status"] == "low-quality":
-        return f"not written: quality {record['quality']} is below {recipe.least_quality:g}"
+        return f"not written: quality {record['quality']} is below {settings.least_quality:g}"
     if record["status"] == "larger":
         return f"not written: {in_units(record['output_bytes'])} is larger than the input"
     return record.get("error")

@@ -1,4 +1,4 @@
-"""gpumvq serve"""
+"""`gpumvq serve` runs the HTTP service."""
 
 import argparse
 import ipaddress

@@ -7,10 +7,10 @@ import threading
 from collections.abc import Iterator
 from typing import NoReturn
 
-from gpumvq import stop
+from gpumvq import cancellation
 
 
-class _Told:
+class _ReceivedSignal:
     def __init__(self) -> None:
         self.unwinding: BaseException | None = None
 
@@ -28,21 +28,21 @@ class _Told:
 
 
 @contextlib.contextmanager
-def heeding_signals() -> Iterator[None]:
-    """The exception may be lost: a loading extension raises another, and a fork drops it."""
-    told = _Told()
+def cancelling_on_signals() -> Iterator[None]:
+    """Cancels the block's work on a signal. An exception alone is lost in a fork or an import."""
+    received = _ReceivedSignal()
     if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, told.unwind)
+        signal.signal(signal.SIGTERM, received.unwind)
         if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as for a job in the background
-            signal.signal(signal.SIGINT, told.unwind)
+            signal.signal(signal.SIGINT, received.unwind)
     usual_hook = sys.unraisablehook
-    sys.unraisablehook = told.report_dropped
+    sys.unraisablehook = received.report_dropped
     try:
-        with stop.heeding(told):
+        with cancellation.cancelled_by(received):
             yield
     except Exception:
-        if told.unwinding:
-            raise told.unwinding from None
+        if received.unwinding:
+            raise received.unwinding from None
         raise
     finally:
         sys.unraisablehook = usual_hook

@@ -1,4 +1,4 @@
-"""Messages and progress, on standard error."""
+"""Shows messages and progress, on standard error."""
 
 import contextlib
 import math
@@ -13,7 +13,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def say(message: str) -> None:
-    """One line. Control characters in a file's name do not reach the terminal."""
+    """Prints one line. Control characters in a file's name do not reach the terminal."""
     print("\r\x1b[K" * sys.stderr.isatty() + printable(message), file=sys.stderr)
 
 
@@ -25,7 +25,7 @@ def printable(text: str) -> str:
 def progress_bar(
     total: float | None, unit: str, hidden: bool = False
 ) -> Iterator[Callable[[float], object]]:
-    """A function that moves the bar to a position. There is a bar only on a terminal."""
+    """Yields a function that moves the bar to a position. There is a bar only on a terminal."""
     bars: list[Any] = []
     due = (
         time.monotonic() + _QUIET_SECONDS * (unit == "%")

@@ -1,4 +1,4 @@
-"""gpumvq video"""
+"""`gpumvq video` turns a clip into an animation."""
 
 import argparse
 import contextlib
@@ -13,7 +13,7 @@ from gpumvq.io.reading.files import named_in_errors
 from gpumvq.options import VideoOptions
 from gpumvq.options.rules import in_units
 from gpumvq.search.plan import LOSSY_NEEDS_NO_EXACT
-from gpumvq.video.clip import Clip, Meter
+from gpumvq.video.clip import Clip, ClipObserver
 from gpumvq.video.framing import length_of
 from gpumvq.video.output import Written, write_clip
 
@@ -37,12 +37,12 @@ def run(arguments: argparse.Namespace) -> int:
     is_footage = False
 
     @contextlib.contextmanager
-    def meter_for(clip: Clip) -> Iterator[Meter]:
+    def observer_for(clip: Clip) -> Iterator[ClipObserver]:
         nonlocal is_footage
         is_footage = clip.is_footage
         with progress_bar(length_of(clip, video), "s") as move_bar:
 
-            class Bar(Meter):
+            class Bar(ClipObserver):
                 def advanced(self, seconds: float, written: int) -> None:
                     if not written:  # the stage ahead of the writer, which sees every frame
                         move_bar(seconds)
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     source = sys.stdin.buffer if name == "-" else source
     file = sys.stdout.buffer if output == "-" else output
     with named_in_errors("standard input" if name == "-" else None):
-        written = write_clip(source, file, video, arguments.force, meter_for)
+        written = write_clip(source, file, video, arguments.force, observer_for)
     say(f"{output}: {written.size[0]}×{written.size[1]}, {in_units(written.bytes)}")
     if video.max_size:
         say(f"it fits {in_units(int(video.max_size))} with {_settings(written)}")

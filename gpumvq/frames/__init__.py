@@ -1,1 +1,1 @@
-"""Steadiness from one frame to the next: of the pixels, and of the palette."""
+"""Keeps the pixels and the palette of a clip steady from one frame to the next."""

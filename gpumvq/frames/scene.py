@@ -1,18 +1,19 @@
-"""The palette of a clip: it holds with the scene, follows a fade or a pan, and renews at a cut.
+"""A clip's palette holds while the scene does, follows a fade or a pan, and renews at a cut.
 
 Entries that still pixels show stay as they are, in their places. A new scene leaves a few places
 free, so that what enters it later gets its colours without the background being repainted.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpumvq.backends.cells import Cells
-from gpumvq.backends.points import Far
-from gpumvq.backends.protocol import Backend, Counting
-from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors, among, distinct
-from gpumvq.frozen import frozen
+from gpumvq.backends.points import OutlierLimit
+from gpumvq.backends.protocol import Backend
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors, distinct, isin
 from gpumvq.options import Options
 from gpumvq.palette import Palette, display_order
 from gpumvq.palette.design import Designer
@@ -20,14 +21,14 @@ from gpumvq.palette.histogram import (
     DEFAULT_BINS,
     EXACT,
     ColorCounts,
-    Counter,
+    CountPixels,
     count_colors,
     rare_regions,
     shift_for,
 )
 from gpumvq.palette.points import WeightedPoints
 
-_WATCH_PIXELS = 1 << 11  # enough to tell each frame's mean error within a few percent
+_MONITORED_PIXELS = 1 << 11  # enough to tell each frame's mean error within a few percent
 _HISTOGRAM_PIXELS = 1 << 15  # a quarter of a still's, since a clip makes many palettes
 _DRIFT_ERROR, _CUT_ERROR = 1.25, 3.0  # times the squared error when the palette was made
 _DRIFT_SHIFT, _CUT_SHIFT = 0.25, 0.5  # the share of the picture that has moved to other entries
@@ -41,9 +42,9 @@ _FREE_SHARE, _MOST_FREE = 1 / 8, 16  # places kept for what enters a scene: a fe
 _TIMES_USUAL_ERROR = 8  # a colour that the pinned entries serve this well needs no new one
 
 
-@frozen
+@dataclass(frozen=True)
 class _Fit:
-    """How well a palette serves a frame."""
+    """Says how well a palette serves a frame."""
 
     error: float
     worst: float
@@ -52,7 +53,7 @@ class _Fit:
 
 
 class Scene:
-    def __init__(self, backend: Backend, count: Counter, pixels: int, options: Options) -> None:
+    def __init__(self, backend: Backend, count: CountPixels, pixels: int, options: Options) -> None:
         self._backend, self._count, self._pixels, self._options = backend, count, pixels, options
         self._palette: Palette | None = None
         self._free_error = 0.0  # what a palette with no entry pinned last reached
@@ -60,20 +61,22 @@ class Scene:
     def follow(
         self, changed_share: float, frames: int, used: Callable[[int, int], Array]
     ) -> tuple[Palette, Cells]:
-        """The palette for the present frame, the same object if it holds, and a recent sample."""
+        """Returns the palette for the present frame, the same object if it holds, and a recent
+        sample.
+        """
         if self._palette is None:
             return self._renew(NO_COLORS, np.zeros(0, np.bool_), follows=False)
-        fit, settled = self._measure(self._palette.colors), self._settled
+        fit, when_made = self._measure(self._palette.colors), self._fit_when_made
         moving = changed_share > _MOVING_SHARE
-        shifted = abs(fit.shares - settled.shares).sum() / 2 if moving else 0
+        shifted = abs(fit.shares - when_made.shares).sum() / 2 if moving else 0
         if not (
             fit.lacks_class
-            or fit.error > _DRIFT_ERROR * settled.error
-            or fit.worst > max(_NEW_COLOR, _TIMES_WORST * settled.worst)
+            or fit.error > _DRIFT_ERROR * when_made.error
+            or fit.worst > max(_NEW_COLOR, _TIMES_WORST * when_made.worst)
             or (shifted > _DRIFT_SHIFT and not self._palette.is_exact)
         ):
             return self._palette, self._sample
-        is_cut = shifted > _CUT_SHIFT or fit.error > _CUT_ERROR * settled.error
+        is_cut = shifted > _CUT_SHIFT or fit.error > _CUT_ERROR * when_made.error
         old = self._palette.colors
         pinned = used(min(_STILL_AGE, frames) if moving else 1, len(old))
         return self._renew(old, pinned, follows=moving and not is_cut)
@@ -83,14 +86,14 @@ class Scene:
         counts = count_colors(self._count, self._pixels, options, _HISTOGRAM_PIXELS)
         designer = Designer(self._backend, counts, options)
         exact = designer.exact_colors(options.colors, old[pinned])
-        self._prepare_watch(counts)
+        self._prepare_monitoring(counts)
         if exact is not None:
             palette = designer.exact_palette(_in_place(old, exact))
         else:
             colors = self._design(designer, old, pinned, follows)
             palette = Palette(_in_place(old, colors), designer.undithered)
         self._palette, self._sample = palette, counts.sample
-        self._settled = self._measure(palette.colors)
+        self._fit_when_made = self._measure(palette.colors)
         return palette, counts.sample
 
     def _design(self, designer: Designer, old: Colors, pinned: Array, follows: bool) -> Colors:
@@ -110,7 +113,9 @@ class Scene:
         # Half of the free places go to what is new, and the rest stay free for what comes next.
         size = max(size, (len(kept) + most + 1) // 2, designer.fewest(kept))
         start = old[~pinned] if follows else NO_COLORS
-        colors = designer.for_frame(size, kept, start, _TIMES_USUAL_ERROR * self._settled.error + 1)
+        colors = designer.for_frame(
+            size, kept, start, _TIMES_USUAL_ERROR * self._fit_when_made.error + 1
+        )
         error = self._measure(colors).error
         if error * _WORTH_REPAINTING > self._free_error:
             free = designer.for_still(size).colors
@@ -119,32 +124,36 @@ class Scene:
                 return free
         return colors
 
-    def _prepare_watch(self, counts: ColorCounts) -> None:
+    def _prepare_monitoring(self, counts: ColorCounts) -> None:
         """Sets up a small histogram that misses no pixel of a colour that is rare now."""
-        shift = shift_for(self._pixels, _WATCH_PIXELS)
+        shift = shift_for(self._pixels, _MONITORED_PIXELS)
         rare = rare_regions(counts.sample, 0) if shift > 1 else None
-        self._watch = Counting(DEFAULT_BINS, shift, rare, weigh=True)
+        self._monitoring = HistogramSettings(DEFAULT_BINS, shift, rare, weigh=True)
         if counts.is_exact and len(counts.cells) <= self._options.colors:
-            self._watch = Counting(EXACT)  # only every pixel can tell that it stays exact
+            self._monitoring = HistogramSettings(
+                EXACT
+            )  # only every pixel can tell that it stays exact
 
     def _measure(self, colors: Colors) -> _Fit:
-        points = WeightedPoints(self._backend, self._count(self._watch), self._options.space)
+        points = WeightedPoints(self._backend, self._count(self._monitoring), self._options.space)
         lacks_class = bool(points.census.transparent and colors.all()) or bool(
             points.census.opaque and colors.max() < OPAQUE
         )
         if not len(points):
             return _Fit(0, 0, np.zeros(len(colors)), lacks_class)
-        fit = points.fit(colors, Far(int(_NEW_COLOR / _TIMES_WORST)))  # nearer ones decide nothing
+        fit = points.fit(
+            colors, OutlierLimit(int(_NEW_COLOR / _TIMES_WORST))
+        )  # nearer ones decide nothing
         worst = float(fit.far.distances[fit.far.pixels >= _LEAST_PIXELS].max(initial=0))
         return _Fit(fit.mean_error, worst, fit.pixels / fit.pixels.sum(), lacks_class)
 
 
 def _in_place(old: Colors, new: Colors) -> Colors:
-    """The new colours, with those that the old palette has too at their old indices."""
+    """Returns the new colours, with those that the old palette has too at their old indices."""
     stays = np.zeros(len(old), np.bool_)
     stays[np.unique(old, return_index=True)[1]] = True
-    stays &= among(old, new)
-    entering = new[~among(new, old)]
+    stays &= isin(old, new)
+    entering = new[~isin(new, old)]
     size = max(len(new), int(np.flatnonzero(stays).max(initial=-1)) + 1)
     # A place that nothing new takes keeps its old colour.
     colors = np.concatenate([old, np.zeros(max(0, size - len(old)), np.uint32)])[:size]

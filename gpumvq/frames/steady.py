@@ -1,19 +1,21 @@
-"""Steady frames: a pixel is repainted only when it changes, and a palette only when it must."""
+"""Repaints a pixel only when it changes, and replaces a palette only when it must."""
 
 import functools
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gpumvq import backends, stop
+from gpumvq import backends, cancellation
 from gpumvq.backends.arrays import to_host
 from gpumvq.backends.cells import Cells
-from gpumvq.backends.protocol import FLATS, Backend, Canvas, Tile
+from gpumvq.backends.protocol import Backend
+from gpumvq.backends.protocol.frames import FLATS, FrameState
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array
 from gpumvq.frames.scene import Scene
-from gpumvq.frozen import frozen
 from gpumvq.options import Options
 from gpumvq.palette import Palette
 from gpumvq.palette.flats import flat_colors
@@ -23,21 +25,21 @@ from gpumvq.palette.mapped import Mapped
 _FLATS_EVERY = 16  # frames, while a palette holds
 
 
-@frozen
+@dataclass(frozen=True)
 class Steadiness:
     tolerance: int
     keeps_exact: bool = False  # no change is noise while the palette holds every colour
     gives_ages: bool = False
 
 
-@frozen
-class Painted(Mapped):
+@dataclass(frozen=True)
+class SteadyFrame(Mapped):
     ages: Array | None  # on the host: for how many frames each pixel has been left as it was
 
 
 def steady_frames(
     arrays: Iterator[Any], options: Options, fixed: Palette | None, how: Steadiness
-) -> Iterator[Painted]:
+) -> Iterator[SteadyFrame]:
     first = list(itertools.islice(arrays, 1))
     if not first:
         return
@@ -53,7 +55,7 @@ def steady_frames(
         loaded, painter = backend.load_each(unanswered(first)), None
         try:
             while True:
-                stop.check()
+                cancellation.check()
                 # Entered anew for each frame, so that the caller's own device is current between.
                 with backend.active():
                     array, tile = next(loaded, (None, None))
@@ -71,7 +73,7 @@ def steady_frames(
 
 
 class _Painter:
-    """The state of a run of frames of one shape."""
+    """Holds the state of a run of frames of one shape."""
 
     def __init__(
         self,
@@ -83,22 +85,24 @@ class _Painter:
     ) -> None:
         self.shape = frame.pixels.shape
         self._backend, self._options, self._how = backend, options, how
-        self._count = lambda how: backend.histogram(self._canvas.anchor, how)
+        self._count = lambda how: backend.histogram(self._state.reference, how)
         self._scene = None if fixed else Scene(backend, self._count, frame.size, options)
         self._wide = (len(fixed.colors) if fixed else options.colors) > 256
-        self._canvas: Canvas = backend.new_canvas(frame, np.uint16 if self._wide else np.uint8)
+        self._state: FrameState = backend.new_frame_state(
+            frame, np.uint16 if self._wide else np.uint8
+        )
         self._fixed = fixed
         self._palette: Palette | None = None
         self._frames, self._flats = 0, np.zeros(FLATS, np.uint32)
 
-    def paint(self, frame: Tile, source: Any) -> Painted:
-        backend, canvas = self._backend, self._canvas
+    def paint(self, frame: Tile, source: Any) -> SteadyFrame:
+        backend, state = self._backend, self._state
         changed = frame.size
         if self._palette:
             tolerance = (
                 0 if self._how.keeps_exact and self._palette.is_exact else self._how.tolerance
             )
-            changed = backend.compare(canvas, frame, tolerance, self._flats)
+            changed = backend.compare(state, frame, tolerance, self._flats)
         if changed:
             palette, self._sample = self._next_palette(changed / frame.size)
             if palette is not self._palette or (self._fixed and self._frames % _FLATS_EVERY == 0):
@@ -106,34 +110,34 @@ class _Painter:
                 self._flats = np.pad(flats, (0, FLATS - len(flats)))
             if palette is not self._palette:
                 self._adopt(palette)
-            self._mapper.paint(self._canvas)
+            self._mapper.paint(self._state)
         assert self._palette is not None
         self._frames += 1
-        indices = backend.deliver(self._canvas.indices.copy(), source)
-        ages = to_host(self._canvas.age).copy() if self._how.gives_ages else None
-        return Painted(indices, self._palette, self._sample, self.shape[2], backend.name, ages)
+        indices = backend.deliver(self._state.indices.copy(), source)
+        ages = to_host(self._state.age).copy() if self._how.gives_ages else None
+        return SteadyFrame(indices, self._palette, self._sample, self.shape[2], backend.name, ages)
 
     def _next_palette(self, changed_share: float) -> tuple[Palette, Cells]:
         if self._scene:
-            used = functools.partial(self._backend.used_entries, self._canvas)
+            used = functools.partial(self._backend.used_entries, self._state)
             return self._scene.follow(changed_share, self._frames, used)
         assert self._fixed is not None
         self._fixed = self._fixed.with_transparent(self._count, self.shape[2])
-        return self._fixed, take_sample(self._count, self._canvas.anchor.size)
+        return self._fixed, take_sample(self._count, self._state.reference.size)
 
     def _adopt(self, palette: Palette) -> None:
         if len(palette.colors) > 256 and not self._wide:
             self._wide = True
-            self._canvas = Canvas(
-                self._canvas.anchor, self._canvas.age, self._canvas.indices.astype(np.uint16)
+            self._state = FrameState(
+                self._state.reference, self._state.age, self._state.indices.astype(np.uint16)
             )
         if self._palette is not None:
             old = self._palette.colors
             stale = np.ones(len(old), np.bool_)
             stale[: len(palette.colors)] = old[: len(palette.colors)] != palette.colors[: len(old)]
             if stale.any():
-                self._backend.expire(self._canvas, stale)
+                self._backend.expire(self._state, stale)
         self._palette = palette
         self._mapper = backends.mapper(
-            self._backend, palette.target(self._options, self._wide), palette.lasts
+            self._backend, palette.target(self._options, self._wide), palette.is_shared
         )

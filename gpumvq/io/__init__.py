@@ -1,1 +1,1 @@
-"""Files to pixels, and results to files."""
+"""Reads files into pixels, and writes results to files."""

@@ -1,37 +1,36 @@
-"""Pictures on their way in and out."""
+"""Defines pictures as they are read, and as they are written."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.color import Array, look_up
-from gpumvq.frozen import frozen
 from gpumvq.io.png_chunks import Chunk
 
 INCHES_A_METRE = 1 / 0.0254
 
 
-@frozen
-class Copied:
-    """What passes as it came, from a file to another of its own format."""
+@dataclass(frozen=True)
+class CopiedMetadata:
+    """Holds what passes as it came, from a file to another of its own format."""
 
     leading_chunks: tuple[tuple[bytes, bytes], ...] = ()  # PNG's, before the pixels and after them
     trailing_chunks: tuple[tuple[bytes, bytes], ...] = ()
     geotiff: tuple[tuple[int, int, Any], ...] = ()  # each tag's number, type and value
 
 
-@frozen
+@dataclass(frozen=True)
 class Metadata:
-    """What travels with the pixels. With no profile, gamma or chromaticity they are sRGB."""
+    """Holds what travels with the pixels. With no profile, gamma or chromaticity they are sRGB."""
 
     icc: bytes | None = None
     gamma: float | None = None  # as PNG states it: 0.45455 is close to sRGB
     chromaticity: tuple[float, ...] | None = None  # x and y of white, red, green and blue
     dpi: tuple[float, float] | None = None
     primaries: int | None = None  # their number in ITU-T H.273, if `icc` was made from that
-    copied: Copied = field(default_factory=Copied)
+    copied: CopiedMetadata = field(default_factory=CopiedMetadata)
     matte: tuple[int, ...] | None = None  # what transparent shows as, in a format that has none
 
     @property
@@ -42,7 +41,7 @@ class Metadata:
         return Metadata(dpi=self.dpi, copied=self.copied, matte=self.matte)
 
 
-@frozen
+@dataclass(frozen=True)
 class Picture:
     pixels: Any  # as `arrays.checked` gives them
     metadata: Metadata = field(default_factory=Metadata)
@@ -51,7 +50,7 @@ class Picture:
     stamped_file: bytes | None = None  # the whole of it, if it may be gpumvq's own
 
 
-@frozen
+@dataclass(frozen=True)
 class Indexed:
     indices: Array
     palette: NDArray[np.uint8]
@@ -69,7 +68,7 @@ class Indexed:
 
 
 def upright(pixels: Array, orientation: int) -> Array:
-    """A view turned as an EXIF orientation from 1 to 8 asks."""
+    """Returns a view turned as an EXIF orientation from 1 to 8 asks."""
     pixels = pixels.swapaxes(0, 1) if orientation > 4 else pixels
     pixels = pixels[::-1] if orientation in (3, 4, 7, 8) else pixels
     return pixels[:, ::-1] if orientation in (2, 3, 6, 7) else pixels

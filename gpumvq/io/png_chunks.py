@@ -1,4 +1,4 @@
-"""What reading and writing PNG share."""
+"""Holds what reading and writing PNG share."""
 
 import struct
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ def png_file(chunks: Sequence[Chunk]) -> bytes:
 
 
 def _framed(name: bytes, *parts: bytes | memoryview) -> list[bytes | memoryview]:
-    """Not joined, which would copy a large body once more."""
+    """Returns a chunk's parts. They are not joined, which would copy a large body again."""
     checksum = deflate.crc32(name)
     for part in parts:
         checksum = deflate.crc32(part, checksum)

@@ -1,4 +1,4 @@
-"""RGB primaries, as the x and y of white, red, green and blue."""
+"""Describes RGB primaries, as the x and y of white, red, green and blue."""
 
 import functools
 import struct
@@ -30,12 +30,12 @@ _BRADFORD = np.array(
 
 
 def primaries_to_srgb(chromaticity: tuple[float, ...]) -> Array:
-    """The matrix from linear light in these primaries to linear sRGB, white going to white."""
+    """Returns the matrix from linear light in these primaries to linear sRGB."""
     return np.linalg.inv(_to_cones(BT709)) @ _to_cones(chromaticity)
 
 
 def _to_cones(points: tuple[float, ...]) -> Array:
-    """From linear light in these primaries to cone responses, which are 1 for their white."""
+    """Returns the matrix from linear light to cone responses, which are 1 for this white."""
     x, y = np.reshape(points, (4, 2)).T
     cones = _BRADFORD @ np.array([x / y, np.ones(4), (1 - x - y) / y])
     relative = cones[:, 1:] / cones[:, :1]
@@ -44,7 +44,7 @@ def _to_cones(points: tuple[float, ...]) -> Array:
 
 @functools.cache
 def icc_profile(primaries: int) -> bytes:
-    """A profile of these primaries with sRGB's curve, for the viewers that know no cICP."""
+    """Returns a profile of these primaries with sRGB's curve, for the viewers that know no cICP."""
 
     def numbers(values: Iterable[float]) -> bytes:
         return b"".join(struct.pack(">i", round(value * 65536)) for value in values)

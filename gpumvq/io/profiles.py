@@ -1,4 +1,4 @@
-"""Converting to sRGB, from an ICC profile or from a gamma and primaries."""
+"""Converts pixels to sRGB, from an ICC profile or from a gamma and primaries."""
 
 import functools
 import io
@@ -31,13 +31,13 @@ def picture_in_srgb(picture: Picture) -> Picture:
 
 
 def indexed_in_srgb(indexed: Indexed) -> Indexed:
-    """Only the palette needs converting."""
+    """Converts an indexed picture to sRGB, which takes only its palette."""
     converted = picture_in_srgb(Picture(indexed.palette[None], indexed.metadata))
     return replace(indexed, palette=converted.pixels[0], metadata=converted.metadata)
 
 
 def image_in_srgb(image: Image.Image) -> Image.Image:
-    """A CMYK or Lab image as RGB, through its profile if it has one."""
+    """Returns a CMYK or Lab image as RGB, through its profile if it has one."""
     icc = image.info.get("icc_profile")
     transform = _transform(icc, "CMYK") if icc and image.mode == "CMYK" else None
     return transform.apply(image) if transform else image.convert("RGB")
@@ -55,7 +55,7 @@ def grey_in_srgb(pixels: Array, icc: bytes) -> Array:
 
 @functools.lru_cache(maxsize=8)
 def _transform(icc: bytes, mode: str) -> Any:
-    """None for a profile that cannot be used, which viewers ignore too."""
+    """Returns a transform to sRGB, or None for an unusable profile, which viewers ignore too."""
     # LittleCMS's shortcuts for grey lose several levels near black.
     flags = ImageCms.Flags.NOCACHE | (ImageCms.Flags.NOOPTIMIZE if mode == "L" else 0)
     try:
@@ -67,7 +67,7 @@ def _transform(icc: bytes, mode: str) -> Any:
 
 @functools.lru_cache(maxsize=8)
 def _converter(metadata: Metadata) -> Callable[[Array], Array] | None:
-    """A function from H×W×3 bytes to the same in sRGB, or None if they are sRGB already."""
+    """Returns a function from H×W×3 bytes to the same in sRGB, or None if they are sRGB already."""
     if metadata.icc is None:
         return _by_primaries(metadata) if not metadata.is_srgb else None
     transform = _transform(metadata.icc, "RGB")

@@ -1,4 +1,4 @@
-"""A few bytes at the end of a file, by which a second run knows its own work and leaves it alone.
+"""Ends a file with a few bytes, by which a second run knows its own work and leaves it alone.
 
 They hold a checksum of the file, and the quality and lossy that it was made with. So any
 change to the file by another program makes it an input like any other.
@@ -7,11 +7,11 @@ change to the file by another program makes it an input like any other.
 import math
 import os
 import struct
+from dataclasses import dataclass
 from typing import IO
 
 import deflate
 
-from gpumvq.frozen import frozen
 from gpumvq.io.png_chunks import chunk
 
 NAME = b"mvQP"  # in PNG's terms it is ancillary, private and not safe to copy
@@ -29,7 +29,7 @@ _FRAMING = {
 _LONGEST_TAIL = 32
 
 
-@frozen
+@dataclass(frozen=True)
 class Stamp:
     format: str
     palette: bytes  # if it is given or shared: the checksum begins with it
@@ -54,7 +54,7 @@ class Stamp:
         return file
 
     def is_on(self, file: bytes) -> bool:
-        """Whether the file was made so, or with a lower quality or a higher lossy."""
+        """Returns whether the file was made so, or with a lower quality or a higher lossy."""
         head, tail = _FRAMING[self.format]
         end = len(file) - tail - _PAYLOAD.size - len(head)
         if end < _SIZES or not file.startswith(head, end):
@@ -71,7 +71,7 @@ class Stamp:
 
 
 def read_if_stamped(file: IO[bytes]) -> bytes | None:
-    """The whole file, if it seems to have a stamp."""
+    """Returns the whole file, if it seems to have a stamp."""
     file.seek(max(0, file.seek(0, os.SEEK_END) - _LONGEST_TAIL))
     has_name = NAME in file.read()
     file.seek(0)
@@ -83,7 +83,7 @@ def _halves(level: float) -> int:
 
 
 def _extended_webp(file: bytes) -> bytes:
-    """Only the extended format may have further chunks."""
+    """Converts a WebP to the extended format, which alone may have further chunks."""
     if file[12:16] != b"VP8L":
         return file
     (fields,) = struct.unpack_from("<I", file, 21)

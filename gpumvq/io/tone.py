@@ -1,4 +1,4 @@
-"""HDR, wide gamuts and other curves to sRGB, for stills and clips alike.
+"""Converts HDR, wide gamuts and other curves to sRGB, for stills and clips alike.
 
 Transfers and primaries go by their numbers in ITU-T H.273.
 """
@@ -37,7 +37,7 @@ def needs_mapping(transfer: int, primaries: int) -> bool:
 
 
 def to_srgb(pixels: Array, transfer: int, primaries: int, is_full_range: bool = True) -> Array:
-    """H×W×3 or H×W×4 bytes, from grey, RGB or RGBA of 8 or 16 bits."""
+    """Returns H×W×3 or H×W×4 bytes, from grey, RGB or RGBA of 8 or 16 bits."""
     stated = PRIMARIES.get(primaries, PRIMARIES[_BT2020] if is_hdr(transfer) else BT709)
     matrix = primaries_to_srgb(stated).astype(np.float32)
     curve = _light(transfer, 8 * pixels.itemsize, is_full_range)
@@ -68,7 +68,7 @@ def _in_srgb(light: Array, transfer: int, matrix: Array) -> Array:
 
 @functools.cache
 def _light(transfer: int, bits: int, is_full_range: bool) -> Array:
-    """For each code, its light as a multiple of white."""
+    """Returns each code's light, as a multiple of white."""
     code = np.arange(1 << bits) / ((1 << bits) - 1)
     if not is_full_range:
         code = np.clip((np.arange(1 << bits) / (1 << bits - 8) - 16) / 219, 0, 1)

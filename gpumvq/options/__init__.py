@@ -1,12 +1,11 @@
-"""Every option, declared once. Signatures, flags and query strings are made from these fields."""
+"""Declares every option once. Signatures, flags and query strings are made from these fields."""
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union, cast, get_args
 
 from gpumvq.errors import OptionError
-from gpumvq.frozen import frozen_arguments
 from gpumvq.options.colors import Rgba, color_list
 from gpumvq.options.rules import (
     CANVAS,
@@ -53,11 +52,11 @@ BACKEND = one_of(*get_args(BackendName))
 
 
 def option(rule: Rule, help: str, *, default: Any) -> Any:
-    """A field of a `Checked` class."""
+    """Returns a field of a `Checked` class."""
     return field(default=default, metadata={"rule": rule, "help": help})
 
 
-@frozen_arguments
+@dataclass(frozen=True)
 class Checked:
     """Holds each field to its rule. None passes where it is the default."""
 
@@ -68,9 +67,9 @@ class Checked:
                 object.__setattr__(self, declared.name, rule.check(declared.name, value))
 
 
-@frozen_arguments
+@dataclass(frozen=True)
 class Options(Checked):
-    """What decides an image's palette and indices."""
+    """Holds what decides an image's palette and indices."""
 
     colors: int = option(whole_in(1, MAX_COLORS), "the most colours to use", default=256)
     _: KW_ONLY
@@ -113,6 +112,10 @@ class Options(Checked):
     max_pixels: int = option(PIXELS, "refuse a file whose header claims more", default=MAX_PIXELS)
 
     @property
+    def holds_transparency(self) -> bool:
+        return True
+
+    @property
     def given_colors(self) -> tuple[Rgba, ...]:
         return cast(tuple[Rgba, ...], self.palette or ())
 
@@ -141,9 +144,9 @@ class Options(Checked):
             raise OptionError(f"{name} shapes a computed palette, so it cannot go with palette")
 
 
-@frozen_arguments
+@dataclass(frozen=True)
 class SearchOptions(Options):
-    """What decides how small a file is."""
+    """Holds what decides how small a file is."""
 
     _: KW_ONLY
     lossy: float | None = option(
@@ -160,9 +163,9 @@ class SearchOptions(Options):
     exact: bool = option(SWITCH, "leave alone an input that already fits the palette", default=True)
 
 
-@frozen_arguments
+@dataclass(frozen=True)
 class CompressOptions(SearchOptions):
-    """What decides an image file's bytes."""
+    """Holds what decides an image file's bytes."""
 
     _: KW_ONLY
     format: str = option(FORMAT, "the kind of file", default="png")
@@ -173,15 +176,19 @@ class CompressOptions(SearchOptions):
         default="auto",
     )
 
+    @property
+    def holds_transparency(self) -> bool:
+        return self.format != "bmp"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.png_type != "auto" and self.format != "png":
             raise OptionError(f"png_type is for PNG, and the format is {self.format}")
 
 
-@frozen_arguments
+@dataclass(frozen=True)
 class VideoOptions(SearchOptions):
-    """What decides an animation."""
+    """Holds what decides an animation."""
 
     _: KW_ONLY
     fps: float | None = option(

@@ -1,4 +1,4 @@
-"""Colours as users give them."""
+"""Parses colours as users give them."""
 
 import colorsys
 import numbers
@@ -16,7 +16,7 @@ _NUMBER = re.compile(r"([0-9]{1,9}\.?[0-9]*|\.[0-9]+)(%|deg)?")
 
 
 def parse_hex(text: str) -> Rgba | None:
-    """RGB, RGBA, RRGGBB or RRGGBBAA, with or without '#'; None if it is none of these."""
+    """Parses RGB, RGBA, RRGGBB or RRGGBBAA, with or without '#'. Anything else gives None."""
     match = _HEX.fullmatch(text.strip())
     if not match:
         return None
@@ -26,7 +26,7 @@ def parse_hex(text: str) -> Rgba | None:
 
 
 def parse_color(text: str) -> Rgba | None:
-    """A colour in hex, or as CSS names it or writes it with rgb() or hsl()."""
+    """Returns a colour in hex, or as CSS names it or writes it with rgb() or hsl()."""
     text = text.strip().lower()
     if (color := parse_hex(text)) or text == "transparent":
         return color or (0, 0, 0, 0)
@@ -63,12 +63,12 @@ def _from_function(name: str, words: list[str]) -> Rgba | None:
 
 
 def color_words(text: str) -> list[str]:
-    """A list of colours, split at the commas and spaces that are not within brackets."""
+    """Returns a list of colours, split at the commas and spaces that are not within brackets."""
     return re.findall(r"[^\s,(]{0,20}\([^()]{0,100}\)|[^\s,]+", text)
 
 
 def color_list(name: str, colors: Any) -> tuple[Rgba, ...]:
-    """Colours from strings, or rows of 3 or 4 integers in 0..255 or floats in 0..1."""
+    """Parses colours from strings, or rows of 3 or 4 integers in 0..255 or floats in 0..1."""
     if isinstance(colors, str):
         colors = color_words(colors)
     if hasattr(colors, "tolist"):

@@ -1,9 +1,8 @@
-"""The service's limits."""
+"""Declares the service's limits."""
 
 import os
-from dataclasses import field
+from dataclasses import dataclass, field
 
-from gpumvq.frozen import frozen_arguments
 from gpumvq.machine import cores
 from gpumvq.options import BACKEND, MAX_PIXELS, BackendName, Checked, option
 from gpumvq.options.rules import MOST, PIXELS, SIZE, number_in, whole_in
@@ -11,7 +10,7 @@ from gpumvq.options.rules import MOST, PIXELS, SIZE, number_in, whole_in
 _COUNT, _SECONDS = whole_in(1, MOST), number_in(0.01, 1e6)
 
 
-@frozen_arguments
+@dataclass(frozen=True)
 class Limits(Checked):
     backend: BackendName = option(BACKEND, "where the work runs", default="auto")
     workers: int = option(_COUNT, "images worked on at once", default=cores())
@@ -25,5 +24,5 @@ class Limits(Checked):
 
     @property
     def drain_seconds(self) -> float:
-        """For how long the rest of a refused upload is read."""
+        """Says for how long the rest of a refused upload is read."""
         return max(4 * self.upload_timeout, 10)

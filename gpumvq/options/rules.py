@@ -1,17 +1,16 @@
-"""The kinds of value that an option takes: how each is checked, typed as text and described."""
+"""Says how each kind of option value is checked, typed as text and described."""
 
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from gpumvq.errors import OptionError
-from gpumvq.frozen import frozen
 
 
-@frozen
+@dataclass(frozen=True)
 class Rule:
     check: Callable[[str, Any], Any]  # from the option's name and value, to the value as stored
     metavar: str
@@ -59,7 +58,7 @@ def number(name: str, value: Any, low: float, high: float) -> float:
 
 
 def parse_size(name: str, text: str) -> int:
-    """Bytes from a text such as 8MB, 500k or 1.5MiB."""
+    """Returns the bytes that a text such as 8MB, 500k or 1.5MiB stands for."""
     match = re.fullmatch(r"(\d{1,15}\.?\d*|\.\d+) ?(?:([kmg])(i?))?b?", text.strip().lower())
     size = match and float(match[1]) * (1024 if match[3] else 1000) ** " kmg".index(match[2] or " ")
     if not size or size < 1:

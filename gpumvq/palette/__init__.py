@@ -1,47 +1,51 @@
-"""Palettes, and in this folder how one is designed from an image's histogram."""
+"""Defines a palette. The modules of this folder design one from an image's histogram."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpumvq.backends.protocol import FULL_STRENGTH, MASKED, Counting, Leaves, Target
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.mapping import FULL_STRENGTH, MASKED, Leaves, Target
 from gpumvq.color import LUMA, NO_COLORS, OPAQUE, Array, Colors, metric, pack, unpack
 from gpumvq.errors import OptionError
-from gpumvq.frozen import frozen
 from gpumvq.options import MAX_COLORS, Options
 from gpumvq.options.colors import Rgba
 from gpumvq.palette.grid import on_grid
-from gpumvq.palette.histogram import Counter
+from gpumvq.palette.histogram import CountPixels
 from gpumvq.palette.points import design_metric
 
 TRANSPARENT: Colors = np.zeros(1, np.uint32)
 DIFFUSION_STRENGTH = 0.68  # the best score for the bytes
 
 
-@frozen
+@dataclass(frozen=True)
 class Palette:
     colors: Colors
     undithered: Colors  # pixels of these colours take their nearest entry
     is_given: bool = False
-    lasts: bool = False  # it serves many images
+    is_shared: bool = False  # it serves many images
     is_exact: bool = False  # it holds every colour of the image
     leaves: Leaves | None = None  # set if undithered pixels go to their k-d leaf
 
     @staticmethod
     def given(options: Options) -> "Palette | None":
         colors = on_grid(packed(options.given_colors), options.posterize)
-        return Palette(colors, colors, is_given=True, lasts=True) if len(colors) else None
+        return Palette(colors, colors, is_given=True, is_shared=True) if len(colors) else None
 
-    def with_transparent(self, count: Counter, channels: int) -> "Palette":
+    def with_transparent(self, count: CountPixels, channels: int) -> "Palette":
         """Appends a transparent entry if there is none, and the counted image needs one."""
-        if channels < 4 or not self.colors.all() or not count(Counting(1)).census.transparent:
+        if (
+            channels < 4
+            or not self.colors.all()
+            or not count(HistogramSettings(1)).census.transparent
+        ):
             return self
         if len(self.colors) == MAX_COLORS:
             raise OptionError("the image has transparent pixels, and palette has no room for them")
         return replace(self, colors=np.concatenate([self.colors, TRANSPARENT]))
 
     def entries(self, channels: int = 3) -> Array:
-        """K×4 bytes; K×3 if neither the palette nor an image of so many channels has alpha."""
+        """Returns K×4 bytes, or K×3 if neither the palette nor such an image has alpha."""
         return unpack(self.colors)[
             :, : 3 if channels < 4 and self.colors.min() >= OPAQUE else 4
         ].copy()
@@ -74,6 +78,6 @@ def packed(colors: tuple[Rgba, ...]) -> Colors:
 
 
 def display_order(colors: Colors) -> Array:
-    """Opaque entries last, which keeps PNG's tRNS short; otherwise from dark to light."""
+    """Orders entries from dark to light, with the opaque last, which keeps PNG's tRNS short."""
     channels = unpack(colors).astype(np.int64)
     return np.lexsort((colors, channels[:, :3] @ LUMA, channels[:, 3]))

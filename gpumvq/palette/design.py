@@ -1,15 +1,15 @@
-"""From an image's colour counts to a palette: fixed entries, then the tree, then refinement."""
+"""Designs a palette from a histogram: fixed entries first, then the k-d tree, then k-means."""
 
 import functools
 from dataclasses import replace
 
 import numpy as np
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.backends.arrays import to_host
-from gpumvq.backends.points import Far
+from gpumvq.backends.points import OutlierLimit
 from gpumvq.backends.protocol import Backend
-from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Points, among, distinct
+from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Points, distinct, isin
 from gpumvq.errors import OptionError
 from gpumvq.options import Options
 from gpumvq.palette import TRANSPARENT, Palette, display_order, packed, quality
@@ -43,12 +43,14 @@ class Designer:
         self.points = WeightedPoints(backend, counts.cells, options.space)
 
     def fewest(self, pinned: Colors = NO_COLORS) -> int:
-        """The smallest palette in which transparent stays transparent and opaque stays opaque."""
+        """Returns the smallest palette in which transparent stays transparent and opaque stays
+        opaque.
+        """
         fixed, needed = distinct(pinned, self._required), OPAQUE if self.points.census.opaque else 1
         return len(fixed) + int(len(self.points) > 0 and not (fixed >= needed).any())
 
     def for_quality(self, most: int) -> Palette:
-        """The fewest colours that reach the options' quality, if it is set; else `most`."""
+        """Returns the fewest colours that reach the options' quality, if it is set; else `most`."""
         best, wanted = self.for_still(most), self._options.quality
 
         def reaches(palette: Palette) -> bool:
@@ -67,11 +69,11 @@ class Designer:
         return self._without_specks(best, most)
 
     def for_all(self, most: int) -> Palette:
-        """For each of the images that were counted together. A k-d leaf holds for only one."""
-        return replace(self.for_quality(most), leaves=None, lasts=True)
+        """Returns one palette for all the images that were counted together."""
+        return replace(self.for_quality(most), leaves=None, is_shared=True)
 
     def for_still(self, size: int) -> Palette:
-        stop.check()
+        cancellation.check()
         if size < self.fewest():
             raise OptionError(
                 f"colors is {size}, but this image needs at least {self.fewest()}: "
@@ -88,26 +90,26 @@ class Designer:
             )
             return Palette(colors, self.undithered, leaves=leaves)
         fixed = self._fixed(self._required, size)
-        colors = self._refined(fixed, self._seeded(fixed, size, _NEAR), may_regroup=True)
+        colors = self._refined(fixed, self._seeded(fixed, size, _NEAR), may_split_and_merge=True)
         return Palette(colors[display_order(colors)], self.undithered)
 
     def for_frame(self, size: int, pinned: Colors, start: Colors, near: float = _NEAR) -> Colors:
-        """`size` colours that begin with `pinned`. The free ones set out from `start`."""
+        """Returns `size` colours that begin with `pinned`. The free ones set out from `start`."""
         fixed = self._fixed(distinct(pinned, self._required), size)
-        start = start[~among(start, fixed)][: size - len(fixed)]
+        start = start[~isin(start, fixed)][: size - len(fixed)]
         # Only the tree is sure to give opaque pixels an entry.
         if not (self._refines and (np.concatenate([fixed, start]) >= OPAQUE).any()):
             start = NO_COLORS
         centres = self._seeded(np.concatenate([fixed, start]), size, near)
-        return self._refined(fixed, centres, may_regroup=not len(start))
+        return self._refined(fixed, centres, may_split_and_merge=not len(start))
 
     def exact_palette(self, colors: Colors) -> Palette:
-        """It dithers nothing. Its undithered colours are those that a search must leave too."""
+        """Returns a palette that holds all of the image's colours, and so dithers nothing."""
         backgrounds = distinct(self._kept, background_colors(self._counts.sample))
         return Palette(colors, backgrounds, is_exact=True)
 
     def exact_colors(self, size: int, pinned: Colors = NO_COLORS) -> Colors | None:
-        """The pinned colours and then all of the image's, if they fit."""
+        """Returns the pinned colours and then all of the image's, if they fit."""
         if not self._counts.is_exact or len(self._counts.cells) > size:
             return None
         colors = distinct(pinned, self._required, self._counts.cells.on_host().keys)
@@ -122,7 +124,7 @@ class Designer:
         return replace(palette, colors=colors[display_order(colors)])
 
     def _fixed(self, required: Colors, size: int) -> Colors:
-        """The entries that do not move. Flat colours take up to half of the places left."""
+        """Returns the entries that do not move. Flat colours take up to half of the places left."""
         fixed = distinct(required, self._lockable[: (size - len(required)) // 2])
         if not (self._refines and self.points.census.partial and self._options.space == "oklab"):
             return fixed
@@ -136,27 +138,32 @@ class Designer:
         new = seeds(self.points, centres, size - len(centres), near, rough=self._refines)
         return np.concatenate([centres, new])
 
-    def _refined(self, fixed: Colors, centres: Points, may_regroup: bool) -> Colors:
-        """The colours that the centres settle at. The first are those of `fixed`, and stay."""
+    def _refined(self, fixed: Colors, centres: Points, may_split_and_merge: bool) -> Colors:
+        """Returns the colours that the centres settle at.
+
+        The first are those of `fixed`, and stay.
+        """
         points, movable = self.points, np.arange(len(centres)) >= len(fixed)
         if not movable.any():
             return fixed
         if self._refines:
-            centres = self._settled(centres, movable, may_regroup)
+            centres = self._after_kmeans(centres, movable, may_split_and_merge)
         colors = np.concatenate([fixed, points.metric.colors_of(centres[movable])])
         return distinct(without_idle(points, self._on_grid(colors), movable, self._on_grid))
 
-    def _settled(self, centres: Points, movable: Array, may_regroup: bool) -> Points:
+    def _after_kmeans(self, centres: Points, movable: Array, may_split_and_merge: bool) -> Points:
         points, seeks_marks = self.points, self._options.space == "oklab"
-        far = where_to_look(movable) if seeks_marks else Far()
-        fit = points.set.fit(points.set.settle(centres, movable, _STEPS_BEFORE_MARKS), far)
+        far = where_to_look(movable) if seeks_marks else OutlierLimit()
+        fit = points.set.fit(points.set.kmeans(centres, movable, _STEPS_BEFORE_MARKS), far)
         idle, colors = replacements(fit, movable)
         fit.centres[idle] = points.project(colors)
-        centres, unsettled = rescue_marks(points, fit, movable)
-        if may_regroup and not seeks_marks and not points.census.partial:
-            from gpumvq.palette import regroup
+        centres, still_movable = rescue_marks(points, fit, movable)
+        if may_split_and_merge and not seeks_marks and not points.census.partial:
+            from gpumvq.palette import split_merge
 
-            if len(centres) <= regroup.MOST_ENTRIES:
+            if len(centres) <= split_merge.MOST_ENTRIES:
                 shown = points.is_opaque(centres)
-                centres[shown] = regroup.regrouped(self._counts, centres[shown], movable[shown])
-        return to_host(points.set.settle(centres, unsettled, _STEPS_AFTER_MARKS))
+                centres[shown] = split_merge.split_and_merged(
+                    self._counts, centres[shown], movable[shown]
+                )
+        return to_host(points.set.kmeans(centres, still_movable, _STEPS_AFTER_MARKS))

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.backends.cells import Cells, run_starts
-from gpumvq.color import NO_COLORS, Array, Colors, among, pack, unpack
+from gpumvq.color import NO_COLORS, Array, Colors, isin, pack, unpack
 from gpumvq.palette.flats import flat_colors
 
 # Gives those rows of an image as bytes on the host, wherever the image is.
@@ -28,7 +28,7 @@ _ACROSS, _DOWN, _AGAINST_AREAS, _SOFT = range(4)  # what is counted of each colo
 
 
 def even_colors(read: RowReader, shape: tuple[int, ...], sample: Cells) -> Colors:
-    """The colours of even areas; or none, if a look at some rows finds only flat ones."""
+    """Returns the colours of even areas; or none, if a look at some rows finds only flat ones."""
     height, width = shape[:2]
     rows = max(_LEAST_PROBE_ROWS, _PROBE_PIXELS // width)
     step = min(height, max(_LEAST_PROBE_STEP, height // rows))
@@ -45,7 +45,7 @@ def even_colors(read: RowReader, shape: tuple[int, ...], sample: Cells) -> Color
 
 
 def _steps(colors: Colors, others: Colors) -> Array:
-    """The greatest difference in any channel."""
+    """Returns the greatest difference in any channel."""
     own, other = unpack(colors), unpack(others)
     gaps = np.maximum(own, other) - np.minimum(own, other)
     return np.maximum(np.maximum(gaps[:, 0], gaps[:, 1]), np.maximum(gaps[:, 2], gaps[:, 3]))
@@ -63,21 +63,21 @@ def _has_even_runs(rows: Colors, sample: Cells) -> bool:
     least = _LEAST_PROBE_SHARE * len(flat)
     if (ends - starts)[is_even].sum() < least:  # as in a photo, which need not look for flats
         return False
-    is_even &= ~among(colors, flat_colors(sample)[0])
+    is_even &= ~isin(colors, flat_colors(sample)[0])
     even_pixels = (ends - starts)[is_even].sum()
     if even_pixels < least:
         return False
     # A picture that is dithered already has such runs too, among far more that are short.
-    runs = np.count_nonzero(among(flat[all_starts], colors[is_even]))
+    runs = np.count_nonzero(isin(flat[all_starts], colors[is_even]))
     return bool(runs * _PROBE_RUN <= 2 * even_pixels)
 
 
 def _padded_strips(read: RowReader, height: int, width: int) -> Iterator[Colors]:
-    """Each with a margin all around, of the rows beside it or else of what is outside."""
+    """Yields each with a margin all around, of the rows beside it or else of what is outside."""
     margin = _LEAST_SIDE
     rows = max(8 * margin, _STRIP_PIXELS // width)
     for top in range(0, height, rows):
-        stop.check()
+        cancellation.check()
         bottom = min(top + rows, height)
         first = max(0, top - margin)
         inner = pack(read(slice(first, bottom + margin)))

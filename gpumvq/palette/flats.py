@@ -12,14 +12,16 @@ _CANDIDATES = 64  # keeps the set of undithered colours in the cache
 
 
 def background_colors(sample: Cells) -> Colors:
-    """The few that stay flat even in a picture that is dithered already."""
+    """Returns the few that stay flat even in a picture that is dithered already."""
     colors, counts, smoothness = sample.common()
     is_dominant = counts >= _DOMINANT_SHARE * sample.census.visible_pixels
     return colors[is_dominant & (smoothness >= _LEAST_SMOOTHNESS * counts)]
 
 
 def flat_colors(sample: Cells) -> tuple[Colors, int]:
-    """The visible flat colours, commonest first, and how many of them deserve a palette entry."""
+    """Returns the visible flat colours, commonest first, and how many of them deserve a palette
+    entry.
+    """
     colors, counts, smoothness = sample.common()
     visible = sample.census.visible_pixels
     dominant = counts >= _DOMINANT_SHARE * visible

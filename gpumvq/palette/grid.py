@@ -1,4 +1,4 @@
-"""Posterizing: entries on the grid of a display or a texture with fewer than 8 bits a channel."""
+"""Posterizes entries onto the grid of a display that has fewer than 8 bits a channel."""
 
 import functools
 
@@ -10,7 +10,7 @@ _DROPPED_BITS = {"rgb565": (3, 2, 3, 0), "argb4444": (4, 4, 4, 4)}
 
 
 def on_grid(colors: Colors, posterize: int | str | None) -> Colors:
-    """The nearest colours on the grid. Partly transparent ones stay so."""
+    """Returns the nearest colours on the grid. Partly transparent ones stay so."""
     if not posterize:
         return colors
     dropped = _DROPPED_BITS[posterize] if isinstance(posterize, str) else (posterize,) * 4
@@ -20,7 +20,10 @@ def on_grid(colors: Colors, posterize: int | str | None) -> Colors:
 
 @functools.cache
 def _nearest(dropped: int, is_alpha: bool) -> Array:
-    """For each level. As in hardware, the low bits repeat the high ones, so that white is 255."""
+    """Returns each level's nearest on the grid.
+
+    As in hardware, the low bits repeat the high ones, so that white is 255.
+    """
     high = np.arange(0, 256, 1 << dropped)
     grid = (high | high >> 8 - dropped)[1:-1] if is_alpha else high | high >> 8 - dropped
     levels = grid[abs(np.arange(256)[:, None] - grid).argmin(axis=1)]

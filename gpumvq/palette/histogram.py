@@ -1,4 +1,4 @@
-"""The histogram of an image: on which grid, and from which pixels.
+"""Decides on which grid an image's histogram is taken, and from which pixels.
 
 A small sample of exact colours comes first. The histogram proper then thins out the colours that
 the sample met often and looks at every fourth pixel for the others, so no small mark is missed. The
@@ -6,18 +6,17 @@ grid gives way to exact colours when it has too few occupied cells for the palet
 """
 
 from collections.abc import Callable
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import Cells, Histogram, cell_keys
-from gpumvq.backends.protocol import Counting
+from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.color import NO_COLORS, Colors
-from gpumvq.frozen import frozen
 from gpumvq.options import Options
 
-Counter = Callable[[Counting], Cells]
+CountPixels = Callable[[HistogramSettings], Cells]
 
 EXACT = 256  # bins at which a cell is a colour
 DEFAULT_BINS = 64  # cells keep their mean colour, so finer ones add time and little else
@@ -30,9 +29,9 @@ _MIDDLING_SMOOTHNESS = 32  # of 64, for pixels that were counted without it
 _MOST_MERGED_COLORS = 1 << 19  # about 30 MB, however many images are fitted
 
 
-@frozen
+@dataclass(frozen=True)
 class ColorCounts:
-    """An image's histogram, with a small sample of its exact colours."""
+    """Holds an image's histogram, with a small sample of its exact colours."""
 
     sample: Cells
     cells: Cells
@@ -42,11 +41,11 @@ class ColorCounts:
 
     @property
     def is_exact(self) -> bool:
-        """Whether the cells' keys are all of the image's colours."""
+        """Returns whether the cells' keys are all of the image's colours."""
         return self.complete and self.bins == EXACT
 
     def merged(self, other: "ColorCounts") -> "ColorCounts":
-        """The counts of both images, of bounded size."""
+        """Returns the counts of both images, of bounded size."""
         bins = min(self.bins, other.bins)
         cells = Histogram.merged([self.histogram_at(bins), other.histogram_at(bins)])
         samples = Histogram.merged([self.sample.on_host(), other.sample.on_host()])
@@ -68,12 +67,12 @@ class ColorCounts:
         return replace(self, sample=self.sample.on_host(), cells=self.cells.on_host())
 
 
-def take_sample(count: Counter, pixels: int) -> Cells:
-    return count(Counting(EXACT, shift_for(pixels, _SAMPLE_PIXELS), weigh=True))
+def take_sample(count: CountPixels, pixels: int) -> Cells:
+    return count(HistogramSettings(EXACT, shift_for(pixels, _SAMPLE_PIXELS), weigh=True))
 
 
 def count_colors(
-    count: Counter, pixels: int, options: Options, counted: int = _HISTOGRAM_PIXELS
+    count: CountPixels, pixels: int, options: Options, counted: int = _HISTOGRAM_PIXELS
 ) -> ColorCounts:
     sample = take_sample(count, pixels)
     colors, is_tree = options.colors, options.method == "tree"
@@ -82,30 +81,30 @@ def count_colors(
         rare = rare_regions(sample, shift_for(pixels, _SAMPLE_PIXELS)) if shift > 1 else None
         weigh = options.space == "oklab"
         bins = options.bins or DEFAULT_BINS
-        cells = count(Counting(bins, shift, rare, weigh))
+        cells = count(HistogramSettings(bins, shift, rare, weigh))
         enough = colors if is_tree or options.bins else colors * _CELLS_PER_COLOR
         if len(cells) <= enough and bins != EXACT:
-            bins, cells = EXACT, count(Counting(EXACT, shift, rare, weigh))
+            bins, cells = EXACT, count(HistogramSettings(EXACT, shift, rare, weigh))
         if len(cells) > colors or shift == 0:
             return ColorCounts(sample, cells, bins, shift == 0)
     # The image may fit the palette as it is, and only every pixel can tell.
-    every = count(Counting(EXACT)).on_host()
+    every = count(HistogramSettings(EXACT)).on_host()
     every.fields[1] *= _MIDDLING_SMOOTHNESS
     return ColorCounts(sample, every, EXACT, True)
 
 
 def shift_for(pixels: int, sample: int) -> int:
-    """The sampling shift that leaves one to two times `sample` pixels, or all there are."""
+    """Returns the sampling shift that leaves one to two times `sample` pixels, or all there are."""
     return max(0, (pixels // sample).bit_length() - 1)
 
 
 def rare_regions(sample: Cells, shift: int) -> BackendArray:
-    """The regions of colour that a sample met less than twice."""
+    """Returns the regions of colour that a sample met less than twice."""
     return sample.rare_regions(2 << shift)
 
 
 def _thinned(cells: Histogram, most: int) -> Histogram:
-    """A systematic sample, which keeps the shares of the common colours."""
+    """Returns a systematic sample, which keeps the shares of the common colours."""
     if len(cells) <= most:
         return cells
     step = -(-int(cells.counts.sum()) // most)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpumvq.backends.points import Far
+from gpumvq.backends.points import OutlierLimit
 from gpumvq.color import NO_COLORS, UNIT, Array, Colors, metric
 from gpumvq.palette.points import WeightedPoints
 
@@ -24,7 +24,7 @@ def missing_hues(points: WeightedPoints, colors: Colors, room: int) -> Colors:
     if not is_page(points.fit(colors).pixels):
         return added
     for _ in range(min(room, len(colors) // _ENTRIES_PER_HUE)):
-        fit = points.fit(np.append(colors, added), Far(int(_FOREIGN**2)))
+        fit = points.fit(np.append(colors, added), OutlierLimit(int(_FOREIGN**2)))
         places = points.project(fit.far.colors).astype(np.int64)
         shown = fit.centres[fit.far.centres].astype(np.int64)
         harm = _harm(places, shown) * fit.far.pixels

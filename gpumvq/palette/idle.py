@@ -12,7 +12,7 @@ _MOST_REPAIRS = 16  # a round can double the entries in use, so this is only a g
 
 
 def replacements(fit: Fit, movable: Array) -> tuple[Array, Colors]:
-    """Some idle entries, and a colour for each from a different cluster."""
+    """Returns some idle entries, and a colour for each from a different cluster."""
     idle = np.flatnonzero(movable & (fit.weights == 0))
     seeds = np.sort(fit.worst[fit.worst >= 1 << 32])[::-1][: len(idle)].astype(np.uint32)
     return idle[: len(seeds)], seeds

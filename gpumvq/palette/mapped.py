@@ -1,13 +1,13 @@
-"""Pixels that have been mapped onto a palette."""
+"""Holds pixels that have been mapped onto a palette."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from gpumvq.backends.cells import Cells
-from gpumvq.frozen import frozen
 from gpumvq.palette import Palette
 
 
-@frozen
+@dataclass(frozen=True)
 class Mapped:
     indices: Any  # where the source's pixels were: on the host, on a device or in a cluster
     palette: Palette

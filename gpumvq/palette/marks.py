@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpumvq.backends.points import Far, Fit
+from gpumvq.backends.points import Fit, OutlierLimit
 from gpumvq.color import UNIT, Array, Points
 from gpumvq.palette.points import WeightedPoints
 
@@ -17,11 +17,11 @@ _LEAST_PIXELS = 6  # fewer are sensor noise
 _MOST_ENTRIES = 1024  # a larger palette reaches every mark unaided
 
 
-def where_to_look(movable: Array) -> Far:
+def where_to_look(movable: Array) -> OutlierLimit:
     free = int(movable.sum())
     if not _FEWEST_ENTRIES <= free <= _MOST_ENTRIES:
-        return Far()
-    return Far(int(_LEAST_HUE_ERROR**2 * max(1, 16 / math.sqrt(free))), _TIMES_USUAL_ERROR)
+        return OutlierLimit()
+    return OutlierLimit(int(_LEAST_HUE_ERROR**2 * max(1, 16 / math.sqrt(free))), _TIMES_USUAL_ERROR)
 
 
 def rescue_marks(points: WeightedPoints, fit: Fit, movable: Array) -> tuple[Points, Array]:

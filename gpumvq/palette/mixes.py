@@ -1,4 +1,4 @@
-"""The closest colour that a palette can mix, lightness first, on a grid over all colours.
+"""Finds the closest colour that a palette can mix, lightness first, on a grid over all colours.
 
 Seen from afar, dither shows the mean of its entries in sRGB, so it can show any colour in their
 convex hull. For each node of the grid this finds the point of the hull that is closest in Oklab, as
@@ -12,7 +12,7 @@ import itertools
 
 import numpy as np
 
-from gpumvq.backends.protocol import MIX_STEP, Mixes
+from gpumvq.backends.protocol.mapping import MIX_STEP, MixTable
 from gpumvq.color import LUMA, OPAQUE, Array, Colors, distinct, pack, smooth_oklab, unpack
 
 _LIGHTNESS = 3.0  # how much more an error of lightness counts than one of colour
@@ -33,14 +33,14 @@ _SUBSETS = np.array([s for s in itertools.product((0, 1), repeat=4) if sum(s) < 
 _MEMBERS = np.array([[*np.flatnonzero(subset), 4, 4, 4][:3] for subset in _SUBSETS])
 
 
-def mixes_of(colors: Colors, space: str) -> Mixes | None:
-    """None if the palette has no opaque entry."""
+def mixes_of(colors: Colors, space: str) -> MixTable | None:
+    """Returns the palette's table of mixes, or None if it has no opaque entry."""
     opaque = np.sort(distinct(colors[colors >= OPAQUE]))
     return _mixes(opaque.tobytes(), space) if len(opaque) else None
 
 
 @functools.lru_cache(maxsize=16)
-def _mixes(packed: bytes, space: str) -> Mixes:
+def _mixes(packed: bytes, space: str) -> MixTable:
     colors = np.frombuffer(packed, np.uint32)
     colors = colors[np.argsort((unpack(colors)[:, :3] * np.array(LUMA)).sum(axis=1), kind="stable")]
     entries = _corners(unpack(colors)[:, :3].astype(np.float64))
@@ -82,10 +82,10 @@ def _mixes(packed: bytes, space: str) -> Mixes:
     if len(colors) > MOST_BY_WEIGHT:
         # Among many entries, diffusion finds its way to a colour just outside better than the grid.
         table[:, 7] += _SLACK * 1024 * (~is_astray & (is_outside.mean() < _THIN))
-        return Mixes(table, colors[:0], np.zeros((len(nodes), 0), np.int32))
+        return MixTable(table, colors[:0], np.zeros((len(nodes), 0), np.int32))
     shares = np.zeros((len(nodes), len(colors)))
     np.add.at(shares, (np.arange(len(nodes))[:, None], places), weights)
-    return Mixes(table, colors, np.rint(np.cumsum(shares, axis=1) * 4096).astype(np.int32))
+    return MixTable(table, colors, np.rint(np.cumsum(shares, axis=1) * 4096).astype(np.int32))
 
 
 def _closest_mixes(
@@ -96,7 +96,7 @@ def _closest_mixes(
 
 
 def _or_closer_entry(mixed: Array, entries: Array, wanted: Array) -> Array:
-    """Far outside the hull, the flat likeness may lead to the wrong one of several hollows."""
+    """Replaces a mix with a single entry where that is closer, as it may be far outside."""
     choices, own = _seen(entries), _seen(mixed) - wanted
     costs = sum((choices[:, axis] - wanted[:, axis, None]) ** 2 for axis in range(3))
     is_closer = np.min(costs, axis=1) < _dot(own, own)
@@ -104,7 +104,7 @@ def _or_closer_entry(mixed: Array, entries: Array, wanted: Array) -> Array:
 
 
 def _make_greys_rise(nodes: Array, mixed: Array, seen: Array, wanted: Array) -> None:
-    """Two hues mix to something darker than either, so a ramp may dip between two nodes.
+    """Keeps a grey ramp from dipping between nodes, where two hues mix darker than either.
 
     Where it would, a grey takes the closest of all the nodes' mixes that avoids the dip. The
     lightest grey that can be mixed stays as it is, or else white's mix does.
@@ -121,10 +121,10 @@ def _make_greys_rise(nodes: Array, mixed: Array, seen: Array, wanted: Array) -> 
         return (np.maximum.accumulate(lightness) - lightness).max(axis=0) > _MOST_DIP
 
     for direction in (1, -1):
-        for settled, grey in itertools.pairwise(greys[anchor::direction]):
-            if dips(mixed[settled], mixed[grey, None], direction)[0]:
+        for after_kmeans, grey in itertools.pairwise(greys[anchor::direction]):
+            if dips(mixed[after_kmeans], mixed[grey, None], direction)[0]:
                 costs = _dot(seen - wanted[grey], seen - wanted[grey])
-                best = np.where(dips(mixed[settled], mixed, direction), np.inf, costs).argmin()
+                best = np.where(dips(mixed[after_kmeans], mixed, direction), np.inf, costs).argmin()
                 mixed[grey], seen[grey] = mixed[best], seen[best]
 
 
@@ -137,12 +137,12 @@ def _seen(colors: Array) -> Array:
 
 
 def _dot(a: Array, b: Array) -> Array:
-    """Along the last axis, which is short. It is quicker than a product and a sum."""
+    """Takes dot products along a short last axis, more quickly than a product and a sum."""
     return functools.reduce(np.add, (a[..., i] * b[..., i] for i in range(a.shape[-1])))
 
 
 def _corners(entries: Array) -> Array:
-    """Of a large palette, the entries that reach furthest in some direction."""
+    """Reduces a large palette to the entries that reach furthest in some direction."""
     if len(entries) <= _MOST_CORNERS:
         return entries
     directions = np.indices((7, 7, 7)).reshape(3, -1).T - 3.0
@@ -150,13 +150,13 @@ def _corners(entries: Array) -> Array:
 
 
 class _Problem:
-    """For each node, the weights with the least squared error plus a little of their variance."""
+    """Finds each node's weights, for the least squared error plus a little of their variance."""
 
     def __init__(self, entries: Array, about: Array, error: Array, slopes: Array) -> None:
         self._entries, self._about, self._error, self._slopes = entries, about, error, slopes
 
     def _offsets(self, colors: Array, nodes: Array) -> Array:
-        """The error of each node, were it to show each of its N×M×3 colours."""
+        """Returns the error of each node, were it to show each of its N×M×3 colours."""
         moves = (colors - self._about[nodes, None])[:, :, None]
         return self._error[nodes, None] + _dot(moves, self._slopes[nodes, None].swapaxes(2, 3))
 
@@ -191,7 +191,7 @@ class _Problem:
 
 
 def _best_face(corners: Array, grains: Array) -> tuple[Array, Array]:
-    """Of the faces that have the last of five corners: the best one's others, and their weights."""
+    """Returns the other corners and the weights of the best face that has the fifth corner."""
     # Nodes go last, since NumPy is slow along a short axis.
     corners, grains = np.ascontiguousarray(corners.T), np.ascontiguousarray(grains.T)
     edges = corners - corners[:, 4:]

@@ -1,9 +1,9 @@
-"""A histogram's visible cells as weighted points, which is what a palette is fitted to."""
+"""Presents a histogram's visible cells as weighted points, which is what a palette is fitted to."""
 
 import functools
 
 from gpumvq.backends.cells import Cells
-from gpumvq.backends.points import Far, Fit, PointSet
+from gpumvq.backends.points import Fit, OutlierLimit, PointSet
 from gpumvq.backends.protocol import Backend
 from gpumvq.color import Array, Colors, Metric, Points, metric
 
@@ -30,5 +30,5 @@ class WeightedPoints:
     def is_opaque(self, points: Array) -> Array:
         return points[:, 3] == 255 * self.metric.alpha_weight
 
-    def fit(self, colors: Colors, far: Far | None = None) -> Fit:
-        return self.set.fit(self.project(colors), far or Far())
+    def fit(self, colors: Colors, far: OutlierLimit | None = None) -> Fit:
+        return self.set.fit(self.project(colors), far or OutlierLimit())

@@ -1,10 +1,10 @@
-"""The quality level, 0 to 100, on a scale fitted to pngquant's."""
+"""Measures the quality level, 0 to 100, on a scale fitted to pngquant's."""
 
 import numpy as np
 
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.protocol import Backend
-from gpumvq.color import UNIT, Colors, among, metric
+from gpumvq.color import UNIT, Colors, isin, metric
 from gpumvq.palette import Palette
 from gpumvq.palette.flats import flat_colors
 
@@ -15,9 +15,9 @@ _ERRORS = (60, 45, 27, 23.5, 21.3, 19.4, 17.6, 15.6, 14.5, 12.4, 8.4, 5.8, 0)
 
 
 def rms_error(backend: Backend, cells: Cells, colors: Colors) -> float:
-    """The error before dithering, leaving out transparent pixels and exact flat colours."""
+    """Returns the error before dithering, leaving out transparent pixels and exact flat colours."""
     flats, sample, host = flat_colors(cells)[0], cells.on_host(), backend.host
-    judged = ~among(sample.keys, flats[among(flats, colors)])
+    judged = ~isin(sample.keys, flats[isin(flats, colors)])
     rest = Histogram(sample.keys[judged], sample.fields[:, judged])
     points = host.point_set(rest, metric("design"), by_smoothness=False)
     distances = points.nearest(host.project(colors, metric("design")))[1]

@@ -1,12 +1,13 @@
-"""The tree over weighted points: its leaves as seeds for k-means, or as a palette themselves."""
+"""Grows the k-d tree over weighted points. Its leaves seed k-means, or are the palette."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from gpumvq.backends.cells import Census, Histogram, run_starts
+from gpumvq.backends.cells import CellCounts, Histogram, run_starts
 from gpumvq.backends.points import LEAST_COORDINATE, Binning
-from gpumvq.backends.protocol import Host, Leaves
+from gpumvq.backends.protocol import Host
+from gpumvq.backends.protocol.mapping import Leaves
 from gpumvq.color import NO_COLORS, UNIT, Array, Colors, Points, distinct, unpack
 from gpumvq.palette import TRANSPARENT, display_order, tree
 from gpumvq.palette.points import WeightedPoints, design_metric
@@ -20,7 +21,7 @@ _NOWHERE: Points = np.empty((0, 4), np.int32)
 
 
 def seeds(points: WeightedPoints, placed: Points, count: int, near: float, rough: bool) -> Points:
-    """The means of a tree's leaves, grown where the entries placed so far do not reach."""
+    """Returns the means of a tree's leaves, grown where the entries placed so far do not reach."""
     count, rounds = min(count, len(points)), (count - 1).bit_length() + _SPARE_ROUNDS
     for how in _binnings(points.census, count, rough, placed, near):
         shape = 1 + how.two_roots, how.axes, (UNIT - LEAST_COORDINATE) >> how.shift
@@ -37,7 +38,7 @@ def seeds(points: WeightedPoints, placed: Points, count: int, near: float, rough
 def leaf_palette(
     host: Host, cells: Histogram, bins: int, size: int, space: str
 ) -> tuple[Colors, Leaves]:
-    """The mean of each leaf's pixels, and the entry of each cell."""
+    """Returns the mean of each leaf's pixels, and the entry of each cell."""
     hidden, visible = cells.census.transparent, cells.visible()
     leaf = _leaf_of_each(host, visible, size - hidden, space)
     runs = run_starts(leaf)  # neighbouring cells mostly share a leaf
@@ -71,9 +72,9 @@ def _leaf_of_each(host: Host, cells: Histogram, leaves: int, space: str) -> Arra
 
 
 def _binnings(
-    census: Census, leaves: int, rough: bool, placed: Points, near: float
+    census: CellCounts, leaves: int, rough: bool, placed: Points, near: float
 ) -> Iterator[Binning]:
-    """The one to try first, and the finest, in case that yields too few leaves."""
+    """Yields the one to try first, and the finest, in case that yields too few leaves."""
     # Opaque cells get a root of their own, so that they share no leaf with the others.
     two_roots = leaves > 1 and census.partial > 0 and census.opaque > 0
     is_dense = census.partial + census.opaque > _CELLS_PER_LEAF * leaves

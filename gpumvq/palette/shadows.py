@@ -33,7 +33,9 @@ def shadow_colors(sample: Cells, size: int) -> Colors:
 
 
 def _cover(shown: Array, reach: int, most: int) -> list[int]:
-    """Some of the colours, which are sorted by alpha, such that each is within reach of one."""
+    """Returns some of the colours, which are sorted by alpha, such that each is within reach of
+    one.
+    """
     is_left = np.ones(len(shown), np.bool_)
     picked: list[int] = []
     while is_left.any() and len(picked) < most:

@@ -1,20 +1,20 @@
-"""All that designing a palette asks of an image, wherever its pixels are."""
+"""Gathers all that designing a palette asks of an image, wherever its pixels are."""
 
 import functools
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from gpumvq.backends.arrays import to_host
 from gpumvq.backends.cells import Cells
-from gpumvq.backends.protocol import Backend, Tile
-from gpumvq.frozen import frozen
+from gpumvq.backends.protocol import Backend
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.options import Options
 from gpumvq.palette.even import RowReader, even_colors
-from gpumvq.palette.histogram import ColorCounts, Counter, count_colors, take_sample
+from gpumvq.palette.histogram import ColorCounts, CountPixels, count_colors, take_sample
 
 
-@frozen
+@dataclass(frozen=True)
 class Survey:
-    count: Counter
+    count: CountPixels
     read: RowReader
     shape: tuple[int, ...]
 

@@ -1,4 +1,4 @@
-"""Minimum variance partitioning.
+"""Divides a histogram into the boxes of a k-d tree, by minimum variance partitioning.
 
 A box of histogram bins has one marginal an axis. Otsu's threshold on a marginal is the cut that
 removes the most squared error along that axis, and a box's cut is the best over its axes. The box
@@ -26,7 +26,7 @@ from gpumvq.options.rules import whole
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """A histogram's bins, divided among the leaves of a k-d tree."""
+    """Divides a histogram's bins among the leaves of a k-d tree."""
 
     labels: NDArray[np.int32]  # each bin's leaf, from 0, in the shape of the counts
     centroids: NDArray[np.float64]  # each leaf's mean, in bins: leaves × axes
@@ -78,7 +78,10 @@ def _occupied_bins(counts: Array) -> tuple[Array, Array]:
 def divide(
     host: Host, bins: NDArray[np.int32], weights: Array, leaves: int, roots: Array | None = None
 ) -> tuple[NDArray[np.int32], list[Cut]]:
-    """The leaf of each cell at `bins` (N × axes), and the cuts. `roots` is each one's first box."""
+    """Returns the leaf of each cell at `bins` (N × axes), and the cuts.
+
+    `roots` is each one's first box.
+    """
     nodes = np.zeros(len(bins), np.int32) if roots is None else roots.copy()
     shape = int(nodes.max()) + 1, bins.shape[1], int(bins.max())
     tree = Tree(host.boxes(bins, weights, nodes), *shape, min(leaves, len(bins)))
@@ -87,7 +90,7 @@ def divide(
 
 
 class _Generation(NamedTuple):
-    """The boxes that one round makes, each with its best cut."""
+    """Holds the boxes that one round makes, each with its best cut."""
 
     gain: Array
     priority: Array  # the least gain on its path from the root
@@ -99,12 +102,15 @@ class _Generation(NamedTuple):
 
 
 class Tree:
-    """Every box that was looked at: the roots, and then each pair of children."""
+    """Holds every box that was looked at: the roots, and then each pair of children."""
 
     def __init__(
         self, boxes: Boxes, roots: int, axes: int, last_bin: int, leaves: int, rounds: int = 2**31
     ) -> None:
-        """After so many `rounds` of cuts it stops as soon as it has enough leaves."""
+        """Grows the tree.
+
+        After so many `rounds` of cuts it stops as soon as it has enough leaves.
+        """
         self._roots, self._wanted = roots, leaves - roots
         # A cut that moves nothing yields the roots' marginals.
         cuts = np.array([(0, last_bin, root) for root in range(roots)], np.int32)
@@ -114,7 +120,7 @@ class Tree:
         generations: list[_Generation] = []
         while True:
             older = len(priorities)
-            gain, axis, last_kept, mean, bounds = _look_into(boxes, cuts, bounds, older)
+            gain, axis, last_kept, mean, bounds = _cut_and_score(boxes, cuts, bounds, older)
             priority = np.minimum(gain, ceiling)
             priorities = np.concatenate([priorities, priority])
             cuts = np.empty((len(priorities), 3), np.int32)
@@ -134,14 +140,14 @@ class Tree:
         self._nodes = _Generation(*map(np.concatenate, zip(*generations, strict=True)))
 
     def _worth_cutting(self, newest: Array, priorities: Array) -> Array:
-        """The bar only rises, so a box that is passed over once is never cut."""
+        """Returns the bar only rises, so a box that is passed over once is never cut."""
         if self._wanted >= len(priorities):
             return newest.nonzero()[0]
         bar = np.partition(priorities, -self._wanted)[-self._wanted] if self._wanted > 0 else np.inf
         return ((newest >= bar) & (newest > 0)).nonzero()[0]
 
     def leaves(self) -> tuple[Array, Array]:
-        """Each leaf's mean, in bins, and its root."""
+        """Returns each leaf's mean, in bins, and its root."""
         nodes = self._nodes
         cut = (nodes.child >= 0).nonzero()[0]
         cut = cut[(-nodes.priority[cut]).argsort(kind="stable")[: self._wanted]]
@@ -151,7 +157,9 @@ class Tree:
         return nodes.mean[is_leaf], nodes.root[is_leaf]
 
     def replay(self) -> tuple[NDArray[np.int32], list[Cut]]:
-        """The leaf that each node ends up in, and the cuts in the order of the priority queue."""
+        """Returns the leaf that each node ends up in, and the cuts in the order of the priority
+        queue.
+        """
         nodes, roots = self._nodes, self._roots
         gain, child = nodes.gain.tolist(), nodes.child.tolist()
         axis, last_kept = nodes.axis.tolist(), nodes.last_kept.tolist()
@@ -174,7 +182,7 @@ class Tree:
         return leaf_of_node, cuts
 
 
-def _look_into(
+def _cut_and_score(
     boxes: Boxes, cuts: NDArray[np.int32], bounds: Array, older: int
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Makes the cuts, and gives each new box's gain, axis, last kept bin, mean and tight bounds.
@@ -187,7 +195,7 @@ def _look_into(
     ends = lengths.cumsum()
     starts, offsets = ends - lengths, np.zeros((older + count, axes), np.int64)
     np.subtract(starts, low, out=offsets[older:].ravel())
-    gains, mean, bins = best_cuts(boxes.split(cuts, offsets, int(ends[-1])), starts)
+    gains, mean, bins = otsu_thresholds(boxes.split(cuts, offsets, int(ends[-1])), starts)
     bins += low
     mean += low
     # Between axes, a tie goes to the last, as in DIPlib.
@@ -196,8 +204,8 @@ def _look_into(
     return gains[best], axis, bins[0][best], mean.reshape(shape), bins[1:].reshape(2, *shape)
 
 
-def best_cuts(marginals: Array, starts: Array) -> tuple[Array, Array, Array]:
-    """Otsu's threshold for marginals laid end to end, none of them empty.
+def otsu_thresholds(marginals: Array, starts: Array) -> tuple[Array, Array, Array]:
+    """Finds otsu's threshold for marginals laid end to end, none of them empty.
 
     Returns for each the squared error removed; its mean; and three bins, which are the last below
     the cut (the lowest of equals) and the first and last occupied. With one, the gain is 0.
@@ -205,27 +213,25 @@ def best_cuts(marginals: Array, starts: Array) -> tuple[Array, Array, Array]:
     # Only occupied bins are scored: an empty one ties with the bin before it.
     occupied = (marginals != 0).nonzero()[0]
     places = np.empty((3, len(starts)), np.intp)
-    places[1] = firsts = occupied.searchsorted(starts)
-    lasts = places[2]
-    lasts[:-1], lasts[-1] = firsts[1:], len(occupied)
-    sizes = lasts - firsts
-    lasts -= 1
+    places[1] = first_places = occupied.searchsorted(starts)
+    last_places = places[2]
+    last_places[:-1], last_places[-1] = first_places[1:], len(occupied)
+    sizes = last_places - first_places
+    last_places -= 1
     bins, sums = occupied - starts.repeat(sizes), np.empty((2, len(occupied)), np.int64)
     sums[0] = weights = marginals.take(occupied)
     np.multiply(weights, bins, out=sums[1])
-    totals = np.add.reduceat(sums, firsts, axis=1)
+    totals = np.add.reduceat(sums, first_places, axis=1)
     for row, total in zip(sums, totals, strict=True):
-        row[firsts[1:]] -= total[:-1]  # so that the running sums start anew
+        row[first_places[1:]] -= total[:-1]  # so that the running sums start anew
     running, totals = sums.cumsum(axis=1, out=sums).astype(np.float64), totals.astype(np.float64)
-    wholes = totals.repeat(sizes, axis=1)
-    below, count = running[0], wholes[0]
-    gains, scale = running[1] * count, count - below
-    gains -= wholes[1] * below
-    gains *= gains
-    scale *= below
-    scale *= count
-    gains /= np.maximum(scale, 1, out=scale)
-    best = np.maximum.reduceat(gains, firsts)
+    # Otsu's between-class variance is n0·n1 / n · (mean0 − mean1)², for n0 pixels below the cut and
+    # n1 above. It is multiplied out here, so that an empty upper side needs no special case.
+    n0, sum0 = running
+    n, total_sum = totals.repeat(sizes, axis=1)
+    n1 = n - n0
+    gains = (sum0 * n - total_sum * n0) ** 2 / np.maximum(n1 * n0 * n, 1)
+    best = np.maximum.reduceat(gains, first_places)
     winners = (gains == best.repeat(sizes)).nonzero()[0]
-    places[0] = winners[winners.searchsorted(firsts)]
+    places[0] = winners[winners.searchsorted(first_places)]
     return best, totals[1] / totals[0], bins.take(places)

@@ -1,10 +1,9 @@
-"""Finding the best picture that fits a size, in few tries: by λ first, and then by the colours."""
+"""Finds the best picture that fits a size, in few tries: by λ first, and then by the colours."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Generic, TypeVar
-
-from gpumvq.frozen import frozen
 
 T = TypeVar("T")
 
@@ -14,9 +13,9 @@ _STEPS_A_HALVING = 20  # of the colours, which saves about as much as so many st
 _SLOPE = 0.012  # what the logarithm of a photo's size falls by with a step
 
 
-@frozen
-class Ladder:
-    """Ever coarser settings along one number. Up to the turn, that is `lossy` itself."""
+@dataclass(frozen=True)
+class SizeSteps:
+    """Orders ever coarser settings along one number. Up to the turn, that is `lossy` itself."""
 
     most_colors: int
     fewest_colors: int
@@ -35,7 +34,10 @@ class Ladder:
         return max(100 * self.searches, self.turn + _STEPS_A_HALVING * halvings)
 
     def at(self, step: float) -> tuple[int, float]:
-        """The colours and the lossy. Past the turn, lossy goes on to 100 as the colours run out."""
+        """Returns the colours and the lossy.
+
+        Past the turn, lossy goes on to 100 as the colours run out.
+        """
         beyond = max(0, step - self.turn)
         colors = max(self.fewest_colors, round(self.most_colors / 2 ** (beyond / _STEPS_A_HALVING)))
         rise = beyond and (100 - self.turn) * beyond / (self.last - self.turn)
@@ -63,20 +65,20 @@ class Tries(Generic[T]):
 
 
 def fit_size(
-    file_at: Callable[[int, float], T], size_of: Callable[[T], float], limit: int, ladder: Ladder
+    file_at: Callable[[int, float], T], size_of: Callable[[T], float], limit: int, steps: SizeSteps
 ) -> T:
-    """The best of the files for some colours and lossy. It is too large only if all are."""
+    """Returns the best of the files for some colours and lossy. It is too large only if all are."""
     tries = Tries(file_at, size_of, limit)
     size_at = tries.size_at
     # A picture that the search leaves alone is the best, if it fits.
-    if not ladder.usual_lossy and size_at(ladder.most_colors, 0) <= limit:
+    if not steps.usual_lossy and size_at(steps.most_colors, 0) <= limit:
         return tries.best
-    low = max(1, ladder.least_lossy) * ladder.searches
-    start = max(low, ladder.usual_lossy)
-    step = least_that_fits(lambda at: size_at(*ladder.at(at)), limit, low, start, ladder.last)
-    if step and ladder.searches and size_of(tries.best) < _LEAST_SHARE * limit:
+    low = max(1, steps.least_lossy) * steps.searches
+    start = max(low, steps.usual_lossy)
+    step = least_that_fits(lambda at: size_at(*steps.at(at)), limit, low, start, steps.last)
+    if step and steps.searches and size_of(tries.best) < _LEAST_SHARE * limit:
         # One colour less of a few saves much, and less λ spends what is left.
-        colors, lossy = ladder.at(step)
+        colors, lossy = steps.at(step)
         least_that_fits(lambda at: size_at(colors, round(at, 1)), limit, low, lossy, lossy)
     return tries.best
 
@@ -84,7 +86,9 @@ def fit_size(
 def least_that_fits(
     size_at: Callable[[float], float], limit: int, low: float, start: float, high: float
 ) -> float | None:
-    """A setting from `low` to `high` whose size is just within the limit, or None if none is."""
+    """Returns a setting from `low` to `high` whose size is just within the limit, or None if none
+    is.
+    """
     over: tuple[float, float] | None = None  # the nearest tries on each side, and by what log
     under: tuple[float, float] | None = None
     setting, finest = start, (high - low) / 500

@@ -1,17 +1,17 @@
-"""The search on the changed part of each frame of an animation."""
+"""Runs the search on the changed part of each frame of an animation."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpumvq import backends
 from gpumvq.backends.cells import Cells
-from gpumvq.backends.protocol import Beam, HostSearcher, PerceptualModel, Tile, Trial
+from gpumvq.backends.protocol.search import Beam, HostSearcher, PerceptualModel, SearchInput
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors, look_up
-from gpumvq.frozen import frozen
 from gpumvq.options import SearchOptions
 from gpumvq.palette import Palette
-from gpumvq.progress import unwatched
+from gpumvq.progress import ignore_progress
 from gpumvq.search import model
 from gpumvq.search.plan import EFFORTS, LEAST_TEXT_SHARE, Plan, flat_share
 
@@ -22,9 +22,9 @@ _LASTING, _FLEETING, _ALL_MOVING = 24, 10, 5
 _PATCHES = 64  # of a frame with a new palette: enough for its mean distortion
 
 
-@frozen
+@dataclass(frozen=True)
 class PatchSearch:
-    """The source of one patch, waiting for a writer to say which indices it has."""
+    """Holds the source of one patch, until a writer says which indices it has."""
 
     searcher: HostSearcher
     model: PerceptualModel
@@ -34,7 +34,7 @@ class PatchSearch:
     is_text: bool
 
     def lzw(self, indices: Array, shown: Colors, colors: Colors, clear: int) -> bytes:
-        """GIF's codes. `indices` and `shown`, the colours on show, get the choice."""
+        """Returns GIF's codes. `indices` and `shown`, the colours on show, get the choice."""
         if not (self.is_text and self.beam.states > 1 and clear >= 0):
             return self._parsed(indices, shown, colors, clear, self.beam)
         # Text that scrolls packs best if all of it is painted; anything else, if the least is.
@@ -52,19 +52,19 @@ class PatchSearch:
     def _parsed(
         self, indices: Array, shown: Colors, colors: Colors, clear: int, beam: Beam
     ) -> bytes:
-        trial = Trial(self.model, colors, indices, self.shares)
-        return self.searcher.lzw(trial, clear, shown, beam, unwatched)
+        search_input = SearchInput(self.model, colors, indices, self.shares)
+        return self.searcher.lzw(search_input, clear, shown, beam, ignore_progress)
 
     def choose_for_deflate(self, indices: Array, shown: Colors, colors: Colors, clear: int) -> None:
-        """As `lzw`, for a format whose matches copy from the rows above."""
+        """Does as `lzw`, for a format whose matches copy from the rows above."""
         # The search by rows cannot weigh what is on show, so that by LZW says what to keep.
         chosen = indices.copy()
         self._parsed(chosen, shown.copy(), colors, clear, Beam())
         is_kept = chosen == clear
         indices[is_kept] = clear
         effort = EFFORTS[self.effort]
-        trial = Trial(self.model, colors, indices, self.shares * ~is_kept)
-        self.searcher.choose_by_rows(trial, effort.rows, effort.columns, unwatched)
+        search_input = SearchInput(self.model, colors, indices, self.shares * ~is_kept)
+        self.searcher.choose_by_rows(search_input, effort.rows, effort.columns, ignore_progress)
         np.copyto(shown, look_up(colors, indices), where=indices != clear)
 
 
@@ -85,22 +85,29 @@ class FrameSearch:
         self._beam = self._plan.beam(palette, flat)
         self._is_text = flat >= LEAST_TEXT_SHARE
         self._locked = model.locked_colors(palette)
-        trial = Trial(model.measuring_model(self._options, palette), palette.colors, indices)
+        search_input = SearchInput(
+            model.measuring_model(self._options, palette), palette.colors, indices
+        )
         searcher = self._backend.searcher(Tile(pixels), self._locked)
-        gradient = model.measure_gradient(searcher, trial, _PATCHES)
+        gradient = model.measure_gradient(searcher, search_input, _PATCHES)
         self._model = model.with_lambda(
-            trial,
+            search_input,
             gradient,
             self._plan.lossy,
             self._plan.lambda_factor,
             palette.is_exact and not self._options.exact,
         )
 
-    def for_patch(self, pixels: Array, drawn: Array, lasts: Array) -> PatchSearch:
-        """For a patch of the frame last followed. `drawn` flags the pixels that may be painted."""
+    def for_patch(self, pixels: Array, drawn: Array, is_lasting: Array) -> PatchSearch:
+        """Prepares the search of a patch of the last frame.
+
+        `drawn` flags the pixels that may be painted.
+        """
         moving = np.count_nonzero(drawn) / self._frame_pixels
         fleeting = np.uint8(round(_FLEETING + (_ALL_MOVING - _FLEETING) * moving**2))
-        shares = drawn.view(np.uint8) * (lasts.view(np.uint8) * (_LASTING - fleeting) + fleeting)
+        shares = drawn.view(np.uint8) * (
+            is_lasting.view(np.uint8) * (_LASTING - fleeting) + fleeting
+        )
         searcher = self._backend.searcher(Tile(np.ascontiguousarray(pixels)), self._locked)
         return PatchSearch(
             searcher, self._model, shares, self._plan.effort, self._beam, self._is_text

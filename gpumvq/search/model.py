@@ -1,4 +1,4 @@
-"""The perceptual model for a picture: its λ, and the palette update that lessens its distortion."""
+"""Sets λ for a picture, and moves its palette so as to lessen the distortion."""
 
 import math
 from dataclasses import replace
@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq.backends.protocol import (
+from gpumvq.backends.protocol.mapping import FULL_STRENGTH
+from gpumvq.backends.protocol.search import (
     CLOSE_PIXELS,
     DISTORTION,
     FREE_PIXELS,
-    FULL_STRENGTH,
     PATCH_SIDE,
     PerceptualModel,
     Searcher,
-    Trial,
+    SearchInput,
 )
-from gpumvq.color import NO_COLORS, Colors, among
-from gpumvq.options import LOSSY, Options, SearchOptions
+from gpumvq.color import NO_COLORS, Colors, isin
+from gpumvq.options import LOSSY, SearchOptions
 from gpumvq.palette import DIFFUSION_STRENGTH, Palette
 from gpumvq.palette.histogram import shift_for
 
@@ -44,59 +44,64 @@ def locked_colors(palette: Palette) -> Colors:
     return NO_COLORS if palette.is_given else palette.undithered
 
 
-def measuring_model(options: Options, palette: Palette) -> PerceptualModel:
-    """A model with no λ yet. Its error feedback is as strong as the dither that was asked for."""
+def measuring_model(options: SearchOptions, palette: Palette) -> PerceptualModel:
+    """Returns a model with no λ yet.
+
+    Its error feedback is as strong as the dither that was asked for.
+    """
     target = replace(palette, is_exact=False).target(options)
     strength = min(1, target.strength / FULL_STRENGTH / DIFFUSION_STRENGTH)
     feedback = 0 if target.dither == "none" else round(256 * strength)
-    if palette.is_exact and isinstance(options, SearchOptions) and not options.exact:
+    if palette.is_exact and not options.exact:
         feedback = round(feedback * _EXACT_FEEDBACK)
     return PerceptualModel(feedback, _MEASURING_SCALE)
 
 
-def measure_gradient(searcher: Searcher, trial: Trial, least_patches: int) -> Gradient:
-    """On a sample of the picture."""
-    height, width = trial.indices.shape
+def measure_gradient(searcher: Searcher, search_input: SearchInput, least_patches: int) -> Gradient:
+    """Returns the gradient of the distortion for each entry, summed over a sample of patches."""
+    height, width = search_input.indices.shape
     patches = -(-height // PATCH_SIDE) * -(-width // PATCH_SIDE)
     shift = shift_for(patches, least_patches)
-    measuring = replace(trial, model=replace(trial.model, scale=_MEASURING_SCALE))
+    measuring = replace(search_input, model=replace(search_input.model, scale=_MEASURING_SCALE))
     return searcher.gradient(measuring, -(-patches >> shift), shift)
 
 
 def with_lambda(
-    trial: Trial, gradient: Gradient, lossy: float, factor: float, is_exact: bool
+    search_input: SearchInput, gradient: Gradient, lossy: float, factor: float, is_exact: bool
 ) -> PerceptualModel:
-    """The trial's model, with the λ that suits the distortion of its first result."""
-    most = _MOST_DISTORTION * (256 / len(trial.colors)) ** _COLORS_POWER
+    """Returns the trial's model, with the λ that suits the distortion of its first result."""
+    most = _MOST_DISTORTION * (256 / len(search_input.colors)) ** _COLORS_POWER
     # A picture that is all but exact has no distortion to go by, and `lossy` would not bite.
     beyond = max(0, lossy - LOSSY) / (100 - LOSSY)
     least = _LEAST_DISTORTION + _EXACT_DISTORTION * is_exact + _COARSE_DISTORTION * beyond**2
     distortion = max(min(_mean_distortion(gradient), most), least)
     factor *= ((lossy + _LOSSY_OFFSET) / (LOSSY + _LOSSY_OFFSET)) ** _LOSSY_POWER
-    factor *= min(1, trial.indices.size / _SMALL_PIXELS) ** _SIZE_POWER
+    factor *= min(1, search_input.indices.size / _SMALL_PIXELS) ** _SIZE_POWER
     factor *= (distortion / _USUAL_DISTORTION) ** _DISTORTION_POWER
     # A weight of w makes an error e cost (w e / 2048)² bits. Coarse steps hide the last digits of
     # the logarithm, which may differ between machines.
     weight = 2048 / math.sqrt(_USUAL_LAMBDA * factor)
-    return replace(trial.model, scale=4 * round(64 * math.log2(weight)))
+    return replace(search_input.model, scale=4 * round(64 * math.log2(weight)))
 
 
-def updated_palette(trial: Trial, gradient: Gradient, pinned: Colors, step: float = 1) -> Colors:
-    """Each entry that is not pinned takes a step down the gradient."""
-    from gpumvq.backends.native.search import native_model
-
-    colors = trial.colors.copy()
+def updated_palette(
+    searcher: Searcher,
+    search_input: SearchInput,
+    gradient: Gradient,
+    pinned: Colors,
+    step: float = 1,
+) -> Colors:
+    """Returns the palette after each entry that is not pinned has stepped down the gradient."""
     # An entry that matches all its pixels, as a mark's does, has only its neighbours' errors to
     # follow.
-    is_free = ~among(colors, pinned) & (gradient[:, CLOSE_PIXELS] < gradient[:, FREE_PIXELS])
-    model = native_model(replace(trial.model, scale=_MEASURING_SCALE))
-    steps = gradient * is_free[:, None]
+    is_inexact = gradient[:, CLOSE_PIXELS] < gradient[:, FREE_PIXELS]
+    steps = gradient * (is_inexact & ~isin(search_input.colors, pinned))[:, None]
     steps[:, _AXES] = np.rint(steps[:, _AXES] * step)
-    model.update_palette(steps, colors)
-    return colors
+    measuring = replace(search_input.model, scale=_MEASURING_SCALE)
+    return searcher.updated_palette(replace(search_input, model=measuring), steps)
 
 
 def _mean_distortion(gradient: Gradient) -> float:
-    """Of the pixels that are not locked, in squared 32nds of a level."""
+    """Returns the mean distortion of the unlocked pixels, in squared 32nds of a level."""
     pixels = max(1, gradient[:, FREE_PIXELS].sum())
     return float(gradient[:, DISTORTION].sum() / pixels / _FULL_EMPHASIS)

@@ -1,13 +1,12 @@
-"""Every rule on what the search may change, and on how hard it works, for stills and for clips."""
+"""Decides whether the search runs, what it may change and how hard it works."""
 
 import enum
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from gpumvq.backends.cells import Cells
-from gpumvq.backends.protocol import Beam
-from gpumvq.color import among
+from gpumvq.backends.protocol.search import Beam
+from gpumvq.color import isin
 from gpumvq.errors import BackendError
-from gpumvq.frozen import frozen
 from gpumvq.machine import has_extension, why_no_extension
 from gpumvq.options import LOSSY, CompressOptions, SearchOptions
 from gpumvq.palette import Palette
@@ -20,7 +19,7 @@ class Parse(enum.Enum):
     LZW = "by the phrases of GIF's dictionary"
 
 
-@frozen
+@dataclass(frozen=True)
 class Effort:
     literals: int  # by segments: the entries that are tried for a pixel, and the places to copy
     copies: int
@@ -59,9 +58,9 @@ _PATCHES, _PATCHES_BY_ROWS = 1024, 2048
 _STEP_FROM_DITHER = 1.6
 
 
-@frozen
-class Subject:
-    """What a plan takes account of, besides the options."""
+@dataclass(frozen=True)
+class ImageTraits:
+    """Holds what a plan takes account of, besides the options."""
 
     format: str | None  # None for a folder of frames
     colors: int
@@ -71,18 +70,23 @@ class Subject:
     is_shared: bool = False  # its palette serves other images too
     is_footage: bool = False  # its pixels are a codec's guess, so that exactness is worth nothing
 
+    packs_freely: bool = False  # It is a PNG whose indices may be stored as they are chosen.
+
     @staticmethod
-    def still(format: str, pixels: int, palette: Palette, sample: Cells) -> "Subject":
-        return Subject(
-            format=format,
+    def still(
+        options: CompressOptions, pixels: int, palette: Palette, sample: Cells
+    ) -> "ImageTraits":
+        return ImageTraits(
+            format=options.format,
+            packs_freely=options.format == "png" and options.png_type in ("auto", "indexed"),
             colors=len(palette.colors),
             pixels=pixels,
             flat_share=flat_share(pixels, palette, sample),
-            is_shared=palette.lasts,
+            is_shared=palette.is_shared,
         )
 
 
-@frozen
+@dataclass(frozen=True)
 class Plan:
     effort: int
     may_search: bool  # some `lossy` would have an effect on a picture that is not exact
@@ -98,22 +102,22 @@ class Plan:
     dithers_first: bool  # else the search starts from the nearest entries, which is quicker
 
     def searches(self, palette: Palette) -> bool:
-        """Whether the search chooses the pixels of a picture or a frame with this palette."""
+        """Returns whether the search chooses the pixels of a picture with this palette."""
         is_kept = palette.is_exact and self.keeps_exact
         return bool(self.lossy) and len(palette.colors) <= 256 and not is_kept
 
     def beam(self, palette: Palette, flat_share: float) -> Beam:
-        """It takes ten times as long. That pays in text, and where only lossy can save bytes."""
+        """Returns the beam. It takes ten times as long, which pays in text and in exact input."""
         pays = palette.is_exact or flat_share >= LEAST_TEXT_SHARE or self.effort > USUAL_EFFORT
         return Beam(EFFORTS[self.effort].states if pays else 1)
 
     @property
     def patches(self) -> int:
-        """The least of a still on which the gradient is measured."""
+        """Returns the least of a still on which the gradient is measured."""
         return _PATCHES_BY_ROWS if self.parse is Parse.ROWS else _PATCHES
 
     def first_step(self, palette: Palette) -> float:
-        """How far the palette moves down the gradient before the parse, in usual steps."""
+        """Returns how far the palette moves down the gradient before the parse, in usual steps."""
         return _STEP_FROM_DITHER if self.dithers_first and not palette.is_exact else 1
 
     def at(self, lossy: float) -> "Plan":
@@ -121,10 +125,10 @@ class Plan:
 
 
 def flat_share(pixels: int, palette: Palette, sample: Cells) -> float:
-    """Of a picture's pixels, those that are transparent or of a flat colour."""
+    """Returns the share of a picture's pixels that are transparent or of a flat colour."""
     colors, counts, _ = sample.common()
     visible = sample.census.visible_pixels
-    flat = counts[among(colors, palette.undithered)].sum() + max(0, pixels - visible)
+    flat = counts[isin(colors, palette.undithered)].sum() + max(0, pixels - visible)
     return float(flat / max(pixels, visible))
 
 
@@ -135,81 +139,79 @@ def check_available(options: SearchOptions) -> None:
         )
 
 
-def plan_for(options: SearchOptions, subject: Subject) -> Plan:
-    effort = _effort(options, subject)
+def plan_for(options: SearchOptions, traits: ImageTraits) -> Plan:
+    effort = _effort(options, traits)
     is_usual = _is_usual(options)
-    may_search = effort > 1 and subject.colors <= 256 and subject.format not in ("bmp", None)
+    may_search = effort > 1 and traits.colors <= 256 and traits.format not in ("bmp", None)
     lossy = LOSSY * is_usual if options.lossy is None else options.lossy
-    parse = _parse(subject, effort, _may_code_tokens(options, subject))
+    parse = _parse(traits, effort, _may_code_tokens(options, traits))
     return Plan(
         effort=effort,
         may_search=may_search,
         lossy=lossy if may_search else 0,
-        lambda_factor=_lambda_factor(subject, parse),
+        lambda_factor=_lambda_factor(traits, parse),
         parse=parse,
-        flat_share=subject.flat_share,
-        keeps_exact=(options.exact or not lossy) and not subject.is_footage,
-        moves_palette=not (subject.is_clip or subject.is_shared or options.posterize),
-        reorders_palette=not subject.is_shared,
-        keeps_repeats=_keeps_repeats(subject),
+        flat_share=traits.flat_share,
+        keeps_exact=(options.exact or not lossy) and not traits.is_footage,
+        moves_palette=not (traits.is_clip or traits.is_shared or options.posterize),
+        reorders_palette=not traits.is_shared,
+        keeps_repeats=_keeps_repeats(traits),
         clears_specks=options.quality is not None and parse is not Parse.TOKENS,
-        dithers_first=not is_usual or not (parse is Parse.TOKENS or subject.is_clip),
+        dithers_first=not is_usual or not (parse is Parse.TOKENS or traits.is_clip),
     )
 
 
 def _is_usual(options: SearchOptions) -> bool:
-    """Whoever picks a palette, a dither, the plain tree or sRGB wants just those pixels."""
+    """Returns whether to search unasked. Whoever picks a palette or a dither wants those pixels."""
     is_diffused = options.dither == "diffusion" and options.dither_strength != 0
     is_picked = options.palette or options.method == "tree" or options.space == "srgb"
     return is_diffused and not is_picked
 
 
-def _effort(options: SearchOptions, subject: Subject) -> int:
+def _effort(options: SearchOptions, traits: ImageTraits) -> int:
     if not has_extension():
         return 1
     if options.effort:
         return options.effort
-    return USUAL_EFFORT if _busy_pixels(subject) <= _LARGE_PIXELS else 2
+    return USUAL_EFFORT if _busy_pixels(traits) <= _LARGE_PIXELS else 2
 
 
-def _lambda_factor(subject: Subject, parse: Parse) -> float:
-    if subject.is_clip:
+def _lambda_factor(traits: ImageTraits, parse: Parse) -> float:
+    if traits.is_clip:
         return _FOR_CLIP_BY_LZW if parse is Parse.LZW else _FOR_CLIP_BY_ROWS
     if parse is Parse.LZW:
         return _FOR_LZW
-    size = min(max(_busy_pixels(subject), _SMALL_PHOTO), _LARGE_PHOTO) / _SMALL_PHOTO
+    size = min(max(_busy_pixels(traits), _SMALL_PHOTO), _LARGE_PHOTO) / _SMALL_PHOTO
     return size**_SIZE_POWER * _FOR_STILL[parse]
 
 
-def _parse(subject: Subject, effort: int, may_code_tokens: bool) -> Parse:
-    if subject.format == "gif":
+def _parse(traits: ImageTraits, effort: int, may_code_tokens: bool) -> Parse:
+    if traits.format == "gif":
         return Parse.LZW
-    gains_by_rows = _is_graphic(subject) or (subject.colors <= _FEW_COLORS and effort > 2)
-    if subject.is_clip or (gains_by_rows and _busy_pixels(subject) <= _MOST_BUSY_BY_ROWS):
+    gains_by_rows = _is_graphic(traits) or (traits.colors <= _FEW_COLORS and effort > 2)
+    if traits.is_clip or (gains_by_rows and _busy_pixels(traits) <= _MOST_BUSY_BY_ROWS):
         return Parse.ROWS
     if effort == 2 and may_code_tokens:
         return Parse.TOKENS
     return Parse.SEGMENTS
 
 
-def _may_code_tokens(options: SearchOptions, subject: Subject) -> bool:
-    """Once they are coded, indices can neither be changed nor laid out in another way."""
-    if not isinstance(options, CompressOptions) or subject.format != "png":
-        return False
-    clears_specks = options.quality is not None and subject.pixels <= _LARGE_PIXELS
-    return options.png_type in ("auto", "indexed") and not clears_specks
+def _may_code_tokens(options: SearchOptions, traits: ImageTraits) -> bool:
+    """Returns whether the search may write deflate itself, after which no index can change."""
+    clears_specks = options.quality is not None and traits.pixels <= _LARGE_PIXELS
+    return traits.packs_freely and not clears_specks
 
 
-def _is_graphic(subject: Subject) -> bool:
-    return subject.flat_share >= _LEAST_FLAT_SHARE or subject.pixels <= _SMALL_PIXELS
+def _is_graphic(traits: ImageTraits) -> bool:
+    return traits.flat_share >= _LEAST_FLAT_SHARE or traits.pixels <= _SMALL_PIXELS
 
 
-def _keeps_repeats(subject: Subject) -> bool:
-    """A large photo has none, and looking would take a tenth of its time."""
-    is_photo = subject.pixels > _LARGE_PIXELS and not _is_graphic(subject)
-    return not (subject.is_clip or is_photo) and subject.pixels <= _MOST_WITH_REPEATS
+def _keeps_repeats(traits: ImageTraits) -> bool:
+    """Returns whether to look for repeats. In a large photo that would take a tenth of the time."""
+    is_photo = traits.pixels > _LARGE_PIXELS and not _is_graphic(traits)
+    return not (traits.is_clip or is_photo) and traits.pixels <= _MOST_WITH_REPEATS
 
 
-def _busy_pixels(subject: Subject) -> float:
-    """Only those that are not of a flat colour take time, and a screenshot has few."""
-    return subject.pixels * (1 - subject.flat_share)
+def _busy_pixels(traits: ImageTraits) -> float:
+    """Returns how many pixels are not of a flat colour. Only those take time."""
+    return traits.pixels * (1 - traits.flat_share)

@@ -1,18 +1,20 @@
-"""The search on one image: set λ, update the palette, parse, and update the palette again."""
+"""Searches one image: it sets λ, updates the palette, chooses indices, and updates it again."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import cast
 
 from gpumvq.backends.arrays import BackendArray, to_host
-from gpumvq.backends.protocol import Backend, Beam, HostSearcher, Searcher, Target, Tile, Trial
-from gpumvq.backends.segments import Layout
+from gpumvq.backends.protocol import Backend
+from gpumvq.backends.protocol.mapping import Target
+from gpumvq.backends.protocol.search import Beam, HostSearcher, Searcher, SearchInput
+from gpumvq.backends.protocol.tiles import Tile
+from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import NO_COLORS, Array, Colors, count_entries, look_up, unpack
-from gpumvq.frozen import frozen
-from gpumvq.options import Options
+from gpumvq.options import SearchOptions
 from gpumvq.palette import Palette
 from gpumvq.palette.hues import is_page, without_specks
 from gpumvq.palette.points import design_metric
-from gpumvq.progress import Watch, part_of
+from gpumvq.progress import ProgressCallback, part_of
 from gpumvq.search import model
 from gpumvq.search.plan import EFFORTS, Parse, Plan
 
@@ -21,8 +23,8 @@ _LEAST_REPEATED = 0.02
 _LANE_PIXELS = {Parse.TOKENS: 12_000, Parse.SEGMENTS: 64_000}
 
 
-@frozen
-class Choice:
+@dataclass(frozen=True)
+class SearchResult:
     indices: BackendArray
     colors: Colors
     stream: list[bytes] | None = None  # the indices as zlib or LZW, if the parse has coded them
@@ -33,25 +35,27 @@ def search(
     tile: Tile,
     first: BackendArray,
     palette: Palette,
-    options: Options,
+    options: SearchOptions,
     plan: Plan,
-    watch: Watch,
-) -> Choice:
+    on_progress: ProgressCallback,
+) -> SearchResult:
     """Chooses anew the indices of the `first` result, which may be overwritten."""
-    trial = Trial(model.measuring_model(options, palette), palette.colors, first)
+    search_input = SearchInput(model.measuring_model(options, palette), palette.colors, first)
     locked = model.locked_colors(palette)
-    twins = _twins(tile, locked, plan)
-    if twins is not None and plan.parse is Parse.TOKENS:
+    first_copies = _first_copies(backend, tile, locked, plan)
+    if first_copies is not None and plan.parse is Parse.TOKENS:
         plan = replace(plan, parse=Parse.SEGMENTS)
     is_whole_job = plan.parse is Parse.TOKENS and not palette.is_given
-    if not (is_whole_job and backend.can_deflate(tile, _layout(trial, plan))):
+    if not (is_whole_job and backend.can_deflate(tile, _layout(search_input, plan))):
         backend = backend.host
         tile = Tile(to_host(tile.pixels))
         first = to_host(first)
-        trial = replace(trial, indices=first)
+        search_input = replace(search_input, indices=first)
     searcher = backend.searcher(tile, locked)
-    gradient = model.measure_gradient(searcher, trial, plan.patches)
-    weighed = model.with_lambda(trial, gradient, plan.lossy, plan.lambda_factor, palette.is_exact)
+    gradient = model.measure_gradient(searcher, search_input, plan.patches)
+    weighed = model.with_lambda(
+        search_input, gradient, plan.lossy, plan.lambda_factor, palette.is_exact
+    )
     if palette.is_given:
         # Far from a given palette, only the first result has the right tone, so that is followed.
         searcher = backend.searcher(Tile(look_up(unpack(palette.colors), first)), locked)
@@ -59,71 +63,79 @@ def search(
     colors = palette.colors
     if plan.moves_palette:
         colors = model.updated_palette(
-            trial, gradient, palette.undithered, plan.first_step(palette)
+            searcher, search_input, gradient, palette.undithered, plan.first_step(palette)
         )
     rounds = EFFORTS[plan.effort].rounds if plan.moves_palette else 1
     for number in range(rounds):
-        trial = Trial(weighed, colors, first if number == rounds - 1 else first.copy())
-        own_watch = part_of(watch, number / rounds, (number + 1) / rounds)
-        stream = _parse(searcher, trial, plan, plan.beam(palette, plan.flat_share), own_watch)
+        search_input = SearchInput(weighed, colors, first if number == rounds - 1 else first.copy())
+        own_progress = part_of(on_progress, number / rounds, (number + 1) / rounds)
+        stream = _parse(
+            searcher, search_input, plan, plan.beam(palette, plan.flat_share), own_progress
+        )
         if plan.clears_specks and not palette.is_exact:
-            stream = _clear_specks(backend, tile, trial, options, stream)
-        if twins is not None:
-            trial.indices[...] = trial.indices.take(twins)
+            stream = _clear_specks(backend, tile, search_input, options, stream)
+        if first_copies is not None:
+            search_input.indices[...] = search_input.indices.take(first_copies)
             stream = None
         if plan.moves_palette and plan.effort > 2:
-            gradient = model.measure_gradient(searcher, trial, plan.patches)
-            colors = model.updated_palette(trial, gradient, palette.undithered)
-    return Choice(trial.indices, colors, stream)
+            gradient = model.measure_gradient(searcher, search_input, plan.patches)
+            colors = model.updated_palette(searcher, search_input, gradient, palette.undithered)
+    return SearchResult(search_input.indices, colors, stream)
 
 
 def _clear_specks(
-    backend: Backend, tile: Tile, trial: Trial, options: Options, stream: list[bytes] | None
+    backend: Backend,
+    tile: Tile,
+    search_input: SearchInput,
+    options: SearchOptions,
+    stream: list[bytes] | None,
 ) -> list[bytes] | None:
     """Returns the stream, if it still holds. Coding anew costs a photo a seventh of its bytes."""
-    if stream and not is_page(count_entries(trial.indices, len(trial.colors))):
+    if stream and not is_page(count_entries(search_input.indices, len(search_input.colors))):
         return stream
-    nearest = backend.mapper(Target(trial.colors, design_metric(options.space))).map(tile)
-    cleared = without_specks(trial.indices, nearest, trial.colors)
-    if (cleared == trial.indices).all():
+    nearest = backend.mapper(Target(search_input.colors, design_metric(options.space))).map(tile)
+    cleared = without_specks(search_input.indices, nearest, search_input.colors)
+    if (cleared == search_input.indices).all():
         return stream
-    trial.indices[...] = cleared
+    search_input.indices[...] = cleared
     return None
 
 
-def _twins(tile: Tile, locked: Colors, plan: Plan) -> Array | None:
-    """For each pixel, the one whose index it must share; or None if too little repeats."""
+def _first_copies(backend: Backend, tile: Tile, locked: Colors, plan: Plan) -> Array | None:
+    """Returns for each pixel the one whose index it must share, or None if little repeats."""
     if not plan.keeps_repeats:
         return None
-    from gpumvq.backends.native.search import find_twins
-
-    repeated, twins = find_twins(to_host(tile.pixels), locked)
+    repeated, first_copies = backend.find_repeats(tile, locked)
     # A parse that codes the indices itself loses by any later change to them.
     share = _LEAST_REPEATED if plan.parse in (Parse.TOKENS, Parse.LZW) else 0
-    return twins if repeated > share * tile.size else None
+    return first_copies if repeated > share * tile.size else None
 
 
 def _parse(
-    searcher: Searcher, trial: Trial, plan: Plan, beam: Beam, watch: Watch
+    searcher: Searcher,
+    search_input: SearchInput,
+    plan: Plan,
+    beam: Beam,
+    on_progress: ProgressCallback,
 ) -> list[bytes] | None:
     effort = EFFORTS[plan.effort]
     if plan.parse is Parse.TOKENS:
-        return searcher.deflate_by_segments(trial, _layout(trial, plan), watch)
+        return searcher.deflate_by_segments(search_input, _layout(search_input, plan), on_progress)
     on_host = cast(HostSearcher, searcher)
     if plan.parse is Parse.LZW:
-        return [on_host.lzw(trial, -1, NO_COLORS, beam, watch)]
+        return [on_host.lzw(search_input, -1, NO_COLORS, beam, on_progress)]
     if plan.parse is Parse.ROWS:
-        on_host.choose_by_rows(trial, effort.rows, effort.columns, watch)
+        on_host.choose_by_rows(search_input, effort.rows, effort.columns, on_progress)
     else:
-        on_host.choose_by_segments(trial, _layout(trial, plan), watch)
+        on_host.choose_by_segments(search_input, _layout(search_input, plan), on_progress)
     return None
 
 
-def _layout(trial: Trial, plan: Plan) -> Layout:
+def _layout(search_input: SearchInput, plan: Plan) -> SegmentLayout:
     effort = EFFORTS[plan.effort]
-    return Layout.of(
-        trial.indices.shape,
-        len(trial.colors),
+    return SegmentLayout.of(
+        search_input.indices.shape,
+        len(search_input.colors),
         effort.literals,
         effort.copies,
         _LANE_PIXELS[plan.parse],

@@ -1,4 +1,4 @@
-"""The HTTP service and its page."""
+"""Provides the HTTP service and its page."""
 
 import importlib.util
 

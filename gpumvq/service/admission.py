@@ -1,4 +1,4 @@
-"""How much is in hand, and the workers that do it. The counts change only on the event loop."""
+"""Counts the work in hand, and runs it on workers. The counts change only on the event loop."""
 
 import asyncio
 import contextlib
@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from fastapi import Request
 from starlette.exceptions import HTTPException
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.machine import cores
 from gpumvq.options.limits import Limits
 from gpumvq.service.refusals import GONE, busy
@@ -23,7 +23,7 @@ _UNCOUNTED = 1 << 16  # what any image takes beyond its pixels
 
 
 def weight_of(width: int, height: int) -> int:
-    """The pixels of a square image that takes as much memory."""
+    """Returns the pixels of a square image that takes as much memory."""
     return width * height + max(0, _SPARE_LINES * max(width, height) - _UNCOUNTED)
 
 
@@ -44,16 +44,16 @@ class Admission:
             self.requests -= 1
 
     def threads(self) -> int:
-        """A job's share of the cores, now."""
+        """Returns a job's share of the cores, now."""
         return max(1, cores() // max(1, min(self._jobs, self._limits.workers)))
 
     async def run(self, request: Request, pixels: int, job: Callable[[], T]) -> T:
-        """The job's result. If the client goes, a queued job is dropped; a running one is told."""
+        """Returns the job's result. If the client goes, the job is dropped or cancelled."""
         if self.pixels and self.pixels + pixels > self._limits.max_pixels_in_flight:
             raise busy("too many pixels are in hand")
         self.pixels, self._jobs = self.pixels + pixels, self._jobs + 1
         gone = threading.Event()
-        queued = self._pool.submit(stop.call_heeding, gone, job)
+        queued = self._pool.submit(cancellation.call_cancellable, gone, job)
         work, leaving = asyncio.wrap_future(queued), asyncio.ensure_future(_disconnection(request))
         try:
             either: list[asyncio.Future[Any]] = [work, leaving]

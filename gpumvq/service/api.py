@@ -1,4 +1,4 @@
-"""The routes under /v1."""
+"""Defines the routes under /v1."""
 
 import asyncio
 import hmac
@@ -15,7 +15,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.exceptions import HTTPException
 
 from gpumvq.batch.shares import palette_with_shares
-from gpumvq.batch.work import Recipe, convert
+from gpumvq.batch.work import OutputSettings, convert
 from gpumvq.io.palettes.reading import read_palette
 from gpumvq.io.palettes.writing import hex_code
 from gpumvq.io.reading.decoders import header_size
@@ -46,7 +46,7 @@ _BODY = {
 
 
 def guards(token: str | None) -> list[Any]:
-    """The dependencies of a route that needs the bearer token, if there is one."""
+    """Returns the dependencies of a route that needs the bearer token, if there is one."""
     bearer = HTTPBearer(auto_error=False)
 
     async def check(given: Annotated[HTTPAuthorizationCredentials | None, Depends(bearer)]) -> None:
@@ -91,7 +91,9 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
         """Reduces an image to a palette."""
 
         def work(upload: Upload, options: CompressOptions) -> Response:
-            data, facts = convert(upload.file, upload.size, Recipe(options, Palette.given(options)))
+            data, facts = convert(
+                upload.file, upload.size, OutputSettings(options, Palette.given(options))
+            )
             return _file_response(data, options.format, upload, facts)
 
         options = query.options(CompressOptions, limits.backend, limits.max_pixels)
@@ -99,7 +101,7 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
 
     @router.post("/palette", response_model=PaletteReply, openapi_extra=_BODY)
     async def palette(request: Request, query: Annotated[PaletteQuery, Query()]) -> Response:
-        """An image's colours with their shares, commonest first."""
+        """Lists an image's colours with their shares, commonest first."""
 
         def work(upload: Upload, options: Options) -> Response:
             colors = palette_with_shares([upload.file], options)
@@ -110,7 +112,7 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
 
     @router.post("/page/palette-file", include_in_schema=False)
     async def palette_file(request: Request) -> Response:
-        """The page's way to read a palette file."""
+        """Reads a palette file for the page."""
 
         def work(upload: Upload, options: Options) -> Response:
             colors = color_list("palette", read_palette(upload.file, _MOST_SWATCH_PIXELS))

@@ -1,4 +1,4 @@
-"""The ASGI app."""
+"""Builds the ASGI app."""
 
 import math
 from pathlib import Path
@@ -25,7 +25,10 @@ _PAGE_POLICY = (
 
 
 def create_app(**keywords: Any) -> FastAPI:
-    """The service, warm and ready to run or mount. The keywords are `gpumvq serve`'s limits."""
+    """Returns the service, warm and ready to run or mount.
+
+    The keywords are `gpumvq serve`'s limits.
+    """
     limits = Limits(**keywords)
     backend = _warm_up(limits.backend)
     admission = Admission(limits)

@@ -1,4 +1,4 @@
-"""A clip within the service's limits, which are checked as the work goes."""
+"""Converts a clip within the service's limits, which are checked as the work goes."""
 
 import contextlib
 import io
@@ -8,7 +8,7 @@ from gpumvq import backends
 from gpumvq.errors import TooLargeError
 from gpumvq.options import VideoOptions
 from gpumvq.service.admission import weight_of
-from gpumvq.video.clip import Meter
+from gpumvq.video.clip import ClipObserver
 from gpumvq.video.framing import length_of, size_for
 from gpumvq.video.output import write_clip
 from gpumvq.video.sources.opening import open_clip
@@ -21,7 +21,7 @@ _LEAST_SKIP = 20  # seconds that may always be skipped, since a seek lands on a 
 _ROUNDING = 0.05  # seconds
 
 
-class _Limits(Meter):
+class _Limits(ClipObserver):
     def __init__(self, most_seconds: float) -> None:
         self._most_seconds = most_seconds
 

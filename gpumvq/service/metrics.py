@@ -1,4 +1,4 @@
-"""Prometheus metrics, in a registry of the app's own so that a host app's are left alone."""
+"""Keeps Prometheus metrics in the app's own registry, so that a host app's are left alone."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""Keeping the pages of other sites from sending work to a service that has no token."""
+"""Keeps the pages of other sites from sending work to a service that has no token."""
 
 from collections.abc import Sequence
 

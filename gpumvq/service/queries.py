@@ -1,4 +1,4 @@
-"""The query strings. They state types for OpenAPI; the checks are the library's own."""
+"""Defines the query strings. They state types for OpenAPI; the checks are the library's own."""
 
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -16,7 +16,7 @@ class Query(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     def options(self, kind: type[Kind], backend: str, max_pixels: int) -> Kind:
-        """`backend` is the service's, for a request that leaves the choice open."""
+        """Returns the request's options. `backend` is used if the request leaves that open."""
         given = self.model_dump(include={option.name for option in fields(kind)})
         given["backend"] = backend if given["backend"] == "auto" else given["backend"]
         return kind(**given, max_pixels=max_pixels)

@@ -43,7 +43,7 @@ def busy(cause: str) -> HTTPException:
 
 
 def closing(status: int, cause: str) -> HTTPException:
-    """A refusal after which the rest of the body is not wanted."""
+    """Returns a refusal after which the rest of the body is not wanted."""
     return HTTPException(status, cause, {"Connection": "close"})
 
 

@@ -1,4 +1,4 @@
-"""A request's body, to a file within limits. No temporary file ever has a name."""
+"""Reads a request's body into a file, within limits. No temporary file ever has a name."""
 
 import asyncio
 import contextlib
@@ -7,7 +7,7 @@ import re
 import tempfile
 import time
 from collections.abc import AsyncIterator
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import IO, Any, cast
 
 from fastapi import Request
@@ -15,9 +15,8 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.exceptions import HTTPException
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.errors import InputError, OptionError
-from gpumvq.frozen import frozen
 from gpumvq.options import SearchOptions
 from gpumvq.options.limits import Limits
 from gpumvq.service.refusals import GONE, closing
@@ -27,7 +26,7 @@ _LEAST_BYTES_A_SECOND = 2000  # so that a byte now and then cannot hold a place 
 _MOST_PARTS, _MOST_PREAMBLE = 64, 1 << 16
 
 
-@frozen
+@dataclass(frozen=True)
 class Upload:
     file: IO[bytes]
     size: int
@@ -50,7 +49,7 @@ async def received(request: Request, limits: Limits) -> AsyncIterator[Upload]:
 
 
 def _first_boundary(body: IO[bytes], content_type: str) -> int | None:
-    """Where a form begins, after any preamble; None if the body is the file itself."""
+    """Returns where a form begins, after any preamble; None if the body is the file itself."""
     if not content_type.lower().startswith("multipart/"):
         return None
     head, boundary = (
@@ -62,7 +61,7 @@ def _first_boundary(body: IO[bytes], content_type: str) -> int | None:
 
 
 def checking(file: IO[bytes]) -> IO[bytes]:
-    """The file, heeding the stop at each read: the one way to stop a decoder midway."""
+    """Wraps the file so that each read checks for cancellation, which stops a decoder."""
 
     class Checking(io.RawIOBase):
         def readable(self) -> bool:
@@ -75,7 +74,7 @@ def checking(file: IO[bytes]) -> IO[bytes]:
             return file.seek(offset, whence)
 
         def read(self, size: int = -1) -> bytes:
-            stop.check()
+            cancellation.check()
             return file.read(size)
 
     return cast(IO[bytes], Checking())

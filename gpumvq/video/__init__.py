@@ -1,1 +1,1 @@
-"""Clips to animations: decode, quantize and encode, each on a thread of its own."""
+"""Turns clips into animations. Decoding, quantizing and encoding each have a thread."""

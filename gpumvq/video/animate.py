@@ -1,4 +1,4 @@
-"""`animate` and `AnimationWriter`. All of a caller's code runs on the caller's thread."""
+"""Defines `animate` and `AnimationWriter`. All of a caller's code runs on the caller's thread."""
 
 import contextlib
 import io
@@ -14,9 +14,9 @@ from typing import IO, TYPE_CHECKING, cast
 
 import numpy as np
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.arguments import Output, clip_function, writer_constructor
-from gpumvq.backends.arrays import Pending, give_back
+from gpumvq.backends.arrays import Pending, make_owner_wait
 from gpumvq.errors import OptionError, advising
 from gpumvq.io.reading.source import ImageSource, each_image, is_file, is_pillow_image
 from gpumvq.options import VideoOptions
@@ -25,7 +25,7 @@ from gpumvq.video import timing
 from gpumvq.video.output import Destination, Written, write_clip
 from gpumvq.video.scaling import Size, size_of
 from gpumvq.video.sources import images
-from gpumvq.video.sources.images import Shot
+from gpumvq.video.sources.images import TimedImage
 from gpumvq.video.sources.opening import Pushed
 from gpumvq.video.threads import DEPTH, Background, End, reading_here, until_end
 
@@ -62,7 +62,7 @@ def animate(
 
 
 class AnimationWriter:
-    """An animation that is written as its frames come, in memory that does not grow with them.
+    """Writes an animation as its frames come, in memory that does not grow with them.
 
     Use it in a `with` block. If that ends with an exception, an earlier output stays as it was.
     """
@@ -134,7 +134,7 @@ def _push_all(
 
 
 class _Pipe:
-    """From the caller's thread, which pushes frames, to the stages, which pull them."""
+    """Passes frames from the caller's thread, which pushes them, to the stages, which pull."""
 
     def __init__(self, output: Output, video: VideoOptions) -> None:
         if isinstance(output, str | os.PathLike):
@@ -144,7 +144,7 @@ class _Pipe:
         self._process = os.getpid()
         self._destination = Destination(output, replace(video, delay=None), replaces=True)
         self._delays = video.delays or 1 / (video.fps or images.USUAL_RATE)
-        self._shots: queue.Queue[Shot | End] = queue.Queue(DEPTH)
+        self._timed_images: queue.Queue[TimedImage | End] = queue.Queue(DEPTH)
         self._job: Background[Written] | None = None
         self._first_size: Size | None = None
         self._count = 0
@@ -152,7 +152,7 @@ class _Pipe:
 
     @property
     def is_full(self) -> bool:
-        """Whether all that `duration` takes has come."""
+        """Returns whether all that `duration` takes has come."""
         video = self._video
         return bool(video.duration and self._seconds >= video.start + video.duration)
 
@@ -161,7 +161,7 @@ class _Pipe:
             raise OptionError("an AnimationWriter writes one animation; make a new one")
         self._stack = contextlib.ExitStack()
         self._stack.enter_context(self._destination.opened())
-        source = Pushed(until_end(self._shots))
+        source = Pushed(until_end(self._timed_images))
         self._job = self._stack.enter_context(Background(lambda: self._destination.write(source)))
         self._stack.push(self._finish)
         return self
@@ -196,21 +196,21 @@ class _Pipe:
         if isinstance(own, tuple):
             raise OptionError(f"a frame has one delay, in seconds, not {delay!r}")
         pixels = images.frame_pixels(frame, self._video).copy()
-        give_back(frame, pixels)
+        make_owner_wait(frame, pixels)
         self._first_size = self._first_size or size_of(pixels)
         if not self._video.canvas:
             images.check_same_size(f"frame {self._count + 1}", size_of(pixels), self._first_size)
         usual = timing.delay_of(self._delays, self._count)
-        self._send(Shot(Pending(pixels), own or usual))
+        self._send(TimedImage(Pending(pixels), own or usual))
         self._count += 1
         self._seconds += own or usual
 
-    def _send(self, item: Shot | End) -> None:
+    def _send(self, item: TimedImage | End) -> None:
         """Raises the stages' error, if they have one."""
         assert self._job is not None
         while not self._job.outcome.done():
             with contextlib.suppress(queue.Full):
-                self._shots.put(item, timeout=stop.POLL_SECONDS)
+                self._timed_images.put(item, timeout=cancellation.POLL_SECONDS)
                 return
         self._job.outcome.result()
 

@@ -1,16 +1,15 @@
-"""Finding the best settings whose animation fits a size."""
+"""Finds the best settings whose animation fits a size."""
 
 import contextlib
 import io
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from gpumvq.errors import OptionError
-from gpumvq.frozen import frozen
 from gpumvq.options import LOSSY, VideoOptions
 from gpumvq.options.rules import in_units
-from gpumvq.search.budget import Ladder, Tries, fit_size, least_that_fits
-from gpumvq.video.clip import Clip, Meter
+from gpumvq.search.budget import SizeSteps, Tries, fit_size, least_that_fits
+from gpumvq.video.clip import Clip, ClipObserver
 from gpumvq.video.framing import length_of, size_for
 from gpumvq.video.job import write_animation
 from gpumvq.video.quantizing import plan_of
@@ -24,7 +23,7 @@ _LEAST_FPS, _LEAST_WIDTH = 10, 16
 _OVERSHOOT = 1.2  # a try goes on to this share of the limit, to tell how far off it is
 
 
-@frozen
+@dataclass(frozen=True)
 class Fitted:
     data: bytes | None  # None if it was given up
     size: float
@@ -36,13 +35,13 @@ class _Overflow(Exception):
     pass
 
 
-def fit_animation(clip: Clip, video: VideoOptions, meter: Meter) -> Fitted:
-    """λ goes first, then the colours, and only then pixels and frames."""
+def fit_animation(clip: Clip, video: VideoOptions, observer: ClipObserver) -> Fitted:
+    """Fits the size by raising λ, then dropping colours, and only then pixels and frames."""
     limit = int(video.max_size or 0)
     most = len(video.given_colors) or video.colors
     plan = plan_of(clip, video)
     usual_lossy = max(plan.lossy and LOSSY, video.lossy or 0)
-    usual = _attempt(clip, replace(video, lossy=usual_lossy), limit, meter)
+    usual = _attempt(clip, replace(video, lossy=usual_lossy), limit, observer)
     if usual.is_exact and usual.size <= limit:
         return usual
     # The search costs an exact clip less than fewer colours would.
@@ -51,9 +50,9 @@ def fit_animation(clip: Clip, video: VideoOptions, meter: Meter) -> Fitted:
     def file_at(colors: int, lossy: float) -> Fitted:
         if (colors, lossy) == (most, usual_lossy) and not usual.is_exact:
             return usual
-        return _attempt(clip, replace(video, colors=colors, lossy=lossy), limit, meter)
+        return _attempt(clip, replace(video, colors=colors, lossy=lossy), limit, observer)
 
-    ladder = Ladder(
+    steps = SizeSteps(
         most_colors=most,
         fewest_colors=most
         if video.palette
@@ -63,11 +62,11 @@ def fit_animation(clip: Clip, video: VideoOptions, meter: Meter) -> Fitted:
         searches=plan.effort > 1,
         fewer_colors_from=_FEWER_COLORS_FROM if video.exact else _FEWER_OWN_COLORS_FROM,
     )
-    best = fit_size(file_at, lambda fitted: fitted.size, limit, ladder)
+    best = fit_size(file_at, lambda fitted: fitted.size, limit, steps)
     if best.size > limit:
-        colors = max(ladder.fewest_colors, min(most, _SHRINKING_COLORS))
-        coarse = replace(video, colors=colors, lossy=_SHRINKING_LOSSY * ladder.searches)
-        best = _shrunk(clip, coarse, limit, meter)
+        colors = max(steps.fewest_colors, min(most, _SHRINKING_COLORS))
+        coarse = replace(video, colors=colors, lossy=_SHRINKING_LOSSY * steps.searches)
+        best = _shrunk(clip, coarse, limit, observer)
     if best.size > limit:
         raise OptionError(
             f"the clip does not fit max_size, {in_units(limit)}: "
@@ -76,7 +75,7 @@ def fit_animation(clip: Clip, video: VideoOptions, meter: Meter) -> Fitted:
     return best
 
 
-def _shrunk(clip: Clip, video: VideoOptions, limit: int, meter: Meter) -> Fitted:
+def _shrunk(clip: Clip, video: VideoOptions, limit: int, observer: ClipObserver) -> Fitted:
     width, fps = size_for(clip, video)[0], min(video.fps or clip.rate * video.playback_speed, 50)
 
     may_drop = video.delay is None
@@ -87,7 +86,10 @@ def _shrunk(clip: Clip, video: VideoOptions, limit: int, meter: Meter) -> Fitted
         smaller = replace(video, width=max(1, round(width * scale)), height=None)
         smaller = video if video.canvas else smaller
         return _attempt(
-            clip, replace(smaller, fps=rate) if rate < fps and may_drop else smaller, limit, meter
+            clip,
+            replace(smaller, fps=rate) if rate < fps and may_drop else smaller,
+            limit,
+            observer,
         )
 
     tries = Tries(file_at, lambda fitted: fitted.size, limit)
@@ -96,16 +98,16 @@ def _shrunk(clip: Clip, video: VideoOptions, limit: int, meter: Meter) -> Fitted
     return tries.best
 
 
-def _attempt(clip: Clip, video: VideoOptions, limit: int, meter: Meter) -> Fitted:
-    """One that overflows is given up, and its size projected."""
+def _attempt(clip: Clip, video: VideoOptions, limit: int, observer: ClipObserver) -> Fitted:
+    """Returns one that overflows is given up, and its size projected."""
     file, projected, is_all_exact = io.BytesIO(), 0.0, True
 
-    class Bounded(Meter):
+    class Bounded(ClipObserver):
         def decoded(self, frames: int, skipped_seconds: float) -> None:
-            meter.decoded(frames, skipped_seconds)
+            observer.decoded(frames, skipped_seconds)
 
         def spooled(self, size: int) -> None:
-            meter.spooled(size)
+            observer.spooled(size)
 
         def painted(self, is_exact: bool) -> None:
             nonlocal is_all_exact
@@ -113,7 +115,7 @@ def _attempt(clip: Clip, video: VideoOptions, limit: int, meter: Meter) -> Fitte
 
         def advanced(self, seconds: float, written: int) -> None:
             nonlocal projected
-            meter.advanced(seconds, min(written, limit))
+            observer.advanced(seconds, min(written, limit))
             if written > _OVERSHOOT * limit:
                 projected = written * max(1, (length_of(clip, video) or 2 * seconds) / seconds)
                 raise _Overflow

@@ -1,4 +1,4 @@
-"""A clip to a folder of indexed PNGs."""
+"""Writes a clip to a folder of indexed PNGs."""
 
 import atexit
 import functools
@@ -7,20 +7,20 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import exists_error, temporary_beside
 from gpumvq.options import VideoOptions
 from gpumvq.result import Result, indexed
-from gpumvq.video.clip import Clip, Meter, Timed
+from gpumvq.video.clip import Clip, ClipObserver, TimedFrame
 from gpumvq.video.quantizing import quantized
-from gpumvq.video.threads import ahead
+from gpumvq.video.threads import run_ahead
 
 _FRAME_NAME = re.compile(r"frame_[0-9]{6,}\.png")
 
 
 def write_folder(
-    clip: Clip, folder: Path, replaces: bool, video: VideoOptions, meter: Meter
+    clip: Clip, folder: Path, replaces: bool, video: VideoOptions, observer: ClipObserver
 ) -> int:
     """Returns the bytes written. Of what the folder holds, only earlier frames are replaced."""
     present = folder.iterdir() if folder.exists() else []
@@ -33,8 +33,8 @@ def write_folder(
     remove_draft = functools.partial(shutil.rmtree, draft, ignore_errors=True)
     atexit.register(remove_draft)  # The program may end while a daemon thread is writing.
     try:
-        with ahead(quantized(clip, video, meter)) as frames:
-            written = _write_frames(frames, draft, video, meter)
+        with run_ahead(quantized(clip, video, observer)) as frames:
+            written = _write_frames(frames, draft, video, observer)
         _move_into_place(draft, folder, earlier)
         return written
     finally:
@@ -42,15 +42,17 @@ def write_folder(
         atexit.unregister(remove_draft)
 
 
-def _write_frames(frames: Iterator[Timed], folder: Path, video: VideoOptions, meter: Meter) -> int:
+def _write_frames(
+    frames: Iterator[TimedFrame], folder: Path, video: VideoOptions, observer: ClipObserver
+) -> int:
     written = count = 0
     for timed in frames:
         data = formats.encode(indexed(Result(timed.frame.painted, video)), "png", video.threads)
         for _ in range(max(1, round((timed.end - timed.start) * (video.fps or 0)))):
-            stop.check()
+            cancellation.check()
             count += 1
             written += (folder / f"frame_{count:06}.png").write_bytes(data)
-        meter.advanced(timed.end, written)
+        observer.advanced(timed.end, written)
     return written
 
 

@@ -7,13 +7,13 @@ from typing import cast
 
 import numpy as np
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.backends.arrays import BackendArray, host_bytes, on_device
 from gpumvq.errors import InputError, OptionError, check_size
 from gpumvq.options import VideoOptions
 from gpumvq.quantizer import flattened
 from gpumvq.video import timing
-from gpumvq.video.clip import Clip, Meter, Timed
+from gpumvq.video.clip import Clip, ClipObserver, TimedFrame
 from gpumvq.video.scaling import Size, padded, resized, scaled, size_of, whole_factor
 from gpumvq.video.spool import FrameStore
 
@@ -35,7 +35,7 @@ def _crop_for(source: Size, video: VideoOptions) -> tuple[int, ...]:
 
 
 def _picture_size(source: Size, video: VideoOptions) -> Size:
-    """That of a frame once it is cropped and scaled, and before it is padded."""
+    """Returns that of a frame once it is cropped and scaled, and before it is padded."""
     width, height = _crop_for(source, video)[:2]
     scales = [new / old for new, old in ((video.width, width), (video.height, height)) if new]
     if video.canvas_size:
@@ -50,7 +50,7 @@ def size_for(clip: Clip, video: VideoOptions) -> Size:
 
 
 def length_of(clip: Clip, video: VideoOptions) -> float | None:
-    """The output's seconds, as far as they are known beforehand."""
+    """Returns the output's seconds, as far as they are known beforehand."""
     whole = clip.duration
     if isinstance(video.delays, tuple):
         whole = sum(video.delays)
@@ -63,9 +63,11 @@ def length_of(clip: Clip, video: VideoOptions) -> float | None:
     return min(spans) / video.playback_speed * (1 + video.bounce) + video.end_pause
 
 
-def framed(clip: Clip, video: VideoOptions, meter: Meter) -> Generator[Timed, None, None]:
+def framed(
+    clip: Clip, video: VideoOptions, observer: ClipObserver
+) -> Generator[TimedFrame, None, None]:
     """H×W×3 or H×W×4 in sRGB. With no format they are for a folder, which has no clock."""
-    frames = _decoded(clip, video, meter)
+    frames = _decoded(clip, video, observer)
     frames = timing.trimmed(frames, video.start, video.duration)
     frames = timing.at_speed(frames, video.playback_speed)
     # For a row of images, fps is their own rate, and one of them may have a delay of its own.
@@ -78,7 +80,7 @@ def framed(clip: Clip, video: VideoOptions, meter: Meter) -> Generator[Timed, No
     frames = timing.on_clock(frames, TICKS[video.format]) if video.format else frames
     frames = (replace(timed, frame=_rendered(clip, timed, video)) for timed in frames)
     frames = _cut_at_half(frames) if video.format == "gif" else frames
-    frames = _bounced(frames, meter) if video.bounce else frames
+    frames = _bounced(frames, observer) if video.bounce else frames
     frames = timing.with_end_pause(frames, video.end_pause) if video.end_pause else frames
     count = 0
     for timed in frames:
@@ -88,18 +90,18 @@ def framed(clip: Clip, video: VideoOptions, meter: Meter) -> Generator[Timed, No
         raise InputError(f"the clip has no frames from start, {video.start:g} s: it ends before")
 
 
-def _decoded(clip: Clip, video: VideoOptions, meter: Meter) -> Iterator[Timed]:
+def _decoded(clip: Clip, video: VideoOptions, observer: ClipObserver) -> Iterator[TimedFrame]:
     frames = clip.frames(video.start if video.delays is None else 0)
     frames = frames if video.delays is None else timing.with_delays(frames, video.delays)
     first = None
     for count, timed in enumerate(frames, 1):
-        stop.check()
+        cancellation.check()
         first = timed.end if first is None else first
-        meter.decoded(count, min(timed.start, video.start) - first)
+        observer.decoded(count, min(timed.start, video.start) - first)
         yield timed
 
 
-def _rendered(clip: Clip, timed: Timed, video: VideoOptions) -> BackendArray:
+def _rendered(clip: Clip, timed: TimedFrame, video: VideoOptions) -> BackendArray:
     """Bytes on the host; or a frame on a device as it is, if its size is right."""
     size = _picture_size(clip.size, video)
     # A decoder's own scaling is the quickest, and blurs pixel art.
@@ -121,7 +123,7 @@ def _rendered(clip: Clip, timed: Timed, video: VideoOptions) -> BackendArray:
     return padded(pixels, video.canvas_size or size, video.background_color or _TRANSPARENT)
 
 
-def _cut_at_half(frames: Iterator[Timed]) -> Iterator[Timed]:
+def _cut_at_half(frames: Iterator[TimedFrame]) -> Iterator[TimedFrame]:
     """GIF has no partial transparency."""
     hidden = visible = 0
     for timed in frames:
@@ -145,16 +147,16 @@ def _cut_at_half(frames: Iterator[Timed]) -> Iterator[Timed]:
         )
 
 
-def _bounced(frames: Iterator[Timed], meter: Meter) -> Iterator[Timed]:
+def _bounced(frames: Iterator[TimedFrame], observer: ClipObserver) -> Iterator[TimedFrame]:
     """Forwards and then backwards. The two frames at which it turns are shown once."""
     with FrameStore() as store:
         time = 0.0
         for timed in frames:
             time = timed.end
             store.add(host_bytes(timed.frame), timed.end - timed.start)
-            meter.spooled(store.size)
+            observer.spooled(store.size)
             yield timed
         for number in range(len(store) - 2, 0, -1):
             pixels, seconds = store.load(number)
-            yield Timed(time, time + seconds, pixels)
+            yield TimedFrame(time, time + seconds, pixels)
             time += seconds

@@ -1,4 +1,4 @@
-"""A clip to an animation, as a row of stages. Each `ahead` gives those before it a thread.
+"""Turns a clip into an animation, in stages. Each `run_ahead` gives those before it a thread.
 
 framed      decoded, timed and scaled
 quantized   with a palette, and steady
@@ -14,11 +14,11 @@ from gpumvq.io.writing import formats
 from gpumvq.machine import cores
 from gpumvq.options import VideoOptions
 from gpumvq.search.frames import FrameSearch
-from gpumvq.video.clip import Clip, Meter
+from gpumvq.video.clip import Clip, ClipObserver
 from gpumvq.video.framing import size_for
 from gpumvq.video.patches import Patch, patches
 from gpumvq.video.quantizing import plan_of, quantized
-from gpumvq.video.threads import ahead
+from gpumvq.video.threads import run_ahead
 from gpumvq.video.writers.apng import ApngWriter
 from gpumvq.video.writers.gif import GifWriter
 from gpumvq.video.writers.webp import WebpWriter
@@ -30,7 +30,9 @@ _WRITERS: dict[str | None, type[GifWriter | ApngWriter | WebpWriter]] = {
 }
 
 
-def write_animation(clip: Clip, file: IO[bytes], video: VideoOptions, meter: Meter) -> bool:
+def write_animation(
+    clip: Clip, file: IO[bytes], video: VideoOptions, observer: ClipObserver
+) -> bool:
     """Writes it in `video.format`, to a file that can seek. Returns whether it is exact."""
     size = size_for(clip, video)
     formats.check_sides(video.format, *size)
@@ -38,18 +40,20 @@ def write_animation(clip: Clip, file: IO[bytes], video: VideoOptions, meter: Met
     start = file.tell()
     writer = _WRITERS[video.format](file, size, loop, video.threads or cores())
     is_exact = True
-    with ahead(_patches(clip, video, meter)) as all_patches:
+    with run_ahead(_patches(clip, video, observer)) as all_patches:
         for patch in all_patches:
             writer.add(patch)
             is_exact &= patch.is_exact
-            meter.painted(patch.is_exact)
-            meter.advanced(patch.end, file.tell() - start)
+            observer.painted(patch.is_exact)
+            observer.advanced(patch.end, file.tell() - start)
     writer.finish()
     return is_exact
 
 
-def _patches(clip: Clip, video: VideoOptions, meter: Meter) -> Generator[Patch, None, None]:
+def _patches(
+    clip: Clip, video: VideoOptions, observer: ClipObserver
+) -> Generator[Patch, None, None]:
     plan = plan_of(clip, video)
     search = FrameSearch(video, plan) if plan.lossy else None
-    with contextlib.closing(quantized(clip, video, meter)) as frames:
+    with contextlib.closing(quantized(clip, video, observer)) as frames:
         yield from patches(frames, search, has_soft_alpha=video.format != "gif")

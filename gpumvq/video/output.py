@@ -1,23 +1,22 @@
-"""A clip to its output, for the library, the command line and the service alike."""
+"""Writes a clip to its output, for the library, the command line and the service alike."""
 
 import contextlib
 import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any, cast
 
 from gpumvq.arguments import Output
 from gpumvq.errors import OptionError
-from gpumvq.frozen import frozen
 from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import check_writable, whole_file
 from gpumvq.options import VideoOptions
 from gpumvq.search.plan import check_available
 from gpumvq.video.budget import fit_animation
-from gpumvq.video.clip import Clip, Meter
+from gpumvq.video.clip import Clip, ClipObserver
 from gpumvq.video.folder import write_folder
 from gpumvq.video.framing import size_for
 from gpumvq.video.job import write_animation
@@ -38,7 +37,7 @@ _NOT_OF_THE_PICTURE = (
 )
 
 
-@frozen
+@dataclass(frozen=True)
 class Written:
     bytes: int
     size: tuple[int, int]
@@ -46,15 +45,15 @@ class Written:
     is_kept: bool  # it fits the palette, and the search left it alone
 
 
-MeterFor = Callable[[Clip], contextlib.AbstractContextManager[Meter]]
+ObserverFor = Callable[[Clip], contextlib.AbstractContextManager[ClipObserver]]
 
 
-def _no_meter(_: Clip) -> contextlib.AbstractContextManager[Meter]:
-    return contextlib.nullcontext(Meter())
+def _no_observer(_: Clip) -> contextlib.AbstractContextManager[ClipObserver]:
+    return contextlib.nullcontext(ClipObserver())
 
 
 class Destination:
-    """Where a clip goes. Its block takes the place of an earlier file only if it ends well.
+    """Says where a clip goes. An earlier file is replaced only if the block ends well.
 
     `write` may run on any thread: a caller's file is touched only on entering and leaving.
     """
@@ -90,13 +89,13 @@ class Destination:
                 self._draft.seek(0)
                 shutil.copyfileobj(self._draft, file)
 
-    def write(self, source: object, meter_for: MeterFor = _no_meter) -> Written:
+    def write(self, source: object, observer_for: ObserverFor = _no_observer) -> Written:
         video = self.video
-        with open_clip(source, video, self._path) as clip, meter_for(clip) as meter:
+        with open_clip(source, video, self._path) as clip, observer_for(clip) as observer:
             if self._path and not video.format:
-                size = write_folder(clip, self._path, self._replaces, video, meter)
+                size = write_folder(clip, self._path, self._replaces, video, observer)
                 return Written(size, size_for(clip, video), video, is_kept=False)
-            video, is_kept = _write(clip, self._draft, video, meter)
+            video, is_kept = _write(clip, self._draft, video, observer)
             return Written(self._draft.tell(), size_for(clip, video), video, is_kept)
 
 
@@ -105,11 +104,11 @@ def write_clip(
     output: Output,
     video: VideoOptions,
     replaces: bool,
-    meter_for: MeterFor = _no_meter,
+    observer_for: ObserverFor = _no_observer,
 ) -> Written:
     destination = Destination(output, video, replaces)
     with destination.opened():
-        return destination.write(source, meter_for)
+        return destination.write(source, observer_for)
 
 
 def _check_options(video: VideoOptions) -> None:
@@ -122,7 +121,7 @@ def _check_options(video: VideoOptions) -> None:
 
 
 def _format_of(output: Any, is_path: bool) -> Any:
-    """None for a folder."""
+    """Returns the format that an output's name asks for, or None for a folder."""
     name = os.fspath(output) if is_path else str(getattr(output, "name", ""))
     path = Path(name)
     if not is_path or (path.exists() and not path.is_file() and not path.is_dir()):
@@ -137,16 +136,16 @@ def _format_of(output: Any, is_path: bool) -> Any:
 
 
 def _write(
-    clip: Any, file: IO[bytes], video: VideoOptions, meter: Meter
+    clip: Any, file: IO[bytes], video: VideoOptions, observer: ClipObserver
 ) -> tuple[VideoOptions, bool]:
     """Returns the options as they ended up, and whether it is exact."""
     original = _original_size(clip, video)
     has_all_colors = video.colors == VideoOptions.colors
     if video.max_size and not (has_all_colors and original <= int(video.max_size)):
-        fitted = fit_animation(clip, video, meter)
+        fitted = fit_animation(clip, video, observer)
         file.write(fitted.data or b"")
         return fitted.video, fitted.is_exact
-    is_exact = write_animation(clip, file, video, meter)
+    is_exact = write_animation(clip, file, video, observer)
     # A GIF is no larger than it came.
     if (is_exact or has_all_colors) and original < file.tell():
         file.seek(0)
@@ -156,7 +155,9 @@ def _write(
 
 
 def _original_size(clip: Any, video: VideoOptions) -> float:
-    """That of the source, if it is a GIF that the options but for `colors` would leave as it is."""
+    """Returns that of the source, if it is a GIF that the options but for `colors` would leave as
+    it is.
+    """
     plain = VideoOptions(
         video.colors, **{name: getattr(video, name) for name in _NOT_OF_THE_PICTURE}
     )

@@ -1,4 +1,4 @@
-"""From quantized frames to patches: what to draw, over what is on show, and for how long."""
+"""Turns quantized frames into patches, which say what to draw and for how long to show it."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpumvq.color import OPAQUE, Array, Colors, look_up
-from gpumvq.frames.steady import Painted
-from gpumvq.frozen import frozen
+from gpumvq.frames.steady import SteadyFrame
 from gpumvq.search.frames import LOOK_AHEAD, FrameSearch, PatchSearch
-from gpumvq.video.clip import Timed
+from gpumvq.video.clip import TimedFrame
 
 Box = tuple[slice, slice]
 
 
-@frozen
+@dataclass(frozen=True)
 class Patch:
     start: float
     end: float
@@ -38,14 +37,14 @@ class Patch:
 
 @dataclass
 class _Change:
-    """A frame on its way to a patch. Each stage fills in or amends some of it."""
+    """Holds a frame on its way to a patch. Each stage fills in or amends some of it."""
 
     start: float
     end: float
-    painted: Painted
+    painted: SteadyFrame
     source: Array | None  # if it is searched
     changed: Array  # the pixels in which it differs from the frame before
-    lasts: Array | None = None  # those that then stay for some frames
+    is_lasting: Array | None = None  # those that then stay for some frames
     cleared: Array | None = None  # those that must be made transparent after it
 
     def showing(self, entries: Array) -> Array:
@@ -61,9 +60,12 @@ class _Change:
 
 
 def patches(
-    frames: Iterable[Timed], search: FrameSearch | None, has_soft_alpha: bool
+    frames: Iterable[TimedFrame], search: FrameSearch | None, has_soft_alpha: bool
 ) -> Iterator[Patch]:
-    """A format that `has_soft_alpha` can replace pixels. GIF can only clear and draw over."""
+    """Returns a format that `has_soft_alpha` can replace pixels.
+
+    GIF can only clear and draw over.
+    """
     changes = _compared(frames, has_soft_alpha)
     changes = _looking_ahead(changes)
     changes = _without_repeats(changes)
@@ -71,7 +73,7 @@ def patches(
     return (_cut_out(change, search, has_soft_alpha) for change in changes)
 
 
-def _compared(frames: Iterable[Timed], has_soft_alpha: bool) -> Iterator[_Change]:
+def _compared(frames: Iterable[TimedFrame], has_soft_alpha: bool) -> Iterator[_Change]:
     before = None
     for timed in frames:
         painted = timed.frame.painted
@@ -102,7 +104,7 @@ def _looking_ahead(changes: Iterator[_Change]) -> Iterator[_Change]:
     def first() -> _Change:
         ages, later = waiting[-1].painted.ages, len(waiting) - 1
         if waiting[0].source is not None and ages is not None:
-            waiting[0].lasts = ages >= max(1, later)
+            waiting[0].is_lasting = ages >= max(1, later)
         return waiting.pop(0)
 
     for change in changes:
@@ -114,7 +116,7 @@ def _looking_ahead(changes: Iterator[_Change]) -> Iterator[_Change]:
 
 
 def _without_repeats(changes: Iterator[_Change]) -> Iterator[_Change]:
-    """A frame that changes nothing only lengthens the one before."""
+    """Yields a frame that changes nothing only lengthens the one before."""
     pending = None
     for change in changes:
         if pending and not change.changed.any():
@@ -128,7 +130,7 @@ def _without_repeats(changes: Iterator[_Change]) -> Iterator[_Change]:
 
 
 def _with_clearing(changes: Iterator[_Change]) -> Iterator[_Change]:
-    """In a GIF, a pixel turns transparent only if the frame before is cleared there."""
+    """Marks where a frame must be cleared, which is the only way for a GIF to turn transparent."""
     before = None
     for change in changes:
         if before and change.has_alpha:
@@ -155,9 +157,9 @@ def _cut_out(change: _Change, search: FrameSearch | None, has_soft_alpha: bool) 
     if change.has_alpha and not replaces:
         drawn = drawn & look_up(change.colors != 0, indices)
     patch_search = None
-    if search and change.source is not None and change.lasts is not None:
+    if search and change.source is not None and change.is_lasting is not None:
         search.follow(painted.palette, painted.sample, change.source, painted.indices)
-        patch_search = search.for_patch(change.source[box], drawn, change.lasts[box])
+        patch_search = search.for_patch(change.source[box], drawn, change.is_lasting[box])
     return Patch(
         start=change.start,
         end=change.end,
@@ -173,7 +175,10 @@ def _cut_out(change: _Change, search: FrameSearch | None, has_soft_alpha: bool) 
 
 
 def _box_of(change: _Change, is_even: bool) -> Box:
-    """The smallest around what it touches, and at least one pixel. WebP needs an even corner."""
+    """Returns the smallest around what it touches, and at least one pixel.
+
+    WebP needs an even corner.
+    """
     mask = change.changed if change.cleared is None else change.changed | change.cleared
     rows, columns = (np.flatnonzero(mask.any(axis=axis)).tolist() or [0] for axis in (1, 0))
     top, left = (first - first % 2 * is_even for first in (rows[0], columns[0]))

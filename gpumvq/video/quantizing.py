@@ -1,61 +1,64 @@
-"""A clip's frames, each with a palette and steady indices."""
+"""Gives each frame of a clip a palette and steady indices."""
 
 import collections
 import math
 from collections.abc import Generator, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpumvq import backends
 from gpumvq.backends.arrays import BackendArray, host_bytes, to_host
 from gpumvq.color import Array, look_up, unpack
-from gpumvq.frames.steady import Painted, Steadiness, steady_frames
-from gpumvq.frozen import frozen
+from gpumvq.frames.steady import Steadiness, SteadyFrame, steady_frames
 from gpumvq.machine import cores
 from gpumvq.options import SEARCH_TOLERANCE, TOLERANCE, VideoOptions
 from gpumvq.palette import TRANSPARENT, Palette
 from gpumvq.palette.design import Designer
 from gpumvq.quantizer import designer_for
-from gpumvq.search.plan import Plan, Subject, plan_for
-from gpumvq.video.clip import Clip, Meter, Timed
+from gpumvq.search.plan import ImageTraits, Plan, plan_for
+from gpumvq.video.clip import Clip, ClipObserver, TimedFrame
 from gpumvq.video.framing import framed, length_of, size_for
-from gpumvq.video.threads import ahead
+from gpumvq.video.threads import run_ahead
 
 _OWN_THREADS = 2  # decoding and encoding have one each
 
 
-@frozen
+@dataclass(frozen=True)
 class Frame:
-    painted: Painted
+    painted: SteadyFrame
     source: Array | None  # what the search follows, if it is to choose the pixels
 
 
 def plan_of(clip: Clip, video: VideoOptions) -> Plan:
     colors = len(video.given_colors) or video.colors
-    return plan_for(video, Subject(video.format, colors, is_clip=True, is_footage=clip.is_footage))
+    return plan_for(
+        video, ImageTraits(video.format, colors, is_clip=True, is_footage=clip.is_footage)
+    )
 
 
-def quantized(clip: Clip, video: VideoOptions, meter: Meter) -> Generator[Timed, None, None]:
+def quantized(
+    clip: Clip, video: VideoOptions, observer: ClipObserver
+) -> Generator[TimedFrame, None, None]:
     threads = video.threads or max(1, cores() - _OWN_THREADS)
     video = replace(video, threads=threads)
     each = math.prod(size_for(clip, video))
     backends.expect(video, each * (video.fps or clip.rate) * (length_of(clip, video) or 0), each)
-    fixed = _fixed_palette(clip, video, meter)
+    fixed = _fixed_palette(clip, video, observer)
     plan = plan_of(clip, video)
     # The search dithers, and starts best from each pixel's nearest entry.
     first = replace(video, dither="none") if plan.lossy and not plan.dithers_first else video
-    taken: collections.deque[Timed] = collections.deque()
+    taken: collections.deque[TimedFrame] = collections.deque()
 
-    def arrays(frames: Iterator[Timed]) -> Iterator[BackendArray]:
+    def arrays(frames: Iterator[TimedFrame]) -> Iterator[BackendArray]:
         for timed in frames:
             taken.append(timed)
             yield timed.frame
 
-    with ahead(framed(clip, video, meter)) as frames:
+    with run_ahead(framed(clip, video, observer)) as frames:
         for painted in steady_frames(arrays(frames), first, fixed, _steadiness(clip, video, plan)):
             timed = taken.popleft()
-            meter.advanced(timed.end, 0)
+            observer.advanced(timed.end, 0)
             yield replace(timed, frame=_on_host(painted, timed.frame, plan))
 
 
@@ -68,7 +71,7 @@ def _steadiness(clip: Clip, video: VideoOptions, plan: Plan) -> Steadiness:
     )
 
 
-def _on_host(painted: Painted, pixels: BackendArray, plan: Plan) -> Frame:
+def _on_host(painted: SteadyFrame, pixels: BackendArray, plan: Plan) -> Frame:
     painted = replace(painted, indices=to_host(painted.indices))
     if not plan.searches(painted.palette):
         return Frame(painted, None)
@@ -77,12 +80,12 @@ def _on_host(painted: Painted, pixels: BackendArray, plan: Plan) -> Frame:
     return Frame(painted, host_bytes(pixels))
 
 
-def _fixed_palette(clip: Clip, video: VideoOptions, meter: Meter) -> Palette | None:
+def _fixed_palette(clip: Clip, video: VideoOptions, observer: ClipObserver) -> Palette | None:
     palette = Palette.given(video)
     if video.shared_palette or (video.format == "apng" and not palette):
-        palette = _shared_palette(_designer(clip, video, meter), video)
+        palette = _shared_palette(_designer(clip, video, observer), video)
     elif not palette and _may_keep_one_palette(clip, video):
-        own = _designer(clip, video, meter).for_all(video.colors)
+        own = _designer(clip, video, observer).for_all(video.colors)
         # Every frame then does without a table of its own.
         palette = own if own.is_exact and np.count_nonzero(own.colors) < 256 else None
     if palette and video.format == "apng" and len(palette.colors) < 256 and palette.colors.all():
@@ -96,15 +99,15 @@ def _may_keep_one_palette(clip: Clip, video: VideoOptions) -> bool:
     return has_one and video.format == "gif" and size_for(clip, video) == clip.size
 
 
-def _designer(clip: Clip, video: VideoOptions, meter: Meter) -> Designer:
-    """From a pass over the whole clip."""
+def _designer(clip: Clip, video: VideoOptions, observer: ClipObserver) -> Designer:
+    """Counts the colours of the whole clip, in a pass of its own."""
 
-    def arrays(frames: Iterator[Timed]) -> Iterator[BackendArray]:
+    def arrays(frames: Iterator[TimedFrame]) -> Iterator[BackendArray]:
         for timed in frames:
-            meter.advanced(timed.end, 0)
+            observer.advanced(timed.end, 0)
             yield timed.frame
 
-    with ahead(framed(clip, replace(video, bounce=False), meter)) as frames:
+    with run_ahead(framed(clip, replace(video, bounce=False), observer)) as frames:
         return designer_for(arrays(frames), replace(video, channels_first=False))
 
 

@@ -1,4 +1,4 @@
-"""Temporary files for what must be read twice, or backwards, in memory that does not grow."""
+"""Keeps in temporary files what must be read twice or backwards, so that memory stays flat."""
 
 import io
 import math
@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 from zlib_ng import zlib_ng
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.color import Array
 
 _STEP_BYTES = 1 << 20
@@ -16,7 +16,7 @@ _TRIAL_STEP, _MOST_PACKED_SHARE = 32, 0.25
 
 
 class FrameStore:
-    """Frames with their seconds. They are packed, so that what came small stays small."""
+    """Stores frames with their seconds. They are packed, so that what came small stays small."""
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -50,7 +50,7 @@ class FrameStore:
 
 
 def _packed(pixels: Array) -> bytes:
-    """As they are, if a few rows show that packing would only take time."""
+    """Returns the pixels deflated, or as they are if a few rows show that it would not pay."""
     trial = pixels[::_TRIAL_STEP].tobytes()
     if len(zlib_ng.compress(trial, 1)) > _MOST_PACKED_SHARE * len(trial):
         return pixels.tobytes()
@@ -59,13 +59,13 @@ def _packed(pixels: Array) -> bytes:
 
 
 class Rewindable(io.RawIOBase):
-    """A pipe that can seek: what has been read of it is kept in `file`, until `let_go`."""
+    """Makes a pipe seekable, by keeping what has been read in `file` until `let_go`."""
 
     def __init__(self, pipe: IO[bytes], file: IO[bytes]) -> None:
         self._pipe, self._file, self._kept, self._at, self._keeps = pipe, file, 0, 0, True
 
     def let_go(self) -> None:
-        """From here on it is read through just once more."""
+        """Stops keeping what is read, since the pipe will be read through only once more."""
         self._keeps = False
 
     def readable(self) -> bool:
@@ -91,7 +91,7 @@ class Rewindable(io.RawIOBase):
         return len(data)
 
     def _fetch(self) -> int:
-        stop.check()
+        cancellation.check()
         self._file.seek(self._kept)
         self._kept += (size := self._file.write(self._pipe.read(_STEP_BYTES)))
         return size

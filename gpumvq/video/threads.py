@@ -1,4 +1,4 @@
-"""Which thread runs what: each stage has its own, and a caller's code stays on the caller's."""
+"""Gives each stage a thread of its own, and keeps a caller's code on the caller's thread."""
 
 import contextlib
 import io
@@ -6,10 +6,10 @@ import queue
 import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
+from dataclasses import dataclass
 from typing import IO, Generic, TypeVar, cast
 
-from gpumvq import stop
-from gpumvq.frozen import frozen
+from gpumvq import cancellation
 
 T = TypeVar("T")
 
@@ -17,44 +17,46 @@ DEPTH = 3
 _LONGEST_WAIT = 0.5  # seconds after Ctrl-C; a stage that reads a silent pipe cannot be told
 
 
-@frozen
+@dataclass(frozen=True)
 class End:
     failure: BaseException | None = None
 
 
 def until_end(items: "queue.Queue[T | End]") -> Iterator[T]:
-    while not isinstance(item := stop.take(items), End):
+    while not isinstance(item := cancellation.take(items), End):
         yield item
     if item.failure:
         raise item.failure
 
 
 @contextlib.contextmanager
-def ahead(stage: Generator[T, None, None]) -> Iterator[Iterator[T]]:
-    """The stage's items, and its error if it has one. On leaving, the stage has stopped."""
+def run_ahead(stage: Generator[T, None, None]) -> Iterator[Iterator[T]]:
+    """Yields the stage's items, and its error if it has one. On leaving, the stage has stopped."""
     items: queue.Queue[T | End] = queue.Queue(DEPTH)
 
     def produce() -> None:
         try:
             with contextlib.closing(stage):
                 for item in stage:
-                    stop.put(items, item)
+                    cancellation.put(items, item)
         except BaseException as error:
-            stop.put(items, End(error))
+            cancellation.put(items, End(error))
         else:
-            stop.put(items, End())
+            cancellation.put(items, End())
 
     with Background(produce):
         yield until_end(items)
 
 
 class Background(Generic[T]):
-    """Work on a thread of its own. Leaving its block stops it."""
+    """Runs work on a thread of its own. Leaving its block cancels the work."""
 
     def __init__(self, work: Callable[[], T]) -> None:
         self.outcome: Future[T] = Future()
         self._leaving = threading.Event()
-        self._thread = stop.start_thread(lambda: _settle(self.outcome, work), self._leaving)
+        self._thread = cancellation.start_thread(
+            lambda: _run_into(self.outcome, work), self._leaving
+        )
 
     def __enter__(self) -> "Background[T]":
         return self
@@ -67,7 +69,7 @@ class Background(Generic[T]):
             self._thread.join(_LONGEST_WAIT if is_interrupt else None)
 
 
-def _settle(outcome: "Future[T]", work: Callable[[], T]) -> None:
+def _run_into(outcome: "Future[T]", work: Callable[[], T]) -> None:
     try:
         outcome.set_result(work())
     except BaseException as error:
@@ -75,7 +77,7 @@ def _settle(outcome: "Future[T]", work: Callable[[], T]) -> None:
 
 
 class _Forwarded(io.RawIOBase):
-    """A file whose calls are made by whoever takes them from the queue."""
+    """Stands in for a file, whose calls are made by whoever takes them from the queue."""
 
     def __init__(self, file: IO[bytes], calls: "queue.Queue[Callable[[], None] | End]") -> None:
         self._file = file
@@ -85,8 +87,8 @@ class _Forwarded(io.RawIOBase):
         outcome: Future[T] = Future()
         done: queue.Queue[Future[T]] = queue.Queue()
         outcome.add_done_callback(done.put)
-        self._calls.put(lambda: _settle(outcome, call))
-        return stop.take(done).result()
+        self._calls.put(lambda: _run_into(outcome, call))
+        return cancellation.take(done).result()
 
     def readable(self) -> bool:
         return True

@@ -1,11 +1,11 @@
-"""Which frames are shown, and when. Times are rounded from the start, so nothing drifts."""
+"""Decides which frames are shown, and when. Times are rounded from the start, so nothing drifts."""
 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from gpumvq.errors import OptionError
-from gpumvq.video.clip import Timed
+from gpumvq.video.clip import TimedFrame
 
 _SLACK = 1e-4
 _STRETCHED = 0.01  # browsers stretch a delay of up to this to a tenth of a second
@@ -25,17 +25,19 @@ def check_delays(delays: float | tuple[float, ...] | None, frames: int) -> None:
         raise OptionError(f"delay has {len(delays)} values, and there are {frames} frames")
 
 
-def with_delays(frames: Iterable[Timed], delays: float | tuple[float, ...]) -> Iterator[Timed]:
+def with_delays(
+    frames: Iterable[TimedFrame], delays: float | tuple[float, ...]
+) -> Iterator[TimedFrame]:
     time, count = 0.0, 0
     for timed in frames:
         delay = delay_of(delays, count)
-        yield Timed(time, time + delay, timed.frame)
+        yield TimedFrame(time, time + delay, timed.frame)
         time += delay
         count += 1
     check_delays(delays, count)
 
 
-def with_end_pause(frames: Iterable[Timed], seconds: float) -> Iterator[Timed]:
+def with_end_pause(frames: Iterable[TimedFrame], seconds: float) -> Iterator[TimedFrame]:
     last = None
     for timed in frames:
         if last is not None:
@@ -45,18 +47,20 @@ def with_end_pause(frames: Iterable[Timed], seconds: float) -> Iterator[Timed]:
         yield replace(last, end=last.end + seconds)
 
 
-def trimmed(frames: Iterable[Timed], start: float, duration: float | None) -> Iterator[Timed]:
+def trimmed(
+    frames: Iterable[TimedFrame], start: float, duration: float | None
+) -> Iterator[TimedFrame]:
     stop = math.inf if duration is None else duration
     for timed in frames:
         since, until = max(timed.start - start, 0), min(timed.end - start, stop)
         if until > since + _SLACK:
-            yield Timed(since, until, timed.frame)
+            yield TimedFrame(since, until, timed.frame)
         if until > stop - _SLACK:
             return
 
 
-def at_rate(frames: Iterable[Timed], fps: float) -> Iterator[Timed]:
-    """Frames moved to the nearest tick, without those that cover none. The length is kept."""
+def at_rate(frames: Iterable[TimedFrame], fps: float) -> Iterator[TimedFrame]:
+    """Moves frames to the nearest tick, and drops those that cover none. The length is kept."""
     pending, last = None, None
     for last in frames:
         first, stop = (math.floor(time * fps + 0.5 + _SLACK) for time in (last.start, last.end))
@@ -68,12 +72,12 @@ def at_rate(frames: Iterable[Timed], fps: float) -> Iterator[Timed]:
         yield replace(pending, end=last.end)
 
 
-def at_speed(frames: Iterable[Timed], speed: float) -> Iterator[Timed]:
-    return (Timed(timed.start / speed, timed.end / speed, timed.frame) for timed in frames)
+def at_speed(frames: Iterable[TimedFrame], speed: float) -> Iterator[TimedFrame]:
+    return (TimedFrame(timed.start / speed, timed.end / speed, timed.frame) for timed in frames)
 
 
-def on_clock(frames: Iterable[Timed], ticks: int) -> Iterator[Timed]:
-    """Frames on a clock of so many ticks a second, less those that are over before their turn."""
+def on_clock(frames: Iterable[TimedFrame], ticks: int) -> Iterator[TimedFrame]:
+    """Puts frames on a clock of so many ticks a second, and drops those that miss their turn."""
 
     def tick(seconds: float) -> int:
         return math.floor(seconds * ticks + 0.5 + _SLACK)
@@ -84,7 +88,7 @@ def on_clock(frames: Iterable[Timed], ticks: int) -> Iterator[Timed]:
         end = timed.end
         if pending is None or slot < tick(end):
             if pending is not None:
-                yield Timed(turn / ticks, slot / ticks, pending.frame)
+                yield TimedFrame(turn / ticks, slot / ticks, pending.frame)
             pending, turn = timed, slot
     if pending is not None:
-        yield Timed(turn / ticks, max(turn + least, tick(end)) / ticks, pending.frame)
+        yield TimedFrame(turn / ticks, max(turn + least, tick(end)) / ticks, pending.frame)

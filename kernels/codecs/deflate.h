@@ -77,13 +77,13 @@ inline std::vector<Token> cheapest_tokens(const u8* data, int end, const Offers*
         const Prices& prices = stretch->prices;
         for (const int start = stretch->start; at >= start; --at) {
             const auto by_match = [&](Offer offer) {
-                const u32 length = lesser(offer.length(), LONGEST);
+                const u32 length = min(offer.length(), LONGEST);
                 return costs[(at + length) % RING] + prices.length[length] +
                        prices.distance(offer.distance());
             };
-            const u64 least = lesser(lesser(by_match(offers[at].longest) * WAYS + LONGEST_OFFER,
-                                            by_match(offers[at].nearest) * WAYS + NEAREST_OFFER),
-                                     (after + prices.literal[data[at]]) * WAYS + LITERAL);
+            const u64 least = min(min(by_match(offers[at].longest) * WAYS + LONGEST_OFFER,
+                                      by_match(offers[at].nearest) * WAYS + NEAREST_OFFER),
+                                  (after + prices.literal[data[at]]) * WAYS + LITERAL);
             after = costs[u32(at) % RING] = least / WAYS;
             ways[at] = least % WAYS;
         }

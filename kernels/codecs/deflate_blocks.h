@@ -22,7 +22,7 @@ struct Symbol {
 
 // Each power of two is divided among 2^`split` codes.
 inline Symbol logarithmic(int first_code, int value, int split) {
-    const int bits = greater(0, 31 - __builtin_clz(value | 1) - split);
+    const int bits = max(0, 31 - __builtin_clz(value | 1) - split);
     return {first_code + (bits << split) + (value >> bits), bits, value & ((1 << bits) - 1)};
 }
 
@@ -64,7 +64,7 @@ struct Counts : std::array<u32, SYMBOLS> {
         i64 sum = 0;
         for (int i = 0; i < SYMBOLS; ++i)
             if (const u32 count = at(i))
-                sum += i64(count) * greater(OCTAVE, logs[i >= DISTANCES] - log2_of(count)) +
+                sum += i64(count) * max(OCTAVE, logs[i >= DISTANCES] - log2_of(count)) +
                        HEADER_A_SYMBOL * OCTAVE;
         return HEADER + sum / OCTAVE;
     }
@@ -75,7 +75,7 @@ inline void code_lengths(const u32* counts, int size, int most, u8* lengths) {
     for (u32 least = 1;; least *= 2) {
         std::vector<u64> leaves;
         for (int i = 0; i < size; ++i)
-            if (counts[i]) leaves.push_back(u64(greater(least, counts[i])) << 16 | i);
+            if (counts[i]) leaves.push_back(u64(max(least, counts[i])) << 16 | i);
         for (int i = 0; leaves.size() < 2; ++i)  // some decoders refuse a code of one symbol
             if (!counts[i]) leaves.push_back(i);
         std::sort(leaves.begin(), leaves.end());
@@ -125,7 +125,7 @@ inline void write_code_lengths(const u8* lengths, BitWriter& out) {
         if (!all[at] && run >= 11) symbols.push_back({MANY_ZEROS, 7, run - 11});
         else if (!all[at] && run >= 3) symbols.push_back({FEW_ZEROS, 3, run - 3});
         else if (at && all[at - 1] == all[at] && run >= 3)
-            symbols.push_back({REPEAT, 2, (run = lesser(run, 6)) - 3});
+            symbols.push_back({REPEAT, 2, (run = min(run, 6)) - 3});
         else symbols.push_back({all[at], 0, 0}), run = 1;
         ++counts[symbols.back().code];
     }
@@ -206,10 +206,10 @@ struct Block {
 
 // Begins with short blocks, and joins the neighbours that gain most by it while any do.
 inline std::vector<Block> split_into_blocks(const std::vector<Token>& tokens) {
-    const size_t step = greater<size_t>(512, tokens.size() / 64);
+    const size_t step = max<size_t>(512, tokens.size() / 64);
     std::vector<Block> blocks;
     for (size_t at = 0; at < tokens.size(); at += step) {
-        Block block = {lesser(tokens.size(), at + step), {}, 0};
+        Block block = {min(tokens.size(), at + step), {}, 0};
         for (size_t i = at; i < block.end; ++i) block.counts.add(tokens[i]);
         block.bits = block.counts.bits();
         blocks.push_back(block);

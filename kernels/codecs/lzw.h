@@ -11,7 +11,7 @@ inline std::vector<u8> in_sub_blocks(const std::vector<u8>& bytes) {
     std::vector<u8> blocks;
     blocks.reserve(bytes.size() + bytes.size() / 255 + 1);
     for (size_t at = 0; at < bytes.size(); at += 255) {
-        const size_t size = lesser<size_t>(255, bytes.size() - at);
+        const size_t size = min<size_t>(255, bytes.size() - at);
         blocks.push_back(u8(size));
         blocks.insert(blocks.end(), &bytes[at], &bytes[at] + size);
     }
@@ -53,7 +53,7 @@ private:
             const u32 pixel = *at, key = pixel << 12 | string;
             u32 place = (pixel * 0x9E3779B1u >> (32 - SLOT_BITS)) ^ string, slot = table[place];
             // Until the slot is empty or has the key.
-            while (__builtin_expect(lesser(slot >> 12 ^ key, slot) != 0, 0))
+            while (__builtin_expect(min(slot >> 12 ^ key, slot) != 0, 0))
                 slot = table[place = (place + 4099) & (SLOTS - 1)];
             const u32 is_new = -u32(slot == 0);
             codes[next] = u16(string);

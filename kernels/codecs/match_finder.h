@@ -22,7 +22,7 @@ struct Offer {
     int length() const { return word >> 16; }
     int distance() const { return WINDOW - (word & 0xFFFF); }
     Offer shortened() const { return {word - BYTE * (word >= BYTE)}; }
-    Token token() const { return {u16(lesser(length(), LONGEST)), u16(distance())}; }
+    Token token() const { return {u16(min(length(), LONGEST)), u16(distance())}; }
 };
 
 struct Offers {
@@ -38,7 +38,7 @@ public:
         const int last = end - 8;
         const Offer none = Offer::of(0, 1);
         Offers held = {none, none};
-        for (int at = 0; at < lesser(first, last); ++at) remember(at);
+        for (int at = 0; at < min(first, last); ++at) remember(at);
         for (int at = first; at < end; ++at) {
             held = {held.longest.shortened(), held.nearest.shortened()};
             if (at > 0 && at < last) {
@@ -64,7 +64,7 @@ private:
     int pass_run(int at, int row_bytes, Offers& held, Offers* offers) const {
         take_if_longer(at, in_reach(at, row_bytes), held.longest);
         held.nearest = Offer::of(length_at(at, 1), 1);
-        held.longest.word = greater(held.longest.word, held.nearest.word);
+        held.longest.word = max(held.longest.word, held.nearest.word);
         const int passed = held.nearest.length() - RUN_TAIL;
         for (int step = 0; step < passed; ++step)
             offers[at + step] = {{held.longest.word - step * Offer::BYTE},
@@ -87,8 +87,8 @@ private:
             const int distance = in_reach(at, offered);
             const u64 differ = word(at) ^ word(at - distance);
             const Offer offer = Offer::of(__builtin_ctzll(differ | 1ull << 63) / 8, distance);
-            held.longest.word = greater(held.longest.word, offer.word);
-            nearest = greater(nearest, nearness(offer));
+            held.longest.word = max(held.longest.word, offer.word);
+            nearest = max(nearest, nearness(offer));
         }
         held.nearest.word = int(nearest << 16 | nearest >> 16);
         take_if_longer(at, in_reach(at, row_bytes), held.longest);
@@ -101,14 +101,14 @@ private:
 
     // Most are told apart by the bytes at the end of the longest so far.
     void take_if_longer(int at, int distance, Offer& longest) const {
-        const int test = lesser(at + greater(0, longest.length() - 7), end - 8);
+        const int test = min(at + max(0, longest.length() - 7), end - 8);
         if (word(test) != word(test - distance)) return;
-        longest.word = greater(longest.word, Offer::of(length_at(at, distance), distance).word);
+        longest.word = max(longest.word, Offer::of(length_at(at, distance), distance).word);
     }
 
     // The distance, or else 1.
     static int in_reach(int at, int distance) {
-        const int is_in_reach = u32(distance - 1) < u32(lesser(at, WINDOW));
+        const int is_in_reach = u32(distance - 1) < u32(min(at, WINDOW));
         return 1 + ((distance - 1) & -is_in_reach);
     }
 
@@ -119,7 +119,7 @@ private:
     }
 
     int length_at(int from, int distance) const {
-        const int stop = lesser(end, from + MOST_LENGTH);
+        const int stop = min(end, from + MOST_LENGTH);
         int at = from;
         for (; at + 8 <= stop; at += 8)
             if (const u64 differ = word(at) ^ word(at - distance))

@@ -22,8 +22,8 @@ void copy_view(const u8* view, i64 row_stride, i64 column_stride, i64 height, i6
     constexpr i64 TILE = 64;
     for (i64 top = 0; top < height; top += TILE)
         for (i64 left = 0; left < width; left += TILE)
-            for (i64 y = top; y < lesser(top + TILE, height); ++y)
-                for (i64 x = left; x < lesser(left + TILE, width); ++x)
+            for (i64 y = top; y < min(top + TILE, height); ++y)
+                for (i64 x = left; x < min(left + TILE, width); ++x)
                     std::memcpy(out + (y * width + x) * CHANNELS,
                                 view + y * row_stride + x * column_stride, CHANNELS);
 }

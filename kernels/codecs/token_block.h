@@ -19,7 +19,7 @@ public:
                                          : length_symbol(head - 256 + SHORTEST));
         symbols.push_back({});  // a literal's distance
         for (int code = 0; code < DISTANCE_CODES; ++code)
-            symbols.push_back({DISTANCES + code, greater(0, code / 2 - 1), 0});
+            symbols.push_back({DISTANCES + code, max(0, code / 2 - 1), 0});
         const auto is_coded = [](size_t part) { return part != TOKEN_HEADS; };
 
         Counts totals;

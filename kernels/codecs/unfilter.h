@@ -89,8 +89,8 @@ template <int CHANNELS> bool unfilter(u8* data, const u8* zeros, i64 height, i64
                 undo([](Channels left, Channels up, Channels corner) {
                     const Channels to_left = absolute(up - corner), to_up = absolute(left - corner);
                     const Channels to_corner = absolute(left + (up - corner - corner));
-                    return to_left > lesser(to_up, to_corner) ? (to_up > to_corner ? corner : up)
-                                                              : left;
+                    return to_left > min(to_up, to_corner) ? (to_up > to_corner ? corner : up)
+                                                           : left;
                 });
                 break;
             default:

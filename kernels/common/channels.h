@@ -34,11 +34,11 @@ GPUMVQ_INLINE Channels operator+(Channels a, Channels b) {
 GPUMVQ_INLINE Channels operator>>(Channels a, int bits) {
     return {{a[0] >> bits, a[1] >> bits, a[2] >> bits, a[3] >> bits}};
 }
-GPUMVQ_INLINE Channels lesser(Channels a, Channels b) {
-    return {{lesser(a[0], b[0]), lesser(a[1], b[1]), lesser(a[2], b[2]), lesser(a[3], b[3])}};
+GPUMVQ_INLINE Channels min(Channels a, Channels b) {
+    return {{min(a[0], b[0]), min(a[1], b[1]), min(a[2], b[2]), min(a[3], b[3])}};
 }
-GPUMVQ_INLINE Channels greater(Channels a, Channels b) {
-    return {{greater(a[0], b[0]), greater(a[1], b[1]), greater(a[2], b[2]), greater(a[3], b[3])}};
+GPUMVQ_INLINE Channels max(Channels a, Channels b) {
+    return {{max(a[0], b[0]), max(a[1], b[1]), max(a[2], b[2]), max(a[3], b[3])}};
 }
 GPUMVQ_INLINE Channels operator-(Channels a, Channels b) {
     return {{a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] - b[3]}};

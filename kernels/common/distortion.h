@@ -49,7 +49,7 @@ struct ErrorFeedback {
 };
 
 GPUMVQ_INLINE Channels fed_back(Channels error) {
-    return lesser(greater(error, all_channels(-MOST_FED_BACK)), all_channels(MOST_FED_BACK));
+    return min(max(error, all_channels(-MOST_FED_BACK)), all_channels(MOST_FED_BACK));
 }
 
 GPUMVQ_INLINE u32 over_page(u32 color, int page) {
@@ -75,10 +75,10 @@ struct PerceptualModel {
     int scale;          // the logarithm of an unmasked pixel's weight
 
     // Shades lose low bits where the weights would otherwise be too small to tell apart.
-    GPUMVQ_INLINE int shift() const { return greater(0, 5 - (scale >> 8)); }
+    GPUMVQ_INLINE int shift() const { return max(0, 5 - (scale >> 8)); }
 
     GPUMVQ_INLINE int full_weight() const {
-        return exp2_of(lesser(scale + shift() * OCTAVE, 10 * OCTAVE));
+        return exp2_of(min(scale + shift() * OCTAVE, 10 * OCTAVE));
     }
 
     // The three cones' responses, and the shade's last axis. What is not opaque is taken as the

@@ -75,7 +75,7 @@ GPUMVQ_INLINE u32 zoomed(const Target& target, u32 color) {
 GPUMVQ_INLINE int error_share(int c, u32 color, u32 chosen, int strength) {
     if (is_opaque(color)) return c < 3 ? strength : 0;
     // A colour error shows only as far as the pixel does.
-    return c < 3 ? strength * lesser(channel(color, 3), channel(chosen, 3)) >> 8 : strength;
+    return c < 3 ? strength * min(channel(color, 3), channel(chosen, 3)) >> 8 : strength;
 }
 
 // It is rounded in the way that one vector instruction does it.

@@ -24,8 +24,8 @@ struct PatchErrors {
 template <class Add> GPUMVQ_INLINE void add_gradient(const Source source, const u8* indices,
                                                      const Shade* palette, int left, i64 top,
                                                      PatchErrors& patch, Add add) {
-    const int width = lesser(PATCH_SIDE, source.width - left);
-    const int height = int(lesser<i64>(PATCH_SIDE, source.height - top));
+    const int width = min(PATCH_SIDE, source.width - left);
+    const int height = int(min<i64>(PATCH_SIDE, source.height - top));
     const i64 corner = top * source.width + left;
     const ErrorFeedback feedback(source.model.feedback);
     for (auto& row : patch.errors)

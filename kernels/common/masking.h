@@ -35,9 +35,9 @@ template <class ToneAt> GPUMVQ_INLINE u8 block_masking(ToneAt tone_at) {
             grain += other.variance;
         }
     const int by_contrast = log2_of(KNEE + (contrast >> 3)) - log2_of(KNEE);
-    const int by_grain = log2_of(KNEE + lesser(grain >> 3, own.variance)) - log2_of(KNEE);
+    const int by_grain = log2_of(KNEE + min(grain >> 3, own.variance)) - log2_of(KNEE);
     const int log = (by_contrast * CONTRAST_POWER + by_grain * GRAIN_POWER) >> 8;
-    return u8(lesser(exp2_of(log2_of(UNMASKED) + log), 255));
+    return u8(min(exp2_of(log2_of(UNMASKED) + log), 255));
 }
 
 }  // namespace gpumvq

@@ -31,12 +31,12 @@ struct SheetBytes {
 template <class Finder>
 GPUMVQ_INLINE Repetition best_match(const SheetBytes& sheet, Finder& finder, int at, int end) {
     constexpr int CODE_BITS = 9;  // of a length and a distance, without the extra ones
-    const int most = lesser(LONGEST_MATCH, end - at);
+    const int most = min(LONGEST_MATCH, end - at);
     const int distances[] = {finder.planned(at), finder.remembered(at)};
     Repetition best = {};
     int best_gain = 0;
     for (const int offered : distances) {
-        const bool is_in_reach = u32(offered - 1) < u32(lesser(at, FURTHEST_MATCH));
+        const bool is_in_reach = u32(offered - 1) < u32(min(at, FURTHEST_MATCH));
         const int length = is_in_reach ? finder.alike(at, offered, most) : 0;
         const int gain =
             length * sheet.literal_bits - CODE_BITS - extra_bits_of(offered | !offered);
@@ -63,9 +63,8 @@ GPUMVQ_INLINE int tokenize_row(const SheetBytes& sheet, Finder& finder, int row,
             ++literals;
             continue;
         }
-        const int most_back = lesser(LONGEST_MATCH - match.length, at - match.distance);
-        int back =
-            finder.alike_before(at, match.distance, lesser(most_back, literals + last_length));
+        const int most_back = min(LONGEST_MATCH - match.length, at - match.distance);
+        int back = finder.alike_before(at, match.distance, min(most_back, literals + last_length));
         // It takes the match before it too, if that leaves no more than two literals.
         const int left_over = literals + last_length - back;
         if (back > literals && left_over < SHORTEST_MATCH) {
@@ -73,7 +72,7 @@ GPUMVQ_INLINE int tokenize_row(const SheetBytes& sheet, Finder& finder, int row,
             for (int place = at - back - left_over; place < at - back; ++place)
                 tokens[count++] = bytes[place];
         } else {
-            back = lesser(back, literals);
+            back = min(back, literals);
             count -= back;
         }
         last_length = back + match.length;

@@ -19,7 +19,7 @@ struct Metric {
 
     // The curve is steep near black, so its entries begin 1 apart, and go on 16 and then 64 apart.
     static GPUMVQ_INLINE int curve_entry(int sum) {
-        return lesser(sum, lesser(3840 + (sum >> 4), 6912 + (sum >> 6)));
+        return min(sum, min(3840 + (sum >> 4), 6912 + (sum >> 6)));
     }
 
     GPUMVQ_INLINE int excitation(u32 color, int cone) const {
@@ -42,7 +42,7 @@ struct Metric {
     // Colour is scaled about mid-grey by alpha, so distance is the error over black and white.
     static GPUMVQ_INLINE int covered(int coordinate, u32 color) {
         const int alpha = channel(color, 3);
-        return coordinate * (greater(alpha, 8) + (alpha >> 7)) >> 8;
+        return coordinate * (max(alpha, 8) + (alpha >> 7)) >> 8;
     }
 
     GPUMVQ_INLINE Channels point(u32 color) const {

@@ -13,11 +13,11 @@ struct Tetrahedron {
     GPUMVQ_INLINE explicit Tetrahedron(u32 color) {
         int keys[3], node = 0;  // how far each channel is into its cell, and the stride along it
         for (int c = 0, stride = 1; c < 3; ++c, stride *= MIX_SIDE) {
-            const int cell = lesser(channel(color, c) / MIX_STEP, MIX_SIDE - 2);
+            const int cell = min(channel(color, c) / MIX_STEP, MIX_SIDE - 2);
             keys[c] = (channel(color, c) - cell * MIX_STEP) << 16 | stride, node += cell * stride;
         }
-        const int most = greater(keys[0], greater(keys[1], keys[2])),
-                  least = lesser(keys[0], lesser(keys[1], keys[2]));
+        const int most = max(keys[0], max(keys[1], keys[2])),
+                  least = min(keys[0], min(keys[1], keys[2]));
         const int sorted[] = {MIX_STEP << 16, most, keys[0] + keys[1] + keys[2] - most - least,
                               least, 0};
         for (int i = 0; i < 4; ++i) {
@@ -28,11 +28,11 @@ struct Tetrahedron {
 };
 
 // A view of the words that gpumvq.backends.tables.mix_words packs.
-struct Mixes {
+struct MixTable {
     int size;
     const int *nodes, *colors, *shares;
 
-    GPUMVQ_INLINE explicit Mixes(const int* words)
+    GPUMVQ_INLINE explicit MixTable(const int* words)
         : size(words[0]),
           nodes(words + 1),
           colors(nodes + NODE_WORDS * MIX_SIDE * MIX_SIDE * MIX_SIDE),
@@ -58,7 +58,7 @@ struct Mixes {
         // The moves are right only if no corner lies deep inside. Else they would go too far in.
         for (int i = 0; i < 4; ++i)
             if (const u32 inner = nodes[NODE_WORDS * around.nodes[i] + 3])
-                depth += around.weights[i] * greater(0, -height(plane, inner));
+                depth += around.weights[i] * max(0, -height(plane, inner));
         const int share = depth ? 256 - 256 * depth / (depth + MIX_STEP * highest) : 256;
         constexpr int WHOLE = 16 * MIX_STEP;
         u32 moved = color & OPAQUE;
@@ -84,7 +84,7 @@ struct Mixes {
 };
 
 // `noise` is the mask's value, or -1 for diffusion.
-GPUMVQ_INLINE u32 mixed_pixel(const Mixes& mixes, const Target& target, u32 color, int noise) {
+GPUMVQ_INLINE u32 mixed_pixel(const MixTable& mixes, const Target& target, u32 color, int noise) {
     if (target.undithered.has(color)) return color;
     const Tetrahedron around(color);
     if (noise >= 0 && mixes.size && is_opaque(color))

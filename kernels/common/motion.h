@@ -30,16 +30,16 @@ GPUMVQ_INLINE int difference(u32 now, u32 then, int c) {
 
 GPUMVQ_INLINE int moved_far(u32 now, u32 then, int channels, int tolerance, const Flats& flats) {
     int most = 0;
-    for (int c = 0; c < channels; ++c) most = greater(most, magnitude(difference(now, then, c)));
+    for (int c = 0; c < channels; ++c) most = max(most, abs(difference(now, then, c)));
     const int other_opacity = ((now == 0) != (then == 0)) | (is_opaque(now) != is_opaque(then));
     return (most > tolerance) | (channels == 4 && other_opacity) | (flats.has(now) & (now != then));
 }
 
 // `drift` is the sum of one channel's differences over the block's quiet pixels.
 GPUMVQ_INLINE int has_drifted(int drift, int tolerance) {
-    return magnitude(drift) > tolerance * MOTION_BLOCK * MOTION_BLOCK / 2;
+    return abs(drift) > tolerance * MOTION_BLOCK * MOTION_BLOCK / 2;
 }
 
-GPUMVQ_INLINE u8 next_age(u8 age, int changed) { return u8(changed ? 0 : lesser(age + 1, 255)); }
+GPUMVQ_INLINE u8 next_age(u8 age, int changed) { return u8(changed ? 0 : min(age + 1, 255)); }
 
 }  // namespace gpumvq

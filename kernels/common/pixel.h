@@ -20,12 +20,10 @@ using u64 = unsigned long long;
 // A colour is red | green << 8 | blue << 16 | alpha << 24. Every colour of alpha 0 is 0.
 constexpr u32 OPAQUE = 0xFF000000u;
 
-template <class T> GPUMVQ_INLINE T lesser(T a, T b) { return a < b ? a : b; }
-template <class T> GPUMVQ_INLINE T greater(T a, T b) { return a > b ? a : b; }
-template <class T> GPUMVQ_INLINE T clamp(T v, T low, T high) {
-    return lesser(greater(v, low), high);
-}
-GPUMVQ_INLINE int magnitude(int v) { return v < 0 ? -v : v; }
+template <class T> GPUMVQ_INLINE T min(T a, T b) { return a < b ? a : b; }
+template <class T> GPUMVQ_INLINE T max(T a, T b) { return a > b ? a : b; }
+template <class T> GPUMVQ_INLINE T clamp(T v, T low, T high) { return min(max(v, low), high); }
+template <class T> GPUMVQ_INLINE T abs(T v) { return v < 0 ? -v : v; }
 
 GPUMVQ_INLINE int channel(u32 color, int which) { return (color >> 8 * which) & 255; }
 GPUMVQ_INLINE bool is_opaque(u32 color) { return color >= OPAQUE; }
@@ -43,7 +41,7 @@ GPUMVQ_INLINE u32 cell_key(u32 color, int bins) {
     const u32 red_blue = ((color & 0xFF00FFu) * bins >> 8) & 0xFF00FFu;
     const u32 green = (channel(color, 1) * bins) & 0xFF00u;
     u32 alpha = color >> 24;
-    if (alpha != 0 && alpha != 255) alpha = greater(1u, alpha * bins >> 8);
+    if (alpha != 0 && alpha != 255) alpha = max(1u, alpha * bins >> 8);
     return red_blue | green | alpha << 24;
 }
 
@@ -83,7 +81,7 @@ GPUMVQ_INLINE int smoothness_at(int contrast) { return 3 + 61 * 256 / (256 + con
 // Against the pixels on each side. At the image's edge, the pixel stands in for the missing one.
 GPUMVQ_INLINE int contrast(u32 left, u32 color, u32 right) {
     const int here = brightness(color);
-    return magnitude(here - brightness(left)) + magnitude(here - brightness(right));
+    return abs(here - brightness(left)) + abs(here - brightness(right));
 }
 
 // What the histogram keeps for a cell: pixels, their smoothness, and the four channel sums.

@@ -57,9 +57,9 @@ GPUMVQ_INLINE void move_centre(int* centre, const i64* sums, int stretch, int al
 
 // What gpumvq.backends.points.Fit reads: totals, a row for each centre, and one for each miss.
 struct Report {
-    enum { MISSES, ERROR_SUM, WEIGHT_SUM, HEADER_WORDS };
+    enum { OUTLIERS, ERROR_SUM, WEIGHT_SUM, HEADER_WORDS };
     enum { WEIGHT, PIXELS, WORST, PLACE, ENTRY_WORDS };
-    static constexpr int MISS_WORDS = 2;
+    static constexpr int OUTLIER_WORDS = 2;
 
     u64* words;
 
@@ -77,12 +77,12 @@ struct Report {
 
     // The squared distance beyond which a point is a miss, once the totals are complete.
     GPUMVQ_INLINE i64 bar(int least, int times_mean) const {
-        const u64 mean = words[ERROR_SUM] / greater<u64>(1, words[WEIGHT_SUM]);
-        return greater<i64>(least, mean * times_mean);
+        const u64 mean = words[ERROR_SUM] / max<u64>(1, words[WEIGHT_SUM]);
+        return max<i64>(least, mean * times_mean);
     }
 
-    GPUMVQ_INLINE void set_miss(int entries, u64 row, u32 color, u64 pixels, Match match) const {
-        u64* const miss = entry(entries) + MISS_WORDS * row;
+    GPUMVQ_INLINE void set_outlier(int entries, u64 row, u32 color, u64 pixels, Match match) const {
+        u64* const miss = entry(entries) + OUTLIER_WORDS * row;
         miss[0] = u64(match.distance) << 32 | color;
         miss[1] = pixels << 16 | match.index;
     }

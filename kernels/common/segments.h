@@ -49,12 +49,17 @@ struct SegmentJob {
     u8* indices;  // the first result, which is replaced by the choice
 };
 
-// `layout` is as gpumvq.backends.segments.Layout packs it.
+// The first words of a layout, as gpumvq.backends.segments packs it. The places follow them.
+struct LayoutHeader {
+    int segments, segment_length, strip_rows, strips_a_sheet, literals, copies, rows, side;
+};
+
 GPUMVQ_INLINE SegmentJob segment_job(const Source& source, const int* layout, const Shade* palette,
                                      const u8* neighbours, u8* indices) {
-    const Grid grid = {layout[0], layout[1], layout[2], layout[3]};
-    const Place* const places = reinterpret_cast<const Place*>(layout + 8);
-    const Candidates candidates = {layout[4], layout[5], layout[6], layout[7], places};
+    const LayoutHeader& own = *reinterpret_cast<const LayoutHeader*>(layout);
+    const Grid grid = {own.segments, own.segment_length, own.strip_rows, own.strips_a_sheet};
+    const Place* const places = reinterpret_cast<const Place*>(&own + 1);
+    const Candidates candidates = {own.literals, own.copies, own.rows, own.side, places};
     return {source, grid, candidates, palette, neighbours, indices};
 }
 

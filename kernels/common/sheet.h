@@ -2,45 +2,46 @@
 // trace the best path back, and follow it into indices. The path itself is kept as each pixel's
 // candidate, from which common/matches.h writes deflate's tokens.
 //
-// A crew runs it: one thread of a CPU, with a group of segments in the lanes of T; or a block of a
-// GPU, in teams that each take one segment.
+// A thread group runs it: one thread of a CPU, with a group of segments in the lanes of T; or a
+// block of a GPU, in teams that each take one segment.
 #pragma once
 #include "common/trellis.h"
 
 namespace gpumvq {
 
-template <class T, int PLANES, class Crew> struct Sheet {
-    static constexpr int LANES = Crew::LANES;
+template <class T, int PLANES, class ThreadGroup> struct Sheet {
+    static constexpr int LANES = ThreadGroup::LANES;
     static constexpr int NO_SYMBOL = -1;
-    using Pixel = Site<T, PLANES>;
-    using Past = Shown<T, PLANES>;
+    using Pixel = PixelState<T, PLANES>;
+    using Past = FinishedPixel<T, PLANES>;
 
-    const Crew& crew;
+    const ThreadGroup& thread_group;
     const SegmentJob& job;
     const i64 number;
     Rates& rates;
-    Shorts* const literals;  // 256 for each literal
-    Pixel* const all_sites;  // a segment's length for each group
-    Past* const all_past;    // for each group a ring of rows, with margins
-    u8* const choices;       // from the sheet's first row
+    Shorts* const literals;         // 256 for each literal
+    Pixel* const all_pixel_states;  // a segment's length for each group
+    Past* const all_past;           // for each group a ring of rows, with margins
+    u8* const choices;              // from the sheet's first row
 
     GPUMVQ_INLINE void search() const {
         begin();
         for (int row = 0; row < job.grid.strip_rows; ++row) {
             update_rates();
-            for (int group = crew.team(); group < groups(); group += crew.teams()) {
+            for (int group = thread_group.team(); group < groups(); group += thread_group.teams()) {
                 load(group, row);
                 set_targets(group);
-                crew.barrier();
+                thread_group.barrier();
                 const auto source_of = [&](Place place) { return copied(group, row, place); };
-                forward_pass(crew, job, rates, literals, source_of, sites(group), past(group, row));
-                if (crew.rank() != 0) continue;
+                forward_pass(thread_group, job, rates, literals, source_of, pixel_states(group),
+                             past(group, row));
+                if (thread_group.rank() != 0) continue;
                 trace_back(group, row);
                 follow_path(group, row);
                 feed_back(group, row);
                 emit(group, row);
             }
-            crew.barrier();
+            thread_group.barrier();
             fill_margins(row);
         }
     }
@@ -49,7 +50,9 @@ template <class T, int PLANES, class Crew> struct Sheet {
     GPUMVQ_INLINE int length() const { return job.grid.segment_length; }
     GPUMVQ_INLINE int ring_rows() const { return job.candidates.rows + 1; }
     GPUMVQ_INLINE int ring_pitch() const { return length() + 2 * job.candidates.side; }
-    GPUMVQ_INLINE Pixel* sites(int group) const { return all_sites + group * length(); }
+    GPUMVQ_INLINE Pixel* pixel_states(int group) const {
+        return all_pixel_states + group * length();
+    }
 
     GPUMVQ_INLINE Past* past(int group, int row) const {
         const int slot = group * ring_rows() + (row + ring_rows()) % ring_rows();
@@ -75,19 +78,19 @@ template <class T, int PLANES, class Crew> struct Sheet {
         Past outside = {};
         outside.index = T{} + OUTSIDE;
         for (int c = 0; c < 3; ++c) outside.shade[c] = T{} + OUTSIDE_SHADE;
-        crew.for_all(groups() * ring_rows() * ring_pitch(),
-                     [&](int at) { all_past[at] = outside; });
-        crew.for_all(groups() * length(), [&](int at) { all_sites[at] = Pixel{}; });
-        crew.for_all(Rates::SYMBOLS, [&](int symbol) { rates.counts[symbol] = 0; });
-        crew.barrier();
+        thread_group.for_all(groups() * ring_rows() * ring_pitch(),
+                             [&](int at) { all_past[at] = outside; });
+        thread_group.for_all(groups() * length(), [&](int at) { all_pixel_states[at] = Pixel{}; });
+        thread_group.for_all(Rates::SYMBOLS, [&](int symbol) { rates.counts[symbol] = 0; });
+        thread_group.barrier();
     }
 
     GPUMVQ_INLINE void update_rates() const {
         const int all = rates.total();
-        crew.barrier();
-        crew.for_all(Rates::SYMBOLS, [&](int symbol) { rates.update(symbol, all); });
-        crew.barrier();
-        crew.for_all(256 * job.candidates.literals, [&](int at) {
+        thread_group.barrier();
+        thread_group.for_all(Rates::SYMBOLS, [&](int symbol) { rates.update(symbol, all); });
+        thread_group.barrier();
+        thread_group.for_all(256 * job.candidates.literals, [&](int at) {
             literals[at] =
                 literal_row(job, rates, job.neighbours[at % 256 * NEIGHBOURS + at / 256]);
         });
@@ -95,20 +98,21 @@ template <class T, int PLANES, class Crew> struct Sheet {
 
     GPUMVQ_INLINE void load(int group, int row) const {
         const Source source = job.source;
-        Pixel* const own = sites(group);
+        Pixel* const own = pixel_states(group);
         for (int lane = 0; lane < LANES; ++lane) {
             const Segment span = segment(group, lane, row);
             // What lies past the image is never traced. Locked, it stays within range.
-            for (int x = crew.rank(); span.length < length() && x < length(); x += Crew::TEAM)
+            for (int x = thread_group.rank(); span.length < length() && x < length();
+                 x += ThreadGroup::TEAM)
                 lane_of(own[x].masking, lane) = 0;
             if (!span.length) continue;
             const i64 start = span.y * source.width + span.left;
             const u8* const first = job.indices + start;
             const u8* const masking = source.masking_row(span.y);
-            crew.prefetch(source.pixels + (start + source.width) * source.channels,
-                          span.length * source.channels);
-            crew.prefetch(first + source.width, span.length);
-            for (int x = crew.rank(); x < span.length; x += Crew::TEAM) {
+            thread_group.prefetch(source.pixels + (start + source.width) * source.channels,
+                                  span.length * source.channels);
+            thread_group.prefetch(first + source.width, span.length);
+            for (int x = thread_group.rank(); x < span.length; x += ThreadGroup::TEAM) {
                 const u32 color = source.color(start + x);
                 int axes[4];
                 source.model.respond(color, axes);
@@ -124,36 +128,37 @@ template <class T, int PLANES, class Crew> struct Sheet {
         const PerceptualModel model = job.source.model;
         const ErrorFeedback feedback(model.feedback);
         const T unmasked_limit = broadcast<T>(8 * MOST_ERROR / model.full_weight());
-        Pixel* const own = sites(group);
-        for (int x = crew.rank(); x < length(); x += Crew::TEAM) {
-            Pixel& site = own[x];
-            const Pixel& before = own[greater(x - 1, 0)];
-            const Pixel& after = own[lesser(x + 1, length() - 1)];
+        Pixel* const own = pixel_states(group);
+        for (int x = thread_group.rank(); x < length(); x += ThreadGroup::TEAM) {
+            Pixel& pixel = own[x];
+            const Pixel& before = own[max(x - 1, 0)];
+            const Pixel& after = own[min(x + 1, length() - 1)];
             T entry[4];
-            gather(job.palette, site.first, entry);
-            to_opponent(site.target, model.shift());
-            const auto is_locked = site.masking == 0;
-            site.keeps_alpha = is_locked | (site.target[PLANES - 1] == entry[3]) ? T{} + 1 : T{};
+            gather(job.palette, pixel.first, entry);
+            to_opponent(pixel.target, model.shift());
+            const auto is_locked = pixel.masking == 0;
+            pixel.keeps_alpha = is_locked | (pixel.target[PLANES - 1] == entry[3]) ? T{} + 1 : T{};
             T miss = {};
             for (int c = 0; c < PLANES; ++c) {
-                const T inherited = high_product(site.error[c], broadcast<T>(feedback.up[c] << 8)) +
-                                    high_product(before.error[c] + after.error[c],
-                                                 broadcast<T>(feedback.diagonal[c] << 8));
-                const auto is_fixed = c < 3 ? is_locked : site.keeps_alpha != 0;
-                site.target[c] = is_fixed ? entry[c] : site.target[c] + inherited + 1;
-                miss = greater(miss, magnitude(site.target[c] - entry[c]));
+                const T inherited =
+                    high_product(pixel.error[c], broadcast<T>(feedback.up[c] << 8)) +
+                    high_product(before.error[c] + after.error[c],
+                                 broadcast<T>(feedback.diagonal[c] << 8));
+                const auto is_fixed = c < 3 ? is_locked : pixel.keeps_alpha != 0;
+                pixel.target[c] = is_fixed ? entry[c] : pixel.target[c] + inherited + 1;
+                miss = max(miss, abs(pixel.target[c] - entry[c]));
             }
             // Where even the first entry is far off, errors would be cut and all look alike.
-            const T limit = greater(high_product(unmasked_limit, site.masking << 7), miss * 2);
-            site.limit = lesser(greater(limit, T{} + 1), T{} + MOST_ERROR / 3);
-            site.weight = quotient(T{} + MOST_ERROR, site.limit);
+            const T limit = max(high_product(unmasked_limit, pixel.masking << 7), miss * 2);
+            pixel.limit = min(max(limit, T{} + 1), T{} + MOST_ERROR / 3);
+            pixel.weight = quotient(T{} + MOST_ERROR, pixel.limit);
         }
     }
 
     // Leaves each pixel its candidate, and a match's symbol at its first pixel.
     GPUMVQ_INLINE void trace_back(int group, int row) const {
         const T last = lengths(group, row) - 1;
-        Pixel* const own = sites(group);
+        Pixel* const own = pixel_states(group);
         T tag = {};
         T end = {};
         for (int place = length() - 1; place >= 0; --place) {
@@ -172,8 +177,8 @@ template <class T, int PLANES, class Crew> struct Sheet {
     GPUMVQ_INLINE void follow_path(int group, int row) const {
         const Candidates& candidates = job.candidates;
         Past* const shown = past(group, row);
-        Pixel* const own = sites(group);
-        int offsets[Crew::MOST_CANDIDATES];
+        Pixel* const own = pixel_states(group);
+        int offsets[ThreadGroup::MOST_CANDIDATES];
         for (int candidate = 0; candidate <= candidates.run(); ++candidate)
             offsets[candidate] = int(copied(group, row, candidates.places[candidate]) - shown);
         for (int x = 0; x < length(); ++x)
@@ -188,23 +193,23 @@ template <class T, int PLANES, class Crew> struct Sheet {
         const Channels left = ErrorFeedback(job.source.model.feedback).left;
         const T ends = lengths(group, row);
         Past* const shown = past(group, row);
-        Pixel* const own = sites(group);
+        Pixel* const own = pixel_states(group);
         T error[PLANES] = {};
         for (int x = 0; x < length(); ++x) {
-            Pixel& site = own[x];
+            Pixel& pixel = own[x];
             const auto is_inside = ends > i16(x);
             const T index = is_inside ? shown[x].index : T{} + OUTSIDE;
             T shade[4];
             gather(job.palette, index, shade);
             shown[x].index = index;
-            site.symbol = site.symbol == 0 ? index : site.symbol;
+            pixel.symbol = pixel.symbol == 0 ? index : pixel.symbol;
             for (int c = 0; c < PLANES; ++c) {
-                const auto is_free = c < 3 ? site.masking != 0 : site.keeps_alpha == 0;
+                const auto is_free = c < 3 ? pixel.masking != 0 : pixel.keeps_alpha == 0;
                 const T inherited = high_product(error[c], broadcast<T>(left[c] << 8));
-                const T wanted = site.target[c] + inherited;
-                const T miss = lesser(wanted - shade[c], T{} + MOST_FED_BACK);
-                error[c] = is_free ? greater(miss, T{} - MOST_FED_BACK) : T{};
-                site.error[c] = error[c];
+                const T wanted = pixel.target[c] + inherited;
+                const T miss = min(wanted - shade[c], T{} + MOST_FED_BACK);
+                error[c] = is_free ? max(miss, T{} - MOST_FED_BACK) : T{};
+                pixel.error[c] = error[c];
                 shown[x].shade[c] = shade[c];
             }
         }
@@ -214,7 +219,7 @@ template <class T, int PLANES, class Crew> struct Sheet {
         const Grid grid = job.grid;
         const Place* const places = job.candidates.places;
         Past* const shown = past(group, row);
-        Pixel* const own = sites(group);
+        Pixel* const own = pixel_states(group);
         for (int lane = 0; lane < LANES; ++lane) {
             const Segment span = segment(group, lane, row);
             if (!span.length) continue;
@@ -232,9 +237,9 @@ template <class T, int PLANES, class Crew> struct Sheet {
             }
             for (int at = 0; at < count; ++at) {
                 const int symbol = lane_of(own[at].symbol, lane);
-                const int candidate = greater(0, symbol - Rates::LITERALS);
+                const int candidate = max(0, symbol - Rates::LITERALS);
                 const int code = places[candidate].distance_code;
-                crew.add(rates.counts[symbol - candidate + code], Rates::UNIT);
+                thread_group.add(rates.counts[symbol - candidate + code], Rates::UNIT);
             }
         }
     }
@@ -242,7 +247,7 @@ template <class T, int PLANES, class Crew> struct Sheet {
     // A segment's margins are the ends of the segments beside it.
     GPUMVQ_INLINE void fill_margins(int row) const {
         const int side = job.candidates.side;
-        crew.for_all(job.grid.lanes(), [&](int lane) {
+        thread_group.for_all(job.grid.lanes(), [&](int lane) {
             if (lane % job.grid.segments == 0) return;
             Past* const before = past((lane - 1) / LANES, row) + length();
             Past* const after = past(lane / LANES, row);

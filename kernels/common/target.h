@@ -15,6 +15,13 @@ struct ColorSet {
     GPUMVQ_INLINE bool has_visible() const { return shift < 31; }
 };
 
+// The first words of a target. The palette, two search lists and the set's slots follow them.
+struct TargetHeader {
+    int size, transparent, strength, margin, set_shift, set_multiplier, opaque_size, is_atkinson,
+        zoom;
+    int low[4], high[4];
+};
+
 struct Target {
     Metric metric;
     int size, transparent, strength, margin, is_atkinson, zoom;
@@ -24,19 +31,24 @@ struct Target {
     SearchList opaque, all;
 
     GPUMVQ_INLINE Target(const int* metric_words, const int* words)
+        : Target(metric_words, *reinterpret_cast<const TargetHeader*>(words),
+                 words + sizeof(TargetHeader) / sizeof(int)) {}
+
+    GPUMVQ_INLINE Target(const int* metric_words, const TargetHeader& header, const int* lists)
         : metric{metric_words},
-          size(words[0]),
-          transparent(words[1]),
-          strength(words[2]),
-          margin(words[3]),
-          is_atkinson(words[7] & 1),
-          zoom(words[7] >> 1),
-          low{words[8], words[9], words[10], words[11]},
-          high{words[12], words[13], words[14], words[15]},
-          colors(reinterpret_cast<const u32*>(words + 16)),
-          undithered{colors + 6 * size + 5 * words[6], u32(words[5]), words[4]},
-          opaque{words + 16 + 6 * size, words[6]},
-          all{words + 16 + size, size} {}
+          size(header.size),
+          transparent(header.transparent),
+          strength(header.strength),
+          margin(header.margin),
+          is_atkinson(header.is_atkinson),
+          zoom(header.zoom),
+          low{header.low[0], header.low[1], header.low[2], header.low[3]},
+          high{header.high[0], header.high[1], header.high[2], header.high[3]},
+          colors(reinterpret_cast<const u32*>(lists)),
+          undithered{colors + 6 * size + 5 * header.opaque_size, u32(header.set_multiplier),
+                     header.set_shift},
+          opaque{lists + 6 * size, header.opaque_size},
+          all{lists + size, size} {}
 
     GPUMVQ_INLINE int search(u32 color) const {
         if (color == 0 && transparent >= 0) return transparent;

@@ -16,7 +16,7 @@ namespace gpumvq {
 constexpr int TAG_SHIFT = 8;
 
 // What the search keeps for a pixel of the present row.
-template <class T, int PLANES> struct Site {
+template <class T, int PLANES> struct PixelState {
     T target[PLANES];  // the source's shade, with the error fed back from above
     T first;
     T masking;  // 0 if the pixel is locked
@@ -28,7 +28,7 @@ template <class T, int PLANES> struct Site {
 };
 
 // A pixel of a finished row, as matches copy it.
-template <class T, int PLANES> struct Shown {
+template <class T, int PLANES> struct FinishedPixel {
     T shade[PLANES];
     T index;
 };
@@ -41,7 +41,7 @@ template <class T, int PLANES> struct Path {
     // Ties go to the earlier candidate.
     GPUMVQ_INLINE void take_if_cheaper(const Path& other) {
         const auto is_cheaper = cost > other.cost;
-        cost = lesser(cost, other.cost);
+        cost = min(cost, other.cost);
         tag = is_cheaper ? other.tag : tag;
         index = is_cheaper ? other.index : index;
         for (int c = 0; c < PLANES; ++c) error[c] = is_cheaper ? other.error[c] : error[c];
@@ -57,17 +57,18 @@ template <class T, int PLANES> struct Step {
 
     T target[PLANES], feedback[PLANES], limit[PLANES], weight[PLANES];
     T best_error[PLANES];
-    T rebate;  // taken off each state, so that costs stay relative to the best
+    T cost_offset;  // taken off each state, so that costs stay relative to the best
     T x;
 
-    GPUMVQ_INLINE Step(const Site<T, PLANES>& site, const End& best, Channels left, int place)
-        : rebate(best.cost - GOING_ON), x(broadcast<T>(place)) {
+    GPUMVQ_INLINE Step(const PixelState<T, PLANES>& pixel, const End& best, Channels left,
+                       int place)
+        : cost_offset(best.cost - GOING_ON), x(broadcast<T>(place)) {
         for (int c = 0; c < PLANES; ++c) {
-            const auto is_fixed = c < 3 ? site.masking == 0 : site.keeps_alpha != 0;
-            target[c] = site.target[c];
+            const auto is_fixed = c < 3 ? pixel.masking == 0 : pixel.keeps_alpha != 0;
+            target[c] = pixel.target[c];
             feedback[c] = is_fixed ? T{} : broadcast<T>(left[c] << 8);
-            limit[c] = c < 3 ? site.limit : is_fixed ? T{} + 1 : site.limit;
-            weight[c] = c < 3 ? site.weight : is_fixed ? T{} + MOST_ERROR : site.weight;
+            limit[c] = c < 3 ? pixel.limit : is_fixed ? T{} + 1 : pixel.limit;
+            weight[c] = c < 3 ? pixel.weight : is_fixed ? T{} + MOST_ERROR : pixel.weight;
             best_error[c] = best.error[c];
         }
     }
@@ -77,7 +78,7 @@ template <class T, int PLANES> struct Step {
         T sum = {};
         for (int c = 0; c < PLANES; ++c) {
             error[c] = target[c] + high_product(error[c], feedback[c]) - shade[c];
-            const T weighted = lesser(magnitude(error[c]), limit[c]) * weight[c];
+            const T weighted = min(abs(error[c]), limit[c]) * weight[c];
             sum += high_product(weighted, weighted);
         }
         return sum;
@@ -88,14 +89,14 @@ template <class T, int PLANES> struct Step {
         for (int c = 0; c < PLANES; ++c) path.error[c] = best_error[c];
         // The first is never barred, even where the palette is far off.
         const i16 most = candidate ? 32000 - 15 * BIT : 48 * BIT;
-        path.cost = rate + lesser(distortion(shade, path.error), T{} + most);
+        path.cost = rate + min(distortion(shade, path.error), T{} + most);
         path.tag = x + broadcast<T>(candidate << TAG_SHIFT);
         path.index = index;
         return path;
     }
 
     GPUMVQ_INLINE auto opens(const End& state, T opening) const {
-        return state.cost - rebate > opening;
+        return state.cost - cost_offset > opening;
     }
 
     // `first_tag` is the candidate's at the segment's start.
@@ -103,7 +104,7 @@ template <class T, int PLANES> struct Step {
         const auto is_new = opens(state, opening);
         for (int c = 0; c < PLANES; ++c) state.error[c] = is_new ? best_error[c] : state.error[c];
         state.tag = is_new ? x + first_tag : state.tag;
-        state.cost = lesser(state.cost - rebate, opening) + distortion(shade, state.error);
+        state.cost = min(state.cost - cost_offset, opening) + distortion(shade, state.error);
     }
 };
 
@@ -114,13 +115,14 @@ GPUMVQ_INLINE Shorts literal_row(const SegmentJob& job, const Rates& rates, int 
     return narrowed(row);
 }
 
-// Leaves in each site the tag of the best path that ends there, and in `row` that path's index.
-// `literals` has 256 rows for each literal. `source_of` gives the pixels that a copy would take.
-// The crew's team shares out the candidates.
-template <class T, int PLANES, class Crew, class SourceOf>
-GPUMVQ_INLINE void forward_pass(const Crew& crew, const SegmentJob& job, const Rates& rates,
-                                const Shorts* literals, SourceOf source_of, Site<T, PLANES>* sites,
-                                Shown<T, PLANES>* row) {
+// Leaves in each pixel's state the tag of the best path that ends there, and in `row` that path's
+// index. `literals` has 256 rows for each literal. `source_of` gives the pixels that a copy would
+// take. The thread group's team shares out the candidates.
+template <class T, int PLANES, class ThreadGroup, class SourceOf>
+GPUMVQ_INLINE void forward_pass(const ThreadGroup& thread_group, const SegmentJob& job,
+                                const Rates& rates, const Shorts* literals, SourceOf source_of,
+                                PixelState<T, PLANES>* pixel_states,
+                                FinishedPixel<T, PLANES>* row) {
     using End = Path<T, PLANES>;
     struct Copy {
         End state;
@@ -135,9 +137,9 @@ GPUMVQ_INLINE void forward_pass(const Crew& crew, const SegmentJob& job, const R
         match.first_tag = broadcast<T>(candidate << TAG_SHIFT);
         return match;
     };
-    Copy copies[Crew::MOST_COPIES];
-    const Shown<T, PLANES>* sources[Crew::MOST_COPIES];
-    crew.for_own(candidates.copies, [&](int slot, int copy) {
+    Copy copies[ThreadGroup::MOST_COPIES];
+    const FinishedPixel<T, PLANES>* sources[ThreadGroup::MOST_COPIES];
+    thread_group.for_own(candidates.copies, [&](int slot, int copy) {
         copies[slot] = closed_match(candidates.literals + copy);
         sources[slot] = source_of(candidates.places[candidates.literals + copy]);
     });
@@ -148,21 +150,22 @@ GPUMVQ_INLINE void forward_pass(const Crew& crew, const SegmentJob& job, const R
 
     const Channels left = ErrorFeedback(job.source.model.feedback).left;
     for (int x = 0; x < job.grid.segment_length; ++x) {
-        const Step<T, PLANES> step(sites[x], best, left, x);
+        const Step<T, PLANES> step(pixel_states[x], best, left, x);
         T run_shade[4];
         run.state.index = step.opens(run.state, run.opening) ? best.index : run.state.index;
         gather(job.palette, run.state.index, run_shade);
 
         best.cost = T{} + 32767;
-        for (int literal = crew.rank(); literal < candidates.literals; literal += Crew::TEAM) {
+        for (int literal = thread_group.rank(); literal < candidates.literals;
+             literal += ThreadGroup::TEAM) {
             T fields[4];
-            gather(literals + 256 * literal, sites[x].first, fields);
+            gather(literals + 256 * literal, pixel_states[x].first, fields);
             const T index = fields[3] & 255;
             const T rate = (fields[3] >> 8) * (BIT / 8);
             if (PLANES == 4) gather(job.palette, index, fields);
             best.take_if_cheaper(step.literal(literal, fields, index, rate));
         }
-        crew.for_own(candidates.copies, [&](int slot, int) {
+        thread_group.for_own(candidates.copies, [&](int slot, int) {
             Copy& copy = copies[slot];
             End state = copy.state;
             step.advance(state, copy.opening, copy.first_tag, sources[slot][x].shade);
@@ -174,9 +177,9 @@ GPUMVQ_INLINE void forward_pass(const Crew& crew, const SegmentJob& job, const R
         });
         step.advance(run.state, run.opening, run.first_tag, run_shade);
         best.take_if_cheaper(run.state);
-        crew.agree(best, candidates);
-        if (crew.rank() != 0) continue;
-        sites[x].choice = best.tag;
+        thread_group.share_cheapest(best, candidates);
+        if (thread_group.rank() != 0) continue;
+        pixel_states[x].choice = best.tag;
         row[x].index = best.index;
     }
 }

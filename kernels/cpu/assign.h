@@ -10,28 +10,38 @@
 
 namespace gpumvq {
 
-// Calls body(channels, start, count, colors) for every batch of the tile.
-template <int MOST = AVX2, class Body> void for_each_batch(const Tile& tile, int threads, Body body) {
-    for_each_span(tile.size(), 1 << 14, workers_for(2 * tile.size(), threads),
-                  [&](int, i64 begin, i64 end) {
-                      with_channels(tile.channels, [&](auto channels) {
-                          vectorized<MOST>([=] {
-                              u32 colors[BATCH];
-                              for (i64 start = begin; start < end; start += BATCH) {
-                                  const int count = int(lesser<i64>(BATCH, end - start));
-                                  load_batch<channels>(tile.pixels, start, count, colors);
-                                  body(channels, start, count, colors);
-                              }
-                          });
-                      });
-                  });
+// Calls body(start, count, colors) for every batch of the tile.
+template <int MOST = AVX2, class Body>
+void for_each_batch(const Tile& tile, int threads, Body body) {
+    const int workers = workers_for(2 * tile.size(), threads);
+    for_each_span(tile.size(), 1 << 14, workers, [&](int, i64 begin, i64 end) {
+        vectorized<MOST>([=] {
+            u32 colors[BATCH];
+            for (i64 start = begin; start < end; start += BATCH) {
+                const int count = int(min<i64>(BATCH, end - start));
+                load_batch(tile, start, count, colors);
+                body(start, count, colors);
+            }
+        });
+    });
+}
+
+// Lists the pixels of a batch that are to be painted, and returns how many they are.
+inline int list_unpainted(const u8* age, const u32* colors, int count, int* places, u32* listed) {
+    int size = 0;
+    for (int i = 0; i < count; ++i) {
+        places[size] = i;
+        listed[size] = colors[i];
+        size += !age[i];
+    }
+    return size;
 }
 
 template <class Index>
 void assign_leaves(const Tile& tile, Leaves leaves, Index* out, int threads) {
-    for_each_batch(tile, threads, [=](auto channels, i64 start, int count, const u32* colors) {
+    for_each_batch(tile, threads, [=](i64 start, int count, const u32* colors) {
         Index* const row = out + start;
-        if (channels == 4) {
+        if (tile.channels == 4) {
             for (int i = 0; i < count; ++i) row[i] = Index(leaves.of(colors[i]));
             return;
         }
@@ -45,24 +55,21 @@ void assign_leaves(const Tile& tile, Leaves leaves, Index* out, int threads) {
 
 template <class Index> void assign_nearest(const Tile& tile, NearestTable<Index>& table,
                                            const u8* age, Index* out, int threads) {
-    for_each_batch<widest_for<Index>>(tile, threads,
-                   [=, &table](auto channels, i64 start, int count, const u32* colors) {
-                       if (!age)
-                           return table.template look_up<channels>(colors, count, out + start);
-                       int places[BATCH], size = 0;
-                       u32 painted[BATCH];
-                       Index found[BATCH];
-                       for (int i = 0; i < count; ++i)
-                           places[size] = i, painted[size] = colors[i], size += !age[start + i];
-                       table.look_up(painted, size, found);
-                       for (int i = 0; i < size; ++i) out[start + places[i]] = found[i];
-                   });
+    const auto assign_batch = [=, &table](i64 start, int count, const u32* colors) {
+        int places[BATCH];
+        u32 listed[BATCH];
+        Index found[BATCH];
+        const int size = age ? list_unpainted(age + start, colors, count, places, listed) : count;
+        table.look_up(age ? listed : colors, size, age ? found : out + start);
+        for (int i = 0; age && i < size; ++i) out[start + places[i]] = found[i];
+    };
+    for_each_batch<widest_for<Index>>(tile, threads, assign_batch);
 }
 
 inline void load_noise(const Tile& tile, const u8* mask, i64 start, int count, int* noise) {
     int x = int(start % tile.width);
     for (i64 i = 0, y = tile.first_row + start / tile.width; i < count; ++y, x = 0)
-        for (const i64 end = lesser<i64>(count, i + tile.width - x); i < end; ++i)
+        for (const i64 end = min<i64>(count, i + tile.width - x); i < end; ++i)
             noise[i] = noise_at(mask, x++, y);
 }
 
@@ -104,32 +111,30 @@ template <class Index> void order_batch(NearestTable<Index>& table, const u32* c
 
 template <class Index> void assign_ordered(const Tile& tile, NearestTable<Index>& table,
                                            const u8* mask, const u8* age, Index* out, int threads) {
-    for_each_batch(tile, threads, [=, &table](auto, i64 start, int count, const u32* colors) {
+    for_each_batch(tile, threads, [=, &table](i64 start, int count, const u32* colors) {
         int noise[BATCH];
-        load_noise(tile, mask, start, count, noise);
-        if (!age) return order_batch(table, colors, noise, count, out + start);
-        int places[BATCH], size = 0;
-        u32 painted[BATCH];
+        int places[BATCH];
+        u32 listed[BATCH];
         Index found[BATCH];
-        for (int i = 0; i < count; ++i) {
-            places[size] = i, painted[size] = colors[i], noise[size] = noise[i];
-            size += !age[start + i];
-        }
-        order_batch(table, painted, noise, size, found);
-        for (int i = 0; i < size; ++i) out[start + places[i]] = found[i];
+        load_noise(tile, mask, start, count, noise);
+        const int size = age ? list_unpainted(age + start, colors, count, places, listed) : count;
+        for (int i = 0; age && i < size; ++i) noise[i] = noise[places[i]];
+        order_batch(table, age ? listed : colors, noise, size, age ? found : out + start);
+        for (int i = 0; age && i < size; ++i) out[start + places[i]] = found[i];
     });
 }
 
 // `mask` may be null.
-inline void mix_pixels(const Tile& tile, const Target& target, Mixes mixes, const u8* mask, u8* out,
-                       int threads) {
-    for_each_batch(tile, threads, [=](auto channels, i64 start, int count, const u32* colors) {
+inline void mix_pixels(const Tile& tile, const Target& target, MixTable mixes, const u8* mask,
+                       u8* out, int threads) {
+    for_each_batch(tile, threads, [=](i64 start, int count, const u32* colors) {
         int noise[BATCH];
         u32 mixed[BATCH];
         if (mask) load_noise(tile, mask, start, count, noise);
         for (int i = 0; i < count; ++i)
             mixed[i] = mixed_pixel(mixes, target, colors[i], mask ? noise[i] : -1);
-        store_batch<channels>(out, start, count, mixed);
+        with_channels(tile.channels,
+                      [&](auto channels) { store_batch<channels>(out, start, count, mixed); });
     });
 }
 

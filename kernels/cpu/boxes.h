@@ -16,7 +16,7 @@ inline i64 merge_runs(int* bins, i64* weights, int* nodes, i64 size, int axes) {
         for (int c = 0; c < axes; ++c) bins[last * axes + c] = bins[i * axes + c];
         weights[last] = sum = weights[i] + (sum & -i64(!differences)), nodes[last] = nodes[i];
     }
-    return lesser(size, last + 1);
+    return min(size, last + 1);
 }
 
 inline void split_boxes(const int* bins, const i64* weights, int* nodes, i64 size, int axes,

@@ -14,7 +14,7 @@ public:
     CellTable(i64 expected, bool coarse) : is_direct(coarse && expected >= 1 << 12) {
         while (bits < MOST_BITS && (is_direct || (i64(1) << bits) < SLOTS_A_KEY * expected)) ++bits;
         slots.resize(size_t(1) << bits);
-        cells.reserve(lesser<size_t>(2 * expected, slots.size()));
+        cells.reserve(min<size_t>(2 * expected, slots.size()));
     }
 
     // Gives each key the number of its cell, which is made if need be.
@@ -35,7 +35,7 @@ public:
         for (int i = 0; !is_direct && i < count; ++i) {
             u32 at = numbers[i];
             listed[size] = wanted[i];
-            while (listed[lesser(own[at] - 1, size)] != wanted[i]) at = (at + 1) & mask;
+            while (listed[min(own[at] - 1, size)] != wanted[i]) at = (at + 1) & mask;
             enter(i, own[at]);
         }
         keys.resize(size), cells.resize(size);
@@ -88,7 +88,7 @@ public:
         CellTable::Cell sum = {};
         const size_t stride = distinct;
         for (size_t i = 0, rows = 0; i < order.size(); ++i) {
-            __builtin_prefetch(cells[u32(order[lesser(i + 16, order.size() - 1)])]);
+            __builtin_prefetch(cells[u32(order[min(i + 16, order.size() - 1)])]);
             const CellTable::Cell cell = *cells[u32(order[i])];
             const u64 goes_on = u64(is_first(i)) - 1;
             rows += is_first(i);

@@ -66,7 +66,7 @@ private:
         const u32 side = bins, reciprocal = 65536 / side + 1, full = 255 / (255 / side) << 24;
         u32 *const words = part.words(), colors[BATCH], places[BATCH], steps[BATCH];
         for (i64 start = begin; start < end; start += BATCH) {
-            const int size = int(lesser<i64>(BATCH, end - start));
+            const int size = int(min<i64>(BATCH, end - start));
             load_batch<3>(pixels, start, size, colors);
             for (int i = 0; i < size; ++i) {
                 places[i] = cube_cell(colors[i], side);
@@ -85,7 +85,7 @@ private:
 
     void find_occupied() {
         for (int start = 0; start < cells; start += BATCH) {
-            const int size = lesser(BATCH, cells - start);
+            const int size = min(BATCH, cells - start);
             u32 any[BATCH] = {}, found[BATCH];
             for (const Part& part : parts)
                 for (int i = 0; i < size; ++i) any[i] |= part.words()[start + i];

@@ -21,7 +21,8 @@ union alignas(32) Diagonal {
 // Row r is at column time - 2r, and takes one step past its end to hand down its last error.
 //
 // A lane is a half of a row's colour, and the two planes are the half's two bytes. So colours are
-// taken apart and put together with no shuffle.
+// taken apart and put together with no shuffle. CHANNELS is 3 as a short cut for RGB; with 4, the
+// pixels may have either number.
 template <class Index, int CHANNELS, class Spread, class Level> class Strip {
 public:
     Strip(NearestTable<Index>& nearest, const Tile& strip, const u8* ages, Index* indices,
@@ -73,8 +74,8 @@ private:
     void stage(int begin, int end) {
         std::memset(staged, 0, sizeof staged);
         for (int r = 0; r < tile.height; ++r)
-            stage_row(r, i64(r) * (tile.width - 2) + begin, greater(0, 2 * r - begin),
-                      lesser(end, tile.width + 2 * r) - begin);
+            stage_row(r, i64(r) * (tile.width - 2) + begin, max(0, 2 * r - begin),
+                      min(end, tile.width + 2 * r) - begin);
     }
 
     void stage_row(int r, i64 corner, int first, int stop) {
@@ -83,7 +84,7 @@ private:
         const u8* const ages = age ? age + corner + first : nullptr;
         if (ages && !std::memchr(ages, 0, count)) return;
         u32 colors[STRIP_STEPS], hidden = 0;
-        load_batch<CHANNELS>(tile.pixels, corner + first, count, colors);
+        load_batch(tile, corner + first, count, colors);
         for (int t = 0; CHANNELS == 4 && t < count; ++t) hidden |= !colors[t];
         if (hidden) {
             Index* const row = out + corner + first;
@@ -232,21 +233,21 @@ template <class Index> void diffuse(const Tile& tile, NearestTable<Index>& table
 
     const auto run_strip = [&](i64 number, auto channels, auto spread, auto level) {
         const i64 top = number * STRIP_ROWS, first = top * tile.width;
-        const Tile rows = {tile.pixels + first * channels,
-                           lesser<i64>(STRIP_ROWS, tile.height - top), tile.width, channels, top};
+        const Tile rows = {tile.pixels + first * tile.channels,
+                           min<i64>(STRIP_ROWS, tile.height - top), tile.width, tile.channels, top};
         Strip<Index, channels, decltype(spread), decltype(level)> strip(
             table, rows, age ? age + first : nullptr, out + first, carry);
         for (int begin = 0, ahead = number ? 0 : duration; begin < duration; begin += CHUNK) {
-            const int end = lesser(begin + CHUNK, duration);
-            for (int spins = 0; ahead < lesser(end + LAG, duration); ++spins) {
+            const int end = min(begin + CHUNK, duration);
+            for (int spins = 0; ahead < min(end + LAG, duration); ++spins) {
                 if (spins > 500) std::this_thread::yield();
                 ahead = progress[number - 1].time.load(std::memory_order_acquire);
             }
             // So many rows at once are more than the hardware prefetcher follows.
             for (int r = 0; r < rows.height && end + CHUNK < tile.width; ++r) {
-                const i64 next = first + i64(r) * tile.width + greater(0, end - 2 * r);
-                for (int byte = 0; byte < CHUNK * channels; byte += 64)
-                    __builtin_prefetch(tile.pixels + next * channels + byte);
+                const i64 next = first + i64(r) * tile.width + max(0, end - 2 * r);
+                for (int byte = 0; byte < CHUNK * tile.channels; byte += 64)
+                    __builtin_prefetch(tile.pixels + next * tile.channels + byte);
                 __builtin_prefetch(out + next + CHUNK - 1, 1);
             }
             strip.advance(begin, end);
@@ -255,16 +256,20 @@ template <class Index> void diffuse(const Tile& tile, NearestTable<Index>& table
     };
     // Each thread trails the one before by a few chunks, so a narrow image has room for few.
     const int workers =
-        lesser(workers_for(4 * tile.size(), threads), greater(1, duration / (LAG + CHUNK)));
+        min(workers_for(4 * tile.size(), threads), max(1, duration / (LAG + CHUNK)));
     for_each_task(progress.size(), workers, [&](int, i64 number) {
-        with_channels(tile.channels, [&](auto channels) {
-            if (table.target.is_atkinson)
-                vectorized([&] { run_strip(number, channels, Atkinson{}, int{}); });
-            else if (errors_fit_16_bits(table.target))
-                vectorized<widest_for<Index>>(
-                    [&] { run_strip(number, channels, FloydSteinberg{}, i16{}); });
-            else vectorized([&] { run_strip(number, channels, FloydSteinberg{}, int{}); });
-        });
+        // Only the usual case is worth compiling for each number of channels.
+        if constexpr (sizeof(Index) == 1) {
+            if (!table.target.is_atkinson && errors_fit_16_bits(table.target))
+                return with_channels(tile.channels, [&](auto channels) {
+                    vectorized<AVX512>(
+                        [&] { run_strip(number, channels, FloydSteinberg{}, i16{}); });
+                });
+        }
+        const std::integral_constant<int, 4> any_channels;
+        if (table.target.is_atkinson)
+            vectorized([&] { run_strip(number, any_channels, Atkinson{}, int{}); });
+        else vectorized([&] { run_strip(number, any_channels, FloydSteinberg{}, int{}); });
     });
 }
 

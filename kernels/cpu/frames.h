@@ -8,13 +8,13 @@
 namespace gpumvq {
 
 // Compares a row of blocks, up to BATCH pixels wide. Returns how many pixels changed, and copies
-// those to the anchor.
-template <int CHANNELS> int compare_blocks(const u8* frame, u8* anchor, u8* age, i64 corner,
+// those to the reference.
+template <int CHANNELS> int compare_blocks(const u8* frame, u8* reference, u8* age, i64 corner,
                                            int width, int columns, int rows, int tolerance,
                                            const Flats flats) {
     bool same = true;
     for (i64 y = 0, at = corner; y < rows && same; ++y, at += width)
-        same = !std::memcmp(frame + at * CHANNELS, anchor + at * CHANNELS, columns * CHANNELS);
+        same = !std::memcmp(frame + at * CHANNELS, reference + at * CHANNELS, columns * CHANNELS);
     if (same) {
         for (int y = 0; y < rows; ++y)
             for (u8 *at = age + corner + i64(y) * width, *end = at + columns; at < end; ++at)
@@ -26,7 +26,7 @@ template <int CHANNELS> int compare_blocks(const u8* frame, u8* anchor, u8* age,
     int far[MOTION_BLOCK][BATCH], drift[CHANNELS][BATCH] = {}, drifted[BATCH], changed = 0;
     for (int y = 0; y < rows; ++y) {
         load_batch<CHANNELS>(frame, corner + i64(y) * width, columns, now[y]);
-        load_batch<CHANNELS>(anchor, corner + i64(y) * width, columns, then[y]);
+        load_batch<CHANNELS>(reference, corner + i64(y) * width, columns, then[y]);
         for (int x = 0; x < columns; ++x) {
             far[y][x] = moved_far(now[y][x], then[y][x], CHANNELS, tolerance, flats);
             for (int c = 0; c < CHANNELS; ++c)
@@ -48,13 +48,13 @@ template <int CHANNELS> int compare_blocks(const u8* frame, u8* anchor, u8* age,
             ages[x] = next_age(ages[x], fresh);
             then[y][x] ^= (now[y][x] ^ then[y][x]) & -fresh;
         }
-        if (count) store_batch<CHANNELS>(anchor, corner + i64(y) * width, columns, then[y]);
+        if (count) store_batch<CHANNELS>(reference, corner + i64(y) * width, columns, then[y]);
         changed += count;
     }
     return changed;
 }
 
-inline i64 compare_frame(const Tile& frame, u8* anchor, u8* age, int tolerance, Flats flats,
+inline i64 compare_frame(const Tile& frame, u8* reference, u8* age, int tolerance, Flats flats,
                          int threads) {
     std::atomic<i64> total{0};
     const int workers = workers_for(frame.size() / 2, threads), width = frame.width;
@@ -63,9 +63,9 @@ inline i64 compare_frame(const Tile& frame, u8* anchor, u8* age, int tolerance, 
             vectorized([&] {
                 i64 changed = 0;
                 for (int x = 0; x < width; x += BATCH)
-                    changed += compare_blocks<channels>(frame.pixels, anchor, age, top * width + x,
-                                                        width, lesser(BATCH, width - x),
-                                                        int(bottom - top), tolerance, flats);
+                    changed += compare_blocks<channels>(
+                        frame.pixels, reference, age, top * width + x, width, min(BATCH, width - x),
+                        int(bottom - top), tolerance, flats);
                 total += changed;
             });
         });

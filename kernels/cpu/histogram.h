@@ -10,7 +10,7 @@
 
 namespace gpumvq {
 
-struct Counting {
+struct HistogramSettings {
     int bins, shift;
     const u8*
         rare;  // flags the regions that are counted on diagonals, not from the sample; may be null
@@ -30,7 +30,8 @@ inline const struct SmoothnessTable {
 // vectorizes, and the cache misses overlap.
 template <int CHANNELS> class SpanCounter {
 public:
-    SpanCounter(const Tile& image, const Counting& counting, i64 first, i64 stop, CellTable& cells)
+    SpanCounter(const Tile& image, const HistogramSettings& counting, i64 first, i64 stop,
+                CellTable& cells)
         : tile(image), how(counting), begin(first), end(stop), table(cells) {}
 
     void run() {
@@ -42,7 +43,7 @@ public:
 private:
     void count_all() {
         for (i64 start = begin; start < end; start += BATCH) {
-            const int size = int(lesser<i64>(BATCH, end - start));
+            const int size = int(min<i64>(BATCH, end - start));
             load_batch<CHANNELS>(tile.pixels, start, size, colors);
             u32 differences = how.weigh;
             for (int i = 0; i < size; ++i) differences |= colors[i] ^ colors[0];
@@ -57,9 +58,8 @@ private:
         const u8 *const pixels = tile.pixels, *const rare = how.rare;
         int size = 0;
         for (i64 row = begin / tile.width; row * tile.width < end; ++row) {
-            const i64 left = row * tile.width, stop = lesser(end, left + tile.width);
-            i64 at =
-                left + first_rare_column(int(greater(begin, left) - left), tile.first_row + row);
+            const i64 left = row * tile.width, stop = min(end, left + tile.width);
+            i64 at = left + first_rare_column(int(max(begin, left) - left), tile.first_row + row);
             while (at < stop) {
                 for (; at + PROBES * RARE_STEP < stop; at += PROBES * RARE_STEP) {
                     const u8* const from = pixels + at * CHANNELS;
@@ -83,7 +83,7 @@ private:
         const i64 origin = tile.first_row * tile.width, last_run = (origin + end - 1) >> how.shift;
         const u8* const rare = how.rare;
         for (i64 run = (origin + begin) >> how.shift; run <= last_run; run += BATCH) {
-            const int runs = int(lesser<i64>(BATCH, last_run + 1 - run));
+            const int runs = int(min<i64>(BATCH, last_run + 1 - run));
             for (int i = 0; i < runs; ++i) places[i] = sampled_pixel(run + i, how.shift) - origin;
             const int first = places[0] < begin, stop = runs - (places[runs - 1] >= end);
             for (int i = first; i < stop; ++i) colors[i] = color_at(places[i]);
@@ -131,20 +131,20 @@ private:
             left[i] = color_at(at - (at > row_start));
             right[i] = color_at(at + (at < row_start + width - 1));
         }
-        for (int i = 0; i < size; ++i)
-            smooth[i] = lesser(contrast(left[i], colors[i], right[i]), 127);
+        for (int i = 0; i < size; ++i) smooth[i] = min(contrast(left[i], colors[i], right[i]), 127);
         for (int i = 0; i < size; ++i) smooth[i] = SMOOTHNESS.of[smooth[i]];
     }
 
     const Tile tile;
-    const Counting how;
+    const HistogramSettings how;
     const i64 begin, end;
     CellTable& table;
     i64 places[BATCH];
     u32 colors[BATCH];
 };
 
-inline std::vector<CellTable> count_cells(const Tile& tile, const Counting& how, int threads) {
+inline std::vector<CellTable> count_cells(const Tile& tile, const HistogramSettings& how,
+                                          int threads) {
     const i64 samples = tile.size() >> how.shift;
     const int workers = workers_for(8 * samples + (how.rare ? tile.size() / 8 : 0), threads);
     std::vector<CellTable> tables;

@@ -41,11 +41,11 @@ GPUMVQ_INLINE int first_lane_with(Lanes v, i16 value) {
     return __builtin_ctzll(u32(_mm256_movemask_epi8(__m256i(v == value))) | 1ull << 32) / 2;
 }
 
-GPUMVQ_INLINE Lanes lesser(Lanes a, Lanes b) {
+GPUMVQ_INLINE Lanes min(Lanes a, Lanes b) {
     return Lanes(_mm256_min_epi16(__m256i(a), __m256i(b)));
 }
 
-GPUMVQ_INLINE Lanes magnitude(Lanes v) { return Lanes(_mm256_abs_epi16(__m256i(v))); }
+GPUMVQ_INLINE Lanes abs(Lanes v) { return Lanes(_mm256_abs_epi16(__m256i(v))); }
 
 GPUMVQ_INLINE Lanes high_product(Lanes a, Lanes b) {
     return Lanes(_mm256_mulhi_epi16(__m256i(a), __m256i(b)));
@@ -78,7 +78,7 @@ GPUMVQ_INLINE void gather(const Shorts* table, const Lanes& indices, Lanes* fiel
 
 GPUMVQ_INLINE int least_lane(Lanes v) {
     i16 least = v[0];
-    for (int lane = 1; lane < VECTOR_LANES; ++lane) least = lesser<i16>(least, v[lane]);
+    for (int lane = 1; lane < VECTOR_LANES; ++lane) least = min<i16>(least, v[lane]);
     return least;
 }
 
@@ -88,7 +88,7 @@ GPUMVQ_INLINE int first_lane_with(Lanes v, i16 value) {
     return lane;
 }
 
-GPUMVQ_INLINE Lanes magnitude(Lanes v) { return greater(v, -v); }
+GPUMVQ_INLINE Lanes abs(Lanes v) { return max(v, -v); }
 
 GPUMVQ_INLINE Lanes high_product(Lanes a, Lanes b) {
 #ifdef __SSE2__

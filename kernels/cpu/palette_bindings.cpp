@@ -35,7 +35,7 @@ void bind_histogram(nb::module_& m) {
         "count_cells",
         [](const Pixels& pixels, i64 first_row, int bins, int shift, const Array<const u8>& rare,
            bool weigh, int threads) {
-            const Counting how = {bins, shift, optional(rare), weigh};
+            const HistogramSettings how = {bins, shift, optional(rare), weigh};
             return std::make_unique<SummedCells>(
                 count_cells(tile_of(pixels, first_row), how, threads));
         },
@@ -92,10 +92,10 @@ void bind_points(nb::module_& m) {
             },
             Unlocked())
         .def(
-            "settle",
+            "kmeans",
             [](const Points& points, const Array<int>& centres, const Array<const u8>& movable,
                int steps, int stretch) {
-                points.settle(centres.data(), int(movable.size()), movable.data(), steps, stretch);
+                points.kmeans(centres.data(), int(movable.size()), movable.data(), steps, stretch);
             },
             Unlocked())
         .def("fit", [](const Points& points, const Given& centres, int least, int times_mean) {

@@ -36,7 +36,7 @@ template <class Index> void bind_mapping(nb::module_& m, const char* table_name)
             "mix",
             [](Table& table, const Pixels& pixels, i64 first_row, const Array<const int>& mixes,
                const Bytes& noise, const Array<u8>& out, int threads) {
-                mix_pixels(tile_of(pixels, first_row), table.target, Mixes(mixes.data()),
+                mix_pixels(tile_of(pixels, first_row), table.target, MixTable(mixes.data()),
                            optional(noise), out.data(), threads);
             },
             Unlocked())
@@ -77,12 +77,12 @@ void gpumvq::bind_pixels(nb::module_& m) {
     bind_mapping<u16>(m, "WideTable");
     m.def(
         "compare_frame",
-        [](const Pixels& frame, const Array<u8>& anchor, const Array<u8>& age, int tolerance,
+        [](const Pixels& frame, const Array<u8>& reference, const Array<u8>& age, int tolerance,
            const Array<const u32>& flats, int threads) {
-            return compare_frame(tile_of(frame), anchor.data(), age.data(), tolerance,
+            return compare_frame(tile_of(frame), reference.data(), age.data(), tolerance,
                                  Flats(flats.data()), threads);
         },
         Unlocked());
     m.def("vector_level", [] { return vector_level.load(); });
-    m.def("limit_vector_level", [](int most) { vector_level = lesser(most, best_vector_level()); });
+    m.def("limit_vector_level", [](int most) { vector_level = min(most, best_vector_level()); });
 }

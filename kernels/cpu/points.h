@@ -70,7 +70,7 @@ public:
         for (std::vector<u64>& order : orders) {
             sort_by_high_word(order);
             for (size_t i = 0; i < order.size() || at % GROUP; ++i, ++at) {
-                const u32 origin = u32(order[lesser(i, order.size() - 1)]);
+                const u32 origin = u32(order[min(i, order.size() - 1)]);
                 const i64 lane = at % GROUP, *const cell = fields + origin;
                 for (int c = 0; c < 4; ++c) groups[at / GROUP].axis[c][lane] = points[origin][c];
                 Details& own = details[at / GROUP];
@@ -114,7 +114,7 @@ public:
         return merges ? merge_runs(bins, weights, roots, size, axes) : size;
     }
 
-    void settle(int* centres, int count, const u8* movable, int steps, int stretch) const {
+    void kmeans(int* centres, int count, const u8* movable, int steps, int stretch) const {
         std::vector<i64> sums;  // each worker has a row for each centre
         for (int step = 0; step < steps; ++step) {
             sums.assign(size_t(5) * count * workers, 0);
@@ -156,7 +156,7 @@ public:
                 const u64 weight = details[g].weight[i], error = weight * all[g].distance[i];
                 entry[Report::WEIGHT] += weight, entry[Report::PIXELS] += details[g].pixels[i];
                 entry[Report::WORST] =
-                    greater(entry[Report::WORST], Report::badness(error, details[g].color[i]));
+                    max(entry[Report::WORST], Report::badness(error, details[g].color[i]));
                 errors += error;
             }
         words[Report::ERROR_SUM] = errors;
@@ -168,10 +168,10 @@ public:
         for (size_t g = 0; g < groups.size(); ++g)
             for (int i = 0; i < details[g].size; ++i) {
                 if (all[g].distance[i] <= bar) continue;
-                words.resize(words.size() + Report::MISS_WORDS);
-                Report{words.data()}.set_miss(count, words[Report::MISSES]++, details[g].color[i],
-                                              details[g].pixels[i],
-                                              {all[g].index[i], all[g].distance[i]});
+                words.resize(words.size() + Report::OUTLIER_WORDS);
+                Report{words.data()}.set_outlier(count, words[Report::OUTLIERS]++,
+                                                 details[g].color[i], details[g].pixels[i],
+                                                 {all[g].index[i], all[g].distance[i]});
             }
         return words;
     }
@@ -200,13 +200,13 @@ private:
         const CentreList for_opaque(centres, count, 255 * alpha_unit, true),
             for_partial(centres, partial_groups ? count : 0, 255 * alpha_unit, false);
         for_each_span(groups.size(), 8, workers, [&](int worker, i64 begin, i64 end) {
-            vectorized<AVX512>([&] {
+            vectorized([&] {
                 GroupMatches matches;
                 for (i64 g = begin; g < end; ++g) {
-                    const CentreList& list = g < partial_groups ? for_partial : for_opaque;
-                    if (g >= partial_groups && list.is_opaque)
-                        match_group<3>(list.entries, groups[g], matches);
-                    else match_group<4>(list.entries, groups[g], matches);
+                    const bool is_partial = g < partial_groups;
+                    const CentreList& list = is_partial ? for_partial : for_opaque;
+                    match_any_group(list.entries, !is_partial && list.is_opaque, groups[g],
+                                    matches);
                     visitor(worker, g, matches);
                 }
             });

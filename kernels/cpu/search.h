@@ -47,9 +47,9 @@ public:
         const auto scan = [&](int begin) {
 #pragma GCC unroll 1
             for (int i = 0; i < STEP; ++i)
-                best = lesser(best, lesser(u32(distance_to<AXES>(list, begin + i, to)), cut)
-                                            << index_bits |
-                                        list.row(4)[begin + i]);
+                best =
+                    min(best, min(u32(distance_to<AXES>(list, begin + i, to)), cut) << index_bits |
+                                  list.row(4)[begin + i]);
         };
         const auto reaches = [&](int at) {
             return u32(square(list.row(0)[at] - to[0])) <= best >> index_bits;
@@ -57,8 +57,8 @@ public:
         int down = clamp(start_of(to[0]) - STEP / 2, 0, list.size - STEP), up = down + STEP;
         scan(down);
         for (; up < list.size && (list.row(0)[up] < to[0] || reaches(up)); up += STEP)
-            scan(lesser(up, list.size - STEP));
-        for (; down > 0 && reaches(down - 1); down -= STEP) scan(greater(down - STEP, 0));
+            scan(min(up, list.size - STEP));
+        for (; down > 0 && reaches(down - 1); down -= STEP) scan(max(down - STEP, 0));
         return best >> index_bits == cut ? slowly() : int(best & ((1u << index_bits) - 1));
     }
 

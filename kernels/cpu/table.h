@@ -33,11 +33,11 @@ public:
           has_opaque(opaque.has_only_alpha(target.metric.alpha_coordinate(255))),
           most_blocks(target.size + CELLS),
           memory(fills * (CELLS * sizeof(u32) + most_blocks * GROUP * sizeof(Index))),
-          leaps(memory.as<u32>()),
-          blocks(reinterpret_cast<Index*>(leaps + fills * CELLS)),
+          block_offsets(memory.as<u32>()),
+          blocks(reinterpret_cast<Index*>(block_offsets + fills * CELLS)),
           next_block(target.size) {
         if (!fills) return;
-        std::fill_n(leaps, CELLS, EMPTY);
+        std::fill_n(block_offsets, CELLS, EMPTY);
         for (int i = 0; i < target.size * GROUP; ++i) blocks[i] = Index(i / GROUP);
     }
 
@@ -68,19 +68,19 @@ public:
     const Index clear_index;
 
 private:
-    // A cell's leap takes a place in it to one past its answer among the blocks, so it is odd.
+    // A cell's offset takes a place in it to one past its answer among the blocks, so it is odd.
     static constexpr u32 CELLS = 64 * 64 * 64, EMPTY = 0;
 
     // Stops at the first empty cell. With no call in it, the loop keeps all in registers.
     template <class Take> int read_filled(const u32* places, i64 i, int count, Take take) const {
-        const u32* const own_leaps = leaps;
+        const u32* const own_offsets = block_offsets;
         const Index* const own_blocks = blocks - 1;
 #pragma GCC unroll 8
         for (; i < count; ++i) {
             const u32 place = places[i];
-            const u32 leap = __atomic_load_n(own_leaps + place / GROUP, __ATOMIC_ACQUIRE);
-            if (__builtin_expect(leap == EMPTY, 0)) break;
-            take(i, own_blocks[place + leap]);
+            const u32 offset = __atomic_load_n(own_offsets + place / GROUP, __ATOMIC_ACQUIRE);
+            if (__builtin_expect(offset == EMPTY, 0)) break;
+            take(i, own_blocks[place + offset]);
         }
         return int(i);
     }
@@ -120,8 +120,7 @@ private:
         vectorized<widest_for<Index>>([&] {
             Group group;
             cell_points(color & 0xFCFCFC, group);
-            if (has_opaque) match_group<3>(opaque, group, matches);
-            else match_group<4>(opaque, group, matches);
+            match_any_group(opaque, has_opaque, group, matches);
             int differences = 0;
             for (int index : matches.index) differences |= index ^ matches.index[0];
             const size_t block = differences ? next_block++ : matches.index[0];
@@ -130,7 +129,8 @@ private:
             if (differences)
                 for (int i = 0; i < GROUP; ++i) answers[i] = Index(matches.index[i]);
             const u32 cell = place / GROUP;
-            __atomic_store_n(leaps + cell, (u32(block) - cell) * GROUP + 1, __ATOMIC_RELEASE);
+            __atomic_store_n(block_offsets + cell, (u32(block) - cell) * GROUP + 1,
+                             __ATOMIC_RELEASE);
         });
         return matches.index[place % GROUP];
     }
@@ -167,7 +167,7 @@ private:
     const bool has_opaque;
     const size_t most_blocks;
     const Pages memory;
-    u32* const leaps;
+    u32* const block_offsets;
     Index* const blocks;
     alignas(64) std::atomic<size_t> next_block;
 };

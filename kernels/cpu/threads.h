@@ -21,7 +21,7 @@
 namespace gpumvq {
 
 // Work that is offered to one helper, and is withdrawn if that has not begun in time.
-struct Offer {
+struct Task {
     const std::function<void(int)>* work;
     int worker;
     std::atomic<bool> is_done{false};
@@ -30,8 +30,8 @@ struct Offer {
 class alignas(64) Helper {
 public:
     // False if it has other work, or if the system has no more threads to give.
-    bool hire(Offer& offer) {
-        if (swap(IDLE, word(offer))) return true;
+    bool submit(Task& task) {
+        if (swap(IDLE, word(task))) return true;
         if (!swap(ABSENT, STARTING)) return false;
         try {
             std::thread thread([this] { serve(); });
@@ -40,22 +40,22 @@ public:
         } catch (const std::exception&) {
             return state = ABSENT, false;
         }
-        return state = word(offer), true;
+        return state = word(task), true;
     }
 
-    void dismiss(Offer& offer) {
-        if (swap(word(offer), IDLE)) return;
-        while (!offer.is_done) std::this_thread::yield();
+    void join(Task& task) {
+        if (swap(word(task), IDLE)) return;
+        while (!task.is_done) std::this_thread::yield();
     }
 
     void forget() { state = ABSENT; }
 
 private:
-    // Any other state is the address of an offer.
+    // Any other state is the address of a task.
     enum : uintptr_t { ABSENT, STARTING, IDLE, BUSY };
-    static constexpr std::chrono::microseconds PATIENCE{700};
+    static constexpr std::chrono::microseconds SPIN_TIMEOUT{700};
 
-    static uintptr_t word(Offer& offer) { return reinterpret_cast<uintptr_t>(&offer); }
+    static uintptr_t word(Task& task) { return reinterpret_cast<uintptr_t>(&task); }
     bool swap(uintptr_t from, uintptr_t to) { return state.compare_exchange_strong(from, to); }
 
     void serve() {
@@ -63,10 +63,10 @@ private:
         for (auto since = Clock::now();; std::this_thread::yield()) {
             const uintptr_t seen = state;
             if (seen > BUSY && swap(seen, BUSY)) {
-                Offer& offer = *reinterpret_cast<Offer*>(seen);
-                (*offer.work)(offer.worker);
-                state = IDLE, offer.is_done = true, since = Clock::now();
-            } else if (seen == IDLE && Clock::now() - since > PATIENCE && swap(IDLE, ABSENT)) {
+                Task& task = *reinterpret_cast<Task*>(seen);
+                (*task.work)(task.worker);
+                state = IDLE, task.is_done = true, since = Clock::now();
+            } else if (seen == IDLE && Clock::now() - since > SPIN_TIMEOUT && swap(IDLE, ABSENT)) {
                 return;
             }
         }
@@ -100,31 +100,31 @@ inline const int FORK_HANDLER = pthread_atfork(nullptr, nullptr, [] {
 
 // Calls work(0) here, and work(1) and so on in those helpers that begin before that returns.
 inline void with_helpers(int count, const std::function<void(int)>& work) {
-    std::vector<Offer> offers(count);
-    std::vector<Helper*> hired;
-    hired.reserve(count);
+    std::vector<Task> tasks(count);
+    std::vector<Helper*> busy_helpers;
+    busy_helpers.reserve(count);
     for (Helper& helper : HELPERS) {
-        if (int(hired.size()) == count) break;
-        Offer& offer = offers[hired.size()];
-        offer.work = &work, offer.worker = 1 + int(hired.size());
-        if (helper.hire(offer)) hired.push_back(&helper);
+        if (int(busy_helpers.size()) == count) break;
+        Task& task = tasks[busy_helpers.size()];
+        task.work = &work, task.worker = 1 + int(busy_helpers.size());
+        if (helper.submit(task)) busy_helpers.push_back(&helper);
     }
     work(0);
-    for (size_t i = 0; i < hired.size(); ++i) hired[i]->dismiss(offers[i]);
+    for (size_t i = 0; i < busy_helpers.size(); ++i) busy_helpers[i]->join(tasks[i]);
 }
 
 // Starting a thread costs as much as some 30,000 pixels.
 inline int workers_for(i64 work, int threads) { return int(clamp<i64>(work >> 16, 1, threads)); }
 
 // Throws if the calling thread's work is to stop. The module sets it.
-inline void (*check_stop)() = [] {};
+inline void (*check_cancellation)() = [] {};
 
 // Calls that now and then, in work that turns out to be long.
-class StopPoll {
+class CancellationPoll {
 public:
     void operator()() {
         if (Clock::now() < due) return;
-        check_stop();
+        check_cancellation();
         due = Clock::now() + INTERVAL;
     }
 
@@ -141,7 +141,7 @@ template <class Body> void for_each_task(i64 tasks, int workers, Body body) {
     std::exception_ptr failure;
     with_helpers(int(clamp<i64>(tasks, 1, workers)) - 1, [&](int worker) {
         try {
-            StopPoll poll;
+            CancellationPoll poll;
             for (i64 task; (task = next++) < tasks;) {
                 body(worker, task);
                 if (worker == 0) poll();
@@ -157,7 +157,7 @@ template <class Body> void for_each_task(i64 tasks, int workers, Body body) {
 // Calls body(worker, begin, end) over spans of `grain` that cover 0 to size.
 template <class Body> void for_each_span(i64 size, i64 grain, int workers, Body body) {
     for_each_task((size + grain - 1) / grain, workers, [&](int worker, i64 task) {
-        body(worker, task * grain, lesser(size, (task + 1) * grain));
+        body(worker, task * grain, min(size, (task + 1) * grain));
     });
 }
 

@@ -47,6 +47,11 @@ template <int CHANNELS> void load_batch(const u8* pixels, i64 begin, int count, 
     colors[count - 1] = load_color(pixels, begin + count - 1, CHANNELS);
 }
 
+inline void load_batch(const Tile& tile, i64 begin, int count, u32* colors) {
+    if (tile.channels == 3) load_batch<3>(tile.pixels, begin, count, colors);
+    else load_batch<4>(tile.pixels, begin, count, colors);
+}
+
 template <int CHANNELS> void store_batch(u8* pixels, i64 begin, int count, const u32* colors) {
     u8* to = pixels + begin * CHANNELS;
     // For RGB, each word's last byte is overwritten by the next.

@@ -38,7 +38,7 @@ extern "C" __global__ void mix_pixels(const u8* pixels, i64 size, int channels, 
                                       const int* words, const int* mix_words, int width,
                                       i64 first_row, const u8* noise, u8* out) {
     const Target target(metric, words);
-    const Mixes mixes(mix_words);
+    const MixTable mixes(mix_words);
     for (i64 at = first_item(); at < size; at += item_stride()) {
         const int mask = noise ? noise_at(noise, int(at % width), first_row + at / width) : -1;
         const u32 color = mixed_pixel(mixes, target, load_color(pixels, at, channels), mask);

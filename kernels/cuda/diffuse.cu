@@ -80,13 +80,13 @@ extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, con
     const Target target(metric, words);
     const Nearest nearest = {target, table};
     const i64 start = (launch - int(blockIdx.x)) * chunk_steps;
-    const i64 strip_end = lesser((blockIdx.x + 1) * strip_rows, size / width);
+    const i64 strip_end = min((blockIdx.x + 1) * strip_rows, size / width);
 
     for (i64 top = blockIdx.x * strip_rows; top < strip_end; top += blockDim.x) {
-        const i64 bottom = lesser(top + blockDim.x, strip_end), y = top + threadIdx.x;
+        const i64 bottom = min(top + blockDim.x, strip_end), y = top + threadIdx.x;
         // A row takes one step past its end, to hand down the error of its last pixel.
-        const i64 begin = greater(start, 2 * top),
-                  end = lesser(start + chunk_steps, width + 2 * bottom - 1);
+        const i64 begin = max(start, 2 * top),
+                  end = min(start + chunk_steps, width + 2 * bottom - 1);
         if (begin >= end) continue;
         int* const carry = carries + top / blockDim.x * 4 * width;
         int* const own = state + y * ROW_WORDS;

@@ -16,8 +16,8 @@ GPUMVQ_INLINE Quad load_block_row(const u8* pixels, i64 first, int columns, int 
     return quad;
 }
 
-// Returns how many of the block's pixels changed, and copies those to the anchor.
-GPUMVQ_INLINE int compare_block(const u8* frame, u8* anchor, u8* age, int channels, int width,
+// Returns how many of the block's pixels changed, and copies those to the reference.
+GPUMVQ_INLINE int compare_block(const u8* frame, u8* reference, u8* age, int channels, int width,
                                 i64 corner, int columns, int rows, int tolerance,
                                 const Flats& flats) {
     u32 far = 0, differs = 0;
@@ -25,7 +25,7 @@ GPUMVQ_INLINE int compare_block(const u8* frame, u8* anchor, u8* age, int channe
     for (int y = 0; y < rows; ++y) {
         const i64 first = corner + i64(y) * width;
         const Quad fresh = load_block_row(frame, first, columns, channels);
-        const Quad shown = load_block_row(anchor, first, columns, channels);
+        const Quad shown = load_block_row(reference, first, columns, channels);
 #pragma unroll
         for (int x = 0; x < MOTION_BLOCK; ++x) {
             const u32 now = fresh.colors[x], then = shown.colors[x];
@@ -45,14 +45,14 @@ GPUMVQ_INLINE int compare_block(const u8* frame, u8* anchor, u8* age, int channe
             changed += fresh;
             age[at] = next_age(age[at], fresh);
             for (int c = 0; fresh && c < channels; ++c)
-                anchor[at * channels + c] = frame[at * channels + c];
+                reference[at * channels + c] = frame[at * channels + c];
         }
     return changed;
 }
 
 }  // namespace
 
-extern "C" __global__ void compare_frame(const u8* frame, u8* anchor, u8* age, int channels,
+extern "C" __global__ void compare_frame(const u8* frame, u8* reference, u8* age, int channels,
                                          int width, i64 height, int tolerance,
                                          const u32* flat_colors, u64* total) {
     const Flats flats(flat_colors);
@@ -62,9 +62,9 @@ extern "C" __global__ void compare_frame(const u8* frame, u8* anchor, u8* age, i
     for (i64 block = first_item(); block < across * down; block += item_stride()) {
         const i64 top = block / across * MOTION_BLOCK;
         const int left = int(block % across) * MOTION_BLOCK;
-        changed += compare_block(frame, anchor, age, channels, width, top * width + left,
-                                 lesser(MOTION_BLOCK, width - left),
-                                 int(lesser<i64>(MOTION_BLOCK, height - top)), tolerance, flats);
+        changed += compare_block(frame, reference, age, channels, width, top * width + left,
+                                 min(MOTION_BLOCK, width - left),
+                                 int(min<i64>(MOTION_BLOCK, height - top)), tolerance, flats);
     }
     changed = warp_sum(changed);
     if (leads_warp() && changed) atomicAdd(total, changed);

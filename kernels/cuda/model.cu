@@ -15,8 +15,8 @@ extern "C" __global__ void measure_tones(const u8* pixels, i64 height, int width
         int squares = 0;
         for (int row = 0; row < MASKING_BLOCK; ++row)
             for (int column = 0; column < MASKING_BLOCK; ++column) {
-                const i64 y = lesser(top + row, height - 1);
-                const int x = lesser(left + column, width - 1);
+                const i64 y = min(top + row, height - 1);
+                const int x = min(left + column, width - 1);
                 const int level = masking_brightness(load_color(pixels, y * width + x, channels));
                 sum += level;
                 squares += level * level;

@@ -16,7 +16,7 @@ constexpr int PART_SLOTS = (1 << HASH_BITS) / HASH_PARTS;
 // The finder of common/matches.h, for one row.
 struct RowFinder {
     const u8* bytes;  // of the sheet, as are the repeats
-    const u16* repeats;
+    const u16* hash_matches;
     const u8* choices;  // of the row
     const int* distances;
     int filter_byte, per_byte;
@@ -25,7 +25,7 @@ struct RowFinder {
         return at == filter_byte ? 0 : distances[choices[(at - filter_byte - 1) * per_byte]];
     }
 
-    GPUMVQ_INLINE int remembered(int at) const { return repeats[at]; }
+    GPUMVQ_INLINE int remembered(int at) const { return hash_matches[at]; }
 
     GPUMVQ_INLINE int alike(int at, int distance, int most) const {
         int length = 0;
@@ -73,7 +73,7 @@ extern "C" __global__ void lay_out_rows(const u8* indices, int width, int depth,
                                         int rows, int sheet_rows, u8* bytes, u64* sums) {
     for (i64 row = first_warp(); row < rows; row += warp_stride()) {
         const i64 sheet = row / sheet_rows;
-        const i64 to_end = (lesser<i64>(rows, (sheet + 1) * sheet_rows) - row) * pitch;
+        const i64 to_end = (min<i64>(rows, (sheet + 1) * sheet_rows) - row) * pitch;
         u64 plain = 0;
         u64 weighted = 0;
         for (int at = threadIdx.x % 32; at < pitch; at += 32) {
@@ -88,34 +88,35 @@ extern "C" __global__ void lay_out_rows(const u8* indices, int width, int depth,
 }
 
 // For each place, how far back its four bytes were last seen. Blocks have HASH_BATCH threads.
-extern "C" __global__ void find_repeats(const u8* bytes, i64 size, int sheet_size, u16* repeats) {
+extern "C" __global__ void find_hash_matches(const u8* bytes, i64 size, int sheet_size,
+                                             u16* hash_matches) {
     __shared__ u32 latest[PART_SLOTS];
     const i64 first = i64(blockIdx.x / HASH_PARTS) * sheet_size;
-    const int own_size = int(lesser<i64>(sheet_size, size - first));
+    const int own_size = int(min<i64>(sheet_size, size - first));
     for (int slot = threadIdx.x; slot < PART_SLOTS; slot += HASH_BATCH) latest[slot] = 0;
     for (int batch = 0; batch < own_size; batch += HASH_BATCH) {
         const int at = batch + threadIdx.x;
-        const u8* const four = bytes + first + lesser(at, own_size - 1);
+        const u8* const four = bytes + first + min(at, own_size - 1);
         const u32 hash = hash_of(four[0] | four[1] << 8 | four[2] << 16 | u32(four[3]) << 24);
         const bool is_own = at < own_size && hash % HASH_PARTS == blockIdx.x % HASH_PARTS;
         __syncthreads();
-        if (is_own) repeats[first + at] = u16(at - latest[hash / HASH_PARTS]);
+        if (is_own) hash_matches[first + at] = u16(at - latest[hash / HASH_PARTS]);
         __syncthreads();
         if (is_own) atomicMax(&latest[hash / HASH_PARTS], u32(at));
     }
 }
 
 // A thread takes a row. It has room for `pitch` tokens, and `lengths` gets their number.
-extern "C" __global__ void tokenize_rows(const u8* bytes, const u16* repeats, const u8* choices,
-                                         const int* distances, int width, int depth,
-                                         int literal_bits, int pitch, int rows, int sheet_rows,
-                                         u32* tokens, int* lengths) {
+extern "C" __global__ void tokenize_rows(const u8* bytes, const u16* hash_matches,
+                                         const u8* choices, const int* distances, int width,
+                                         int depth, int literal_bits, int pitch, int rows,
+                                         int sheet_rows, u32* tokens, int* lengths) {
     for (i64 row = first_item(); row < rows; row += item_stride()) {
         const int within = int(row % sheet_rows);
         const i64 first = (row - within) * pitch;
         const SheetBytes sheet = {bytes + first, pitch, literal_bits};
-        const RowFinder finder = {sheet.bytes, repeats + first, choices + row * width,
-                                  distances,   within * pitch,  8 / depth};
+        const RowFinder finder = {sheet.bytes, hash_matches + first, choices + row * width,
+                                  distances,   within * pitch,       8 / depth};
         lengths[row] = tokenize_row(sheet, finder, within, tokens + row * pitch);
     }
 }
@@ -127,7 +128,7 @@ extern "C" __global__ void count_tokens(const u32* tokens, const int* lengths, i
     for (int part = threadIdx.x; part < TOKEN_PARTS; part += blockDim.x) own[part] = 0;
     __syncthreads();
     const int top = blockIdx.x * sheet_rows;
-    for (i64 row = top; row < lesser(rows, top + sheet_rows); ++row)
+    for (i64 row = top; row < min(rows, top + sheet_rows); ++row)
         for (int at = threadIdx.x; at < lengths[row]; at += blockDim.x) {
             const u32 token = tokens[row * pitch + at];
             atomicAdd(&own[head_part(token)], 1u);

@@ -14,10 +14,10 @@ constexpr int BLOCK_THREADS = MOST_TEAMS * TEAM_THREADS;
 constexpr int MOST_TEAM_LITERALS = 8;
 constexpr int MOST_TEAM_COPIES = 16;
 // Room for a pixel of the present row, and for one of a finished row.
-constexpr int SITE_WORDS = 15;
-constexpr int SHOWN_WORDS = 5;
-static_assert(sizeof(Site<int, 4>) == SITE_WORDS * sizeof(int));
-static_assert(sizeof(Shown<int, 4>) == SHOWN_WORDS * sizeof(int));
+constexpr int PIXEL_STATE_WORDS = 15;
+constexpr int FINISHED_PIXEL_WORDS = 5;
+static_assert(sizeof(PixelState<int, 4>) == PIXEL_STATE_WORDS * sizeof(int));
+static_assert(sizeof(FinishedPixel<int, 4>) == FINISHED_PIXEL_WORDS * sizeof(int));
 
 struct Block {
     static constexpr int LANES = 1;
@@ -34,16 +34,16 @@ struct Block {
 
     // Gives every thread of the team the cheapest of their paths, and of those the earliest.
     template <int PLANES>
-    GPUMVQ_INLINE void agree(Path<int, PLANES>& best, const Candidates& candidates) const {
+    GPUMVQ_INLINE void share_cheapest(Path<int, PLANES>& best, const Candidates& candidates) const {
         int order = best.cost << 16 | best.tag;
 #pragma unroll
         for (int ranks = TEAM / 2; ranks; ranks /= 2)
-            order = lesser(order, __shfl_xor_sync(WHOLE_WARP, order, ranks));
+            order = min(order, __shfl_xor_sync(WHOLE_WARP, order, ranks));
         best.cost = order >> 16;
         best.tag = order & 0xFFFF;
         // Every thread has the run.
         const u32 candidate = best.tag >> TAG_SHIFT;
-        const u32 item = lesser(candidate, candidate - candidates.literals);
+        const u32 item = min(candidate, candidate - candidates.literals);
         const int owner = threadIdx.x % 32 - rank() + item % TEAM;
         best.index = __shfl_sync(WHOLE_WARP, best.index, owner);
 #pragma unroll
@@ -63,20 +63,20 @@ struct Block {
 };
 
 template <int PLANES> GPUMVQ_INLINE void search_planes(const SegmentJob& job, i64 first_sheet,
-                                                       Rates& rates, Shorts* literals, int* sites,
-                                                       int* past, u8* choices) {
+                                                       Rates& rates, Shorts* literals,
+                                                       int* pixel_states, int* past, u8* choices) {
     const i64 lanes_before = i64(blockIdx.x) * job.grid.lanes();
     const int length = job.grid.segment_length;
     const int ring = (job.candidates.rows + 1) * (length + 2 * job.candidates.side);
-    const Block crew;
+    const Block thread_group;
     const Sheet<int, PLANES, Block> sheet = {
-        crew,
+        thread_group,
         job,
         first_sheet + blockIdx.x,
         rates,
         literals,
-        reinterpret_cast<Site<int, PLANES>*>(sites) + lanes_before * length,
-        reinterpret_cast<Shown<int, PLANES>*>(past) + lanes_before * ring,
+        reinterpret_cast<PixelState<int, PLANES>*>(pixel_states) + lanes_before * length,
+        reinterpret_cast<FinishedPixel<int, PLANES>*>(past) + lanes_before * ring,
         choices + blockIdx.x * job.grid.sheet_rows() * job.source.width};
     sheet.search();
 }
@@ -87,12 +87,13 @@ template <int PLANES> GPUMVQ_INLINE void search_planes(const SegmentJob& job, i6
 extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
     search_sheets(const u8* pixels, const u8* masking, const u32* locked, const u64* perception,
                   const int* settings, const int* layout, const u64* shades, const u8* neighbours,
-                  int has_alpha, u8* indices, i64 first_sheet, int* sites, int* past, u8* choices) {
+                  int has_alpha, u8* indices, i64 first_sheet, int* pixel_states, int* past,
+                  u8* choices) {
     __shared__ Rates rates;
     __shared__ Shorts literals[256 * MOST_TEAM_LITERALS];
     const Source source = source_of(pixels, masking, locked, perception, settings);
     const SegmentJob job =
         segment_job(source, layout, reinterpret_cast<const Shade*>(shades), neighbours, indices);
-    if (has_alpha) search_planes<4>(job, first_sheet, rates, literals, sites, past, choices);
-    else search_planes<3>(job, first_sheet, rates, literals, sites, past, choices);
+    if (has_alpha) search_planes<4>(job, first_sheet, rates, literals, pixel_states, past, choices);
+    else search_planes<3>(job, first_sheet, rates, literals, pixel_states, past, choices);
 }

@@ -5,12 +5,17 @@
 
 namespace gpumvq {
 
-// `settings` is as gpumvq.backends.cuda.search packs it.
+struct SourceSettings {
+    int height, width, channels, set_multiplier, set_shift, feedback, scale;
+};
+
+// `settings` holds the words of a SourceSettings.
 GPUMVQ_INLINE Source source_of(const u8* pixels, const u8* masking, const u32* locked,
                                const u64* perception, const int* settings) {
-    const ColorSet locked_set = {locked, u32(settings[3]), settings[4]};
-    const PerceptualModel model = {perception, settings[5], settings[6]};
-    return {pixels, settings[0], settings[1], settings[2], masking, locked_set, model};
+    const SourceSettings& own = *reinterpret_cast<const SourceSettings*>(settings);
+    const ColorSet locked_set = {locked, u32(own.set_multiplier), own.set_shift};
+    const PerceptualModel model = {perception, own.feedback, own.scale};
+    return {pixels, own.height, own.width, own.channels, masking, locked_set, model};
 }
 
 }  // namespace gpumvq

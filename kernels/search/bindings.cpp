@@ -65,10 +65,11 @@ void bind_source(nb::module_& m) {
     m.def(
         "find_repeats",
         [](const Pixels& pixels, const Colors& slots, u32 multiplier, int shift,
-           const Array<u32>& twins) {
-            return Repeats(tile_of(pixels), {slots.data(), multiplier, shift}, twins.data()).find();
+           const Array<u32>& first_copies) {
+            return Repeats(tile_of(pixels), {slots.data(), multiplier, shift}, first_copies.data())
+                .find();
         },
-        "pixels"_a, "slots"_a, "multiplier"_a, "shift"_a, "twins"_a, Unlocked());
+        "pixels"_a, "slots"_a, "multiplier"_a, "shift"_a, "first_copies"_a, Unlocked());
     nb::class_<Source>(m, "Source")
         .def(
             "__init__",
@@ -174,8 +175,7 @@ void bind_lzw_parse(nb::module_& m) {
                const Array<u32>& shown) {
                 // Apart, since in one function the beam would cost the other its registers.
                 if (parse.has_beam())
-                    vectorized(
-                        [&] { parse.parse<true>(region, indices.data(), optional(shown)); });
+                    vectorized([&] { parse.parse<true>(region, indices.data(), optional(shown)); });
                 else
                     vectorized(
                         [&] { parse.parse<false>(region, indices.data(), optional(shown)); });

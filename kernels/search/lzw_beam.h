@@ -9,10 +9,10 @@ namespace gpumvq {
 
 // What the beam needs to know of a pixel.
 struct LzwPixel {
-    int weight;       // 0 if its colour is settled
-    Axes wanted;      // with the error that the row above hands down
-    const Fan* near;  // the entries around its first result
-    bool may_keep;    // the clear index may be taken, and shows `kept`
+    int weight;            // 0 if its colour is settled
+    Axes wanted;           // with the error that the row above hands down
+    const Children* near;  // the entries around its first result
+    bool may_keep;         // the clear index may be taken, and shows `kept`
     Axes kept;
     int exact;  // if its colour is settled: the index that paints it, or -1
 };
@@ -37,7 +37,7 @@ public:
         : dictionary(dictionary),
           palette(palette),
           clear(clear),
-          most(lesser(states, MOST_STATES)),
+          most(min(states, MOST_STATES)),
           keeping(keeps ? -BIAS : BIAS) {}
 
     // Afterwards `chosen` gives each pixel's state on the best path.
@@ -71,8 +71,8 @@ private:
 
     void advance_exactly(const LzwPixel& pixel, int states) {
         for (int state = 0; state < states; ++state) {
-            if (pixel.may_keep) offer_index(state, clear, keeping, 0, {});
-            if (pixel.exact >= 0) offer_index(state, pixel.exact, 0, 0, {});
+            if (pixel.may_keep) consider_index(state, clear, keeping, 0, {});
+            if (pixel.exact >= 0) consider_index(state, pixel.exact, 0, 0, {});
         }
     }
 
@@ -92,30 +92,31 @@ private:
             found = cheapest(*pixel.near, leading, weight, found + 1);
             const int index = pixel.near->indices[found & 15];
             if (taken && found >= HOPELESS) break;
-            offer_index(leader, index, 0, found >> 4, missed(leading, index));
+            consider_index(leader, index, 0, found >> 4, missed(leading, index));
         }
         for (int state = 0; state < states; ++state) {
             if (from[state].rank > from[leader].rank + MARGIN) continue;
             const Axes wanted = wanted_in(state);
-            const Fan& fan = dictionary.children(from[state].code);
-            const int children =
-                lesser<int>(MOST_CHILDREN, dictionary.at(from[state].code).children);
+            const Children& child_list = dictionary.children(from[state].code);
+            const int children = min<int>(MOST_CHILDREN, dictionary.at(from[state].code).children);
             for (int taken = 0, found = -1; taken < children; ++taken) {
-                found = cheapest(fan, wanted, weight, found + 1);
-                const int index = fan.indices[found & 15];
-                if (found >= HOPELESS || !fan.codes[found & 15] || palette[index][0] == Fan::FAR)
+                found = cheapest(child_list, wanted, weight, found + 1);
+                const int index = child_list.indices[found & 15];
+                if (found >= HOPELESS || !child_list.codes[found & 15] ||
+                    palette[index][0] == Children::FAR)
                     break;
-                offer(state, index, fan.codes[found & 15], 0, found >> 4, missed(wanted, index));
+                consider(state, index, child_list.codes[found & 15], 0, found >> 4,
+                         missed(wanted, index));
             }
             if (pixel.may_keep && (state == leader || dictionary.at(from[state].code).cleared))
-                offer_kept(state, wanted, pixel.kept, weight);
+                consider_kept(state, wanted, pixel.kept, weight);
         }
     }
 
     static constexpr int HOPELESS = 4095 << 4;
 
-    static int cheapest(const Fan& fan, Axes wanted, int weight, int floor = 0) {
-        return fan.cheapest(wanted, i16(MOST_ERROR / weight), i16(weight), u16(floor));
+    static int cheapest(const Children& child_list, Axes wanted, int weight, int floor = 0) {
+        return child_list.cheapest(wanted, i16(MOST_ERROR / weight), i16(weight), u16(floor));
     }
 
     Axes missed(Axes wanted, int index) const {
@@ -123,7 +124,7 @@ private:
         return {{wanted[0] - shade[0], wanted[1] - shade[1], wanted[2] - shade[2]}};
     }
 
-    void offer_kept(int state, Axes wanted, Axes kept, int weight) {
+    void consider_kept(int state, Axes wanted, Axes kept, int weight) {
         i64 squared = 0;
         Axes error;
         for (int c = 0; c < 3; ++c) {
@@ -132,17 +133,17 @@ private:
         }
         const i64 distortion = squared * (weight * weight) >> 16;
         if (distortion < HOPELESS >> 4)
-            offer_index(state, clear, lesser(keeping, 0), int(distortion), error);
+            consider_index(state, clear, min(keeping, 0), int(distortion), error);
     }
 
     // As the encoder will: the phrase goes on if it can, and else a new one begins.
-    void offer_index(int state, int index, int bias, int distortion, Axes error) {
+    void consider_index(int state, int index, int bias, int distortion, Axes error) {
         const int child = dictionary.child(from[state].code, index);
-        offer(state, index, child ? child : index, bias + (child ? 0 : code_cost), distortion,
-              error);
+        consider(state, index, child ? child : index, bias + (child ? 0 : code_cost), distortion,
+                 error);
     }
 
-    void offer(int state, int index, int code, int rate, int distortion, Axes error) {
+    void consider(int state, int index, int code, int rate, int distortion, Axes error) {
         const int cost = from[state].cost + rate + distortion;
         const int rank = cost + owed(code);
         if (rank > least_rank + MARGIN) return;
@@ -167,7 +168,7 @@ private:
         static constexpr int SHARES[] = {160, 110, 90, 80, 70, 60, 50, 50,
                                          40,  40,  40, 30, 30, 30, 30, 20};
         const LzwDictionary::Phrase& phrase = dictionary.at(code);
-        return code_cost * SHARES[lesser(15, phrase.children + bool(phrase.cleared))] >> 8;
+        return code_cost * SHARES[min(15, phrase.children + bool(phrase.cleared))] >> 8;
     }
 
     const LzwDictionary& dictionary;

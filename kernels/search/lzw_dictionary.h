@@ -15,7 +15,7 @@ struct Axes {
 };
 
 // Ways to go on, side by side as vector lanes.
-struct alignas(32) Fan {
+struct alignas(32) Children {
     static constexpr int LANES = NEIGHBOURS;
     static constexpr i16 FAR = 12000;  // a transparent entry lies here, and an empty lane opposite
 
@@ -29,10 +29,10 @@ struct alignas(32) Fan {
         indices[lane] = u8(index);
     }
 
-    static Fan empty() {
-        Fan fan;
-        for (int lane = 0; lane < LANES; ++lane) fan.set(lane, Shade{} - FAR, 0, 0);
-        return fan;
+    static Children empty() {
+        Children child_list;
+        for (int lane = 0; lane < LANES; ++lane) child_list.set(lane, Shade{} - FAR, 0, 0);
+        return child_list;
     }
 
     // The least cost that is not below `floor`, with its lane in the low bits.
@@ -45,11 +45,11 @@ struct alignas(32) Fan {
 #pragma GCC unroll 3
             for (int c = 0; c < 3; ++c) {
                 const i16 error = i16(target[c] - shades[c][lane]);
-                const u16 weighted = u16(lesser(greater(error, i16(-error)), limit) * weight);
+                const u16 weighted = u16(min(max(error, i16(-error)), limit) * weight);
                 cost = u16(cost + u16(u32(weighted) * weighted >> 16));
             }
             // Those below the floor wrap around.
-            least = lesser(least, u16(u16(u16(lesser<u16>(cost, 4095) << 4) | lane) - floor));
+            least = min(least, u16(u16(u16(min<u16>(cost, 4095) << 4) | lane) - floor));
         }
         return least + floor;
     }
@@ -58,7 +58,7 @@ struct alignas(32) Fan {
         u16 found = 0;
 #pragma GCC unroll 1
         for (int lane = 0; lane < LANES; ++lane)
-            found = greater(found, u16(codes[lane] & -u16(indices[lane] == u8(index))));
+            found = max(found, u16(codes[lane] & -u16(indices[lane] == u8(index))));
         return found;
     }
 };
@@ -69,8 +69,8 @@ public:
     static constexpr int NO_PHRASE = CODES;
 
     struct Phrase {
-        u16 fan;      // 0, the empty one, until it has a child
-        u16 cleared;  // its child by the clear index, or 0
+        u16 child_list;  // 0, the empty one, until it has a child
+        u16 cleared;     // its child by the clear index, or 0
         u16 children;
     };
 
@@ -80,8 +80,8 @@ public:
           roots(1 << pixel_bits),
           first_width(pixel_bits + 1),
           width(first_width),
-          fans(new Fan[CODES]) {
-        fans[0] = Fan::empty();
+          child_lists(new Children[CODES]) {
+        child_lists[0] = Children::empty();
         start_anew();
     }
 
@@ -89,7 +89,7 @@ public:
     int length() const { return open_length; }
     int code_width() const { return width; }
     const Phrase& at(int code) const { return phrases[code]; }
-    const Fan& children(int code) const { return fans[phrases[code].fan]; }
+    const Children& children(int code) const { return child_lists[phrases[code].child_list]; }
 
     // The phrase's child by that index, or 0.
     int child(int code, int index) const {
@@ -141,7 +141,7 @@ private:
     // A child that no longer has a lane can still be found by its index.
     int crowded_child(int code, int index) const {
         const u32 key = code << 8 | index;
-        const u32 slot = phrases[code].children > Fan::LANES ? crowded_out[home(key)] : 0;
+        const u32 slot = phrases[code].children > Children::LANES ? crowded_out[home(key)] : 0;
         return slot && slot >> 12 == key ? slot & (CODES - 1) : 0;
     }
 
@@ -174,15 +174,15 @@ private:
         Phrase& parent = phrases[open];
         if (index == clear) parent.cleared = u16(next);
         else {
-            if (!parent.fan) {
-                parent.fan = u16(used_fans++);
-                fans[parent.fan] = fans[0];
+            if (!parent.child_list) {
+                parent.child_list = u16(used_child_lists++);
+                child_lists[parent.child_list] = child_lists[0];
             }
-            Fan& fan = fans[parent.fan];
-            const int lane = parent.children++ % Fan::LANES;  // when full, the oldest child's
-            const u32 key = open << 8 | fan.indices[lane];
-            if (fan.codes[lane]) crowded_out[home(key)] = key << 12 | fan.codes[lane];
-            fan.set(lane, palette[index], next, index);
+            Children& child_list = child_lists[parent.child_list];
+            const int lane = parent.children++ % Children::LANES;  // when full, the oldest child's
+            const u32 key = open << 8 | child_list.indices[lane];
+            if (child_list.codes[lane]) crowded_out[home(key)] = key << 12 | child_list.codes[lane];
+            child_list.set(lane, palette[index], next, index);
         }
         phrases[next++] = {};
     }
@@ -193,7 +193,7 @@ private:
         std::fill_n(crowded_out, 1 << CROWDED_BITS, 0);
         next = roots + 2;
         width = first_width;
-        used_fans = 1;
+        used_child_lists = 1;
         tried_codes = 0;
         spent = before_trial = {};
     }
@@ -204,10 +204,10 @@ private:
     int open = NO_PHRASE;
     int open_length = 0;
     int next = 0;
-    int used_fans = 0;
+    int used_child_lists = 0;
     int tried_codes = 0;
     Spent spent = {}, before_trial = {};
-    const std::unique_ptr<Fan[]> fans;
+    const std::unique_ptr<Children[]> child_lists;
     Phrase phrases[CODES + 1] = {};
     u32 crowded_out[1 << CROWDED_BITS];  // a parent, an index and their code
     BitWriter bits;

@@ -49,13 +49,13 @@ private:
     static constexpr int SAVED_RATE[] = {0,           6 * BIT, 5 * BIT,     4 * BIT,
                                          7 * BIT / 2, 3 * BIT, 5 * BIT / 2, 2 * BIT};
 
-    struct Shown {
+    struct ShownColor {
         u32 color;
         int index;  // for the beam; -1 if the palette lacks it
         Shade shade;
     };
 
-    struct Way {
+    struct Candidate {
         int cost, code, index;
     };
 
@@ -70,12 +70,12 @@ private:
         for (int i = 0; i < entries; ++i)
             palette[i] = palette_colors[i]
                              ? weighted(narrowed(region.model.shade(palette_colors[i])))
-                             : Shade{} + Fan::FAR;
+                             : Shade{} + Children::FAR;
         for (int i = 0; i < entries; ++i) {
             has_hidden |= !palette_colors[i] && i != clear;
-            u8 found[Fan::LANES];
+            u8 found[Children::LANES];
             nearest_entries(palette, entries, i, found);
-            for (int lane = 0; lane < Fan::LANES; ++lane)
+            for (int lane = 0; lane < Children::LANES; ++lane)
                 neighbours[i].set(lane, palette[found[lane]], found[lane], found[lane]);
         }
     }
@@ -126,7 +126,7 @@ private:
         }
         Axes last = {};
         for (int x = 0; x < region.width;) {
-            const int size = lesser(LzwBeam::WINDOW, region.width - x);
+            const int size = min(LzwBeam::WINDOW, region.width - x);
             const int decided = x + size == region.width ? size : size - LzwBeam::LOOK_AHEAD;
             beam->search(&row[x], size, last, region.feedback.left);
             for (int step = 0; step < decided; ++step, ++x) {
@@ -161,14 +161,15 @@ private:
         if (screen) screen[at] = index == clear ? screen[at] : palette_colors[index];
     }
 
-    int take_cheapest(Axes wanted, const Fan& near, int weight, const i16* kept) {
+    int take_cheapest(Axes wanted, const Children& near, int weight, const i16* kept) {
         const LzwDictionary::Phrase own = dictionary.at(dictionary.phrase());
-        const auto best_of = [&](const Fan& fan) {
-            const int found = fan.cheapest(wanted, i16(MOST_ERROR / weight), i16(weight));
-            return Way{found >> 4, fan.codes[found & 15], fan.indices[found & 15]};
+        const auto best_of = [&](const Children& child_list) {
+            const int found = child_list.cheapest(wanted, i16(MOST_ERROR / weight), i16(weight));
+            return Candidate{found >> 4, child_list.codes[found & 15],
+                             child_list.indices[found & 15]};
         };
-        Way fresh = best_of(near);
-        Way longer = best_of(dictionary.children(dictionary.phrase()));
+        Candidate fresh = best_of(near);
+        Candidate longer = best_of(dictionary.children(dictionary.phrase()));
         // Where even the best entry is far off, costs are cut and all look alike.
         while (fresh.cost > 48 * BIT && weight > 1) {
             weight /= 2;
@@ -179,7 +180,7 @@ private:
         if (kept) {
             i64 error = 0;
             for (int c = 0; c < 3; ++c) error += square(wanted[c] - kept[c]);
-            const int cost = int(lesser<i64>(BARRED, error * (weight * weight) >> 16)) - KEEPING;
+            const int cost = int(min<i64>(BARRED, error * (weight * weight) >> 16)) - KEEPING;
             if (cost < fresh.cost) fresh = {cost, clear, clear};
             if (own.cleared && cost < longer.cost) longer = {cost, own.cleared, clear};
         }
@@ -201,20 +202,20 @@ private:
             return clear;
         }
         const u32 color = first != clear ? palette_colors[first] : screen ? screen[at] : 0;
-        const Fan& fan = dictionary.children(dictionary.phrase());
+        const Children& child_list = dictionary.children(dictionary.phrase());
         const Shade shade = first != clear ? palette[first] : on_show(color).shade;
-        const int lane = fan.cheapest({{shade[0], shade[1], shade[2]}}, 1, 512) & 15;
-        if (fan.codes[lane] && palette_colors[fan.indices[lane]] == color) {
-            dictionary.go_on(fan.codes[lane]);
-            return fan.indices[lane];
+        const int lane = child_list.cheapest({{shade[0], shade[1], shade[2]}}, 1, 512) & 15;
+        if (child_list.codes[lane] && palette_colors[child_list.indices[lane]] == color) {
+            dictionary.go_on(child_list.codes[lane]);
+            return child_list.indices[lane];
         }
         const int index = may_keep ? clear : first;
         dictionary.go_on_or_begin(index);
         return index;
     }
 
-    const Shown& on_show(u32 color) {
-        Shown& known = known_colors[color * 0x9E3779B1u >> 21];
+    const ShownColor& on_show(u32 color) {
+        ShownColor& known = known_colors[color * 0x9E3779B1u >> 21];
         if (known.color == color) return known;
         const u32* const end = palette_colors + entries;
         const u32* const found = beam ? std::find(palette_colors, end, color) : end;
@@ -223,7 +224,7 @@ private:
     }
 
     // A longer phrase gains less by one more pixel.
-    int rate_saved() const { return SAVED_RATE[lesser(dictionary.length(), 7)]; }
+    int rate_saved() const { return SAVED_RATE[min(dictionary.length(), 7)]; }
 
     PerceptualModel model = {};
     bool has_hidden = false;  // a transparent entry besides the clear one
@@ -231,13 +232,13 @@ private:
     u32* screen = nullptr;
     const u32* const palette_colors;
     const int entries, clear;
-    std::vector<Fan> neighbours;
+    std::vector<Children> neighbours;
     std::vector<Channels> above, errors;
     Shade palette[256] = {};
     LzwDictionary dictionary;
     const std::unique_ptr<LzwBeam> beam;
     std::vector<LzwPixel> row;
-    Shown known_colors[2048] = {};
+    ShownColor known_colors[2048] = {};
 };
 
 }  // namespace gpumvq

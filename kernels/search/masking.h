@@ -16,11 +16,11 @@ struct ToneRow {
 
     template <int CHANNELS> void measure(const Tile& image, i64 block_row) {
         for (int left = 0; left < image.width; left += BATCH) {
-            const int count = lesser(BATCH, image.width - left);
+            const int count = min(BATCH, image.width - left);
             int sums[BATCH] = {};
             int squares[BATCH] = {};
             for (int row = 0; row < MASKING_BLOCK; ++row) {
-                const i64 y = lesser(block_row * MASKING_BLOCK + row, image.height - 1);
+                const i64 y = min(block_row * MASKING_BLOCK + row, image.height - 1);
                 u32 colors[BATCH];
                 load_batch<CHANNELS>(image.pixels, y * image.width + left, count, colors);
                 std::fill(colors + count, colors + BATCH, colors[count - 1]);
@@ -56,11 +56,11 @@ template <int CHANNELS> void mask_band(const Tile& image, i64 begin, i64 end, u8
     const int across = (image.width + MASKING_BLOCK - 1) / MASKING_BLOCK;
     const i64 last = (image.height - 1) / MASKING_BLOCK;
     std::vector<ToneRow> rows(3, ToneRow(across));
-    rows[1].measure<CHANNELS>(image, greater<i64>(begin - 1, 0));
+    rows[1].measure<CHANNELS>(image, max<i64>(begin - 1, 0));
     rows[2].measure<CHANNELS>(image, begin);
     for (i64 y = begin; y < end; ++y) {
         std::rotate(rows.begin(), rows.begin() + 1, rows.end());
-        rows[2].measure<CHANNELS>(image, lesser(y + 1, last));
+        rows[2].measure<CHANNELS>(image, min(y + 1, last));
         const int* means[3];
         const int* variances[3];
         for (int row = 0; row < 3; ++row) {

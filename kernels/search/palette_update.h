@@ -10,7 +10,7 @@
 namespace gpumvq {
 
 inline void prefetch_patch(const Source& source, const u8* indices, int left, i64 top) {
-    for (i64 y = top; y < lesser(top + PATCH_SIDE, source.height); ++y) {
+    for (i64 y = top; y < min(top + PATCH_SIDE, source.height); ++y) {
         const i64 start = y * source.width + left;
         __builtin_prefetch(indices + start);
         __builtin_prefetch(source.pixels + start * source.channels);

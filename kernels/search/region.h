@@ -30,7 +30,7 @@ public:
             const size_t own = size_t(y) * columns;
             const u8* const row_shares = shares ? shares + first + y * stride : nullptr;
             for (int x = 0; x < columns; x += BATCH) {
-                const int count = lesser(BATCH, columns - x);
+                const int count = min(BATCH, columns - x);
                 u32 colors[BATCH];
                 with_channels(source.channels, [&](auto channels) {
                     load_batch<channels>(source.pixels, first + y * stride + x, count, colors);

@@ -14,15 +14,15 @@ namespace gpumvq {
 
 class Repeats {
 public:
-    // `twins` has a place for each pixel. If anything repeats, it gets the first pixel that each
-    // one repeats, or else its own.
-    Repeats(const Tile& image, ColorSet locked, u32* twins)
+    // `first_copies` has a place for each pixel. If anything repeats, it gets the first pixel that
+    // each one repeats, or else its own.
+    Repeats(const Tile& image, ColorSet locked, u32* first_copies)
         : pixels(image.pixels),
           channels(image.channels),
           width(image.width),
           size(image.height * image.width),
           locked(locked),
-          twins(twins),
+          first_copies(first_copies),
           is_spent(size),
           budget(VISITS_A_PIXEL * size) {}
 
@@ -34,14 +34,14 @@ public:
                 const u64 hash = block_hash(at);
                 Anchor& slot = latest[(hash >> 32) * latest.size() >> 32];
                 const u32 check = u32(hash >> 8) | 1;
-                if (slot.check == check && is_far(slot.at, at) && !are_twins(slot.at, u32(at)))
+                if (slot.check == check && is_far(slot.at, at) && !are_copies(slot.at, u32(at)))
                     grow(at, at - slot.at);
                 slot = {check, u32(at)};
             }
         i64 repeated = 0;
-        for (i64 at = 0; has_twins && at < size; ++at) {
-            twins[at] = twins[twins[at]];
-            repeated += twins[at] != at;
+        for (i64 at = 0; has_repeats && at < size; ++at) {
+            first_copies[at] = first_copies[first_copies[at]];
+            repeated += first_copies[at] != at;
         }
         return repeated;
     }
@@ -91,15 +91,17 @@ private:
 
     bool is_far(i64 earlier, i64 at) const {
         return at / width - earlier / width >= LEAST_OFFSET ||
-               magnitude(int(at % width - earlier % width)) >= LEAST_OFFSET;
+               abs(int(at % width - earlier % width)) >= LEAST_OFFSET;
     }
 
-    u32 first_twin(u32 at) {
-        while (twins[at] != at) at = twins[at] = twins[twins[at]];
+    u32 first_copy(u32 at) {
+        while (first_copies[at] != at) at = first_copies[at] = first_copies[first_copies[at]];
         return at;
     }
 
-    bool are_twins(u32 one, u32 other) { return has_twins && first_twin(one) == first_twin(other); }
+    bool are_copies(u32 one, u32 other) {
+        return has_repeats && first_copy(one) == first_copy(other);
+    }
 
     // A match crosses outlines, but not a flat background.
     bool is_background(i64 at) const {
@@ -139,15 +141,15 @@ private:
         }
         budget -= match.size();
         const bool counts = detailed >= LEAST_DETAILED && detailed * DETAILED_ONE_IN >= free_pixels;
-        if (counts && !has_twins) std::iota(twins, twins + size, 0u);
-        has_twins |= counts;
+        if (counts && !has_repeats) std::iota(first_copies, first_copies + size, 0u);
+        has_repeats |= counts;
         for (const u32 at : match) {
             is_seen[at] = false;
             if (!counts) is_spent[at] = true;
             if (!counts || locked.has(color(at))) continue;
-            const u32 own = first_twin(at);
-            const u32 other = first_twin(u32(at - offset));
-            twins[greater(own, other)] = lesser(own, other);
+            const u32 own = first_copy(at);
+            const u32 other = first_copy(u32(at - offset));
+            first_copies[max(own, other)] = min(own, other);
         }
     }
 
@@ -155,8 +157,8 @@ private:
     const int channels;
     const i64 width, size;
     const ColorSet locked;
-    u32* const twins;
-    bool has_twins = false;
+    u32* const first_copies;
+    bool has_repeats = false;
     std::vector<bool> is_spent;  // in a match that was too plain, which need not be grown again
     i64 budget;
     std::vector<bool> is_seen;

@@ -24,7 +24,7 @@ public:
           out(indices + source.first),
           per_byte(8 / depth),
           row_bytes(1 + (source.stride + per_byte - 1) / per_byte),
-          rows(lesser(asked.rows, int(FURTHEST_MATCH / row_bytes + 8) & -8)),
+          rows(min(asked.rows, int(FURTHEST_MATCH / row_bytes + 8) & -8)),
           side(asked.columns),
           pitch(size_t(width + 2 * side) * rows),
           past_shades(PLANES * pitch),
@@ -76,7 +76,7 @@ private:
     static constexpr int SPAN = 3;        // the pixels of a key
     static constexpr int TRIES = 12;      // earlier places for it
     static constexpr int LONG_REPEAT = 48;  // enough to stop trying
-    static constexpr int AHEAD = 4;  // the next is looked for this near to a repeat's end
+    static constexpr int AHEAD = 4;         // the next is looked for this near to a repeat's end
     static constexpr int HASH_BITS = 13;
     static constexpr u32 NOWHERE = ~0u;
     struct Repeat {
@@ -208,7 +208,7 @@ private:
         }
         std::memcpy(literals.opening.data(), own.rates, sizeof own.rates);
         step.x = broadcast<Lanes>(x);
-        gather_loose(step.rebate, x);
+        gather_loose(step.cost_offset, x);
         int least;
         // Where even the best entry is far off, errors would be cut and all look alike.
         for (int weight = weights[x];; weight /= 2) {
@@ -221,7 +221,7 @@ private:
         const int least_loose = loose.template advance<true>(step, loose_shades[0], LOOSE, LOOSE);
 
         Choice& choice = choices[x];
-        if (least < lesser(least_loose, least_window)) {
+        if (least < min(least_loose, least_window)) {
             const int state = literals.find(least);
             choice = {Choice::LITERAL, own.indices[state], i16(x), 0};
             literals.pass_error(state, step);
@@ -229,7 +229,7 @@ private:
             const bool is_loose = least_loose <= least_window;
             const States<PLANES>& states = is_loose ? loose : window;
             const auto kind = is_loose ? Choice::LOOSE_STATE : Choice::WINDOW_STATE;
-            least = lesser(least_loose, least_window);
+            least = min(least_loose, least_window);
             const bool holds =
                 x && choices[x - 1].kind == kind && states.costs[choices[x - 1].state] == least;
             const int state = holds ? choices[x - 1].state : states.find(least);
@@ -237,19 +237,19 @@ private:
                       u16(is_loose ? distance_of(loose_back[state]) : 0)};
             states.pass_error(state, step);
         }
-        step.rebate = i16(least - lesser<int>(least, GOING_ON));
+        step.cost_offset = i16(least - min<int>(least, GOING_ON));
         follow_best(x);
     }
 
     // States outside the window. Those within this row copy from the best path as it stands.
-    void gather_loose(int rebate, int x) {
+    void gather_loose(int cost_offset, int x) {
         if (weights[x]) try_repeats(x);
         u8* const indices = &copied[size_t(x) * LOOSE];
         for (u32 rest = live; rest; rest &= rest - 1) {
             const int state = __builtin_ctz(rest);
             const Back back = loose_back[state];
             const int from = clamp(x - back.columns, 0, width - 1);
-            const bool goes_on = loose.costs[state] - rebate <= loose.opening[state];
+            const bool goes_on = loose.costs[state] - cost_offset <= loose.opening[state];
             if (state >= NEAR && !goes_on && x > loose_until[state]) {
                 live &= ~(1u << state);
                 loose.opening[state] = CLOSED;
@@ -282,12 +282,12 @@ private:
             const Back back = {y - int(place >> 16), x - int(place & 0xFFFF)};
             if (bytes_back(back) > FURTHEST_MATCH) break;
             const Shade* const then = shades - i64(back.rows) * width - back.columns;
-            const int most = lesser(width - x + lesser(0, back.columns), LONG_REPEAT);
+            const int most = min(width - x + min(0, back.columns), LONG_REPEAT);
             if (longest >= most || u64(then[x + longest]) != u64(shades[x + longest])) continue;
             int length = 0;
             while (length < most && u64(then[x + length]) == u64(shades[x + length])) ++length;
             if (length <= longest || !distance_of(back)) continue;
-            longest = greater(longest, length);
+            longest = max(longest, length);
             repeats_until = x + length;
             open_loose(back, repeats_until);
             if (length == LONG_REPEAT) break;
@@ -328,7 +328,7 @@ private:
     void follow_best(int x) {
         const Choice* choice = &choices[x];
         const bool extends = choice->start == x || choice->continues(choices[x - 1]);
-        for (const int stop = extends ? x : greater(0, x - UNSETTLED); x >= stop; --x) {
+        for (const int stop = extends ? x : max(0, x - UNSETTLED); x >= stop; --x) {
             if (x < choice->start) choice = &choices[x];
             path[x] = index_of(*choice, x);
         }

@@ -29,13 +29,13 @@ inline void nearest_entries(const Shade* palette, int entries, int entry, u8* fo
     for (int i = 0; i < entries; ++i) {
         int distance = i != entry;
         for (int c = 0; c < 4; ++c) distance += square(i16(axes[4 * i + c] - own[c]));
-        keys[i] = u32(lesser(distance, 0xFFFFFE)) << 8 | i;
+        keys[i] = u32(min(distance, 0xFFFFFE)) << 8 | i;
     }
     // Each is the least that is above the one before: the others wrap around.
     u32 floor = 0;
     for (int i = 0; i < NEIGHBOURS; ++i) {
         u32 least = ~0u;
-        for (int k = 0; k < entries; ++k) least = lesser(least, keys[k] - floor);
+        for (int k = 0; k < entries; ++k) least = min(least, keys[k] - floor);
         found[i] = i < entries ? u8(floor + least) : found[i - entries];
         floor += least + 1;
     }

@@ -1,4 +1,4 @@
-// One CPU thread as the crew of common/sheet.h. Each vector width includes this once.
+// One CPU thread as the thread group of common/sheet.h. Each vector width includes this once.
 #pragma once
 #include <vector>
 
@@ -21,7 +21,7 @@ struct LoneThread {
     int teams() const { return 1; }
     void barrier() const {}
     void add(u32& total, u32 amount) const { total += amount; }
-    template <class End> void agree(End&, const Candidates&) const {}
+    template <class End> void share_cheapest(End&, const Candidates&) const {}
 
     void prefetch(const u8* bytes, int size) const {
         for (int at = 0; at < size; at += 64) __builtin_prefetch(bytes + at, 0, 2);
@@ -52,13 +52,13 @@ template <int PLANES> __attribute__((flatten, noinline)) void search_planes(cons
     const int groups = job.grid.lanes() / VECTOR_LANES;
     const int length = job.grid.segment_length;
     const int ring = (job.candidates.rows + 1) * (length + 2 * job.candidates.side);
-    Aligned<Site<Lanes, PLANES>> sites(size_t(groups) * length);
-    Aligned<Shown<Lanes, PLANES>> past(size_t(groups) * ring);
+    Aligned<PixelState<Lanes, PLANES>> pixel_states(size_t(groups) * length);
+    Aligned<FinishedPixel<Lanes, PLANES>> past(size_t(groups) * ring);
     Aligned<Shorts> literals(256 * job.candidates.literals);
     Rates rates;
-    const LoneThread crew;
+    const LoneThread thread_group;
     const Sheet<Lanes, PLANES, LoneThread> sheet = {
-        crew, job, number, rates, literals.get(), sites.get(), past.get(), choices};
+        thread_group, job, number, rates, literals.get(), pixel_states.get(), past.get(), choices};
     sheet.search();
 }
 

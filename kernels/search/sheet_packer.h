@@ -43,7 +43,7 @@ public:
     int alike(int at, int distance, int most) const {
         for (int length = 0; length < most; length += 8)
             if (const u64 differ = word(at + length) ^ word(at + length - distance))
-                return lesser(most, length + __builtin_ctzll(differ) / 8);
+                return min(most, length + __builtin_ctzll(differ) / 8);
         return most;
     }
 
@@ -51,10 +51,10 @@ public:
         int length = 0;
         for (; length < most && at - distance - length >= 8; length += 8)
             if (const u64 differ = word(at - length - 8) ^ word(at - length - 8 - distance))
-                return lesser(most, length + __builtin_clzll(differ) / 8);
+                return min(most, length + __builtin_clzll(differ) / 8);
         while (length < most && bytes[at - length - 1] == bytes[at - length - 1 - distance])
             ++length;
-        return lesser(most, length);
+        return min(most, length);
     }
 
 private:

@@ -20,7 +20,7 @@ template <int PLANES> struct RowStep {
     Lanes target[PLANES], feedback[PLANES], limit[PLANES], weight[PLANES];
     Lanes best_error[PLANES];  // of the best path so far, from which a state may open anew
     Lanes x;
-    i16 rebate;  // taken off each state that goes on, so that costs stay relative to the best
+    i16 cost_offset;  // taken off each state that goes on, so that costs stay relative to the best
 
     // Takes the errors at the pixel before, and replaces them.
     GPUMVQ_INLINE Lanes distortion(const i16* shades, size_t pitch, Lanes* errors) const {
@@ -28,7 +28,7 @@ template <int PLANES> struct RowStep {
         for (int c = 0; c < PLANES; ++c) {
             errors[c] =
                 target[c] - load_lanes(shades + c * pitch) + high_product(errors[c], feedback[c]);
-            const Lanes weighted = lesser(magnitude(errors[c]), limit[c]) * weight[c];
+            const Lanes weighted = min(abs(errors[c]), limit[c]) * weight[c];
             sum += high_product(weighted, weighted);
         }
         return sum;
@@ -47,7 +47,7 @@ template <int PLANES> struct States {
         i16* const own_costs = costs.data();
         i16* const own_starts = starts.data();
         i16* const own_errors = errors.data();
-        const Lanes rebate = Lanes{} + step.rebate;
+        const Lanes cost_offset = Lanes{} + step.cost_offset;
         Lanes least = Lanes{} + NOT_OPEN;
         for (int at = 0; at < size; at += VECTOR_LANES) {
             Lanes cost = load_lanes(own_opening + at);
@@ -55,9 +55,9 @@ template <int PLANES> struct States {
             std::copy_n(step.best_error, PLANES, error);
             if (MAY_GO_ON) {
                 const Lanes going =
-                    greater(load_lanes(own_costs + at) - rebate, (cost == CLOSED) & CLOSED);
+                    max(load_lanes(own_costs + at) - cost_offset, (cost == CLOSED) & CLOSED);
                 const auto opens = going > cost;
-                cost = lesser(going, cost);
+                cost = min(going, cost);
                 store_lanes(own_starts + at, opens ? step.x : load_lanes(own_starts + at));
                 for (int c = 0; c < PLANES; ++c)
                     error[c] = opens ? error[c] : load_lanes(own_errors + c * size + at);
@@ -65,7 +65,7 @@ template <int PLANES> struct States {
             cost += step.distortion(shades + at, pitch, error);
             for (int c = 0; c < PLANES; ++c) store_lanes(own_errors + c * size + at, error[c]);
             store_lanes(own_costs + at, cost);
-            least = lesser(least, cost);
+            least = min(least, cost);
         }
         return least_lane(least);
     }

@@ -9,7 +9,9 @@ import gpumvq
 from gpumvq.backends import native
 from gpumvq.backends.cuda import mapping
 from gpumvq.backends.numpy import NumpyBackend
-from gpumvq.backends.protocol import Counting, Target, Tile
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.mapping import Target
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import metric, pack
 from tests.pictures import DITHERS, assert_same, disc, landscape, noise, photo
 
@@ -95,7 +97,7 @@ def test_native_on_images_that_are_sampled_and_shared_out(instructions, dither, 
 def test_native_counts_every_pixel_in_its_dense_cube(instructions, bins):
     pixels = photo(1301, 467).copy()
     pixels[:40], pixels[40:80] = 255, noise(40, 1301, 3)
-    tile, how = Tile(pixels), Counting(bins)
+    tile, how = Tile(pixels), HistogramSettings(bins)
     found, expected = (
         b.histogram(tile, how) for b in (native.NativeBackend(3), NumpyBackend(threads=1))
     )

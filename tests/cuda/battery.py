@@ -9,20 +9,14 @@ from gpumvq.backends import arrays, cpu
 from gpumvq.backends.cells import REGIONS, Histogram
 from gpumvq.backends.cuda import CudaBackend, mapping, runtime, search
 from gpumvq.backends.numpy import NumpyBackend
-from gpumvq.backends.points import Binning, Far
-from gpumvq.backends.protocol import (
-    MIX_STEP,
-    Counting,
-    Leaves,
-    Mixes,
-    PerceptualModel,
-    Target,
-    Tile,
-    Trial,
-)
-from gpumvq.backends.segments import Layout
+from gpumvq.backends.points import Binning, OutlierLimit
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.mapping import MIX_STEP, Leaves, MixTable, Target
+from gpumvq.backends.protocol.search import PerceptualModel, SearchInput
+from gpumvq.backends.protocol.tiles import Tile
+from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import metric, pack
-from gpumvq.progress import unwatched
+from gpumvq.progress import ignore_progress
 from gpumvq.search.model import measure_gradient
 from tests.pictures import noise, photo
 
@@ -72,15 +66,24 @@ def convert(backend):
 
 def histogram(backend):
     rare = (noise(REGIONS, 1).ravel()[:REGIONS] % 2).astype(np.uint8)
-    ways = [Counting(256, weigh=True), Counting(5), Counting(64, 1), Counting(100, 3, rare, True)]
+    ways = [
+        HistogramSettings(256, weigh=True),
+        HistogramSettings(5),
+        HistogramSettings(64, 1),
+        HistogramSettings(100, 3, rare, True),
+    ]
     runs = np.repeat(noise(3, 1, 4), [190, 570, 410], axis=0).reshape(30, 39, 4)
     for pixels, how in itertools.product((picture(3), picture(4), runs), ways):
         cells = backend.histogram(tile_of(backend, pixels, 3), how).on_host()
         yield from (cells.keys, cells.fields)
     # The first pixel is sampled, and stands for so many that its sums pass 32 bits.
-    yield backend.histogram(tile_of(backend, picture(3)), Counting(64, 30)).on_host().fields
+    yield (
+        backend.histogram(tile_of(backend, picture(3)), HistogramSettings(64, 30)).on_host().fields
+    )
     with mock.patch("gpumvq.backends.cuda.cells.FIRST_TABLE_BITS", 4):
-        yield backend.histogram(tile_of(backend, picture(4)), Counting(256)).on_host().fields
+        yield (
+            backend.histogram(tile_of(backend, picture(4)), HistogramSettings(256)).on_host().fields
+        )
 
 
 def cells(backend):
@@ -93,7 +96,7 @@ def cells(backend):
     many = many.repeat(np.arange(len(many)) % 3 + 10, axis=0)[None]
     for pixels in (few, many, picture(3)):
         with mock.patch("gpumvq.backends.cuda.cells._LIKELY_COMMON", 100):
-            found = backend.histogram(tile_of(backend, pixels), Counting(256, weigh=True))
+            found = backend.histogram(tile_of(backend, pixels), HistogramSettings(256, weigh=True))
         yield from (np.array(found.census), *found.common())
         yield from (found.nearby_counts(found.common()[0]), found.rare_regions(9))
     yield from heavy_cells(backend)
@@ -101,7 +104,7 @@ def cells(backend):
 
 def heavy_cells(backend):
     """Cells whose every field passes 32 bits, as those of a very large image do."""
-    tile, how = tile_of(backend, picture(4)), Counting(256, weigh=True)
+    tile, how = tile_of(backend, picture(4)), HistogramSettings(256, weigh=True)
     if backend.name != "cuda":
         found = backend.histogram(tile, how)
         found = Histogram(found.keys, found.fields * (FAR + 1))
@@ -127,7 +130,7 @@ def point_sets(backend):
         (spread, "srgb", 1 << 23),
     ):
         found = NumpyBackend(threads=1).histogram(
-            Tile(pixels), Counting(256 >> (pixels is spread) * 4, weigh=True)
+            Tile(pixels), HistogramSettings(256 >> (pixels is spread) * 4, weigh=True)
         )
         found = Histogram(found.keys, found.fields * scale)
         places = metric(space).project(found.mean_colors())
@@ -145,11 +148,16 @@ def marginals(backend):
             yield boxes.split(np.int32(cuts), offsets, 2000 * axes)
 
 
-def refine(backend):
-    with mock.patch.multiple("gpumvq.backends.cuda.points", MOST_SEARCHING=9000, _LIKELY_MISSES=9):
+def kmeans(backend):
+    with mock.patch.multiple(
+        "gpumvq.backends.cuda.points", MOST_SEARCHING=9000, _LIKELY_OUTLIERS=9
+    ):
         for points, centres in point_sets(backend):
-            settled = points.settle(centres, np.arange(len(centres)) % 5 != 3, 2)
-            for fit in (points.fit(settled, Far(9, 2)), points.fit(centres, Far(4096))):
+            settled = points.kmeans(centres, np.arange(len(centres)) % 5 != 3, 2)
+            for fit in (
+                points.fit(settled, OutlierLimit(9, 2)),
+                points.fit(centres, OutlierLimit(4096)),
+            ):
                 yield from (*fit[:-1], *fit.far)
 
 
@@ -161,7 +169,7 @@ def some_mixes(colors):
     nodes[-count // 4 :, 4:] = 0, 0, 0, -1  # colours that are only just beyond their plane
     shares = np.sort(random.integers(0, 4097, (count, len(colors)), np.int32))
     shares[:, -1:] = 4096
-    return Mixes(nodes, colors, shares)
+    return MixTable(nodes, colors, shares)
 
 
 def targets(pixels, dithers):
@@ -185,11 +193,11 @@ def mapped(backend, dithers, **size):
                 carry = noise(pixels.shape[1], 4).astype(np.int32) % 64
                 yield from (mapper.map(tile, carry), carry)
             if table_pixels > 1:
-                canvas = backend.new_canvas(backend.load(pixels), target.index_type)
+                state = backend.new_frame_state(backend.load(pixels), target.index_type)
                 changed = np.where(noise(*pixels.shape) < 40, pixels[::-1], pixels)
-                backend.compare(canvas, backend.load(changed), 0, np.full(4, MISSING, np.uint32))
-                mapper.paint(canvas)
-                yield canvas.indices
+                backend.compare(state, backend.load(changed), 0, np.full(4, MISSING, np.uint32))
+                mapper.paint(state)
+                yield state.indices
 
 
 def assign(backend):
@@ -200,7 +208,7 @@ def assign(backend):
     yield from mapped(backend, ("none", "ordered"))
     for channels, index_type in ((3, np.uint8), (4, np.uint16)):
         tile = tile_of(backend, picture(channels))
-        keys = NumpyBackend(threads=1).histogram(Tile(picture(channels)), Counting(9)).keys
+        keys = NumpyBackend(threads=1).histogram(Tile(picture(channels)), HistogramSettings(9)).keys
         labels = np.arange(len(keys), dtype=np.uint16) & np.iinfo(index_type).max
         yield backend.assign_leaves(tile, Leaves(keys, labels, 9, index_type))
 
@@ -219,20 +227,20 @@ def frames(backend):
     for channels, width, index_type in ((3, 37, np.uint8), (4, 44, np.uint16), (4, 38, np.uint8)):
         pixels = picture(channels, 35, width)
         colors, flats = pack(pixels[::2, 5]), pack(pixels[[0, 6, 11, 20], 0])
-        canvas = backend.new_canvas(backend.load(pixels), index_type)
-        backend.mapper(Target(colors, metric("srgb"), wide=index_type is np.uint16)).paint(canvas)
+        state = backend.new_frame_state(backend.load(pixels), index_type)
+        backend.mapper(Target(colors, metric("srgb"), wide=index_type is np.uint16)).paint(state)
         for seed, (low, high) in enumerate([(-5, 6), (0, 5), (-4, 1), (1, 4), (-1, 2)]):
             moves = np.random.default_rng(seed).integers(low, high, pixels.shape)
             for frame in (np.clip(pixels + moves, 0, 255).astype(np.uint8), pixels):
-                yield np.array(backend.compare(canvas, backend.load(frame), 4, flats))
-                yield from (canvas.age, canvas.anchor.pixels)
-            yield backend.used_entries(canvas, 2 * seed + 2, len(colors))
-        backend.expire(canvas, np.arange(len(colors)) % 3 == 0)
-        yield canvas.age
-    canvas = backend.new_canvas(backend.load(pixels[:2, :2]), np.uint8)
+                yield np.array(backend.compare(state, backend.load(frame), 4, flats))
+                yield from (state.age, state.reference.pixels)
+            yield backend.used_entries(state, 2 * seed + 2, len(colors))
+        backend.expire(state, np.arange(len(colors)) % 3 == 0)
+        yield state.age
+    state = backend.new_frame_state(backend.load(pixels[:2, :2]), np.uint8)
     for _ in range(257):
-        backend.compare(canvas, canvas.anchor, 4, flats)
-    yield canvas.age
+        backend.compare(state, state.reference, 4, flats)
+    yield state.age
 
 
 def fill(backend):
@@ -251,7 +259,7 @@ def fill(backend):
     yield table[np.append(pack(asked[0]) & 0xFFFFFF, 0x808080)].astype(int) - 1
 
 
-def trials(backend):
+def search_inputs(backend):
     """Searchers of opaque and translucent pictures, each with a start at some depth."""
     # With 17 colours a literal is cheap, so that a far match does not always pay.
     kinds = (3, 200, 256), (4, 13, 200), (3, 4, 256), (4, 2, 0), (3, 17, 256)
@@ -266,20 +274,25 @@ def trials(backend):
         colors = np.append(some[some >> 24 > 0][: count - 1], flat)
         tile = backend.load(pixels)
         first = backend.mapper(Target(colors, metric("oklab"))).map(tile)
-        yield backend.searcher(tile, flat), Trial(PerceptualModel(feedback, 1500), colors, first)
+        yield (
+            backend.searcher(tile, flat),
+            SearchInput(PerceptualModel(feedback, 1500), colors, first),
+        )
 
 
 def model(backend):
-    for searcher, trial in trials(backend):
+    for searcher, search_input in search_inputs(backend):
         for patches in (1, 64):
-            yield measure_gradient(searcher, trial, patches)
+            yield measure_gradient(searcher, search_input, patches)
 
 
 def searched(backend, lane_pixels):
-    for searcher, trial in trials(backend):
-        layout = Layout.of(trial.indices.shape, len(trial.colors), 8, 16, lane_pixels)
-        stream = searcher.deflate_by_segments(trial, layout, unwatched)
-        yield from (trial.indices, np.frombuffer(b"".join(stream), np.uint8))
+    for searcher, search_input in search_inputs(backend):
+        layout = SegmentLayout.of(
+            search_input.indices.shape, len(search_input.colors), 8, 16, lane_pixels
+        )
+        stream = searcher.deflate_by_segments(search_input, layout, ignore_progress)
+        yield from (search_input.indices, np.frombuffer(b"".join(stream), np.uint8))
 
 
 def search_sheets(backend):
@@ -296,7 +309,7 @@ def pack_sheets(backend):
 CHECKS = {
     "convert": convert,
     "marginals": marginals,
-    "refine": refine,
+    "kmeans": kmeans,
     "cells": cells,
     "histogram": histogram,
     "frames": frames,

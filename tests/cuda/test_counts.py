@@ -10,7 +10,7 @@ import gpumvq
 from gpumvq import backends
 from gpumvq.backends import choose
 from gpumvq.backends.cuda import mapping, runtime, transfer
-from gpumvq.backends.protocol import Counting
+from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.options import Options
 from tests.cuda.simulator.machine import machine
 from tests.pictures import DITHERS, assert_same, disc, noise, photo
@@ -70,9 +70,9 @@ def test_the_cells_of_a_large_image_stay_on_the_device(ledger, colors, grain):
 
 def test_a_flat_image_sends_few_atomics(ledger):
     backend, flat = choose(Options(backend="cuda")), np.full((512, 512, 3), 77, np.uint8)
-    assert backend.histogram(backend.load(flat), Counting(64)).on_host().counts.tolist() == [
-        512 * 512
-    ]
+    assert backend.histogram(
+        backend.load(flat), HistogramSettings(64)
+    ).on_host().counts.tolist() == [512 * 512]
     assert 0 < ledger.atomics < 512 * 512 / 50
 
 
@@ -147,7 +147,7 @@ def test_a_fixed_palettes_tables_are_sent_once(ledger):
 def test_an_overflowing_histogram_stops_probing(ledger, monkeypatch):
     monkeypatch.setattr("gpumvq.backends.cuda.cells.FIRST_TABLE_BITS", 4)
     backend = choose(Options(backend="cuda"))
-    assert len(backend.histogram(backend.load(noise(60, 60, 3)), Counting(256))) > 3500
+    assert len(backend.histogram(backend.load(noise(60, 60, 3)), HistogramSettings(256))) > 3500
     # Five tables, each at up to 128 probes a pixel, would take 1,500,000.
     assert ledger.atomics < 250_000
 

@@ -11,7 +11,7 @@ from PIL import Image
 
 import gpumvq
 from gpumvq import _native
-from gpumvq.backends.segments import Layout
+from gpumvq.backends.segments import SegmentLayout
 from gpumvq.io.reading.png_stream import read_chunks
 from gpumvq.search import plan
 from tests.pictures import (
@@ -96,7 +96,7 @@ def test_no_seam_shows_between_strips_or_segments():
     sky = ramp(3200, 400, (40, 70, 150), (200, 215, 240)) + noise(400, 3200, 3) // 64
     sky[:, :, 1] += np.arange(400, dtype=np.uint16)[:, None].astype(np.uint8) // 32
     error = decoded(gpumvq.compress(sky, 32, effort=2)).astype(float) - sky
-    layout = Layout.of(sky.shape[:2], 32, 8, 16, 12_000)
+    layout = SegmentLayout.of(sky.shape[:2], 32, 8, 16, 12_000)
     assert layout.strip_rows < 200
     for axis, step in ((1, layout.strip_rows), (0, layout.segment_length)):
         squared = (error**2).mean(axis=(axis, 2))
@@ -106,7 +106,7 @@ def test_no_seam_shows_between_strips_or_segments():
 
 @given(st.integers(1, 30000), st.integers(1, 60000), st.sampled_from([2, 4, 16, 256]))
 def test_a_layout_covers_its_image_and_copies_within_deflates_reach(height, width, colors):
-    layout = Layout.of((height, width), colors, 8, 16, 12_000)
+    layout = SegmentLayout.of((height, width), colors, 8, 16, 12_000)
     assert layout.segments * layout.segment_length >= width
     assert layout.segment_length < 256
     assert layout.segments * layout.strips_a_sheet % 16 == 0

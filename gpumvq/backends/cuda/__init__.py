@@ -1,4 +1,4 @@
-"""The CUDA back end: thin wrappers around the kernels in kernels/cuda/."""
+"""The CUDA back end consists of thin wrappers around the kernels in kernels/cuda/."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
@@ -15,14 +15,19 @@ from gpumvq.backends.cuda.cells import count_cells, rows_of
 from gpumvq.backends.cuda.mapping import Mapper, map_tiles, pixel_arguments
 from gpumvq.backends.cuda.points import PointSet
 from gpumvq.backends.cuda.runtime import launch, resident, upload
-from gpumvq.backends.protocol import Canvas, Counting, Host, Leaves, Searcher, Target, Tile
-from gpumvq.backends.segments import Layout
-from gpumvq.color import Colors, Metric
+from gpumvq.backends.protocol import Host
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.frames import FrameState
+from gpumvq.backends.protocol.mapping import Leaves, Target
+from gpumvq.backends.protocol.search import Searcher
+from gpumvq.backends.protocol.tiles import Tile
+from gpumvq.backends.segments import SegmentLayout
+from gpumvq.color import Array, Colors, Metric
 from gpumvq.errors import BackendError
 
 
 def require_device() -> Any:
-    """CuPy, once it is known to have a GPU."""
+    """Returns cuPy, once it is known to have a GPU."""
     cupy = arrays.import_cupy()
     if not cupy.cuda.is_available():
         raise BackendError(
@@ -33,7 +38,7 @@ def require_device() -> Any:
 
 
 def _reason(cupy: Any) -> str:
-    """CUDA's own, which `is_available` swallows."""
+    """Returns CUDA's own reason for having no device, which `is_available` swallows."""
     try:
         return f"CUDA counts {cupy.cuda.runtime.getDeviceCount()} devices"
     except Exception as error:
@@ -68,9 +73,9 @@ class CudaBackend:
         launch("blend", tile.size, tile.pixels, tile.size, under, shown.shape[2], shown)
         return shown
 
-    def histogram(self, tile: Tile, how: Counting) -> Cells:
+    def histogram(self, tile: Tile, how: HistogramSettings) -> Cells:
         if how.rare is not None:
-            how = Counting(how.bins, how.shift, resident(how.rare), how.weigh)
+            how = HistogramSettings(how.bins, how.shift, resident(how.rare), how.weigh)
         if arrays.on_device(tile.pixels):
             return count_cells(tile, how)
         parts: list[Histogram] = []
@@ -93,7 +98,10 @@ class CudaBackend:
     def mapper(self, target: Target) -> Mapper:
         return Mapper(target)
 
-    def can_deflate(self, tile: Tile, layout: Layout) -> bool:
+    def find_repeats(self, tile: Tile, locked: Colors) -> tuple[int, Array]:
+        return self.host.find_repeats(Tile(arrays.to_host(tile.pixels)), locked)
+
+    def can_deflate(self, tile: Tile, layout: SegmentLayout) -> bool:
         from gpumvq.backends.cuda.search import fits_a_block
 
         return arrays.on_device(tile.pixels) and fits_a_block(layout)
@@ -104,15 +112,15 @@ class CudaBackend:
 
         return DeviceSearcher(tile, locked)
 
-    def new_canvas(self, frame: Tile, index_type: type) -> Canvas:
+    def new_frame_state(self, frame: Tile, index_type: type) -> FrameState:
         age, indices = (self._cupy.zeros(frame.shape, kind) for kind in (np.uint8, index_type))
-        return Canvas(Tile(frame.pixels.copy()), age, indices)
+        return FrameState(Tile(frame.pixels.copy()), age, indices)
 
-    def compare(self, canvas: Canvas, frame: Tile, tolerance: int, flats: Colors) -> int:
+    def compare(self, state: FrameState, frame: Tile, tolerance: int, flats: Colors) -> int:
         height, width, channels = frame.pixels.shape
         total, planes = (
             self._cupy.zeros(1, np.uint64),
-            (frame.pixels, canvas.anchor.pixels, canvas.age),
+            (frame.pixels, state.reference.pixels, state.age),
         )
         launch(
             "compare_frame",
@@ -127,14 +135,14 @@ class CudaBackend:
         )
         return int(total.get()[0])
 
-    def used_entries(self, canvas: Canvas, min_age: int, entries: int) -> NDArray[np.bool_]:
+    def used_entries(self, state: FrameState, min_age: int, entries: int) -> NDArray[np.bool_]:
         used = self._cupy.zeros(entries, np.uint32)
-        launch("mark_used", canvas.age.size, *_shown(canvas), min_age, used)
+        launch("mark_used", state.age.size, *_shown(state), min_age, used)
         return used.get() != 0
 
-    def expire(self, canvas: Canvas, stale: NDArray[np.bool_]) -> None:
-        launch("expire", canvas.age.size, *_shown(canvas), upload(stale.view(np.uint8)))
+    def expire(self, state: FrameState, stale: NDArray[np.bool_]) -> None:
+        launch("expire", state.age.size, *_shown(state), upload(stale.view(np.uint8)))
 
 
-def _shown(canvas: Canvas) -> tuple[Any, ...]:
-    return canvas.indices, canvas.indices.dtype == np.uint16, canvas.age, canvas.age.size
+def _shown(state: FrameState) -> tuple[Any, ...]:
+    return state.indices, state.indices.dtype == np.uint16, state.age, state.age.size

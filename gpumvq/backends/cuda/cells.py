@@ -1,4 +1,4 @@
-"""A histogram that stays on the device, as rows of a key and six fields in no order."""
+"""Builds a histogram that stays on the device, as rows of a key and six fields in no order."""
 
 import functools
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from gpumvq.backends import arrays
 from gpumvq.backends.arrays import BackendArray
-from gpumvq.backends.cells import REGIONS, Cells, Census, Histogram
+from gpumvq.backends.cells import REGIONS, CellCounts, Cells, Histogram
 from gpumvq.backends.cuda.mapping import pixel_arguments
 from gpumvq.backends.cuda.runtime import constant, fetch_list, launch, upload
-from gpumvq.backends.protocol import Counting, Tile
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors
 
 FIRST_TABLE_BITS = 19
@@ -17,7 +18,7 @@ _HEADER_WORDS, _COMMON_WORDS = 6, 4  # as in kernels/cuda/cells.cu
 _LIKELY_COMMON = 1024
 
 
-def count_cells(tile: Tile, how: Counting) -> "DeviceCells":
+def count_cells(tile: Tile, how: HistogramSettings) -> "DeviceCells":
     counted = tile.size if how.rare is not None else (tile.size >> how.shift) + 2
     most_cells = min(counted, 4 * how.bins**4)
     roomy_bits = (2 * most_cells).bit_length()
@@ -34,7 +35,7 @@ def count_cells(tile: Tile, how: Counting) -> "DeviceCells":
 
 
 def _count(
-    tile: Tile, how: Counting, bits: int, most_cells: int, overflowed: BackendArray
+    tile: Tile, how: HistogramSettings, bits: int, most_cells: int, overflowed: BackendArray
 ) -> "DeviceCells":
     cupy = arrays.import_cupy()
     settings = tile.shape[1], tile.first_row, how.bins, how.shift, how.rare, how.weigh
@@ -59,7 +60,10 @@ def rows_of(cells: Cells) -> BackendArray:
 
 
 class DeviceCells:
-    """The host waits for the kernels' report only when it first needs a word of it."""
+    """Holds a histogram on the device.
+
+    The host waits for the kernels' report only when it first needs a word of it.
+    """
 
     def __init__(self, room: BackendArray, report: BackendArray) -> None:
         self._room = arrays.Pending(room)
@@ -76,9 +80,9 @@ class DeviceCells:
         return bool(self._words[1])
 
     @property
-    def census(self) -> Census:
+    def census(self) -> CellCounts:
         size, hidden, partial, pixels = self._words[2:_HEADER_WORDS].tolist()
-        return Census(hidden, partial, size - hidden - partial, pixels)
+        return CellCounts(hidden, partial, size - hidden - partial, pixels)
 
     @property
     def rows(self) -> BackendArray:

@@ -1,4 +1,4 @@
-"""Pixels to palette indices on the device."""
+"""Maps pixels to palette indices on the device."""
 
 import functools
 from collections.abc import Callable
@@ -21,7 +21,9 @@ from gpumvq.backends.cuda.runtime import (
 )
 from gpumvq.backends.cuda.transfer import device_tiles
 from gpumvq.backends.noise import mask_for
-from gpumvq.backends.protocol import DIFFUSED, MASKED, Canvas, Target, Tile
+from gpumvq.backends.protocol.frames import FrameState
+from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Target
+from gpumvq.backends.protocol.tiles import Tile
 
 TABLE_PIXELS = 1 << 19  # fewer seldom ask for a colour twice, and do not repay clearing the table
 FILLING_PIXELS = 1 << 19  # fewer are diffused sooner than the table is filled
@@ -36,7 +38,9 @@ _MOST_SERIAL_SEARCHING = 1 << 23  # steps times entries, for one thread in one l
 def map_tiles(
     tile: Tile, index_type: type, fill: Callable[[Tile, BackendArray], None]
 ) -> BackendArray:
-    """The indices that `fill` writes: on the device, or on the host for a tile that is there."""
+    """Returns the indices that `fill` writes: on the device, or on the host for a tile that is
+    there.
+    """
     cupy = arrays.import_cupy()
     if arrays.on_device(tile.pixels):
         resident = cupy.empty(tile.shape, index_type)
@@ -53,7 +57,7 @@ def pixel_arguments(tile: Tile) -> tuple[Any, ...]:
 
 
 def schedule(height: int, width: int, entries: int) -> tuple[int, int, int, int]:
-    """For diffuse.cu: a block's threads, a strip's rows, a chunk's steps, and the launches."""
+    """Returns diffuse.cu's threads a block, rows a strip, steps a chunk, and launches."""
     strips, steps = min(-(-height // STRIP_ROWS), _MOST_STRIPS), width + 2 * height
     groups = -(-height // (strips * constant("MOST_THREADS")))  # in each strip
     threads = -(-height // (strips * groups * WARP)) * WARP
@@ -88,9 +92,9 @@ class Mapper:
         fill = functools.partial(self._run, carry, None)
         return map_tiles(tile, self._target.index_type, fill)
 
-    def paint(self, canvas: Canvas) -> None:
-        self._expect(canvas.anchor.size)
-        self._run(None, canvas.age, canvas.anchor, canvas.indices)
+    def paint(self, state: FrameState) -> None:
+        self._expect(state.reference.size)
+        self._run(None, state.age, state.reference, state.indices)
 
     def fill_table(self, tile: Tile, age: BackendArray) -> None:
         """Searches now, on the whole device, for the colours that diffusion will likely ask for."""
@@ -106,7 +110,7 @@ class Mapper:
         launch("fill_regions", _ALL_COLORS, *self._words, self.table(), wanted)
 
     def table(self) -> BackendArray:
-        """Of nearest colours, as in kernels/cuda/nearest.h."""
+        """Returns the table of nearest colours that kernels/cuda/nearest.h reads and fills."""
         if self._table is None:
             self._table = self._cupy.zeros(_ALL_COLORS // 2, np.uint32)
         return self._table

@@ -1,32 +1,36 @@
-"""Searched sheets to deflate on the device. The host only builds each sheet's Huffman codes."""
+"""Deflates searched sheets on the device. The host only builds each sheet's Huffman codes."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpumvq import _native
 from gpumvq.backends.arrays import BackendArray, import_cupy
 from gpumvq.backends.cuda.runtime import BLOCK, WARP, constant, launch, launch_grid, upload
-from gpumvq.backends.segments import TOKEN_PARTS, Layout
+from gpumvq.backends.segments import TOKEN_PARTS, SegmentLayout
 from gpumvq.color import Array
-from gpumvq.frozen import frozen
 from gpumvq.scanlines import Piece, adler_of_sums
 
 _SPARE_BYTES = 3  # a hash reads so far past the last place
 
 
-@frozen
+@dataclass(frozen=True)
 class _Tokens:
     each: BackendArray  # rows × pitch
     lengths: BackendArray  # of each row
-    layout: Layout
+    layout: SegmentLayout
 
     def arguments(self) -> tuple[BackendArray, BackendArray, int, int, int]:
         return self.each, self.lengths, self.layout.pitch, len(self.each), self.layout.sheet_rows
 
 
 def pack_sheets(
-    indices: BackendArray, choices: BackendArray, layout: Layout, ends_image: bool
+    indices: BackendArray, choices: BackendArray, layout: SegmentLayout, ends_image: bool
 ) -> list[Piece]:
-    """A piece for each sheet of these rows. `choices` has the search's candidate for each pixel."""
+    """Returns a piece for each sheet of these rows.
+
+    `choices` has the search's candidate for each pixel.
+    """
     cupy = import_cupy()
     rows = len(indices)
     sheets = -(-rows // layout.sheet_rows)
@@ -51,13 +55,15 @@ def pack_sheets(
 
 
 def _tokenize(
-    scanlines: BackendArray, choices: BackendArray, layout: Layout, sheets: int
+    scanlines: BackendArray, choices: BackendArray, layout: SegmentLayout, sheets: int
 ) -> _Tokens:
     cupy = import_cupy()
     rows = len(choices)
-    repeats = cupy.empty(rows * layout.pitch, np.uint16)
-    sizes = repeats.size, layout.sheet_rows * layout.pitch
-    launch_grid("find_repeats", sheets * constant("HASH_PARTS"), WARP, scanlines, *sizes, repeats)
+    hash_matches = cupy.empty(rows * layout.pitch, np.uint16)
+    sizes = hash_matches.size, layout.sheet_rows * layout.pitch
+    launch_grid(
+        "find_hash_matches", sheets * constant("HASH_PARTS"), WARP, scanlines, *sizes, hash_matches
+    )
     tokens = _Tokens(
         cupy.empty((rows, layout.pitch), np.uint32), cupy.empty(rows, np.int32), layout
     )
@@ -66,7 +72,7 @@ def _tokenize(
         -(-rows // WARP),
         WARP,
         scanlines,
-        repeats,
+        hash_matches,
         choices,
         upload(layout.distances()),
         layout.width,
@@ -82,7 +88,7 @@ def _tokenize(
 
 
 def _bits(tokens: _Tokens, blocks: list[_native.TokenBlock]) -> list[Array]:
-    """Each block's bytes."""
+    """Returns each block's bytes."""
     cupy = import_cupy()
     rows = len(tokens.each)
     codes = upload(np.frombuffer(b"".join(block.codes() for block in blocks), np.uint64))

@@ -1,4 +1,7 @@
-"""Weighted points on the device. Only marginals, centres and their fit come to the host."""
+"""Runs k-means and sums marginals on the device.
+
+Only marginals, centres and their fit come to the host.
+"""
 
 from typing import Any
 
@@ -16,18 +19,18 @@ from gpumvq.backends.cuda.runtime import (
 )
 from gpumvq.backends.points import (
     ENTRY_WORDS,
-    MISS_WORDS,
+    OUTLIER_WORDS,
     REPORT_WORDS,
     STRETCH,
     Binning,
-    Far,
     Fit,
+    OutlierLimit,
     smoothness_weights,
 )
 from gpumvq.backends.tables import metric_words
 from gpumvq.color import Array, Metric, Points
 
-_LIKELY_MISSES = 1024
+_LIKELY_OUTLIERS = 1024
 
 
 class Boxes:
@@ -60,7 +63,7 @@ class PointSet:
         launch("make_points", self._size, rows, self._size, *tables, *made)
 
     def _match(self, centres: BackendArray) -> BackendArray:
-        """Each point's centre, and the squared distance to it."""
+        """Returns each point's centre, and the squared distance to it."""
         entries, opaque = centres.shape[0], 255 * self._alpha_unit
         lists = self._cupy.empty(1 + 10 * entries, np.int32)
         launch("list_centres", entries, centres, entries, opaque, lists)
@@ -84,7 +87,7 @@ class PointSet:
         )
         return Boxes(*cells)
 
-    def settle(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> BackendArray:
+    def kmeans(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> BackendArray:
         entries, size = len(centres), self._size
         moving, free = upload(centres), upload(movable.view(np.uint8))
         sums = self._cupy.zeros((entries, 5), np.int64)
@@ -96,13 +99,13 @@ class PointSet:
             launch("move_centres", entries, moving, free, sums, entries, *how)
         return moving
 
-    def fit(self, centres: BackendArray, far: Far) -> Fit:
+    def fit(self, centres: BackendArray, far: OutlierLimit) -> Fit:
         centres, size = resident(centres), self._size
         entries = centres.shape[0]
         fixed = REPORT_WORDS + ENTRY_WORDS * entries
-        report = self._cupy.zeros(fixed + MISS_WORDS * size, np.uint64)
+        report = self._cupy.zeros(fixed + OUTLIER_WORDS * size, np.uint64)
         points: Any = self._rows, self._weights, self._colors, self._match(centres), size
         launch("measure_fit", max(size, entries), *points, centres, entries, report)
-        launch("list_misses", size, *points, entries, *far, report)
-        likely = _LIKELY_MISSES * (far != Far())
-        return Fit.from_report(fetch_list(report, fixed, MISS_WORDS, likely), entries)
+        launch("list_outliers", size, *points, entries, *far, report)
+        likely = _LIKELY_OUTLIERS * (far != OutlierLimit())
+        return Fit.from_report(fetch_list(report, fixed, OUTLIER_WORDS, likely), entries)

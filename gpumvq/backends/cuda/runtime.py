@@ -1,9 +1,10 @@
-"""Compiling and launching the kernels. All work goes on the caller's current stream."""
+"""Compiles and launches the kernels. All work goes on the caller's current stream."""
 
 import functools
 import hashlib
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,6 @@ import numpy as np
 import gpumvq
 from gpumvq.backends.arrays import BackendArray, import_cupy, on_device
 from gpumvq.color import Array
-from gpumvq.frozen import frozen
 
 WARP = 32
 BLOCK = 256  # threads; it divides the most that any architecture holds on a multiprocessor
@@ -25,7 +25,7 @@ _SCALARS = {"int": np.int32, "u32": np.uint32, "i64": np.int64}
 _KERNEL = re.compile(r'extern "C" __global__ void (?:__launch_bounds__\S+\s+)?(\w+)\(([^)]*)\)')
 
 
-@frozen
+@dataclass(frozen=True)
 class Kernel:
     source: Path
     parameters: tuple[str, ...]  # their C types
@@ -33,7 +33,9 @@ class Kernel:
 
 @functools.cache
 def kernel_folder() -> Path:
-    """The sources beside this code: inside an installed package, or beside it in a checkout."""
+    """Returns the sources beside this code: inside an installed package, or beside it in a
+    checkout.
+    """
     package = Path(gpumvq.__file__).parent
     return package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
 
@@ -49,7 +51,7 @@ def kernels() -> dict[str, Kernel]:
 
 @functools.cache
 def constant(name: str) -> int:
-    """A `constexpr int` of the kernels, which the host must agree with."""
+    """Returns a `constexpr int` of the kernels, which the host must agree with."""
     sources = "".join(path.read_text() for path in kernel_folder().glob("cuda/*"))
     return int(re.findall(rf"constexpr int {name} = (\d+);", sources)[0])
 
@@ -87,7 +89,10 @@ def launch_grid(name: str, blocks: int, threads: int, *arguments: Any) -> None:
 
 
 def upload(array: Array) -> Any:
-    """A device copy. From pageable memory, the array has been read by the time this returns."""
+    """Returns a device copy.
+
+    From pageable memory, the array has been read by the time this returns.
+    """
     copy = import_cupy().empty(array.shape, array.dtype)
     copy.set(np.ascontiguousarray(array), import_cupy().cuda.get_current_stream())
     return copy
@@ -98,7 +103,7 @@ def resident(array: BackendArray) -> BackendArray:
 
 
 def lasting(make: Callable[..., Array], *arguments: Any) -> BackendArray:
-    """A table that is sent to each device once."""
+    """Returns a table that is sent to each device once."""
     cupy = import_cupy()
     return _lasting(cupy, cupy.cuda.Device().id, make, *arguments)
 
@@ -111,7 +116,10 @@ def _lasting(cupy: Any, device: int, make: Callable[..., Array], *arguments: Any
 
 
 def fetch_list(report: BackendArray, header: int, row: int, likely: int) -> Array:
-    """A header that begins with a count, and so many rows. A `likely` number takes one wait."""
+    """Returns a header that begins with a count, and so many rows.
+
+    A `likely` number takes one wait.
+    """
     words = report[: header + row * likely].get()
     size = header + row * int(words[0])
     if size > len(words):

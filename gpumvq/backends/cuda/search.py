@@ -1,4 +1,9 @@
-"""The search by segments on the device. The host sees the gradient, and then the file's bytes."""
+"""Runs the search by segments on the device.
+
+The host sees the gradient, and then the file's bytes.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,18 +11,31 @@ from numpy.typing import NDArray
 from gpumvq.backends.arrays import BackendArray, import_cupy
 from gpumvq.backends.cuda.packing import pack_sheets
 from gpumvq.backends.cuda.runtime import WARP, constant, lasting, launch, launch_grid, upload
-from gpumvq.backends.native.search import shaded_palette
-from gpumvq.backends.protocol import GRADIENT_FIELDS, Tile, Trial
-from gpumvq.backends.segments import Layout
+from gpumvq.backends.native.search import shaded_palette, updated_palette
+from gpumvq.backends.protocol.search import GRADIENT_FIELDS, SearchInput
+from gpumvq.backends.protocol.tiles import Tile
+from gpumvq.backends.segments import SegmentLayout
 from gpumvq.backends.tables import ColorSet, masking_shape, perception_words
 from gpumvq.color import Colors
-from gpumvq.progress import Watch
+from gpumvq.progress import ProgressCallback
 from gpumvq.scanlines import Piece, zlib_stream
 
 BATCH_PIXELS = 1 << 25  # searched and packed at a time, in about 10 bytes each
 
 
-def fits_a_block(layout: Layout) -> bool:
+class SourceSettings(NamedTuple):
+    """Names the words that `SourceSettings` in kernels/cuda/source.h reads."""
+
+    height: int
+    width: int
+    channels: int
+    set_multiplier: int
+    set_shift: int
+    feedback: int
+    scale: int
+
+
+def fits_a_block(layout: SegmentLayout) -> bool:
     return (
         layout.lanes <= constant("MOST_TEAMS")
         and layout.literals <= constant("MOST_TEAM_LITERALS")
@@ -26,6 +44,8 @@ def fits_a_block(layout: Layout) -> bool:
 
 
 class DeviceSearcher:
+    updated_palette = staticmethod(updated_palette)  # A few hundred entries need no device.
+
     def __init__(self, tile: Tile, locked: Colors) -> None:
         self._cupy = import_cupy()
         self._pixels = tile.pixels
@@ -33,46 +53,62 @@ class DeviceSearcher:
         self._locked_slots = upload(self._locked.slots)
         self._masking = self._measure_masking()
 
-    def gradient(self, trial: Trial, patches: int, shift: int) -> NDArray[np.int64]:
-        shades = upload(np.frombuffer(shaded_palette(trial).shades(), np.uint64))
+    def gradient(self, search_input: SearchInput, patches: int, shift: int) -> NDArray[np.int64]:
+        shades = upload(np.frombuffer(shaded_palette(search_input).shades(), np.uint64))
         scratch = self._cupy.empty((patches, constant("PATCH_WORDS")), np.int32)
-        sums = self._cupy.zeros((len(trial.colors), GRADIENT_FIELDS), np.int64)
-        arguments = *self._source(trial), trial.indices, shades, patches, shift, scratch, sums
+        sums = self._cupy.zeros((len(search_input.colors), GRADIENT_FIELDS), np.int64)
+        arguments = (
+            *self._source(search_input),
+            search_input.indices,
+            shades,
+            patches,
+            shift,
+            scratch,
+            sums,
+        )
         # There are few patches, and small blocks spread them over the device.
         launch_grid("measure_gradient", -(-patches // WARP), WARP, *arguments)
         return sums.get()
 
-    def deflate_by_segments(self, trial: Trial, layout: Layout, watch: Watch) -> list[bytes]:
+    def deflate_by_segments(
+        self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
+    ) -> list[bytes]:
         step = max(1, BATCH_PIXELS // (layout.sheet_rows * layout.width))
         pieces: list[Piece] = []
         for first in range(0, layout.sheets, step):
             sheets = range(first, min(first + step, layout.sheets))
-            indices = trial.indices[first * layout.sheet_rows : sheets.stop * layout.sheet_rows]
+            indices = search_input.indices[
+                first * layout.sheet_rows : sheets.stop * layout.sheet_rows
+            ]
             choices = self._cupy.empty(indices.shape, np.uint8)
-            self._search(trial, layout, sheets, choices)
+            self._search(search_input, layout, sheets, choices)
             pieces += pack_sheets(indices, choices, layout, sheets.stop == layout.sheets)
-            watch(sheets.stop / layout.sheets)
+            on_progress(sheets.stop / layout.sheets)
         return zlib_stream(pieces)
 
-    def _search(self, trial: Trial, layout: Layout, sheets: range, choices: BackendArray) -> None:
-        palette = shaded_palette(trial)
+    def _search(
+        self, search_input: SearchInput, layout: SegmentLayout, sheets: range, choices: BackendArray
+    ) -> None:
+        palette = shaded_palette(search_input)
         shades = upload(np.frombuffer(palette.shades(), np.uint64))
         neighbours = upload(np.frombuffer(palette.neighbours(), np.uint8))
         lanes = len(sheets) * layout.lanes
         rows_up, side = layout.reach
         ring = (rows_up + 1) * (layout.segment_length + 2 * side)
-        sites = self._cupy.empty((lanes, layout.segment_length, constant("SITE_WORDS")), np.int32)
-        past = self._cupy.empty((lanes, ring, constant("SHOWN_WORDS")), np.int32)
+        sites = self._cupy.empty(
+            (lanes, layout.segment_length, constant("PIXEL_STATE_WORDS")), np.int32
+        )
+        past = self._cupy.empty((lanes, ring, constant("FINISHED_PIXEL_WORDS")), np.int32)
         launch_grid(
             "search_sheets",
             len(sheets),
             layout.lanes * constant("TEAM_THREADS"),
-            *self._source(trial),
+            *self._source(search_input),
             upload(layout.words()),
             shades,
             neighbours,
             palette.has_alpha(),
-            trial.indices,
+            search_input.indices,
             sheets.start,
             sites,
             past,
@@ -88,9 +124,17 @@ class DeviceSearcher:
         launch("mask_blocks", blocks, tones, down, across, masking)
         return masking
 
-    def _source(self, trial: Trial) -> tuple[BackendArray, ...]:
-        """The arguments of `source_of` in kernels/cuda/source.h."""
-        settings = [*self._pixels.shape, self._locked.multiplier, self._locked.shift]
-        settings += [trial.model.feedback, trial.model.scale]
+    def _source(self, search_input: SearchInput) -> tuple[BackendArray, ...]:
+        """Returns the arguments of `source_of` in kernels/cuda/source.h."""
+        height, width, channels = self._pixels.shape
+        settings = SourceSettings(
+            height=height,
+            width=width,
+            channels=channels,
+            set_multiplier=self._locked.multiplier,
+            set_shift=self._locked.shift,
+            feedback=search_input.model.feedback,
+            scale=search_input.model.scale,
+        )
         words = upload(np.array(settings).astype(np.int32))
         return self._pixels, self._masking, self._locked_slots, lasting(perception_words), words

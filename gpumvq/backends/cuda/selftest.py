@@ -1,4 +1,4 @@
-"""Whether CUDA works here: a device answers, and each kernel agrees with the CPU."""
+"""Checks that a CUDA device answers, and that each kernel agrees with the CPU."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,22 +10,16 @@ from gpumvq.backends.cuda import CudaBackend, require_device
 from gpumvq.backends.cuda.mapping import STRIP_ROWS, Mapper
 from gpumvq.backends.cuda.runtime import upload
 from gpumvq.backends.numpy import NumpyBackend
-from gpumvq.backends.points import Binning, Far
-from gpumvq.backends.protocol import (
-    MIX_STEP,
-    Backend,
-    Counting,
-    Leaves,
-    Mixes,
-    PerceptualModel,
-    Target,
-    Trial,
-)
-from gpumvq.backends.segments import Layout
+from gpumvq.backends.points import Binning, OutlierLimit
+from gpumvq.backends.protocol import Backend
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.mapping import MIX_STEP, Leaves, MixTable, Target
+from gpumvq.backends.protocol.search import PerceptualModel, SearchInput
+from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import Array, Colors, metric, pack
 from gpumvq.errors import BackendError, describe
 from gpumvq.machine import has_extension
-from gpumvq.progress import unwatched
+from gpumvq.progress import ignore_progress
 
 
 def why_no_device() -> str | None:
@@ -57,19 +51,19 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     pixels = np.random.RandomState(0).randint(0, 256, (19, 23, 4), np.uint8)
     pixels[:12, :, 3], pixels[:3] = 255, pixels[0, 0]
     tile, space = backend.load(pixels), metric("oklab")
-    sample = backend.histogram(tile, Counting(256, 1, weigh=True))
+    sample = backend.histogram(tile, HistogramSettings(256, 1, weigh=True))
     yield "histogram", sample.nearby_counts(sample.common()[0])
-    found = backend.histogram(tile, Counting(8, 2, sample.rare_regions(3), weigh=True))
+    found = backend.histogram(tile, HistogramSettings(8, 2, sample.rare_regions(3), weigh=True))
     yield "histogram", found.on_host().fields
 
     points, colors = backend.point_set(found, space, True), pixels.view("<u4")[4:16, 0, 0]
     centres, offsets = space.project(colors), 32 * np.arange(-4, 8).reshape(3, 4)
     boxes = points.boxes(Binning(4, 10, False, centres, 1 << 20))
     yield "marginals", boxes.split(np.array([[0, 7, 1]], np.int32), offsets, 256)
-    fit = points.fit(points.settle(centres, colors > 0, 2), Far(0, 2))
+    fit = points.fit(points.kmeans(centres, colors > 0, 2), OutlierLimit(0, 2))
     yield from (("refinement", part) for part in (*fit[:-1], *fit.far))
 
-    cells = backend.histogram(tile, Counting(8)).on_host()
+    cells = backend.histogram(tile, HistogramSettings(8)).on_host()
     labels = np.arange(len(cells), dtype=np.uint16)
     yield "leaves", backend.assign_leaves(tile, Leaves(cells.keys, labels, 8, np.uint16))
     for dither in ("none", "ordered"):
@@ -86,14 +80,14 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     yield "blending", backend.blend(tile, 0xFF2040F0, keeps_clear=True)
     yield "table of nearest colours", _map_after_filling(backend, pixels)
 
-    canvas = backend.new_canvas(tile, np.uint8)
-    backend.mapper(Target(colors, space)).paint(canvas)
+    state = backend.new_frame_state(tile, np.uint8)
+    backend.mapper(Target(colors, space)).paint(state)
     # On a device, a view with strides is converted by a kernel.
     turned = upload(pixels)[::-1] if backend.name == "cuda" else pixels[::-1]
-    yield "frames", backend.compare(canvas, backend.load(turned), 90, colors[:4].copy())
-    yield "frames", backend.used_entries(canvas, 1, len(colors))
-    backend.expire(canvas, np.arange(len(colors)) % 2 == 0)
-    yield "frames", canvas.age
+    yield "frames", backend.compare(state, backend.load(turned), 90, colors[:4].copy())
+    yield "frames", backend.used_entries(state, 1, len(colors))
+    backend.expire(state, np.arange(len(colors)) % 2 == 0)
+    yield "frames", state.age
 
 
 def _map_after_filling(backend: Backend, pixels: Array) -> Any:
@@ -112,14 +106,14 @@ def _search_answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     colors = np.unique(pack(pixels[0]))
     tile = backend.load(pixels)
     first = backend.mapper(Target(colors, metric("oklab"))).map(tile)
-    trial = Trial(PerceptualModel(feedback=256, scale=1772), colors, first)
+    search_input = SearchInput(PerceptualModel(feedback=256, scale=1772), colors, first)
     searcher = backend.searcher(tile, colors[:1])
-    yield "perceptual model", searcher.gradient(trial, 1, 0)
-    layout = Layout.of(tile.shape, len(colors), literals=8, copies=16, lane_pixels=240)
-    stream = b"".join(searcher.deflate_by_segments(trial, layout, unwatched))
+    yield "perceptual model", searcher.gradient(search_input, 1, 0)
+    layout = SegmentLayout.of(tile.shape, len(colors), literals=8, copies=16, lane_pixels=240)
+    stream = b"".join(searcher.deflate_by_segments(search_input, layout, ignore_progress))
     yield "search", np.frombuffer(stream, np.uint8)
 
 
-def _some_mixes(colors: Colors) -> Mixes:
+def _some_mixes(colors: Colors) -> MixTable:
     nodes = np.random.RandomState(0).randint(-99, 99, ((255 // MIX_STEP + 1) ** 3, 8), np.int32)
-    return Mixes(nodes, colors[:0], nodes[:, :0])
+    return MixTable(nodes, colors[:0], nodes[:, :0])

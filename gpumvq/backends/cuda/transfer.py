@@ -1,4 +1,4 @@
-"""Getting pixels onto the device: whole, in tiles, or frame after frame."""
+"""Copies pixels onto the device: whole, in tiles, or frame after frame."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from gpumvq.backends import arrays
 from gpumvq.backends.cuda.runtime import free_bytes, launch, upload
-from gpumvq.backends.protocol import Tile
+from gpumvq.backends.protocol.tiles import Tile
 
 _BYTES_PER_PIXEL = 12  # pixels, their mixed copy and indices, and some to spare
 RESERVED_BYTES = 192 << 20  # the hash table, the table of nearest colours and the tree's arrays
@@ -16,7 +16,9 @@ _FOUND_NAN = 1
 
 
 def load(array: Any) -> Tile:
-    """The tile on the device, or on the host if it is too large, for `device_tiles` to bring."""
+    """Returns the tile on the device, or on the host if it is too large, for `device_tiles` to
+    bring.
+    """
     if arrays.on_device(array):
         return Tile(_device_bytes(array))
     tile = Tile(arrays.host_bytes(array))
@@ -25,7 +27,7 @@ def load(array: Any) -> Tile:
 
 
 def device_tiles(tile: Tile) -> Iterator[tuple[slice, Tile]]:
-    """The tile on the device, in as few parts as fit, each with its rows."""
+    """Yields the tile on the device, in as few parts as fit, each with its rows."""
     if arrays.on_device(tile.pixels):
         yield slice(None), tile
         return
@@ -59,7 +61,7 @@ def _device_bytes(array: Any) -> Any:
 
 
 class _Slot:
-    """A pinned buffer with its twin on the device."""
+    """Pairs a pinned buffer on the host with one on the device."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         import cupyx

@@ -1,4 +1,4 @@
-"""The C++ back end: this file sizes the arrays that the kernels in kernels/cpu/ fill."""
+"""The C++ back end allocates arrays here, and the kernels in kernels/cpu/ fill them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,8 +8,11 @@ from gpumvq.backends import tables
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.host import HostBackend
 from gpumvq.backends.noise import mask_for
-from gpumvq.backends.points import STRETCH, Binning, Far, Fit, smoothness_weights
-from gpumvq.backends.protocol import DIFFUSED, MASKED, Canvas, Counting, Leaves, Target, Tile
+from gpumvq.backends.points import STRETCH, Binning, Fit, OutlierLimit, smoothness_weights
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.frames import FrameState
+from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Leaves, Target
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors, Metric, Points
 
 _TABLE_PIXELS = 100_000  # fewer do not repay setting up the table of nearest colours
@@ -25,7 +28,7 @@ class NativeBackend(HostBackend):
     def place(self) -> int:
         return self._threads
 
-    def histogram(self, tile: Tile, how: Counting) -> Histogram:
+    def histogram(self, tile: Tile, how: HistogramSettings) -> Histogram:
         table: _native.CellCube | _native.SummedCells
         counts_plainly = not (how.shift or how.weigh) and tile.pixels.shape[2] == 3
         if counts_plainly and 32 <= how.bins <= 128 and 8 * tile.size >= how.bins**3:
@@ -60,18 +63,18 @@ class NativeBackend(HostBackend):
     def mapper(self, target: Target) -> "Mapper":
         return Mapper(target, self._threads)
 
-    def compare(self, canvas: Canvas, frame: Tile, tolerance: int, flats: Colors) -> int:
+    def compare(self, state: FrameState, frame: Tile, tolerance: int, flats: Colors) -> int:
         return _native.compare_frame(
-            frame.pixels, canvas.anchor.pixels, canvas.age, tolerance, flats, self._threads
+            frame.pixels, state.reference.pixels, state.age, tolerance, flats, self._threads
         )
 
-    def used_entries(self, canvas: Canvas, min_age: int, entries: int) -> NDArray[np.bool_]:
+    def used_entries(self, state: FrameState, min_age: int, entries: int) -> NDArray[np.bool_]:
         used = np.zeros(entries, np.uint8)
-        _native.mark_used(canvas.indices, canvas.age, min_age, used)
+        _native.mark_used(state.indices, state.age, min_age, used)
         return used.view(np.bool_)
 
-    def expire(self, canvas: Canvas, stale: NDArray[np.bool_]) -> None:
-        _native.expire(canvas.indices, canvas.age, stale.view(np.uint8))
+    def expire(self, state: FrameState, stale: NDArray[np.bool_]) -> None:
+        _native.expire(state.indices, state.age, stale.view(np.uint8))
 
 
 class Boxes:
@@ -110,12 +113,12 @@ class PointSet:
     def boxes(self, how: Binning) -> Boxes:
         return Boxes(*self.binned(how, merges=True), self._threads)
 
-    def settle(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> Points:
+    def kmeans(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> Points:
         centres = centres.copy()
-        self._points.settle(centres, movable.view(np.uint8), steps, STRETCH)
+        self._points.kmeans(centres, movable.view(np.uint8), steps, STRETCH)
         return centres
 
-    def fit(self, centres: Points, far: Far) -> Fit:
+    def fit(self, centres: Points, far: OutlierLimit) -> Fit:
         report = np.frombuffer(self._points.fit(centres, *far), np.uint64)
         return Fit.from_report(report, len(centres))
 
@@ -142,8 +145,8 @@ class Mapper:
         self._run(tile, carry, _NONE, indices)
         return indices
 
-    def paint(self, canvas: Canvas) -> None:
-        self._run(canvas.anchor, None, canvas.age, canvas.indices)
+    def paint(self, state: FrameState) -> None:
+        self._run(state.reference, None, state.age, state.indices)
 
     def _run(self, tile: Tile, carry: Array | None, age: Array, indices: Array) -> None:
         target, mask = self._target, self._mask

@@ -1,4 +1,4 @@
-"""The searches on the CPU: this file shares an image among threads for kernels/search/."""
+"""Shares an image among threads for the searches in kernels/search/."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,12 +6,12 @@ import deflate
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq import _native, stop
-from gpumvq.backends.protocol import GRADIENT_FIELDS, Beam, PerceptualModel, Trial
-from gpumvq.backends.segments import Layout
+from gpumvq import _native, cancellation
+from gpumvq.backends.protocol.search import GRADIENT_FIELDS, Beam, PerceptualModel, SearchInput
+from gpumvq.backends.segments import SegmentLayout
 from gpumvq.backends.tables import ColorSet, masking_shape, perception_words
 from gpumvq.color import Array, Colors, code_bits, index_bits
-from gpumvq.progress import Watch, in_steps
+from gpumvq.progress import ProgressCallback, run_in_parallel
 from gpumvq.scanlines import Piece, packed_rows, zlib_stream
 
 Box = tuple[int, int, int, int]  # left, top, width and height
@@ -28,11 +28,19 @@ def native_model(model: PerceptualModel) -> _native.PerceptualModel:
     return _native.PerceptualModel(perception_words(), model.feedback, model.scale)
 
 
-def shaded_palette(trial: Trial) -> _native.ShadedPalette:
-    return _native.ShadedPalette(native_model(trial.model), trial.colors)
+def shaded_palette(search_input: SearchInput) -> _native.ShadedPalette:
+    return _native.ShadedPalette(native_model(search_input.model), search_input.colors)
+
+
+def updated_palette(search_input: SearchInput, steps: NDArray[np.int64]) -> Colors:
+    colors = search_input.colors.copy()
+    native_model(search_input.model).update_palette(steps, colors)
+    return colors
 
 
 class NativeSearcher:
+    updated_palette = staticmethod(updated_palette)
+
     def __init__(self, pixels: Array, locked: Colors, threads: int) -> None:
         self._pixels = pixels
         self._locked = ColorSet.of(locked)
@@ -40,19 +48,23 @@ class NativeSearcher:
         self._masking = np.empty(masking_shape(*pixels.shape[:2]), np.uint8)
         _native.mask_image(pixels, self._masking, threads)
 
-    def gradient(self, trial: Trial, patches: int, shift: int) -> NDArray[np.int64]:
-        sums = np.zeros((len(trial.colors), GRADIENT_FIELDS), np.int64)
-        source = self._source(trial)
-        source.measure_gradient(trial.indices, trial.colors, patches, shift, sums, self._threads)
+    def gradient(self, search_input: SearchInput, patches: int, shift: int) -> NDArray[np.int64]:
+        sums = np.zeros((len(search_input.colors), GRADIENT_FIELDS), np.int64)
+        source = self._source(search_input)
+        source.measure_gradient(
+            search_input.indices, search_input.colors, patches, shift, sums, self._threads
+        )
         return sums
 
-    def deflate_by_segments(self, trial: Trial, layout: Layout, watch: Watch) -> list[bytes]:
+    def deflate_by_segments(
+        self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
+    ) -> list[bytes]:
         pieces: dict[int, Piece] = {}
         distances = layout.distances()
 
         def pack(sheet: int, choices: Array) -> None:
             top = sheet * layout.sheet_rows
-            indices = trial.indices[top : top + len(choices)]
+            indices = search_input.indices[top : top + len(choices)]
             rows = packed_rows(indices, layout.depth, spare_bytes=8)
             is_last = sheet == layout.sheets - 1
             block = _native.pack_sheet(
@@ -60,67 +72,82 @@ class NativeSearcher:
             )
             pieces[sheet] = Piece(block, deflate.adler32(rows.data), rows.size)
 
-        self._search_sheets(trial, layout, pack, watch)
+        self._search_sheets(search_input, layout, pack, on_progress)
         return zlib_stream([pieces[sheet] for sheet in range(layout.sheets)])
 
-    def choose_by_segments(self, trial: Trial, layout: Layout, watch: Watch) -> None:
-        self._search_sheets(trial, layout, lambda *_: None, watch)
+    def choose_by_segments(
+        self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
+    ) -> None:
+        self._search_sheets(search_input, layout, lambda *_: None, on_progress)
 
-    def choose_by_rows(self, trial: Trial, rows: int, columns: int, watch: Watch) -> None:
-        palette = shaded_palette(trial)
-        depth = index_bits(len(trial.colors))
+    def choose_by_rows(
+        self, search_input: SearchInput, rows: int, columns: int, on_progress: ProgressCallback
+    ) -> None:
+        palette = shaded_palette(search_input)
+        depth = index_bits(len(search_input.colors))
 
         def parse(box: Box) -> Iterator[float]:
             _, _, width, height = box
-            region = self._region(trial, box)
-            parser = _native.row_parser(region, palette, trial.indices, depth, rows, columns)
+            region = self._region(search_input, box)
+            parser = _native.row_parser(region, palette, search_input.indices, depth, rows, columns)
             step = max(1, _STEP_PIXELS // width)
             for top in range(0, height, step):
                 parser.parse_rows(step)
                 yield min(step, height - top) / height
 
-        in_steps(parse, _tiles(*trial.indices.shape), self._threads, watch)
+        run_in_parallel(parse, _tiles(*search_input.indices.shape), self._threads, on_progress)
 
-    def lzw(self, trial: Trial, clear: int, shown: Colors, beam: Beam, watch: Watch) -> bytes:
+    def lzw(
+        self,
+        search_input: SearchInput,
+        clear: int,
+        shown: Colors,
+        beam: Beam,
+        on_progress: ProgressCallback,
+    ) -> bytes:
         # The dictionary runs through the whole image, so its bands are taken in turn.
-        height, width = trial.indices.shape
+        height, width = search_input.indices.shape
         parser = _native.LzwParse(
-            trial.colors, clear, code_bits(len(trial.colors)), beam.states, beam.keeps
+            search_input.colors, clear, code_bits(len(search_input.colors)), beam.states, beam.keeps
         )
         step = max(1, _LEAST_PIXELS // width)
         for top in range(0, height, step):
-            band = self._region(trial, (0, top, width, min(step, height - top)))
-            parser.parse(band, trial.indices, shown)
-            watch(top / height)
-            stop.check()
+            band = self._region(search_input, (0, top, width, min(step, height - top)))
+            parser.parse(band, search_input.indices, shown)
+            on_progress(top / height)
+            cancellation.check()
         return parser.finish()
 
-    def _source(self, trial: Trial) -> _native.Source:
+    def _source(self, search_input: SearchInput) -> _native.Source:
         locked = self._locked
-        model = native_model(trial.model)
+        model = native_model(search_input.model)
         return _native.Source(
             self._pixels, self._masking, locked.slots, locked.multiplier, locked.shift, model
         )
 
-    def _region(self, trial: Trial, box: Box) -> _native.Region:
-        shares = _EVEN if trial.shares is None else trial.shares
-        return _native.Region(self._source(trial), *box, shares)
+    def _region(self, search_input: SearchInput, box: Box) -> _native.Region:
+        shares = _EVEN if search_input.shares is None else search_input.shares
+        return _native.Region(self._source(search_input), *box, shares)
 
     def _search_sheets(
-        self, trial: Trial, layout: Layout, take: Callable[[int, Array], None], watch: Watch
+        self,
+        search_input: SearchInput,
+        layout: SegmentLayout,
+        take: Callable[[int, Array], None],
+        on_progress: ProgressCallback,
     ) -> None:
-        source = self._source(trial)
-        palette = shaded_palette(trial)
+        source = self._source(search_input)
+        palette = shaded_palette(search_input)
         words = layout.words()
 
         def search_sheet(sheet: int) -> Iterator[float]:
             rows = min(layout.sheet_rows, layout.height - sheet * layout.sheet_rows)
             choices = np.empty((rows, layout.width), np.uint8)
-            _native.search_sheet(source, palette, words, trial.indices, sheet, choices)
+            _native.search_sheet(source, palette, words, search_input.indices, sheet, choices)
             take(sheet, choices)
             yield 1
 
-        in_steps(search_sheet, range(layout.sheets), self._threads, watch)
+        run_in_parallel(search_sheet, range(layout.sheets), self._threads, on_progress)
 
 
 def _tiles(height: int, width: int) -> list[Box]:
@@ -136,8 +163,12 @@ def _tiles(height: int, width: int) -> list[Box]:
     ]
 
 
-def find_twins(pixels: Array, locked: Colors) -> tuple[int, Array]:
-    """How many pixels repeat another; and if any do, the first that each repeats, or itself."""
-    twins = np.empty(pixels.shape[:2], np.uint32)
+def find_repeats(pixels: Array, locked: Colors) -> tuple[int, Array]:
+    """Returns how many pixels repeat another; and if any do, the first that each repeats, or
+    itself.
+    """
+    first_copies = np.empty(pixels.shape[:2], np.uint32)
     table = ColorSet.of(locked)
-    return _native.find_repeats(pixels, table.slots, table.multiplier, table.shift, twins), twins
+    return _native.find_repeats(
+        pixels, table.slots, table.multiplier, table.shift, first_copies
+    ), first_copies

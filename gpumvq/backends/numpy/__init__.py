@@ -1,4 +1,4 @@
-"""The NumPy back end, which is also the readable statement of what the other two compute."""
+"""The NumPy back end computes the same palettes and indices as the other two, but no search."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,10 @@ from gpumvq.backends.host import HostBackend
 from gpumvq.backends.numpy import histogram, motion
 from gpumvq.backends.numpy.mapping import Mapper
 from gpumvq.backends.numpy.points import Boxes, PointSet
-from gpumvq.backends.protocol import Canvas, Counting, Leaves, Target, Tile
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.frames import FrameState
+from gpumvq.backends.protocol.mapping import Leaves, Target
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors, Metric, Points
 
 
@@ -18,7 +21,7 @@ class NumpyBackend(HostBackend):
     def place(self) -> str:
         return self.name
 
-    def histogram(self, tile: Tile, how: Counting) -> Histogram:
+    def histogram(self, tile: Tile, how: HistogramSettings) -> Histogram:
         return histogram.count_cells(tile, how)
 
     def project(self, colors: Colors, metric: Metric) -> Points:
@@ -36,13 +39,13 @@ class NumpyBackend(HostBackend):
     def mapper(self, target: Target) -> Mapper:
         return Mapper(target)
 
-    def compare(self, canvas: Canvas, frame: Tile, tolerance: int, flats: Colors) -> int:
-        return motion.compare(canvas, frame, tolerance, flats)
+    def compare(self, state: FrameState, frame: Tile, tolerance: int, flats: Colors) -> int:
+        return motion.compare(state, frame, tolerance, flats)
 
-    def used_entries(self, canvas: Canvas, min_age: int, entries: int) -> NDArray[np.bool_]:
+    def used_entries(self, state: FrameState, min_age: int, entries: int) -> NDArray[np.bool_]:
         used = np.zeros(entries, np.bool_)
-        used[canvas.indices[canvas.age >= min_age]] = True
+        used[state.indices[state.age >= min_age]] = True
         return used
 
-    def expire(self, canvas: Canvas, stale: NDArray[np.bool_]) -> None:
-        canvas.age[stale[canvas.indices]] = 0
+    def expire(self, state: FrameState, stale: NDArray[np.bool_]) -> None:
+        state.age[stale[state.indices]] = 0

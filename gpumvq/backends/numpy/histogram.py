@@ -1,10 +1,12 @@
-"""Counting pixels into cells, and looking their cells up again: kernels/common/pixel.h."""
+"""Counts pixels into cells and looks their cells up again, as kernels/common/pixel.h does."""
 
 import numpy as np
 
 from gpumvq.backends import tables
 from gpumvq.backends.cells import Histogram, cell_keys, regions, run_starts
-from gpumvq.backends.protocol import Counting, Leaves, Tile
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.mapping import Leaves
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import OPAQUE, Array, Colors, pack, unpack
 
 CHUNK = 1 << 18  # pixels at a time: small enough for the cache, large enough to hide the calls
@@ -13,7 +15,7 @@ _BATCH = 1 << 21
 
 
 def load_colors(pixels: Array) -> Colors:
-    """The packed colours of contiguous pixels, flat."""
+    """Returns the packed colours of contiguous pixels, flat."""
     if pixels.shape[-1] == 4:
         return pack(pixels).ravel()
     flat = pixels.reshape(-1)
@@ -24,7 +26,7 @@ def load_colors(pixels: Array) -> Colors:
     return colors
 
 
-def count_cells(tile: Tile, how: Counting) -> Histogram:
+def count_cells(tile: Tile, how: HistogramSettings) -> Histogram:
     total = Histogram(np.empty(0, np.uint32), np.empty((6, 0), np.int64))
     for _, part in tile.split(_BATCH << how.shift if how.rare is None else _BATCH * 4):
         positions, counts = _chosen_pixels(part, how)
@@ -34,8 +36,8 @@ def count_cells(tile: Tile, how: Counting) -> Histogram:
     return total
 
 
-def _chosen_pixels(tile: Tile, how: Counting) -> tuple[Array, Array]:
-    """The positions of the pixels to count, and how many each stands for."""
+def _chosen_pixels(tile: Tile, how: HistogramSettings) -> tuple[Array, Array]:
+    """Returns the positions of the pixels to count, and how many each stands for."""
     if how.shift == 0:
         return np.arange(tile.size), np.ones(tile.size, np.int64)
     origin = tile.first_row * tile.shape[1]
@@ -65,7 +67,7 @@ def _scramble(runs: Array) -> Array:
     return value ^ value >> 13
 
 
-def _count(tile: Tile, how: Counting, positions: Array, counts: Array) -> Histogram:
+def _count(tile: Tile, how: HistogramSettings, positions: Array, counts: Array) -> Histogram:
     flat = tile.pixels.reshape(tile.size, -1)
     colors = load_colors(flat.take(positions, axis=0))
     smooth = counts * _smoothness(flat, tile.shape[1], positions, colors) if how.weigh else counts

@@ -1,15 +1,17 @@
-"""Pixels to palette indices: nearest, ordered and diffused, as in kernels/common/dither.h."""
+"""Maps pixels to palette indices: nearest, ordered and diffused, as in kernels/common/dither.h."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.backends.cells import run_starts
 from gpumvq.backends.noise import SIDE, mask_for
 from gpumvq.backends.numpy.histogram import CHUNK, load_colors
 from gpumvq.backends.numpy.mixing import mixed
-from gpumvq.backends.numpy.search import Searcher
-from gpumvq.backends.protocol import DIFFUSED, MASKED, Canvas, Target, Tile
+from gpumvq.backends.numpy.nearest import NearestEntries
+from gpumvq.backends.protocol.frames import FrameState
+from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Target
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.tables import TargetTables
 from gpumvq.color import OPAQUE, Array, Colors, unpack
 
@@ -21,7 +23,10 @@ class Mapper:
         self._target, self._tables = target, TargetTables(target)
         self._spread = _Atkinson() if target.dither == "atkinson" else _FloydSteinberg()
         self._palette = _planes(target.colors)
-        self._all, self._opaque = Searcher(self._tables.all), Searcher(self._tables.opaque)
+        self._all, self._opaque = (
+            NearestEntries(self._tables.all),
+            NearestEntries(self._tables.opaque),
+        )
         low, high = self._box = self._tables.low[:, None], self._tables.high[:, None]
         self._wanted_range = (low - self._tables.margin) * 8, (high + self._tables.margin) * 8
         # Each opaque colour's index plus one, once it has been asked for.
@@ -32,15 +37,15 @@ class Mapper:
         self._run(tile, carry, None, indices)
         return indices
 
-    def paint(self, canvas: Canvas) -> None:
-        rows, columns = (np.flatnonzero(canvas.age.min(axis=axis) == 0) for axis in (1, 0))
+    def paint(self, state: FrameState) -> None:
+        rows, columns = (np.flatnonzero(state.age.min(axis=axis) == 0) for axis in (1, 0))
         if not len(rows):
             return
         # Unchanged pixels pass on no error, so only the box around the others matters. Its left
         # edge keeps in step with the noise mask.
         box = np.s_[rows[0] : rows[-1] + 1, columns[0] // SIDE * SIDE : columns[-1] + 1]
-        tile = Tile(np.ascontiguousarray(canvas.anchor.pixels[box]), int(rows[0]))
-        self._run(tile, None, canvas.age[box], canvas.indices[box])
+        tile = Tile(np.ascontiguousarray(state.reference.pixels[box]), int(rows[0]))
+        self._run(tile, None, state.age[box], state.indices[box])
 
     def _run(self, tile: Tile, carry: Array | None, age: Array | None, indices: Array) -> None:
         diffuses = self._target.dither in DIFFUSED
@@ -121,14 +126,14 @@ class Mapper:
     def _diffuse(
         self, colors: Colors, shape: tuple[int, int], carry: Array, unchanged: Array | None
     ) -> Array:
-        """A diagonal at a time: at each step, row y is at column step - 2y."""
+        """Returns a diagonal at a time: at each step, row y is at column step - 2y."""
         height, width = shape
         indices = np.zeros(height * width, self._target.index_type)
         last, before_last = np.zeros((2, 4, height), np.int32)
         below = np.zeros((4, height + 1), np.int32)  # row y reads column y and writes y + 1
         origins = np.arange(height) * (width - 2)
         for step in range(width + 2 * height - 1):
-            stop.check()
+            cancellation.check()
             # A row takes one step past its end, to hand down the error of its last pixel.
             top, bottom = max(0, (step - width + 1) // 2), min(height, step // 2 + 1)
             start, rows = top + (step - 2 * top == width), slice(top, bottom)
@@ -200,7 +205,10 @@ def _lower(words: Array) -> Array:
 
 
 def _planes(colors: Colors) -> Array:
-    """4×N channels. NumPy is several times slower on N×4, whose inner loops are of 4."""
+    """Returns the channels as a 4×N array.
+
+    NumPy is several times slower on N×4, whose inner loops are of 4.
+    """
     return unpack(colors).T.astype(np.int32, order="C")
 
 

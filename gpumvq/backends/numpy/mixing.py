@@ -1,14 +1,14 @@
-"""Moving pixels to what the palette can mix, as in kernels/common/mixes.h."""
+"""Moves pixels to the colours that the palette can mix, as kernels/common/mixes.h does."""
 
 import numpy as np
 
-from gpumvq.backends.protocol import MIX_STEP, Mixes
+from gpumvq.backends.protocol.mapping import MIX_STEP, MixTable
 from gpumvq.color import OPAQUE, Array, Colors, unpack
 
 _SIDE = 255 // MIX_STEP + 1
 
 
-def mixed(colors: Colors, mixes: Mixes, noise: Array | None, strength: int) -> Colors:
+def mixed(colors: Colors, mixes: MixTable, noise: Array | None, strength: int) -> Colors:
     levels = unpack(colors).T[:3].astype(np.int32, order="C")
     nodes, weights = _tetrahedra(levels)
     found = _closest(colors, levels, mixes, nodes, weights)
@@ -22,7 +22,7 @@ def mixed(colors: Colors, mixes: Mixes, noise: Array | None, strength: int) -> C
 
 
 def _tetrahedra(levels: Array) -> tuple[Array, Array]:
-    """4×N nodes and their weights."""
+    """Returns the four grid nodes around each colour, and their weights."""
     cells, strides = (
         np.minimum(levels // MIX_STEP, _SIDE - 2),
         _SIDE ** np.arange(3, dtype=np.int32)[:, None],
@@ -34,7 +34,9 @@ def _tetrahedra(levels: Array) -> tuple[Array, Array]:
     return nodes, -np.diff(keys >> 16, axis=0, prepend=MIX_STEP, append=0)
 
 
-def _closest(colors: Colors, levels: Array, mixes: Mixes, nodes: Array, weights: Array) -> Colors:
+def _closest(
+    colors: Colors, levels: Array, mixes: MixTable, nodes: Array, weights: Array
+) -> Colors:
     fields, whole = mixes.nodes.T, 16 * MIX_STEP
 
     def heights(planes: Array, of: Array) -> Array:

@@ -1,17 +1,17 @@
-"""Weighted points: their boxes' marginals, k-means and its fit, as in kernels/common/points.h."""
+"""Sums marginals and runs k-means on weighted points, as kernels/common/points.h does."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends.cells import Histogram
-from gpumvq.backends.numpy.search import Searcher
+from gpumvq.backends.numpy.nearest import NearestEntries
 from gpumvq.backends.points import (
     LEAST_COORDINATE,
     STRETCH,
     Binning,
-    Far,
     Fit,
-    Misses,
+    OutlierLimit,
+    Outliers,
     smoothness_weights,
 )
 from gpumvq.backends.tables import search_list
@@ -49,7 +49,7 @@ class PointSet:
     def _labels(self, centres: Points) -> Array:
         partial, opaque = np.split(self._points, [self._first_opaque])
         parts = (partial, None), (opaque, centres[:, 3] == 255 * self._alpha_unit)
-        found = [Searcher(search_list(centres, among)).nearest(part) for part, among in parts]
+        found = [NearestEntries(search_list(centres, flags)).nearest(part) for part, flags in parts]
         return np.concatenate(found)
 
     def binned(self, how: Binning) -> tuple[NDArray[np.int32], Array, NDArray[np.int32]]:
@@ -64,7 +64,7 @@ class PointSet:
     def boxes(self, how: Binning) -> Boxes:
         return Boxes(*self.binned(how))
 
-    def settle(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> Points:
+    def kmeans(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> Points:
         centres, unit = centres.copy(), self._alpha_unit
         opaque, weighted = centres[:, 3] == 255 * unit, self._points.T * self._weights
         low, high = [-UNIT // 2] * 3 + [unit], [UNIT // 2] * 3 + [254 * unit]
@@ -79,7 +79,7 @@ class PointSet:
             centres[opaque, 3] = 255 * unit
         return centres
 
-    def fit(self, centres: Points, far: Far) -> Fit:
+    def fit(self, centres: Points, far: OutlierLimit) -> Fit:
         labels, distances = self.nearest(centres)
         errors = self._weights * distances
         error, worst = int(errors.view(np.uint64).sum()), np.zeros(len(centres), np.uint64)
@@ -88,7 +88,7 @@ class PointSet:
         bar = max(far.least, error // max(1, int(weights.sum())) * far.times_mean)
         listed = np.flatnonzero(distances > np.int64(bar))
         listed = listed[self._colors[listed].argsort()]
-        misses = Misses(
+        misses = Outliers(
             self._colors[listed], distances[listed], self._pixels[listed], labels[listed]
         )
         return Fit(centres.copy(), error, weights, pixels, worst, misses)

@@ -1,1 +1,1 @@
-"""Palette files."""
+"""Reads and writes palette files."""

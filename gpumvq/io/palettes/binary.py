@@ -1,4 +1,4 @@
-"""Binary palette files: Adobe's ACT, ACO and ASE, and RIFF and raw PAL."""
+"""Reads binary palette files: Adobe's ACT, ACO and ASE, and RIFF and raw PAL."""
 
 import codecs
 import colorsys
@@ -24,7 +24,7 @@ _D50_TO_SRGB = np.array(
 
 
 def parse_signed(data: bytes) -> list[Rgba] | None:
-    """None if the file has no signature."""
+    """Reads a file that has a known signature, and returns None for any other."""
     if data.startswith(b"ASEF"):
         with _cut_short("ASE"):
             return list(at_most(_ase(data)))
@@ -35,13 +35,13 @@ def parse_signed(data: bytes) -> list[Rgba] | None:
 
 
 def is_padded_table(data: bytes) -> bool:
-    """The bytes of its few colours may all be letters, but only UTF-32 ends in three zeros."""
+    """Tells a padded table of colours from text, of which only UTF-32 ends in three zeros."""
     is_utf_32 = data.startswith(codecs.BOM_UTF32_LE) and data[764:765] != b"\0"
     return len(data) in TABLE_SIZES and data[765:768] == bytes(3) and not is_utf_32
 
 
 def parse_bare(data: bytes) -> list[Rgba]:
-    """The formats that are told by their layout alone."""
+    """Returns the formats that are told by their layout alone."""
     with contextlib.suppress(struct.error):
         if (swatches := _aco_swatches(data)) is not None:
             return [_aco_color(*swatch) for swatch in swatches]
@@ -96,7 +96,7 @@ def _ase(data: bytes) -> Iterator[Rgba]:
 
 
 def _aco_swatches(data: bytes) -> list[tuple[int, ...]] | None:
-    """The first section's, if the sections fill the file. A second only adds names."""
+    """Returns the first section's, if the sections fill the file. A second only adds names."""
     at, sections = 0, list[list[tuple[int, ...]]]()
     while at < len(data) and len(sections) < 2:
         version, count = struct.unpack_from(">HH", data, at)
@@ -135,7 +135,7 @@ def _from_shares(shares: Sequence[float]) -> Rgba:
 
 
 def _from_inks(inks: Sequence[float]) -> Rgba:
-    """With no profile, this is as near as CMYK can be told."""
+    """Converts CMYK to RGB, as nearly as that can be done with no profile."""
     return _from_shares([(1 - ink) * (1 - inks[3]) for ink in inks[:3]])
 
 

@@ -1,10 +1,10 @@
-"""Palettes in the variables of a style sheet: CSS, SCSS or Less."""
+"""Reads palettes in the variables of a style sheet: CSS, SCSS or Less."""
 
 import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.errors import InputError
 from gpumvq.io.palettes.limits import at_most
 from gpumvq.options.colors import Rgba, parse_color
@@ -31,7 +31,10 @@ def is_css(text: str) -> bool:
 
 
 def parse_css(text: str) -> list[Rgba]:
-    """The variables that are colours. Sizes, fonts and references to others are passed over."""
+    """Returns the variables that are colours.
+
+    Sizes, fonts and references to others are passed over.
+    """
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
     return list(at_most(_colors(text)))
@@ -42,7 +45,7 @@ def _colors(text: str) -> Iterator[Rgba]:
 
     start, lines_before = 0, 0
     while start < len(text):
-        stop.check()
+        cancellation.check()
         found = _END_OF_RULE.search(text, start + _PART_LENGTH)
         part = text[start : found.end() if found else None]
         if len(part) > _MOST_PART_LENGTH:
@@ -55,7 +58,7 @@ def _colors(text: str) -> Iterator[Rgba]:
 
 
 def _values(tokens: list["Node"]) -> Iterator["Node"]:
-    """In order, each that is the whole value of a variable, or of a key in one of SCSS's maps."""
+    """Finds the colours that are the whole value of a variable, or of a key in an SCSS map."""
     levels = [_statements(tokens, is_map=False)]
     while levels:
         found = next(levels[-1], None)
@@ -68,7 +71,7 @@ def _values(tokens: list["Node"]) -> Iterator["Node"]:
 
 
 def _statements(tokens: list["Node"], is_map: bool) -> Iterator["Node"]:
-    """The values at one level, and the blocks to go into."""
+    """Yields the values at one level, and the blocks to go into."""
     tokens = [token for token in tokens if token.type != "whitespace"]
     for at, token in enumerate(tokens):
         is_value = at >= 2 and tokens[at - 1] == ":" and (is_map or _is_variable(tokens, at - 2))

@@ -1,9 +1,9 @@
-"""Bounds on a palette file, so that reading one costs little whatever it holds."""
+"""Bounds a palette file, so that reading one costs little whatever it holds."""
 
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.errors import InputError
 from gpumvq.options import MAX_COLORS
 
@@ -20,7 +20,7 @@ def too_many() -> InputError:
 def at_most(items: Iterable[T], most: int = MAX_COLORS) -> Iterator[T]:
     """Refuses as soon as there is one too many."""
     for count, item in enumerate(items, 1):
-        stop.check()
+        cancellation.check()
         if count > most:
             raise too_many()
         yield item

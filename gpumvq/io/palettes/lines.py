@@ -1,4 +1,4 @@
-"""Palettes of one colour a line: GIMP, JASC, Paint.NET, plain lists, and tables from spreadsheets.
+"""Reads palettes of one colour a line: GIMP, JASC, Paint.NET, plain lists and spreadsheets.
 
 A table's columns are told from all its rows, and one that can be read two ways is refused.
 """
@@ -7,7 +7,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.errors import InputError
 from gpumvq.io.palettes.limits import at_most
 from gpumvq.io.palettes.rows import COMMENT, LEVEL, Row, is_blank, lines_of, rows_of
@@ -90,7 +90,7 @@ def _is_header(row: Row, last: Row) -> bool:
 
 
 def _hex_words(rows: list[Row], titles: list[str]) -> list[str] | None:
-    """The cells that are the colours; or None if levels are."""
+    """Returns the cells that are the colours; or None if levels are."""
     marked = [
         [cell for cell in row.cells if _MARKED.match(cell) and parse_color(cell)]
         for row in at_most(rows)
@@ -148,7 +148,7 @@ def _is_color(cell: str) -> bool:
 
 
 def _is_plain_list(row: Row) -> bool:
-    """Only colours, all of a kind: in `310,Black` one is a number."""
+    """Returns whether the cells are colours of one kind. In `310,Black` one is a number."""
     kinds = {
         len(cell) if parse_hex(cell) and cell[0] != "#" else cell.isalpha() for cell in row.cells
     }
@@ -164,8 +164,8 @@ def _without_lost_zeros(rows: list[Row]) -> list[str]:
 
 
 def _level_run(row: Row) -> range:
-    """The first three or more whole numbers side by side."""
-    stop.check()
+    """Returns the first three or more whole numbers side by side."""
+    cancellation.check()
     run = re.search(
         "1{3,}",
         "".join("01"[bool(re.fullmatch(r"[0-9]{1,5}([.,]0+)?", cell))] for cell in row.cells),
@@ -188,14 +188,14 @@ def _by_levels(rows: list[Row]) -> list[Rgba]:
 
 
 def _is_numbered(rows: list[Row], runs: list[range]) -> bool:
-    """Whether four numbers are one for the row and RGB, and not RGBA."""
-    firsts, lasts = (
+    """Returns whether four numbers are one for the row and RGB, and not RGBA."""
+    firsts, is_shared = (
         [int(re.split("[.,]", row.cells[run[end]])[0]) for row, run in zip(rows, runs, strict=True)]
         for end in (0, 3)
     )
     counts = len(rows) > 1 and firsts == list(range(firsts[0], firsts[0] + len(rows)))
-    ends_in_alpha = 2 * lasts.count(255) > len(lasts) or set(lasts) <= {0, 255}
-    if max(firsts) > 255 or (counts and lasts.count(255) < len(lasts)):
+    ends_in_alpha = 2 * is_shared.count(255) > len(is_shared) or set(is_shared) <= {0, 255}
+    if max(firsts) > 255 or (counts and is_shared.count(255) < len(is_shared)):
         return True
     if not ends_in_alpha and len(rows) > 1 and firsts == sorted(set(firsts)):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Reading palette files, which are told by their content."""
+"""Reads palette files, whose format is told by their content."""
 
 import codecs
 import os
@@ -23,7 +23,7 @@ _NOT_TEXT = re.compile("[\0-\x08\x0e-\x1f]")
 
 
 def resolve_palette(palette: Any) -> Any:
-    """The colours of a palette that is given as a file or an image; anything else as it is."""
+    """Reads a palette that is given as a file or an image, and returns anything else as it is."""
     if is_pillow_image(palette):
         return _image_colors(palette)
     if not isinstance(palette, str | os.PathLike):

@@ -1,12 +1,12 @@
-"""A text's lines, and their cells as a spreadsheet or a person writes them."""
+"""Splits a text into lines and cells, as a spreadsheet or a person writes them."""
 
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.errors import InputError
-from gpumvq.frozen import frozen
 from gpumvq.io.palettes.limits import MOST_PARTS, too_many
 from gpumvq.options.colors import color_words, parse_color
 
@@ -20,7 +20,7 @@ _MOST_LINES_A_ROW = 32
 _MOST_LINE = 1 << 20
 
 
-@frozen
+@dataclass(frozen=True)
 class Row:
     number: int
     text: str
@@ -41,13 +41,16 @@ def is_blank(line: str) -> bool:
 
 
 def rows_of(lines: list[str], start: int) -> Iterator[Row]:
-    """From that line on, without comments. A quoted cell may go on over several lines."""
+    """Reads the rows from that line on, without comments.
+
+    A quoted cell may go on over several lines.
+    """
     head = [line for line in lines[start : start + 100] if not is_blank(line)]
     # A name may hold another, but only the table's own is in nearly every line.
     usual = max(_DELIMITERS, key=lambda one: sum(one in line for line in head))
     cells_so_far = 0
     while start < len(lines):
-        stop.check()
+        cancellation.check()
         line, used = lines[start].strip(), 1
         if not is_blank(line) and not _is_comment(line):
             row = Row(start + 1, line, [])
@@ -68,7 +71,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _record(line: str, following: list[str], usual: str) -> tuple[list[str], int]:
-    """The cells, and how many lines they take."""
+    """Returns the cells, and how many lines they take."""
     line = _BRACKETS.sub(lambda call: call[0].replace(",", " "), line)
     bare = _QUOTED.sub(lambda quoted: "_" * len(quoted[0]), line)
     if ";" not in bare.replace(" ;", ""):
@@ -100,7 +103,7 @@ def _words(cells: list[str]) -> list[str]:
 
 
 def _within(cell: str) -> list[str]:
-    """A cell may hold all three levels, or several colours."""
+    """Splits a cell that holds all three levels, or several colours."""
     words = re.split(r"[\s,]+", cell.strip("() "))
     if len(words) > 2 and all(map(LEVEL.fullmatch, words)):
         return words

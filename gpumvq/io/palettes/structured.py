@@ -1,4 +1,4 @@
-"""Palettes in JSON."""
+"""Reads palettes in JSON."""
 
 import json
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Writing a palette with its shares: GIMP, hex lines, JSON, a PNG strip."""
+"""Writes a palette with its shares, as GIMP's format, hex lines, JSON or a PNG strip."""
 
 import json
 from pathlib import Path
@@ -27,7 +27,7 @@ def hex_code(color: Any) -> str:
 
 
 def swatches(palette: Array, counts: Array) -> list[dict[str, Any]]:
-    """The colours as JSON has them, commonest first."""
+    """Returns the colours as JSON has them, commonest first."""
     colors, shares = palette.tolist(), (counts / counts.sum()).tolist()
     order = np.argsort(-counts, kind="stable")
     return [{"hex": hex_code(colors[i]), "rgb": colors[i], "share": shares[i]} for i in order]

@@ -1,1 +1,1 @@
-"""Image files and Pillow images to pictures."""
+"""Converts image files and Pillow images to pictures."""

@@ -1,4 +1,4 @@
-"""Image files to pictures. A file is told by its content, and only the listed decoders see it."""
+"""Decodes image files. A file is told by its content, and only the listed decoders see it."""
 
 import contextlib
 import functools
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.errors import (
     Error,
     InputError,
@@ -49,7 +49,7 @@ def read_picture(source: Any, max_pixels: int) -> Picture:
             decode = functools.partial(_decoded, file, kind, max_pixels, early)
             # A caller's own file is read on the caller's thread.
             is_long = kind in _IN_ONE_CALL and isinstance(source, str | os.PathLike)
-            picture = stop.abandoning(decode) if is_long else decode()
+            picture = cancellation.call_without_blocking_ctrl_c(decode) if is_long else decode()
         return replace(picture, stamped_file=read_if_stamped(file))
 
 
@@ -67,12 +67,12 @@ def _decoded(
         return pillow.from_pillow(decoded.image, max_pixels, rgb=decoded.rgb)
     image = open_header(file, kind, max_pixels)
     _refuse_sequences(image, kind)
-    coded = heif.coded_space(file) if kind == "AVIF" else None
-    return pillow.from_pillow(image, max_pixels, coded)
+    cicp = heif.cicp_of(file) if kind == "AVIF" else None
+    return pillow.from_pillow(image, max_pixels, cicp)
 
 
 def header_size(source: Any, max_pixels: int) -> tuple[int, int]:
-    """The width and height that a file says that it has, at the cost of reading its header."""
+    """Returns the width and height that a file's header states."""
     with opened(source) as file:
         kind = file_format(file)
         with decoding(kind):
@@ -84,7 +84,7 @@ def header_size(source: Any, max_pixels: int) -> tuple[int, int]:
 
 @contextlib.contextmanager
 def decoding(kind: str) -> Iterator[None]:
-    """Decoders raise all kinds of exception on a damaged file; this makes them one."""
+    """Turns whatever a decoder raises on a damaged file into an InputError."""
     try:
         yield
     except (Error, MemoryError):
@@ -120,7 +120,7 @@ def file_format(file: IO[bytes]) -> str:
 
 
 def open_header(file: IO[bytes], kind: str, max_pixels: int, what: str = "the image") -> Any:
-    """A Pillow image that is not decoded yet, and is within the limit."""
+    """Returns a Pillow image that is not decoded yet, and is within the limit."""
     from PIL import Image
 
     # Image.open would try every plug-in, and its size limit can be lifted only for all callers.
@@ -140,7 +140,7 @@ def open_header(file: IO[bytes], kind: str, max_pixels: int, what: str = "the im
 
 
 def _claimed_size(head: bytes, kind: str) -> tuple[int, int]:
-    """The size in the first bytes, for the formats whose decoders allocate as they open."""
+    """Returns the size in the first bytes, for the formats whose decoders allocate as they open."""
     if kind == "GIF":
         return struct.unpack_from("<HH", head, 6)
     if kind == "PNG" and head[12:16] == b"IHDR":

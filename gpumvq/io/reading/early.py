@@ -1,4 +1,4 @@
-"""Decoding on a thread while the command line imports NumPy. Nothing here may load that."""
+"""Decodes on a thread while the command line imports NumPy. Nothing here may load that."""
 
 import contextlib
 import os
@@ -20,7 +20,7 @@ _SWITCH_SECONDS = 1e-4
 
 
 class EarlyPath(os.PathLike[str], Generic[T]):
-    """A path whose file is being decoded already."""
+    """Is a path whose file is being decoded already."""
 
     def __init__(self, name: str, max_pixels: int) -> None:
         self._name = name
@@ -43,7 +43,10 @@ class EarlyPath(os.PathLike[str], Generic[T]):
         self._has_begun.set()
 
     def _decode(self, max_pixels: int) -> T | None:
-        """None for a file of another kind. It sets `_has_begun` once it needs little Python."""
+        """Decodes the file, or returns None for one of another kind.
+
+        It sets `_has_begun` once it needs little Python.
+        """
         raise NotImplementedError
 
     def take(self) -> T | None:
@@ -60,7 +63,7 @@ class EarlyPath(os.PathLike[str], Generic[T]):
 
 
 class DecodingPath(EarlyPath["Stream | Decoded"]):
-    """That of a PNG or a JPEG."""
+    """Is the path of a PNG or a JPEG that is being decoded already."""
 
     def _decode(self, max_pixels: int) -> "Stream | Decoded | None":
         with Path(self).open("rb") as file:

@@ -1,4 +1,4 @@
-"""Opening an input file, and telling its format by its content. No decoder is loaded for this."""
+"""Opens an input file, and tells its format by its content. No decoder is loaded for this."""
 
 import contextlib
 import io
@@ -21,14 +21,14 @@ _MOST_DIRECTORIES = 16
 
 
 def head_of(file: IO[bytes]) -> bytes:
-    """Enough of a file's start to tell its format. The file is left at position 0."""
+    """Returns enough of a file's start to tell its format. The file is left at position 0."""
     head = file.read(256)
     file.seek(0)
     return head
 
 
 def sniff(head: bytes) -> str | None:
-    """The format whose signature the head of a file carries."""
+    """Returns the format whose signature the head of a file carries."""
     if head[4:8] == b"ftyp":
         end = min(len(head), int.from_bytes(head[:4], "big"))
         brands = {head[at : at + 4] for at in range(8, end, 4)}
@@ -47,7 +47,10 @@ def sniff(head: bytes) -> str | None:
 
 
 def is_camera_raw(file: IO[bytes]) -> bool:
-    """Most are TIFFs whose first picture is a preview. The file is left at position 0."""
+    """Returns whether it is a RAW, most of which are TIFFs that begin with a preview.
+
+    The file is left at position 0.
+    """
     head = head_of(file)
     if head.startswith(_RAW_SIGNATURES) or head[4:12] == b"ftypcrx " or head[8:11] == b"CR\2":
         return True
@@ -84,7 +87,7 @@ def _has_sensor_data(file: IO[bytes], head: bytes) -> bool:
 
 
 def is_image(path: Path) -> bool:
-    """By its content; or by its name, so that a damaged image is reported and not passed over."""
+    """Judges by content, or by name, so that a damaged image is reported and not passed over."""
     if path.name.startswith(("._", ".gpumvq-")):  # macOS's resource forks; unfinished outputs
         return False
     if path.exists() and not path.is_file():
@@ -104,7 +107,7 @@ def is_image(path: Path) -> bool:
 
 @contextlib.contextmanager
 def opened(source: Any) -> Iterator[IO[bytes]]:
-    """A seekable binary file at position 0."""
+    """Yields a seekable binary file at position 0."""
     if isinstance(source, str | os.PathLike):
         with Path(source).open("rb") as file:
             yield file if file.seekable() else io.BytesIO(file.read())

@@ -1,16 +1,16 @@
-"""The colour tags of an AVIF file, which Pillow does not pass on."""
+"""Reads the colour tags of an AVIF file, which Pillow does not pass on."""
 
 import struct
 from collections.abc import Iterator
 from typing import IO
 
-from gpumvq.io.reading.tags import Coded
+from gpumvq.io.reading.tags import Cicp
 
 _MOST_HEAD_BYTES = 1 << 20  # the boxes that describe the items come first, and are small
 
 
-def coded_space(file: IO[bytes]) -> Coded | None:
-    """That of the primary item. An alpha plane or a gain map has its own."""
+def cicp_of(file: IO[bytes]) -> Cicp | None:
+    """Returns that of the primary item. An alpha plane or a gain map has its own."""
     position = file.tell()
     file.seek(0)
     head = file.read(_MOST_HEAD_BYTES)
@@ -26,7 +26,7 @@ def coded_space(file: IO[bytes]) -> Coded | None:
         # The tiles of a grid may have the tags in its stead.
         for name, body in own + listed * (b"av1C" not in dict(own)):
             if name == b"colr" and body.startswith(b"nclx"):
-                return Coded(*struct.unpack_from(">HH", body, 4))
+                return Cicp(*struct.unpack_from(">HH", body, 4))
     except (LookupError, struct.error):
         pass  # the decoder has the last word on a damaged file
     return None
@@ -41,7 +41,7 @@ def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 
 def _places(associations: bytes, item: int) -> list[int]:
-    """Where an item's properties are in the list of all, from 1."""
+    """Returns where an item's properties are in the list of all, from 1."""
     version, flags, count = struct.unpack_from(">B2xBI", associations)
     head, place, at = struct.Struct(">IB" if version else ">HB"), "H" if flags & 1 else "B", 8
     for _ in range(count):

@@ -1,15 +1,15 @@
-"""A JPEG decoded straight into the memory of its array. This does not load NumPy."""
+"""Decodes a JPEG straight into the memory of its array. This does not load NumPy."""
 
 import contextlib
 import mmap
 import sys
+from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, cast
 
 from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
 from gpumvq.errors import check_size
-from gpumvq.frozen import frozen
 from gpumvq.io.reading import pillow_internals
 from gpumvq.machine import has_extension
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _BLOCK_BYTES = 1 << 20  # of the file, between two returns to Python
 
 
-@frozen
+@dataclass(frozen=True)
 class Decoded:
     image: Image.Image
     rgb: memoryview | None  # if this is set, only the image's metadata is left
@@ -51,7 +51,7 @@ def decode(image: JpegImageFile) -> Decoded:
 
 
 def _large_memory(size: int) -> mmap.mmap:
-    """In huge pages where there are any: faulting in small ones is a fifth of the decoding."""
+    """Allocates huge pages where there are any. Faulting in small ones is a fifth of decoding."""
     try:
         if sys.platform != "linux":
             return mmap.mmap(-1, size)

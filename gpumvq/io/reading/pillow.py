@@ -1,4 +1,4 @@
-"""A Pillow image of any mode, to upright RGB or RGBA pixels and their metadata."""
+"""Converts a Pillow image of any mode, to upright RGB or RGBA pixels and their metadata."""
 
 import contextlib
 from typing import Any
@@ -10,8 +10,8 @@ from gpumvq.backends import arrays
 from gpumvq.color import Array
 from gpumvq.errors import InputError, check_size
 from gpumvq.io import tone
-from gpumvq.io.picture import Copied, Picture
-from gpumvq.io.reading.tags import Coded, Tags, tagged_picture
+from gpumvq.io.picture import CopiedMetadata, Picture
+from gpumvq.io.reading.tags import Cicp, Tags, tagged_picture
 
 _STRIP_PIXELS = 1 << 17
 _ORIENTATION = 0x0112
@@ -20,13 +20,16 @@ _GEOTIFF_TAGS = 33550, 33922, 34264, 34735, 34736, 34737, 50844
 
 
 def from_pillow(
-    image: Image.Image, max_pixels: int, coded: Coded | None = None, rgb: memoryview | None = None
+    image: Image.Image, max_pixels: int, cicp: Cicp | None = None, rgb: memoryview | None = None
 ) -> Picture:
-    """`coded` is a colour space that Pillow does not pass on. `rgb`, if set, has the pixels."""
+    """Converts a Pillow image to a picture.
+
+    `cicp` is a colour space that Pillow does not pass on. `rgb`, if set, has the pixels.
+    """
     check_size(image.width, image.height, max_pixels)
     if 0 in image.size:
         raise InputError(f"the image is empty: its size is {image.size}")
-    coded = coded or _coded_space(image)
+    cicp = cicp or _cicp_of(image)
     geotiff = _geotiff_tags(image)  # loading turns a TIFF, and forgets that it did
     try:
         image.load()
@@ -34,12 +37,12 @@ def from_pillow(
         raise InputError(f"the image is damaged or truncated ({error})") from error
     info, is_grey = image.info, Image.getmodebase(image.mode) == "L"
     tags = Tags(dpi=dpi_of(image), orientation=orientation_of(image), is_grey=is_grey)
-    tags.copied = Copied(geotiff=geotiff)
+    tags.copied = CopiedMetadata(geotiff=geotiff)
     icc = info.get("icc_profile")
     icc = icc if isinstance(icc, bytes) else None
     # A profile says more than the numbers, except that it cannot describe HDR.
-    if coded and coded.is_known and (not icc or tone.is_hdr(coded.transfer)):
-        tags.coded = coded
+    if cicp and cicp.is_known and (not icc or tone.is_hdr(cicp.transfer)):
+        tags.cicp = cicp
     elif icc:
         tags.icc = icc
     elif "srgb" not in info:
@@ -55,9 +58,9 @@ def _geotiff_tags(image: Image.Image) -> tuple[tuple[int, int, Any], ...]:
     return tuple((tag, tags.tagtype[tag], tags[tag]) for tag in _GEOTIFF_TAGS if tag in tags)
 
 
-def _coded_space(image: Image.Image) -> Coded | None:
+def _cicp_of(image: Image.Image) -> Cicp | None:
     stated = image.info.get("nclx_profile")  # from HEIC
-    return stated and Coded(stated["color_primaries"], stated["transfer_characteristics"])
+    return stated and Cicp(stated["color_primaries"], stated["transfer_characteristics"])
 
 
 def pixels_of(image: Image.Image) -> Array:

@@ -1,4 +1,4 @@
-"""PNG to a picture. Pillow is loaded only for the kinds of pixel that are not plain."""
+"""Converts PNG to a picture. Pillow is loaded only for the kinds of pixel that are not plain."""
 
 import io
 from dataclasses import replace
@@ -31,14 +31,14 @@ def picture_of(stream: Stream) -> Picture:
 
 
 def _is_deep_mask(stream: Stream) -> bool:
-    """Labels in 16 bits: so few would all be one level in 8."""
+    """Returns whether it holds a few 16-bit labels, which would all be one level in 8 bits."""
     if stream.kind != GREY:
         return False
     return bool(np.count_nonzero(count_entries(numbers_of(stream.stored), 1 << 16)) <= 256)
 
 
 def numbers_of(stored: list[Chunk]) -> Array:
-    """An indexed picture's indices, or the samples of a grey one of 16 bits."""
+    """Returns an indexed picture's indices, or the samples of a grey one of 16 bits."""
     from PIL.PngImagePlugin import PngImageFile
 
     return np.asarray(PngImageFile(io.BytesIO(png_file(stored))))

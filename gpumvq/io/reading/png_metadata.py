@@ -1,13 +1,13 @@
-"""What a PNG's other chunks say: its colour space, its size in print, which way is up, its text."""
+"""Reads a PNG's colour space, its size in print, its orientation and its text."""
 
 import re
 import struct
 import zlib
 
 from gpumvq.errors import TooLargeError
-from gpumvq.io.picture import INCHES_A_METRE, Copied
+from gpumvq.io.picture import INCHES_A_METRE, CopiedMetadata
 from gpumvq.io.png_chunks import MOST_INFLATION
-from gpumvq.io.reading.tags import Coded, Tags
+from gpumvq.io.reading.tags import Cicp, Tags
 
 MOST_TEXT_BYTES = 64_000_000  # inflated, profile included; an editor's history reaches a few MB
 _TEXTS = b"tEXt", b"zTXt", b"iTXt"
@@ -25,7 +25,7 @@ _PLACE_IN_XMP = re.compile(
 
 
 def read_tags(chunks: list[tuple[bytes, bytes]], leading: int, is_grey: bool) -> Tags:
-    """The first `leading` chunks came before the pixels."""
+    """Returns the first `leading` chunks came before the pixels."""
     budget, first = _TextBudget(), dict(reversed(chunks))
     texts = [(name, body, _text(name, body, budget)) for name, body in chunks if name in _TEXTS]
     by_keyword = {body.partition(b"\0")[0]: text for _, body, text in texts}
@@ -36,7 +36,7 @@ def read_tags(chunks: list[tuple[bytes, bytes]], leading: int, is_grey: bool) ->
         if _may_pass(body.partition(b"\0")[0], said, orientation)
     )
     size = first.get(b"pHYs", b"")
-    copied = Copied(
+    copied = CopiedMetadata(
         (*_pixel_size(size, orientation), *text, *_safe_to_copy(chunks[:leading], orientation)),
         _safe_to_copy(chunks[leading:], orientation),
     )
@@ -46,12 +46,8 @@ def read_tags(chunks: list[tuple[bytes, bytes]], leading: int, is_grey: bool) ->
         tags.dpi = across / INCHES_A_METRE, down / INCHES_A_METRE
     # The first of these that is understood holds, in the order of PNG's third edition.
     code = first.get(b"cICP", b"")
-    if (
-        len(code) == 4
-        and code[2] == 0
-        and (coded := Coded(code[0], code[1], code[3] == 1)).is_known
-    ):
-        tags.coded = coded
+    if len(code) == 4 and code[2] == 0 and (cicp := Cicp(code[0], code[1], code[3] == 1)).is_known:
+        tags.cicp = cicp
     elif icc := budget.inflate(first.get(b"iCCP", b"").partition(b"\0")[2][1:]):
         tags.icc = icc
     elif b"sRGB" not in first:
@@ -63,7 +59,7 @@ def read_tags(chunks: list[tuple[bytes, bytes]], leading: int, is_grey: bool) ->
 
 
 class _TextBudget:
-    """One limit for all the text of a file: plain, inflated, and what proves damaged."""
+    """Keeps one limit for all the text of a file: plain, inflated, and what proves damaged."""
 
     def __init__(self) -> None:
         self._left = MOST_TEXT_BYTES
@@ -73,7 +69,7 @@ class _TextBudget:
         return text
 
     def inflate(self, packed: bytes) -> bytes | None:
-        """None if it is damaged."""
+        """Returns the inflated text, or None if it is damaged."""
         inflater = zlib.decompressobj()
         parts = []
         try:
@@ -112,7 +108,10 @@ def _pixel_size(body: bytes, orientation: int) -> tuple[tuple[bytes, bytes], ...
 def _safe_to_copy(
     chunks: list[tuple[bytes, bytes]], orientation: int
 ) -> tuple[tuple[bytes, bytes], ...]:
-    """Of those not read here. Most hold an offset or a margin, which a turn makes false."""
+    """Returns the unknown chunks that may be copied.
+
+    Most hold an offset or a margin, which a turn makes false.
+    """
     return tuple(
         (name, body)
         for name, body in chunks
@@ -125,7 +124,7 @@ def _safe_to_copy(
 
 
 def _may_pass(keyword: bytes, text: bytes | None, orientation: int) -> bool:
-    """Not what tells a place; nor what would turn the picture again, now that it is upright."""
+    """Returns whether a text may be copied: it must not tell a place, nor turn the picture."""
     if text is None or not 0 < len(keyword) < 80 or _PLACE_KEYWORD.search(keyword):
         return False
     if orientation != 1 and (b"Orientation" in keyword or b":Orientation" in text):

@@ -1,4 +1,4 @@
-"""A PNG file's checked chunks, and a plain 8-bit one's pixels, several times as fast as Pillow.
+"""Checks a PNG's chunks, and decodes plain 8-bit pixels several times as fast as Pillow does.
 
 This loads neither NumPy nor Pillow, so the command line can decode while they are imported.
 """
@@ -10,12 +10,12 @@ import os
 import struct
 import zlib
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, cast
 
 import deflate
 
 from gpumvq.errors import InputError, check_size
-from gpumvq.frozen import frozen
 from gpumvq.io.png_chunks import (
     GREY,
     GREY_ALPHA,
@@ -49,7 +49,7 @@ _PIXEL_CHUNKS = b"IHDR", b"PLTE", b"tRNS", b"IDAT"
 _SMALL_BYTES, _SMALL_BYTES_A_PIXEL = 1 << 22, 1.05
 
 
-@frozen
+@dataclass(frozen=True)
 class Stream:
     width: int
     height: int
@@ -64,7 +64,7 @@ class Stream:
 def read_stream(
     file: IO[bytes], max_pixels: int, on_read: Callable[[], None] = lambda: None
 ) -> Stream:
-    """`on_read` is called when all that is left runs without the GIL."""
+    """Reads a PNG. `on_read` is called when all that is left runs without the GIL."""
     file.seek(0)
     head = file.read(33)
     if head[12:16] == b"CgBI":
@@ -105,7 +105,7 @@ def read_stream(
 
 
 def _chunks_and_data(file: IO[bytes]) -> tuple[list[tuple[bytes, bytes]], bytes]:
-    """The bodies of IDAT are joined as they come, and left empty in the list."""
+    """Returns the bodies of IDAT are joined as they come, and left empty in the list."""
     chunks = []
     packed = io.BytesIO()
     for name, body in read_chunks(file):
@@ -127,7 +127,7 @@ def _damaged(cause: str) -> InputError:
 
 
 def read_chunks(file: IO[bytes]) -> Iterator[tuple[bytes, bytes]]:
-    """As viewers do, this passes over damaged chunks that hold no pixels, and asks for no IEND."""
+    """Yields each name and body. Like a viewer, it skips damaged chunks that hold no pixels."""
     left = file.seek(0, os.SEEK_END) - file.seek(len(SIGNATURE))
     while (left := left - 12) >= 0:
         size, name = struct.unpack(">I4s", file.read(8))
@@ -164,7 +164,9 @@ def _rows_size(width: int, height: int, bits: int, interlace: int) -> int:
 
 
 def _inflated(packed: bytes, size: int) -> bytearray | None:
-    """The rows; or None for a stream that is sound, but that libdeflate does not take whole."""
+    """Returns the rows; or None for a stream that is sound, but that libdeflate does not take
+    whole.
+    """
     if size <= min(MOST_INFLATION * len(packed), _MOST_AT_ONCE):
         with contextlib.suppress(deflate.DeflateError):
             if len(rows := deflate.zlib_decompress(packed, size)) == size:

@@ -1,11 +1,11 @@
-"""Whatever a caller passes as an image, to a picture. Arrays load no decoder."""
+"""Converts whatever a caller passes as an image to a picture. Arrays load no decoder."""
 
 import os
 import sys
 from collections.abc import Iterable, Iterator
 from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Union
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.backends import arrays
 from gpumvq.errors import WrongTypeError
 from gpumvq.io.picture import Picture
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Shaped(Protocol):
-    """An array of NumPy, CuPy, PyTorch or the like."""
+    """Is an array of NumPy, CuPy, PyTorch or the like."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -31,7 +31,7 @@ def is_pillow_image(image: Any) -> bool:
 
 
 def is_file(image: object) -> bool:
-    """Its path, its bytes, or a binary file."""
+    """Returns its path, its bytes, or a binary file."""
     if isinstance(image, memoryview):
         return image.ndim == 1
     return isinstance(image, str | os.PathLike | bytes | bytearray) or hasattr(image, "read")
@@ -44,7 +44,7 @@ def is_array(image: object) -> bool:
 def open_picture(
     image: Any, max_pixels: int, to_srgb: bool = False, channels_first: bool = False
 ) -> Picture:
-    stop.check()
+    cancellation.check()
     if isinstance(image, Picture):
         picture = image
     elif is_pillow_image(image):

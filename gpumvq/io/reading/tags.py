@@ -1,4 +1,4 @@
-"""What a file says of its pixels, in any format, and the upright picture that follows from it."""
+"""Applies what a file of any format says about its pixels, and turns the picture upright."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,17 +7,16 @@ import numpy as np
 
 from gpumvq.backends import arrays
 from gpumvq.color import Array
-from gpumvq.frozen import frozen
 from gpumvq.io import tone
-from gpumvq.io.picture import Copied, Metadata, Picture, upright
+from gpumvq.io.picture import CopiedMetadata, Metadata, Picture, upright
 from gpumvq.io.primaries import BT709, PRIMARIES, icc_profile
 
 _LEAST_DPI, _MOST_DPI = 1, 1e7  # Pillow gives 1 for a TIFF that states none
 
 
-@frozen
-class Coded:
-    """A colour space by its numbers in ITU-T H.273, as cICP, AVIF and HEIC state it."""
+@dataclass(frozen=True)
+class Cicp:
+    """Names a colour space by its numbers in ITU-T H.273, as cICP, AVIF and HEIC state it."""
 
     primaries: int
     transfer: int
@@ -30,29 +29,29 @@ class Coded:
 
 @dataclass
 class Tags:
-    coded: Coded | None = None
+    cicp: Cicp | None = None
     icc: bytes | None = None
     gamma: float | None = None
     chromaticity: tuple[float, ...] | None = None
     dpi: tuple[float, float] | None = None
     orientation: int = 1
-    copied: Copied = field(default_factory=Copied)
+    copied: CopiedMetadata = field(default_factory=CopiedMetadata)
     is_grey: bool = False
 
     @property
     def needs_conversion(self) -> bool:
-        """Whether the levels are on a curve that a palette cannot be designed on."""
-        coded = self.coded
-        return coded is not None and not (tone.is_like_srgb(coded.transfer) and coded.is_full_range)
+        """Returns whether the levels are on a curve that a palette cannot be designed on."""
+        cicp = self.cicp
+        return cicp is not None and not (tone.is_like_srgb(cicp.transfer) and cicp.is_full_range)
 
 
 def tagged_picture(pixels: Array, tags: Tags) -> Picture:
-    """It has the very array that it is given, if that needs no turning and no conversion."""
-    icc, primaries, coded = tags.icc, None, tags.coded
-    if coded and tags.needs_conversion:
-        pixels = tone.to_srgb(pixels, coded.transfer, coded.primaries, coded.is_full_range)
-    elif coded and PRIMARIES.get(coded.primaries, BT709) != BT709 and not tags.is_grey:
-        icc, primaries = icc_profile(coded.primaries), coded.primaries
+    """Returns the upright picture. It keeps the given array, if that needs no change."""
+    icc, primaries, cicp = tags.icc, None, tags.cicp
+    if cicp and tags.needs_conversion:
+        pixels = tone.to_srgb(pixels, cicp.transfer, cicp.primaries, cicp.is_full_range)
+    elif cicp and PRIMARIES.get(cicp.primaries, BT709) != BT709 and not tags.is_grey:
+        icc, primaries = icc_profile(cicp.primaries), cicp.primaries
     elif icc and icc[16:20] != b"RGB ":
         if icc[16:20] == b"GRAY" and tags.is_grey:
             from gpumvq.io.profiles import grey_in_srgb
@@ -70,7 +69,7 @@ def tagged_picture(pixels: Array, tags: Tags) -> Picture:
 
 
 def _gamma(tags: Tags) -> float | None:
-    """If it is valid, and not sRGB's."""
+    """Returns the stated gamma, if it is valid and is not that of sRGB."""
     gamma = tags.gamma
     if not isinstance(gamma, float) or not 0.01 < gamma < 100:
         return None

@@ -1,1 +1,1 @@
-"""Indexed pictures to files."""
+"""Writes indexed pictures to files."""

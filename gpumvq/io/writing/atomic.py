@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Writes files that appear whole or not at all."""
 
 import contextlib
 import errno
@@ -29,7 +29,7 @@ def temporary_beside(path: Path) -> Path:
 
 @contextlib.contextmanager
 def whole_file(path: str | os.PathLike[str], replace: bool = True) -> Iterator[IO[bytes]]:
-    """A file to write, which takes its name only if the block ends without an error."""
+    """Yields a file to write, which takes its name only if the block ends without an error."""
     check_writable(Path(path), replace)
     try:
         if Path(path).exists() and not Path(path).is_file():
@@ -66,7 +66,10 @@ def _write_then_name(path: Path, replace: bool) -> Iterator[IO[bytes]]:
 
 
 def _take_over_rights(new: Path, old: Path) -> None:
-    """As far as this user may. The mode comes last, since a change of owner clears some of it."""
+    """Copies the old file's owner and mode, as far as this user may.
+
+    The mode comes last, since a change of owner clears some of it.
+    """
     with contextlib.suppress(OSError):
         status = old.stat()
         for owner in ((-1, status.st_gid), (status.st_uid, -1)) if hasattr(os, "chown") else ():
@@ -76,7 +79,7 @@ def _take_over_rights(new: Path, old: Path) -> None:
 
 
 def _unnamed_file(folder: Path) -> IO[bytes] | None:
-    """On Linux, a file that vanishes even if the process is killed."""
+    """Opens a file that vanishes even if the process is killed. Only Linux has those."""
     if not hasattr(os, "O_TMPFILE") or not Path("/proc/self/fd").is_dir():
         return None
     try:

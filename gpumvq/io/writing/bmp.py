@@ -1,4 +1,4 @@
-"""BMP at 1, 4 or 8 bits, uncompressed and with the oldest usual header, as panels take it."""
+"""Writes BMP at 1, 4 or 8 bits, uncompressed and with the old header that panels take."""
 
 import struct
 

@@ -1,4 +1,4 @@
-"""Results to files."""
+"""Picks a file's format, checks that it can hold a result, and encodes it."""
 
 import io
 import os
@@ -15,7 +15,7 @@ from gpumvq.io.writing.atomic import whole_file
 from gpumvq.io.writing.png_layout import plain_layout
 from gpumvq.io.writing.zlib_stream import PLAIN
 from gpumvq.machine import cores
-from gpumvq.progress import unwatched
+from gpumvq.progress import ignore_progress
 
 if TYPE_CHECKING:
     from PIL import Image
@@ -26,7 +26,7 @@ _MOST_SIDES = {"gif": ("GIF", 65535), "webp": ("WebP", 16383)}
 
 
 def output_format(name: str | os.PathLike[str] | None, format: str | None = None) -> str:
-    """The format that is stated, else the one that the name ends in, else PNG."""
+    """Returns the format that is stated, else the one that the name ends in, else PNG."""
     wanted = format or (Path(name).suffix if name else "") or "png"
     try:
         return FORMATS[wanted.lower().lstrip(".")]
@@ -78,7 +78,9 @@ def encode(picture: Indexed, format: str, threads: int | None = None) -> bytes:
     check_fits(format, picture.palette, picture.indices.shape, picture.metadata.matte)
     file = io.BytesIO()
     if format == "png":
-        chunks = png.picture_chunks(plain_layout(picture), PLAIN, threads or cores(), unwatched)
+        chunks = png.picture_chunks(
+            plain_layout(picture), PLAIN, threads or cores(), ignore_progress
+        )
         file.write(png.with_metadata(chunks, picture.metadata))
     elif format == "gif":
         file.write(_gif(in_srgb(picture)))
@@ -135,7 +137,7 @@ def _gif(picture: Indexed) -> bytes:
 def _write_tiff(picture: Indexed, file: IO[bytes]) -> None:
     from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
-    from gpumvq.io.writing import apart
+    from gpumvq.io.writing import encoder_process
 
     image = to_pillow(picture)
     image = image.convert("RGBA") if picture.alphas.min() < 255 else image
@@ -145,14 +147,16 @@ def _write_tiff(picture: Indexed, file: IO[bytes]) -> None:
         tags[tag] = value
     info = _pillow_info(image)
     file.write(
-        apart.encoded(image, "TIFF", compression="tiff_adobe_deflate", tiffinfo=tags, **info)
+        encoder_process.encoded(
+            image, "TIFF", compression="tiff_adobe_deflate", tiffinfo=tags, **info
+        )
     )
 
 
 def _write_webp(picture: Indexed, file: IO[bytes]) -> None:
     from PIL import Image
 
-    from gpumvq.io.writing import apart
+    from gpumvq.io.writing import encoder_process
 
     image = to_pillow(picture).convert("RGBA" if picture.alphas.min() < 255 else "RGB")
     info = _pillow_info(image)
@@ -161,4 +165,4 @@ def _write_webp(picture: Indexed, file: IO[bytes]) -> None:
         exif = Image.Exif()
         exif.update({0x011A: across, 0x011B: down, 0x0128: 2})
         info["exif"] = exif.tobytes()
-    file.write(apart.encoded(image, "WEBP", lossless=True, exact=True, **info))
+    file.write(encoder_process.encoded(image, "WEBP", lossless=True, exact=True, **info))

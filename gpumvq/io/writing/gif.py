@@ -1,4 +1,4 @@
-"""The blocks of a GIF file."""
+"""Writes the blocks of a GIF file."""
 
 import itertools
 import struct
@@ -14,14 +14,14 @@ END = b";"
 
 
 def header(width: int, height: int, palette: Array, loop: int = -1) -> bytes:
-    """`loop` is how often an animation repeats after its first run: 0 for ever, -1 not at all."""
+    """Returns a GIF's start. `loop` counts repeats: 0 is for ever, and -1 is none."""
     start = struct.pack("<6sHHBBB", b"GIF89a", width, height, 0xF0 | _bits(palette) - 1, 0, 0)
     repeat = b"!\xff\x0bNETSCAPE2.0\x03\x01" + struct.pack("<Hx", loop) if loop >= 0 else b""
     return start + _table(palette) + repeat
 
 
 def control(delay: int, disposal: int, transparent: int | None) -> bytes:
-    """What precedes a frame. The delay is in hundredths of a second."""
+    """Returns what precedes a frame. The delay is in hundredths of a second."""
     flags = disposal << 2 | (transparent is not None)
     return struct.pack("<3sBHBx", b"!\xf9\x04", flags, delay, transparent or 0)
 
@@ -67,7 +67,7 @@ def _pillow_lzw(indices: Array, bits: int) -> bytes:
 
 
 def _lacks_last_bit(stream: bytes, bits: int) -> bool:
-    """Pillow does not widen the end code when the code before it widens the table."""
+    """Returns whether Pillow has failed to widen the end code after the table grew."""
     clear = 1 << bits
     widths = [(clear + 1 + number).bit_length() for number in range(4095 - clear)]
     ends = list(itertools.accumulate(widths))

@@ -1,4 +1,4 @@
-"""A PNG file's chunks."""
+"""Writes a PNG file's chunks."""
 
 import struct
 
@@ -7,21 +7,23 @@ import numpy as np
 
 from gpumvq.io.picture import INCHES_A_METRE, Metadata
 from gpumvq.io.png_chunks import Chunk, png_file
-from gpumvq.io.writing.png_layout import Layout
+from gpumvq.io.writing.png_layout import PngLayout
 from gpumvq.io.writing.zlib_stream import compressed
-from gpumvq.progress import Watch
+from gpumvq.progress import ProgressCallback
 
 _MOST_CHUNK_BYTES = 1 << 30  # the format allows under 2 GB
 _SRGB_TRANSFER = 13  # its number in ITU-T H.273
 
 
-def picture_chunks(layout: Layout, effort: int, threads: int, watch: Watch) -> list[Chunk]:
-    """Those that hold the pixels, from IHDR to IDAT."""
-    stream = compressed(layout.rows, len(layout.indices), effort, threads, watch)
+def picture_chunks(
+    layout: PngLayout, effort: int, threads: int, on_progress: ProgressCallback
+) -> list[Chunk]:
+    """Returns those that hold the pixels, from IHDR to IDAT."""
+    stream = compressed(layout.rows, len(layout.indices), effort, threads, on_progress)
     return chunks_around(stream, layout)
 
 
-def chunks_around(stream: list[bytes], layout: Layout) -> list[Chunk]:
+def chunks_around(stream: list[bytes], layout: PngLayout) -> list[Chunk]:
     height, width = layout.indices.shape
     chunks: list[Chunk] = [
         (b"IHDR", struct.pack(">IIBB3x", width, height, layout.depth, layout.kind))

@@ -1,11 +1,10 @@
-"""The ways in which PNG can hold the same pixels, and the choice of the smallest."""
+"""Lists the ways in which PNG can hold the same pixels, and picks the smallest."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpumvq.color import Array, count_entries, index_bits, look_up, pack
-from gpumvq.frozen import frozen
 from gpumvq.io.picture import Indexed
 from gpumvq.io.png_chunks import GREY, INDEXED, RGB, RGBA
 from gpumvq.io.writing.zlib_stream import trial_size
@@ -17,8 +16,8 @@ _NO_PALETTE = np.empty((0, 4), np.uint8)
 _TRIAL_STRIPS, _TRIAL_BYTES = 4, 1 << 15  # each
 
 
-@frozen
-class Layout:
+@dataclass(frozen=True)
+class PngLayout:
     indices: Array
     kind: int
     depth: int
@@ -27,7 +26,7 @@ class Layout:
     filter: int = _NONE
 
     def rows(self, top: int, bottom: int) -> Array:
-        """Each begins with its filter's number."""
+        """Returns each begins with its filter's number."""
         first = max(0, top - (self.filter > _SUB))
         values = self.indices[first:bottom]
         values = values if self.samples is None else look_up(self.samples, values)
@@ -39,20 +38,22 @@ class Layout:
         return rows[top - first :]
 
 
-def plain_layout(picture: Indexed) -> Layout:
-    """The palette as it is, at the fewest bits."""
+def plain_layout(picture: Indexed) -> PngLayout:
+    """Returns the palette as it is, at the fewest bits."""
     palette = np.column_stack([picture.palette[:, :3], picture.alphas])
     if len(palette) <= 256:
-        return Layout(picture.indices, INDEXED, index_bits(len(palette)), palette)
+        return PngLayout(picture.indices, INDEXED, index_bits(len(palette)), palette)
     kind, channels = (RGBA, 4) if picture.alphas.min() < 255 else (RGB, 3)
-    return Layout(picture.indices, kind, 8, palette[:0], palette[:, :channels].copy())
+    return PngLayout(picture.indices, kind, 8, palette[:0], palette[:, :channels].copy())
 
 
-def grey_layout(picture: Indexed, depth: int | None = None) -> Layout:
-    """Of a grey palette; at the fewest bits that hold its levels, unless a depth is given."""
+def grey_layout(picture: Indexed, depth: int | None = None) -> PngLayout:
+    """Lays out a grey palette at the fewest bits that hold its levels, or at a given depth."""
     levels = picture.palette[:, 1]
     depth = depth or next(bits for bits in (1, 2, 4, 8) if not (levels % _grey_step(bits)).any())
-    return Layout(picture.indices, GREY, depth, _NO_PALETTE, levels // np.uint8(_grey_step(depth)))
+    return PngLayout(
+        picture.indices, GREY, depth, _NO_PALETTE, levels // np.uint8(_grey_step(depth))
+    )
 
 
 def _grey_step(depth: int) -> int:
@@ -60,17 +61,19 @@ def _grey_step(depth: int) -> int:
 
 
 def is_grey(levels: Array) -> bool:
-    """Of colours or pixels."""
+    """Returns whether all the colours or pixels are grey."""
     return all(np.array_equal(levels[..., 0], levels[..., channel]) for channel in (1, 2))
 
 
-def indexed_layouts(picture: Indexed, keeps_palette: bool) -> list[Layout]:
-    """The likeliest first; and last, one whose numbers follow lightness, if they may be changed."""
+def indexed_layouts(picture: Indexed, keeps_palette: bool) -> list[PngLayout]:
+    """Returns the likeliest first; and last, one whose numbers follow lightness, if they may be
+    changed.
+    """
     return [plain_layout(picture)] if keeps_palette else _without_unused(picture)
 
 
-def smallest_layout(layouts: list[Layout], may_be_smooth: bool) -> Layout:
-    """Prediction pays only on a picture that `may_be_smooth`, and never on dither."""
+def smallest_layout(layouts: list[PngLayout], may_be_smooth: bool) -> PngLayout:
+    """Returns the layout that packs best. Row filters pay only if the picture is smooth."""
     by_lightness = layouts[-1]
     layouts = [layouts[0], by_lightness] if by_lightness.kind != layouts[0].kind else layouts[:1]
     if may_be_smooth and by_lightness.depth == 8:
@@ -78,8 +81,8 @@ def smallest_layout(layouts: list[Layout], may_be_smooth: bool) -> Layout:
     return min(layouts, key=_estimate) if len(layouts) > 1 else layouts[0]
 
 
-def _without_unused(picture: Indexed) -> list[Layout]:
-    """One layout with the commonest entries first, and one whose numbers follow lightness."""
+def _without_unused(picture: Indexed) -> list[PngLayout]:
+    """Returns one layout with the commonest entries first, and one in order of lightness."""
     counts = count_entries(picture.indices, len(picture.palette))
     colors, merged = np.unique(pack(picture.palette[counts > 0]), return_inverse=True)
     places = np.zeros(len(counts), np.intp)
@@ -88,9 +91,9 @@ def _without_unused(picture: Indexed) -> list[Layout]:
     if len(colors) > 256:
         return [plain_layout(picture)]
 
-    def ordered(order: Array) -> Layout:
+    def ordered(order: Array) -> PngLayout:
         samples = np.argsort(order).astype(np.uint8)[places]
-        return Layout(picture.indices, INDEXED, index_bits(len(order)), palette[order], samples)
+        return PngLayout(picture.indices, INDEXED, index_bits(len(order)), palette[order], samples)
 
     # Entries that are as common get codes as long, and runs of those shorten deflate's header.
     alphas = palette[:, 3]
@@ -100,7 +103,7 @@ def _without_unused(picture: Indexed) -> list[Layout]:
     return [by_count, ordered(display_order(colors))]
 
 
-def _estimate(layout: Layout) -> float:
+def _estimate(layout: PngLayout) -> float:
     height = len(layout.indices)
     rows = min(-(-height // _TRIAL_STRIPS), max(8, _TRIAL_BYTES // layout.indices.shape[1]))
     tops = range(0, height, max(rows, height // _TRIAL_STRIPS))

@@ -1,4 +1,4 @@
-"""The type of PNG that a picture is written as: as asked, its source's, or the smallest."""
+"""Picks the type of a PNG: the one that was asked for, its source's, or the smallest."""
 
 from dataclasses import replace
 
@@ -9,7 +9,13 @@ from gpumvq.errors import OptionError
 from gpumvq.io.picture import Indexed
 from gpumvq.io.png_chunks import GREY, INDEXED, Chunk
 from gpumvq.io.reading.png import numbers_of
-from gpumvq.io.writing.png_layout import Layout, grey_layout, indexed_layouts, is_grey, plain_layout
+from gpumvq.io.writing.png_layout import (
+    PngLayout,
+    grey_layout,
+    indexed_layouts,
+    is_grey,
+    plain_layout,
+)
 
 
 def check_holds(png_type: str, entries: Array, looks_grey: bool) -> None:
@@ -43,7 +49,7 @@ def is_of_type(kind: int, depth: int, png_type: str) -> bool:
 
 def layouts_of_type(
     picture: Indexed, png_type: str, keeps_palette: bool, may_be_grey: bool
-) -> list[Layout]:
+) -> list[PngLayout]:
     if png_type.startswith("grey"):
         return [grey_layout(picture, 8 if png_type == "grey8" else None)]
     layouts = indexed_layouts(picture, keeps_palette)
@@ -56,8 +62,8 @@ def layouts_of_type(
     return layouts
 
 
-def layout_with_numbers(picture: Indexed, original: list[Chunk], png_type: str) -> Layout | None:
-    """The source's own indices or grey levels, or None if only its very chunks hold them."""
+def layout_with_numbers(picture: Indexed, original: list[Chunk], png_type: str) -> PngLayout | None:
+    """Returns the source's own indices or grey levels, or None if only its chunks hold them."""
     kind, depth = kind_and_depth(original)
     chunks = dict(original)
     if kind == GREY:

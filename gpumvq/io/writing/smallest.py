@@ -1,23 +1,22 @@
-"""The smallest file that holds a picture's indices."""
+"""Writes the smallest file that holds a picture's indices."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from gpumvq.frozen import frozen
 from gpumvq.io.picture import Indexed, Metadata
 from gpumvq.io.png_chunks import GREY, INDEXED, Chunk
 from gpumvq.io.stamp import PNG_BYTES, Stamp
 from gpumvq.io.writing import formats, png
-from gpumvq.io.writing.png_layout import Layout, plain_layout, smallest_layout
+from gpumvq.io.writing.png_layout import PngLayout, plain_layout, smallest_layout
 from gpumvq.io.writing.png_type import (
     is_of_type,
     kind_and_depth,
     layout_with_numbers,
     layouts_of_type,
 )
-from gpumvq.progress import Watch
+from gpumvq.progress import ProgressCallback
 
 
-@frozen
+@dataclass(frozen=True)
 class Packing:
     format: str
     effort: int
@@ -31,8 +30,10 @@ class Packing:
     stamp: Stamp | None
 
 
-def smallest_file(picture: Indexed, packing: Packing, watch: Watch) -> tuple[bytes, int]:
-    """With the number of its colours."""
+def smallest_file(
+    picture: Indexed, packing: Packing, on_progress: ProgressCallback
+) -> tuple[bytes, int]:
+    """Returns the file's bytes, and the number of its colours."""
     if packing.strips or (packing.png_type.startswith("grey") and picture.metadata.icc):
         packing = packing if picture.metadata.is_srgb else replace(packing, original=None)
         picture = formats.in_srgb(picture)
@@ -46,7 +47,7 @@ def smallest_file(picture: Indexed, packing: Packing, watch: Watch) -> tuple[byt
     if picture.stream:
         chunks = png.chunks_around(picture.stream, layout)
     else:
-        chunks = png.picture_chunks(layout, packing.effort, packing.threads, watch)
+        chunks = png.picture_chunks(layout, packing.effort, packing.threads, on_progress)
     if original and _size(original) <= _size(chunks) + PNG_BYTES:
         # It needs no stamp, since a second run comes to the same choice.
         return png.with_metadata(original, picture.metadata), len(picture.palette)
@@ -54,8 +55,11 @@ def smallest_file(picture: Indexed, packing: Packing, watch: Watch) -> tuple[byt
     return _stamped(png.with_metadata(chunks, picture.metadata), packing), colors
 
 
-def _layout_and_rival(picture: Indexed, packing: Packing) -> tuple[Layout | None, list[Chunk]]:
-    """The layout to pack, and the source's chunks if they would do as well. One may be missing."""
+def _layout_and_rival(picture: Indexed, packing: Packing) -> tuple[PngLayout | None, list[Chunk]]:
+    """Returns the layout to pack, and the source's chunks if they would do as well.
+
+    One may be missing.
+    """
     if picture.stream:
         return plain_layout(picture), []
     png_type, original = packing.png_type, packing.original or []

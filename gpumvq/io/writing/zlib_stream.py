@@ -1,4 +1,4 @@
-"""Rows to a zlib stream, in pieces on threads. The bytes do not depend on the number of threads."""
+"""Deflates rows in pieces, on threads. The bytes do not depend on the number of threads."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,7 +6,7 @@ import deflate
 import numpy as np
 
 from gpumvq.color import Array
-from gpumvq.progress import Watch, in_steps
+from gpumvq.progress import ProgressCallback, run_in_parallel
 from gpumvq.scanlines import Piece, zlib_stream
 
 Rows = Callable[[int, int], Array]  # the bytes of the rows from one up to another, H×N
@@ -24,7 +24,9 @@ _PIECE_LEVEL = 4
 _DEPTH_AND_PASSES = {2: (2, 1), 3: (4, 1), 4: (16, 3), 5: (64, 5)}  # by effort
 
 
-def compressed(rows: Rows, height: int, effort: int, threads: int, watch: Watch) -> list[bytes]:
+def compressed(
+    rows: Rows, height: int, effort: int, threads: int, on_progress: ProgressCallback
+) -> list[bytes]:
     row_bytes = rows(0, 1).size
     for most, level in ((_TINY_BYTES, _TINY_LEVEL), *_LEVEL_UP_TO_BYTES.get(effort, ())):
         if height * row_bytes <= most:
@@ -42,12 +44,12 @@ def compressed(rows: Rows, height: int, effort: int, threads: int, watch: Watch)
         pieces[number] = Piece(packed, deflate.adler32(data[history:].data), len(data) - history)
         yield 1
 
-    in_steps(pack, range(count), threads, watch)
+    run_in_parallel(pack, range(count), threads, on_progress)
     return zlib_stream([pieces[number] for number in range(count)])
 
 
 def trial_size(rows: Array) -> int:
-    """A quick measure by which to rank ways of laying out the same rows."""
+    """Returns a quick measure by which to rank ways of laying out the same rows."""
     return len(deflate.deflate_compress(np.ascontiguousarray(rows).ravel().data, 5))
 
 

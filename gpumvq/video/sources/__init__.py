@@ -1,1 +1,1 @@
-"""The kinds of clip. `opening` tells which one a source is."""
+"""Reads each kind of clip. `opening` tells which one a source is."""

@@ -1,4 +1,4 @@
-"""The part of a frame that its container says to show, which PyAV does not pass on."""
+"""Reads the part of a frame that its container says to show, which PyAV does not pass on."""
 
 import struct
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ Span = tuple[int, int]
 
 
 def margins(file: IO[bytes], demuxer: str, track: int, width: int, height: int) -> Margins:
-    """Zeros where it says nothing, or nothing that makes sense."""
+    """Returns the margins to cut off. They are 0 if the container states none that make sense."""
     position, found = file.tell(), (0, 0, 0, 0)
     try:
         if demuxer == "mov":

@@ -1,4 +1,4 @@
-"""APNG's frames, laid over one another as the format says. Pillow pastes where it should blend."""
+"""Lays APNG's frames over one another as the format says. Pillow pastes where it should blend."""
 
 import io
 import itertools
@@ -27,7 +27,7 @@ def plays(file: IO[bytes]) -> int:
 
 
 def frames(file: IO[bytes], max_pixels: int) -> Iterator[tuple[Picture, float]]:
-    """Each as it is shown, with its milliseconds."""
+    """Yields each as it is shown, with its milliseconds."""
     canvas = None
     for size, control, chunks in _parts(file):
         width, height, left, top, ticks, rate, disposal, blend = struct.unpack(">4x4I2H2B", control)
@@ -48,7 +48,7 @@ def frames(file: IO[bytes], max_pixels: int) -> Iterator[tuple[Picture, float]]:
 
 
 def _parts(file: IO[bytes]) -> Iterator[tuple[tuple[int, int], bytes, list[Chunk]]]:
-    """For each frame: the canvas's size, its fcTL, and its chunks as a still has them."""
+    """Yields each frame's canvas size, its fcTL, and its chunks as a still has them."""
     chunks = read_chunks(file)
     header = next(chunks)[1]
     size = struct.unpack_from(">II", header)

@@ -1,4 +1,4 @@
-"""Telling a video container by its first bytes, and whether all of it is there.
+"""Tells a video container by its first bytes, and checks that all of it is there.
 
 FFmpeg takes the end of a cut-off file for the end of the clip, so the stated sizes are checked.
 """
@@ -19,7 +19,10 @@ _MOST_PARTS = 100_000
 
 
 def demuxer_for(head: bytes) -> str | None:
-    """FFmpeg's name for the container. None of these can point to another file or address."""
+    """Returns FFmpeg's name for the container.
+
+    None of these can point to another file or address.
+    """
     if head[4:8] in _MOVIE_BOXES:
         return "mov"
     if head.startswith(b"RIFF") and head[8:12] == b"AVI ":
@@ -30,7 +33,7 @@ def demuxer_for(head: bytes) -> str | None:
 
 
 def missing_bytes(file: IO[bytes], demuxer: str) -> int:
-    """How far the container's top-level parts reach past the end of the file."""
+    """Returns how far the container's top-level parts reach past the end of the file."""
     if demuxer in STREAMS:
         return 0
     size, at = file.seek(0, os.SEEK_END), 0

@@ -1,4 +1,4 @@
-"""One pass through a video file's frames, as they are coded.
+"""Makes one pass through a video file's frames, as they are coded.
 
 Nothing here loads NumPy, so the command line can decode while that is imported.
 """
@@ -12,7 +12,7 @@ from collections.abc import Generator, Iterator
 from fractions import Fraction
 from typing import IO, Any
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.errors import InputError, TooLargeError, check_size, missing_extra
 
 try:
@@ -61,13 +61,13 @@ class Decoding:
         self.container.close()
 
     def seek(self, seconds: float) -> None:
-        """To a key frame before that time, if the file allows. No frame may have been read."""
+        """Seeks a key frame before that time, if the file allows. No frame may have been read."""
         with contextlib.suppress(av.FFmpegError):
             place = Fraction(seconds) / self.stream.time_base
             self.container.seek(int(place), stream=self.stream)
 
     def read_ahead(self) -> av.VideoFrame | None:
-        """One more frame, which is still to come. None at the end."""
+        """Returns one more frame, which is still to come. None at the end."""
         frame = next(self._frames, None)
         if frame is not None:
             self._ready.append(frame)
@@ -133,7 +133,7 @@ def _decoder(stream: Any) -> Any:
 
 def _packets(container: Any, stream: Any) -> Iterator[Any]:
     for packet in container.demux(stream):
-        stop.check()
+        cancellation.check()
         if packet.is_corrupt:
             raise InputError(DAMAGED)
         # An empty packet with a time repeats a frame; the one without ends the stream.

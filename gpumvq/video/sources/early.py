@@ -1,4 +1,4 @@
-"""Decoding a video on a thread while the command line imports NumPy. Nothing here may load that."""
+"""Decodes a video on a thread while the command line imports NumPy. Nothing here may load that."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ _MOST_FRAMES, _MOST_PIXELS = 16, 32_000_000  # so that a longer clip takes no mo
 
 
 class DecodingClip(EarlyPath["Decoding"]):
-    """The path of a video, whose first frames are decoded until they are wanted."""
+    """Is the path of a video, whose first frames are decoded until they are wanted."""
 
     def _decode(self, max_pixels: int) -> "Decoding | None":
         file = Path(self).open("rb")  # noqa: SIM115  # the pass reads it until the program ends

@@ -1,4 +1,4 @@
-"""A GIF file block by block, without decoding it."""
+"""Reads a GIF file block by block, without decoding it."""
 
 import io
 import struct
@@ -13,7 +13,7 @@ _NEEDED = b"NETSCAPE2.0", b"ANIMEXTS1.0", b"ICCRGBG1012"
 
 
 def blocks(file: IO[bytes]) -> Iterator[bytes]:
-    """The header first, and the trailer last if the file is whole."""
+    """Yields the header first, and the trailer last if the file is whole."""
 
     def with_table(start: bytes, flags: bytes) -> bytes:
         return start + file.read(6 << (flags[0] & 7) if flags and flags[0] & 0x80 else 0)
@@ -34,7 +34,7 @@ def blocks(file: IO[bytes]) -> Iterator[bytes]:
 
 
 def is_whole(file: IO[bytes]) -> bool:
-    """Pillow stops in silence between frames."""
+    """Returns whether the file has its trailer. Pillow stops in silence between frames."""
     return b";" in blocks(file)
 
 
@@ -51,7 +51,7 @@ def has_one_palette(file: IO[bytes]) -> bool:
 
 
 def on_screen(file: IO[bytes]) -> IO[bytes]:
-    """The file, with an empty frame for each that lies wholly off the screen.
+    """Returns the file, with an empty frame for each that lies wholly off the screen.
 
     Browsers show nothing of those, and Pillow would enlarge the picture to reach them.
     """

@@ -1,7 +1,8 @@
-"""A row of images as a clip: files, arrays, or frames that a caller pushes in."""
+"""Presents a row of images as a clip: files, arrays, or frames that a caller pushes in."""
 
 import warnings
 from collections.abc import Iterable, Iterator, Sized
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,9 @@ import numpy as np
 from gpumvq.backends import arrays
 from gpumvq.backends.arrays import BackendArray, Pending
 from gpumvq.errors import InputError, advising
-from gpumvq.frozen import frozen
 from gpumvq.io.reading.source import ImageSource, is_array, open_picture
 from gpumvq.options import VideoOptions
-from gpumvq.video.clip import Timed
+from gpumvq.video.clip import TimedFrame
 from gpumvq.video.scaling import Size, size_of, with_alpha
 from gpumvq.video.spool import FrameStore
 
@@ -20,16 +20,16 @@ USUAL_RATE = 25
 FOR_A_STACK = "pass a stack of frames to gpumvq.animate as it is, and not within a list"
 
 
-@frozen
-class Shot:
-    """An image with the seconds for which it is shown."""
+@dataclass(frozen=True)
+class TimedImage:
+    """Holds an image with the seconds for which it is shown."""
 
     image: "ImageSource | Pending"  # the second holds what `frame_pixels` gave
     seconds: float
 
 
 def frame_pixels(image: ImageSource, video: VideoOptions) -> BackendArray:
-    """In sRGB with the channels last: bytes on the host, or a device's array of any type."""
+    """Returns sRGB with the channels last: bytes on the host, or a device's array of any type."""
     if is_array(image):
         array = arrays.as_array(image)
         image = array * np.uint8(255) if array.dtype == np.bool_ else array
@@ -49,39 +49,41 @@ def warn_of_duration(video: VideoOptions, stacklevel: int) -> None:
 class Images:
     loop, is_footage, is_of_images = 0, False, True
 
-    def __init__(self, shots: Iterable[Shot], video: VideoOptions) -> None:
-        """`shots` can be gone through more than once."""
-        self._shots = shots
+    def __init__(self, timed_images: Iterable[TimedImage], video: VideoOptions) -> None:
+        """Takes images that can be gone through more than once."""
+        self._timed_images = timed_images
         self._video = video
-        first = next(iter(shots), None)
+        first = next(iter(timed_images), None)
         if first is None:
             raise InputError("there are no images to make frames of")
         self.rate = video.fps or 1 / first.seconds
-        self.duration = len(shots) / self.rate if isinstance(shots, Sized) else None
+        self.duration = len(timed_images) / self.rate if isinstance(timed_images, Sized) else None
         pixels = self._pixels(first)
         self.size = size_of(pixels)
         self._has_alpha = pixels.shape[2] == 4
 
-    def frames(self, start: float) -> Iterator[Timed]:
+    def frames(self, start: float) -> Iterator[TimedFrame]:
         time = 0.0
-        for number, shot in enumerate(self._shots, 1):
-            yield Timed(time, time + shot.seconds, (number, shot))
-            time += shot.seconds
+        for number, timed_image in enumerate(self._timed_images, 1):
+            yield TimedFrame(time, time + timed_image.seconds, (number, timed_image))
+            time += timed_image.seconds
 
-    def render(self, frame: tuple[int, Shot], size: Size) -> BackendArray:
-        number, shot = frame
-        pixels = self._pixels(shot)
+    def render(self, frame: tuple[int, TimedImage], size: Size) -> BackendArray:
+        number, timed_image = frame
+        pixels = self._pixels(timed_image)
         if not self._video.canvas:
-            name = shot.image.name if isinstance(shot.image, Path) else f"frame {number}"
+            name = (
+                timed_image.image.name if isinstance(timed_image.image, Path) else f"frame {number}"
+            )
             check_same_size(name, size_of(pixels), self.size)
         lacks_alpha = self._has_alpha and pixels.shape[2] < 4
         return with_alpha(arrays.host_bytes(pixels)) if lacks_alpha else pixels
 
-    def _pixels(self, shot: Shot) -> BackendArray:
-        if isinstance(shot.image, Pending):
-            return shot.image.ready()
+    def _pixels(self, timed_image: TimedImage) -> BackendArray:
+        if isinstance(timed_image.image, Pending):
+            return timed_image.image.ready()
         with advising(FOR_A_STACK):
-            return frame_pixels(shot.image, self._video)
+            return frame_pixels(timed_image.image, self._video)
 
 
 def check_same_size(name: str, size: Size, first: Size) -> None:
@@ -93,22 +95,22 @@ def check_same_size(name: str, size: Size, first: Size) -> None:
 
 
 class Replayed:
-    """Shots that come only once, so that they can be gone through again."""
+    """Stores images that come only once, so that they can be gone through again."""
 
-    def __init__(self, shots: Iterator[Shot], store: FrameStore | None) -> None:
-        """Without a store only the first is kept, which is enough to learn the clip's size."""
-        self._shots = shots
+    def __init__(self, timed_images: Iterator[TimedImage], store: FrameStore | None) -> None:
+        """Keeps only the first image if there is no store, which is enough to learn the size."""
+        self._timed_images = timed_images
         self._store = store
-        self._first: list[Shot] = []
+        self._first: list[TimedImage] = []
 
-    def __iter__(self) -> Iterator[Shot]:
+    def __iter__(self) -> Iterator[TimedImage]:
         yield from self._first
         if self._store is not None:
             for pixels, seconds in map(self._store.load, range(len(self._store))):
-                yield Shot(Pending(pixels), seconds)
-        for shot in self._shots:
+                yield TimedImage(Pending(pixels), seconds)
+        for timed_image in self._timed_images:
             if not self._first:
-                self._first.append(shot)
-            elif self._store is not None and isinstance(shot.image, Pending):
-                self._store.add(arrays.host_bytes(shot.image.ready()), shot.seconds)
-            yield shot
+                self._first.append(timed_image)
+            elif self._store is not None and isinstance(timed_image.image, Pending):
+                self._store.add(arrays.host_bytes(timed_image.image.ready()), timed_image.seconds)
+            yield timed_image

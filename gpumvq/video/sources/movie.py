@@ -1,4 +1,4 @@
-"""Video files, through PyAV."""
+"""Reads video files through PyAV."""
 
 import contextlib
 import itertools
@@ -12,7 +12,7 @@ from gpumvq.color import Array
 from gpumvq.errors import InputError, missing_extra
 from gpumvq.io import tone
 from gpumvq.io.picture import upright
-from gpumvq.video.clip import Timed
+from gpumvq.video.clip import TimedFrame
 from gpumvq.video.scaling import fitted, padded
 from gpumvq.video.sources.aperture import margins
 from gpumvq.video.sources.containers import STREAMS, missing_bytes
@@ -49,7 +49,7 @@ class Movie:
     def __init__(
         self, file: IO[bytes], demuxer: str, max_pixels: int, begun: Decoding | None = None
     ) -> None:
-        """`begun` is a pass through the same file that is under way."""
+        """Opens the file. `begun` is a pass through the same file that is under way."""
         if missing := missing_bytes(file, demuxer):
             raise InputError(f"the clip is cut short: the file is truncated by {missing} bytes")
         self._file, self._demuxer, self._max_pixels = file, demuxer, max_pixels
@@ -88,21 +88,23 @@ class Movie:
         shown = max(1, round((first.width - left - right) * aspect)), first.height - top - bottom
         self.size = (shown[1], shown[0]) if self._orientation > 4 else shown
 
-    def frames(self, start: float) -> Iterator[Timed]:
+    def frames(self, start: float) -> Iterator[TimedFrame]:
         pending, since, step = None, 0.0, 1 / self.rate
         for frame in _deinterlaced(self._from(start)):
             time = since + step * (pending is not None)
             if frame.pts is not None:
                 time = max(since, frame.time - self._origin)
             if pending is not None:
-                yield Timed(since, time, pending)
+                yield TimedFrame(since, time, pending)
             pending, since = frame, time
         if pending is not None:
             stated = 0 if self._demuxer == "avi" else float(pending.duration * pending.time_base)
-            yield Timed(since, since + (stated or step), pending)
+            yield TimedFrame(since, since + (stated or step), pending)
 
     def _from(self, start: float) -> Iterator[Any]:
-        """A seek may land on a key frame that is shown after `start`; then it goes further back."""
+        """Yields a seek may land on a key frame that is shown after `start`; then it goes further
+        back.
+        """
         seeks = self._demuxer not in ("avi", *STREAMS)  # these have no times to find one's place by
         for early in itertools.chain([0], (2**power for power in itertools.count())):
             is_sought = seeks and start > early

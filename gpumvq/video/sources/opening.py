@@ -1,21 +1,21 @@
-"""Whatever a caller passes as a clip."""
+"""Opens whatever a caller passes as a clip."""
 
 import contextlib
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, cast
 
 from gpumvq.errors import InputError, UnknownFormatError
-from gpumvq.frozen import frozen
 from gpumvq.io.reading.files import head_of, named_in_errors, opened, sniff
 from gpumvq.io.reading.source import ImageSource
 from gpumvq.options import VideoOptions
 from gpumvq.video.clip import Clip
 from gpumvq.video.sources.containers import STREAMS, demuxer_for
 from gpumvq.video.sources.early import DecodingClip
-from gpumvq.video.sources.images import USUAL_RATE, Images, Replayed, Shot, warn_of_duration
+from gpumvq.video.sources.images import USUAL_RATE, Images, Replayed, TimedImage, warn_of_duration
 from gpumvq.video.sources.order import images_in
 from gpumvq.video.spool import FrameStore, Rewindable
 from gpumvq.video.timing import check_delays
@@ -24,16 +24,16 @@ if TYPE_CHECKING:
     from gpumvq.video.sources.decoding import Decoding
 
 
-@frozen
+@dataclass(frozen=True)
 class Pushed:
-    """Frames that come only once."""
+    """Holds frames that come only once."""
 
-    shots: Iterator[Shot]
+    timed_images: Iterator[TimedImage]
 
 
 @contextlib.contextmanager
 def open_clip(source: Any, video: VideoOptions, output: Path | None = None) -> Iterator[Clip]:
-    """A path, a binary file, its bytes, or images. Nothing that a file names is opened.
+    """Yields a path, a binary file, its bytes, or images. Nothing that a file names is opened.
 
     The `output` is never taken for a frame.
     """
@@ -44,7 +44,7 @@ def open_clip(source: Any, video: VideoOptions, output: Path | None = None) -> I
     with named_in_errors(source), contextlib.ExitStack() as stack:
         if isinstance(source, Pushed):
             store = stack.enter_context(FrameStore()) if rereads else None
-            yield Images(Replayed(source.shots, store), video)
+            yield Images(Replayed(source.timed_images, store), video)
         elif isinstance(source, list | tuple):
             yield _of_images(source, video, output)
         elif is_path and Path(source).is_dir():
@@ -64,10 +64,12 @@ def _of_images(images: Sequence[ImageSource], video: VideoOptions, output: Path 
             return False
         return Path(image).resolve() == output.resolve()
 
-    shots = [Shot(image, 1 / (video.fps or USUAL_RATE)) for image in images if not is_output(image)]
-    check_delays(video.delays, len(shots))
+    timed_images = [
+        TimedImage(image, 1 / (video.fps or USUAL_RATE)) for image in images if not is_output(image)
+    ]
+    check_delays(video.delays, len(timed_images))
     warn_of_duration(video, stacklevel=7)
-    return Images(shots, video)
+    return Images(timed_images, video)
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""The frames in a folder, in the order of the values in their names."""
+"""Orders the frames in a folder by the values in their names."""
 
 import re
 from decimal import Decimal

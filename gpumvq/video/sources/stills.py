@@ -1,4 +1,4 @@
-"""Animated GIF, APNG, WebP and AVIF."""
+"""Reads animated GIF, APNG, WebP and AVIF."""
 
 import itertools
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from gpumvq.errors import InputError
 from gpumvq.io.picture import Picture
 from gpumvq.io.reading import decoders, pillow_internals
 from gpumvq.io.reading.source import open_picture
-from gpumvq.video.clip import Timed
+from gpumvq.video.clip import TimedFrame
 from gpumvq.video.scaling import with_alpha
 from gpumvq.video.sources import apng, gif_blocks
 
@@ -41,7 +41,7 @@ class Animation:
             pillow_internals.decode_with_alpha(image)
         return image
 
-    def frames(self, start: float) -> Iterator[Timed]:
+    def frames(self, start: float) -> Iterator[TimedFrame]:
         elapsed = 0.0
         with decoders.decoding(self.kind):
             read = (
@@ -51,7 +51,7 @@ class Animation:
             )
             for picture, stated in read:
                 shown = milliseconds_shown(self.kind, stated)
-                yield Timed(elapsed / 1000, (elapsed + shown) / 1000, picture)
+                yield TimedFrame(elapsed / 1000, (elapsed + shown) / 1000, picture)
                 elapsed += shown
 
     def _by_pillow(self) -> Iterator[tuple[Picture, float]]:

@@ -1,4 +1,4 @@
-"""Patches to the bytes of an animation."""
+"""Turns patches into the bytes of an animation."""
 
 import contextlib
 from collections.abc import Iterator
@@ -10,7 +10,8 @@ from gpumvq.video.patches import Patch
 
 
 def with_clear(patch: Patch, colors: Colors, most: int) -> tuple[Array, Colors, int | None]:
-    """The indices with a transparent one where nothing is drawn, their colours, and that index.
+    """Returns the indices with a transparent one where nothing is drawn, their colours, and that
+    index.
 
     It is None if the palette has no transparent entry, and `most` leaves no room for one.
     """
@@ -31,14 +32,14 @@ def with_clear(patch: Patch, colors: Colors, most: int) -> tuple[Array, Colors, 
 
 
 class Screen:
-    """The colours on show, which a search may keep. 0 is also for unknown."""
+    """Holds the colours on show, which a search may keep. 0 also stands for unknown."""
 
     def __init__(self, size: tuple[int, int]) -> None:
         self._colors = np.zeros(size[::-1], np.uint32)
 
     @contextlib.contextmanager
     def under(self, patch: Patch) -> Iterator[Colors]:
-        """Those beneath the patch, for its search to update."""
+        """Yields those beneath the patch, for its search to update."""
         shown = np.ascontiguousarray(self._colors[patch.box])
         yield shown
         self._colors[patch.box] = shown if patch.search and not patch.clears else 0
@@ -54,12 +55,12 @@ class Screen:
 
 
 def delays(patch: Patch, ticks: int, most: int) -> Iterator[int]:
-    """The patch's time in ticks. A pause that is too long for one delay takes several."""
+    """Returns the patch's time in ticks. A pause that is too long for one delay takes several."""
     total = round(patch.end * ticks) - round(patch.start * ticks)
     count = -(-total // most)
     return (total * (i + 1) // count - total * i // count for i in range(count))
 
 
 def plays(loop: int) -> int:
-    """From GIF's count of repeats, to how often it is played in all; 0 is for ever."""
+    """Converts GIF's count of repeats to a count of plays, in which 0 is for ever."""
     return loop and min(max(loop, 0) + 1, 65535)

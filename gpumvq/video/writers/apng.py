@@ -1,4 +1,4 @@
-"""An animated PNG. All its frames share one palette, as the format has only one."""
+"""Writes an animated PNG. All its frames share one palette, as the format has only one."""
 
 import struct
 from typing import IO
@@ -12,7 +12,7 @@ from gpumvq.io.png_chunks import SIGNATURE, chunk
 from gpumvq.io.writing import png
 from gpumvq.io.writing.png_layout import plain_layout
 from gpumvq.io.writing.zlib_stream import PLAIN
-from gpumvq.progress import unwatched
+from gpumvq.progress import ignore_progress
 from gpumvq.video.framing import TICKS
 from gpumvq.video.patches import Patch
 from gpumvq.video.writers import Screen, delays, plays, with_clear
@@ -41,7 +41,7 @@ class ApngWriter:
         self._screen.search_for_deflate(patch, indices, colors, clear)
         layout = plain_layout(Indexed(indices, unpack(colors)))
         *head, data = png.picture_chunks(
-            layout, patch.search.effort if patch.search else PLAIN, self._threads, unwatched
+            layout, patch.search.effort if patch.search else PLAIN, self._threads, ignore_progress
         )
         if not self._frames:
             self._file.write(SIGNATURE + chunk(*head[0]))

@@ -1,4 +1,4 @@
-"""An animated GIF."""
+"""Writes an animated GIF."""
 
 from dataclasses import replace
 from typing import IO

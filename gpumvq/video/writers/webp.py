@@ -1,4 +1,7 @@
-"""An animated WebP. libwebp codes each patch; its own animator would hold them all in memory."""
+"""Writes an animated WebP.
+
+libwebp codes each patch; its own animator would hold them all in memory.
+"""
 
 import struct
 from typing import IO

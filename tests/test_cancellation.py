@@ -22,9 +22,9 @@ import pytest
 from PIL import Image
 
 import gpumvq
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.machine import cores
-from gpumvq.progress import in_steps, unwatched
+from gpumvq.progress import ignore_progress, run_in_parallel
 from tests.pictures import DANDELIONS, decoded, encoded, noise, photo
 from tests.processes import start, wait_for
 from tests.video.clips import write_movie
@@ -129,14 +129,14 @@ def test_a_command(inputs, tmp_path, line, told):
 
 _INTERRUPTED_IMPORT = """
 import signal, sys
-from gpumvq import cli, stop
+from gpumvq import cli, cancellation
 
 def command():
     try:
         signal.raise_signal({told})
     except BaseException:
         {reaction}
-    stop.check()
+    cancellation.check()
     return 0
 
 sys.exit(cli.guarded(command))
@@ -213,19 +213,19 @@ def metrics(port):
     [
         lambda: gpumvq.quantize(photo()),
         lambda: gpumvq.animate(iter([photo()] * 9), io.BytesIO()),
-        lambda: in_steps(lambda _: [1], range(9), 3, unwatched),
+        lambda: run_in_parallel(lambda _: [1], range(9), 3, ignore_progress),
     ],
 )
 def test_every_thread_heeds_its_starters_signal(work):
     told = threading.Event()
     told.set()
-    with pytest.raises(stop.Stopped):
-        stop.call_heeding(told, work)
+    with pytest.raises(cancellation.Cancelled):
+        cancellation.call_cancellable(told, work)
 
 
 def test_steps_on_many_threads_take_each_item_once():
     taken = []
-    in_steps(lambda item: [taken.append(item) or 1], range(5000), 8, unwatched)
+    run_in_parallel(lambda item: [taken.append(item) or 1], range(5000), 8, ignore_progress)
     assert sorted(taken) == list(range(5000))
 
 

@@ -1,16 +1,16 @@
-"""The nearest entry of a search list, as in kernels/common/metric.h."""
+"""Finds the nearest entry of a search list, as in kernels/common/metric.h."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq import stop
+from gpumvq import cancellation
 from gpumvq.color import Array, Points
 
 _DIRECT_PAIRS = 1 << 16  # so many distances fit in the cache
 _DIRECT_ENTRIES = 256
 
 
-class Searcher:
+class NearestEntries:
     """Finds each point's nearest entry in a search list. Ties go to the lowest index."""
 
     def __init__(self, search: NDArray[np.int32]) -> None:
@@ -24,7 +24,7 @@ class Searcher:
         indices = np.empty(len(points), np.int32)
         pending = [(np.arange(len(points)), self._listed)] if len(points) else []
         while pending:
-            stop.check()
+            cancellation.check()
             members, entries = pending.pop()
             group = points.take(members, axis=0)
             if entries.shape[1] > _DIRECT_ENTRIES:
@@ -40,11 +40,11 @@ class Searcher:
 
 
 def _rivals(entries: Array, low: Array, high: Array) -> Array:
-    """The entries that can be nearest somewhere in a box, as in kernels/cpu/group.h."""
+    """Returns the entries that can be nearest somewhere in a box, as in kernels/cpu/group.h."""
     distances = ((entries[:4] - ((low + high) / 2)[:, None]) ** 2).sum(axis=0)
-    champion = distances.argmin()
-    lean = (high - low) @ abs(entries[:4] - entries[:4, champion, None])
-    return entries[:, distances - distances[champion] <= lean]
+    pivot = distances.argmin()
+    lean = (high - low) @ abs(entries[:4] - entries[:4, pivot, None])
+    return entries[:, distances - distances[pivot] <= lean]
 
 
 def _terms(entries: Array) -> Array:

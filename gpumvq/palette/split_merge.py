@@ -1,4 +1,4 @@
-"""A search past k-means' local optimum, which matters when there are few colours.
+"""Searches past the local optimum of k-means, which matters when there are few colours.
 
 Each round adds some entries where the error is, lets all settle, merges the pairs that cost least
 to merge, lets them settle again, and keeps the outcome if it is better. It runs on a coarse
@@ -20,28 +20,30 @@ _MOST_POINTS = 8000  # a finer histogram finds the same optimum, more slowly
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def regrouped(counts: ColorCounts, centres: Points, movable: Array) -> Points:
-    """Better places in sRGB for the movable centres. No pixel may be partly transparent."""
+def split_and_merged(counts: ColorCounts, centres: Points, movable: Array) -> Points:
+    """Returns better places in sRGB for the movable centres. No pixel may be partly transparent."""
     cells, host = _coarse_cells(counts), backends.cpu(1)  # too few for a GPU or a thread
     points, pixels = host.point_set(cells, metric("srgb"), False), cells.visible().counts
     coordinates = host.project(cells.visible().mean_colors(), metric("srgb"))
     order = np.argsort(movable, kind="stable")
     fixed = int(np.count_nonzero(~movable))
 
-    def settled(trial: Points, steps: int) -> tuple[Points, Array, Array]:
-        """The centres after k-means, their weights, and the running sum of the points' errors."""
-        trial = points.settle(trial, np.arange(len(trial)) >= fixed, steps)
+    def after_kmeans(trial: Points, steps: int) -> tuple[Points, Array, Array]:
+        """Returns the centres after k-means, their weights, and the running sum of the points'
+        errors.
+        """
+        trial = points.kmeans(trial, np.arange(len(trial)) >= fixed, steps)
         labels, distances = points.nearest(trial)
         errors = np.cumsum(distances * pixels.astype(np.float64))
         return trial, np.bincount(labels, pixels, len(trial)), errors
 
-    best, _, errors = settled(centres[order], _STEPS_AFTER_MERGING)
+    best, _, errors = after_kmeans(centres[order], _STEPS_AFTER_MERGING)
     for number, extra in enumerate(_EXTRA_ENTRIES):
         # Evenly spread over the error, and different in each round.
         places = (np.arange(extra) + number * _GOLDEN % 1) / extra * errors[-1]
         trial = np.concatenate([best, coordinates[np.searchsorted(errors, places)]])
-        trial, weights, _ = settled(trial, _STEPS_BEFORE_MERGING)
-        trial, _, own = settled(_merged(trial, weights, fixed, extra), _STEPS_AFTER_MERGING)
+        trial, weights, _ = after_kmeans(trial, _STEPS_BEFORE_MERGING)
+        trial, _, own = after_kmeans(_merged(trial, weights, fixed, extra), _STEPS_AFTER_MERGING)
         if own[-1] < errors[-1]:
             best, errors = trial, own
     return best[np.argsort(order)]
@@ -57,7 +59,7 @@ def _coarse_cells(counts: ColorCounts) -> Histogram:
 
 
 def _merged(centres: Points, weights: Array, fixed: int, merges: int) -> Points:
-    """Ward's merges: each time, the pair whose union adds the least error."""
+    """Merges clusters by Ward's method: each time, the pair whose union adds the least error."""
     points, masses = centres.astype(np.float64), weights + 1e-9
     barred = np.diag(np.full(len(points), np.inf))
     barred[:fixed] = np.inf

@@ -1,7 +1,8 @@
-"""The one way to stop work, on whichever thread or process it is.
+"""Cancels work, on whichever thread or process it runs.
 
-Whoever may want work to end runs it `heeding` an event. Every long stage calls `check`, and the
-extension does so too. A thread that is started here heeds all that its starter does.
+Work that may be cancelled runs within `cancelled_by(event)`. Every long stage calls `check`, which
+raises once such an event is set, and the extension does so too. A thread that is started here is
+cancelled whenever its starter is.
 """
 
 import contextlib
@@ -18,46 +19,48 @@ T = TypeVar("T")
 POLL_SECONDS = 0.05
 
 
-class Signal(Protocol):
+class CancelEvent(Protocol):
     def is_set(self) -> bool: ...
 
 
-class Stopped(Error):
+class Cancelled(Error):
     """Unwinds work that is no longer wanted."""
 
 
-_signals: contextvars.ContextVar[tuple[Signal, ...]] = contextvars.ContextVar("stop", default=())
+_events: contextvars.ContextVar[tuple[CancelEvent, ...]] = contextvars.ContextVar(
+    "stop", default=()
+)
 
 
 def check() -> None:
-    for signal in _signals.get():
-        if signal.is_set():
-            raise Stopped("the work was stopped")
+    for event in _events.get():
+        if event.is_set():
+            raise Cancelled("the work was stopped")
 
 
 @contextlib.contextmanager
-def heeding(signal: Signal) -> Iterator[None]:
-    earlier = _signals.set((*_signals.get(), signal))
+def cancelled_by(event: CancelEvent) -> Iterator[None]:
+    earlier = _events.set((*_events.get(), event))
     try:
         yield
     finally:
-        _signals.reset(earlier)
+        _events.reset(earlier)
 
 
-def call_heeding(signal: Signal, work: Callable[[], T]) -> T:
-    with heeding(signal):
+def call_cancellable(event: CancelEvent, work: Callable[[], T]) -> T:
+    with cancelled_by(event):
         return work()
 
 
-def start_thread(work: Callable[[], object], signal: Signal) -> threading.Thread:
+def start_thread(work: Callable[[], object], event: CancelEvent) -> threading.Thread:
     run = contextvars.copy_context().run
-    thread = threading.Thread(target=lambda: run(call_heeding, signal, work), daemon=True)
+    thread = threading.Thread(target=lambda: run(call_cancellable, event, work), daemon=True)
     thread.start()
     return thread
 
 
 def take(items: "queue.Queue[T]") -> T:
-    """The next item, however long that takes."""
+    """Returns the next item, however long that takes."""
     while True:
         check()
         with contextlib.suppress(queue.Empty):
@@ -71,8 +74,8 @@ def put(items: "queue.Queue[T]", item: T) -> None:
             return items.put(item, timeout=POLL_SECONDS)
 
 
-def abandoning(call: Callable[[], T]) -> T:
-    """For a library's long call: Ctrl-C does not wait for it, and leaves it to end by itself."""
+def call_without_blocking_ctrl_c(call: Callable[[], T]) -> T:
+    """Makes a library's long call. After Ctrl-C, the call is left to end by itself."""
     if threading.current_thread() is not threading.main_thread():
         return call()
     results: list[T] = []

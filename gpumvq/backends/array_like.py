@@ -1,4 +1,4 @@
-"""An indexed picture as an array that is like another: in library, device, type and layout."""
+"""Turns an indexed picture into an array with another's library, device, type and layout."""
 
 from typing import Any
 
@@ -10,7 +10,10 @@ from gpumvq.errors import WrongTypeError
 
 
 def picture_like(like: Any, indices: Any, palette: Array, was_planar: bool) -> Any:
-    """`was_planar` settles a shape that could be read both ways, such as 3×3×3."""
+    """Returns the picture as an array like `like`.
+
+    `was_planar` settles a shape that could be read both ways, such as 3×3×3.
+    """
     library = arrays.library_of(like)
     if library is None or not hasattr(like, "shape"):
         raise WrongTypeError(f"like must be an array or a tensor, not {type(like).__name__}")

@@ -89,15 +89,15 @@ extern "C" __global__ void measure_fit(const u64* rows, const i64* weights, cons
         report.set_place(int(at), centres + 4 * at);
 }
 
-extern "C" __global__ void list_misses(const u64* rows, const i64* weights, const u32* colors,
-                                       const int* matches, i64 size, int entries, int least,
-                                       int times_mean, u64* words) {
+extern "C" __global__ void list_outliers(const u64* rows, const i64* weights, const u32* colors,
+                                         const int* matches, i64 size, int entries, int least,
+                                         int times_mean, u64* words) {
     const Report report = {words};
     const i64 bar = report.bar(least, times_mean);
     for (i64 at = first_item(); at < size; at += item_stride()) {
         const Match match = {matches[2 * at], matches[2 * at + 1]};
         if (!weights[at] || match.distance <= bar) continue;
-        const u64 row = atomicAdd(&words[Report::MISSES], u64(1));
-        report.set_miss(entries, row, colors[at], rows[at * ROW_FIELDS + 1], match);
+        const u64 row = atomicAdd(&words[Report::OUTLIERS], u64(1));
+        report.set_outlier(entries, row, colors[at], rows[at * ROW_FIELDS + 1], match);
     }
 }

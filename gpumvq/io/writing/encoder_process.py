@@ -8,7 +8,7 @@ import sys
 import tempfile
 from typing import TYPE_CHECKING
 
-from gpumvq import stop
+from gpumvq import cancellation
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -46,9 +46,9 @@ def _in_a_process(job: object) -> bytes | None:
         child = subprocess.Popen(command, stdin=request, stdout=reply, stderr=subprocess.DEVNULL)
         try:
             while child.poll() is None:
-                stop.check()
+                cancellation.check()
                 with contextlib.suppress(subprocess.TimeoutExpired):
-                    child.wait(stop.POLL_SECONDS)
+                    child.wait(cancellation.POLL_SECONDS)
         finally:
             child.kill()
             child.wait()

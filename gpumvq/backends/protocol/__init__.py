@@ -1,0 +1,48 @@
+"""A back end does five jobs, and each is described in a module here. All give the same bytes."""
+
+from collections.abc import Hashable
+from contextlib import AbstractContextManager
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumvq.backends.cells import Cells, Histogram
+from gpumvq.backends.points import Boxes, HostPointSet
+from gpumvq.backends.protocol.counting import Counter, HistogramSettings
+from gpumvq.backends.protocol.frames import FrameTracker
+from gpumvq.backends.protocol.mapping import Assigner
+from gpumvq.backends.protocol.search import HostSearcher, SearchRunner
+from gpumvq.backends.protocol.tiles import Tile, Transfer
+from gpumvq.color import Array, Colors, Metric, Points
+
+
+class Backend(Transfer, Counter, Assigner, SearchRunner, FrameTracker, Protocol):
+    """Does all five jobs in one place: on the CPU, or on one GPU."""
+
+    name: str
+
+    @property
+    def host(self) -> "Host":
+        """Returns the back end for what is in the host's memory already."""
+
+    def active(self) -> AbstractContextManager[Any]:
+        """Returns all other calls are made within this."""
+
+    def place(self) -> Hashable:
+        """Returns a key for where it works. Back ends with one key can share mappers."""
+
+
+class Host(Backend, Protocol):
+    """Is a back end on the CPU, where a result for each cell costs no copy."""
+
+    def histogram(self, tile: Tile, how: HistogramSettings) -> Histogram: ...
+
+    def project(self, colors: Colors, metric: Metric) -> Points: ...
+
+    def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> Boxes:
+        """Returns boxes for cells at `bins`, N × axes. `nodes` follows them as they move."""
+
+    def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> HostPointSet: ...
+
+    def searcher(self, tile: Tile, locked: Colors) -> HostSearcher: ...

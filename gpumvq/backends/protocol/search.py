@@ -1,0 +1,100 @@
+"""A back end chooses indices for the least distortion plus rate, which makes a file small."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumvq.backends.arrays import BackendArray
+from gpumvq.backends.protocol.tiles import Tile
+from gpumvq.backends.segments import SegmentLayout
+from gpumvq.color import Array, Colors
+from gpumvq.progress import ProgressCallback
+
+# As in kernels/common/gradient.h. The first four fields are the gradient itself.
+PATCH_SIDE = 16
+DISTORTION, FREE_PIXELS, CLOSE_PIXELS, GRADIENT_FIELDS = 5, 6, 7, 8
+
+
+@dataclass(frozen=True)
+class PerceptualModel:
+    """Holds the settings of kernels/common/distortion.h."""
+
+    feedback: int  # the strength of the error feedback, of 256
+    scale: int  # the logarithm of an unmasked pixel's weight, which holds λ
+
+
+@dataclass(frozen=True)
+class Beam:
+    """Says how the search by LZW goes."""
+
+    states: int = 1  # the phrases that it follows at once
+    keeps: bool = True  # what is on show, where painting it again would give the same
+
+
+@dataclass(frozen=True)
+class SearchInput:
+    """Holds what a search starts from."""
+
+    model: PerceptualModel
+    colors: Colors  # at most 256
+    indices: BackendArray  # the first result, which the search replaces with its choice
+    shares: Array | None = None  # of each pixel's weight, in sixteenths; not for segments
+
+
+class Searcher(Protocol):
+    """Holds an image, ready to have its indices chosen for the least distortion plus rate."""
+
+    def gradient(self, search_input: SearchInput, patches: int, shift: int) -> NDArray[np.int64]:
+        """Returns GRADIENT_FIELDS for each entry, summed over one patch in every 2**shift."""
+
+    def deflate_by_segments(
+        self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
+    ) -> list[bytes]:
+        """Returns the parts of a zlib stream of the rows, each after a filter byte of 0."""
+
+    def updated_palette(self, search_input: SearchInput, steps: NDArray[np.int64]) -> Colors:
+        """Returns the colours after each entry has moved by its row of a gradient."""
+
+
+class HostSearcher(Searcher, Protocol):
+    """Adds the searches that only the CPU has, which leave the packing to their caller."""
+
+    def choose_by_segments(
+        self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
+    ) -> None: ...
+
+    def choose_by_rows(
+        self, search_input: SearchInput, rows: int, columns: int, on_progress: ProgressCallback
+    ) -> None:
+        """Matches are sought so far up and to each side, and wherever the source repeats."""
+
+    def lzw(
+        self,
+        search_input: SearchInput,
+        clear: int,
+        shown: Colors,
+        beam: Beam,
+        on_progress: ProgressCallback,
+    ) -> bytes:
+        """Returns GIF's codes.
+
+        The index `clear`, unless -1, keeps what is `shown`, which is updated.
+        """
+
+
+class SearchRunner(Protocol):
+    """Runs the search for a small file."""
+
+    def find_repeats(self, tile: Tile, locked: Colors) -> tuple[int, Array]:
+        """Returns how many pixels repeat an earlier one and, if any do, each one's first copy."""
+
+    def can_deflate(self, tile: Tile, layout: SegmentLayout) -> bool:
+        """Returns whether its searcher takes these segments.
+
+        If not, the search is left to the host.
+        """
+
+    def searcher(self, tile: Tile, locked: Colors) -> Searcher:
+        """Prepares a search. Pixels of the `locked` colours keep the entry that they have."""
