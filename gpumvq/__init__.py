@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gpumvq.palette.tree import Partition, partition
     from gpumvq.quantizer import Quantizer, quantize
     from gpumvq.result import Result
+    from gpumvq.scoring import score
     from gpumvq.video.animate import AnimationWriter, animate
 
 # Python started in a checkout imports these sources; this lets it find the installed extension.
@@ -32,6 +33,7 @@ __all__ = [
     "partition",
     "quantize",
     "rgb2ind",
+    "score",
 ]
 
 # Loaded at first use, so that the command line can start before NumPy does.
@@ -45,6 +47,7 @@ _HOMES = {
     "partition": "palette.tree",
     "quantize": "quantizer",
     "rgb2ind": "matlab",
+    "score": "scoring",
 }
 
 

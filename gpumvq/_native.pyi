@@ -212,6 +212,15 @@ def lzw(arg0: NDArray[numpy.uint8], arg1: int, /) -> bytes: ...
 def deflate(
     arg0: NDArray[numpy.uint8], arg1: int, arg2: int, arg3: int, arg4: int, arg5: bool, /
 ) -> bytes: ...
+def ssimulacra2_errors(
+    source: NDArray[numpy.uint8],
+    other: NDArray[numpy.uint8],
+    light: NDArray[numpy.float32],
+    page: int,
+    wanted: NDArray[numpy.uint8],
+    means: NDArray[numpy.float64],
+    threads: int,
+) -> None: ...
 
 class PerceptualModel:
     def __init__(self, tables: NDArray[numpy.uint64], feedback: int, scale: int) -> None: ...

@@ -30,12 +30,13 @@ find_package(Threads REQUIRED)
 
 nanobind_add_module(_native NOMINSIZE NOSTRIP
   cpu/pixel_bindings.cpp search/bindings.cpp cpu/palette_bindings.cpp codecs/bindings.cpp
-  search/avx2.cpp search/baseline.cpp cpu/group.cpp module.cpp)
+  search/avx2.cpp search/baseline.cpp cpu/group.cpp score/bindings.cpp module.cpp)
 # Parsing nanobind's headers is a quarter of a binding's time, so they are compiled in two groups.
 set_target_properties(_native PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 set_source_files_properties(cpu/pixel_bindings.cpp cpu/palette_bindings.cpp module.cpp
   PROPERTIES UNITY_GROUP pixels)
-set_source_files_properties(search/bindings.cpp codecs/bindings.cpp PROPERTIES UNITY_GROUP files)
+set_source_files_properties(search/bindings.cpp codecs/bindings.cpp score/bindings.cpp
+  PROPERTIES UNITY_GROUP files)
 if(TARGET nanobind-static)
   # As one file, nanobind's own sources compile in a third of the time.
   set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
@@ -44,7 +45,9 @@ endif()
 target_include_directories(_native PRIVATE .)
 target_compile_features(_native PRIVATE cxx_std_17)
 target_compile_definitions(_native PRIVATE GPUMVQ_VECTOR_CHANNELS)
-target_compile_options(_native PRIVATE -O3 -fno-math-errno -Wall -Wextra)
+# A fused multiply and add rounds otherwise, and a score must not depend on the processor.
+target_compile_options(_native PRIVATE
+  -O3 -fno-math-errno -fno-trapping-math -ffp-contract=off -Wall -Wextra)
 target_link_libraries(_native PRIVATE Threads::Threads)
 if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # GCC cannot align the stack for wide vectors on Windows, and would fault on them.

@@ -36,6 +36,7 @@ template <class Make> nb::bytes bytes_from(Make make) {
 void bind_palette(nb::module_& m);
 void bind_pixels(nb::module_& m);
 void bind_codecs(nb::module_& m);
+void bind_score(nb::module_& m);
 void bind_search(nb::module_& m);
 
 }  // namespace gpumvq

@@ -36,5 +36,6 @@ NB_MODULE(_native, m) {
     gpumvq::bind_palette(m);
     gpumvq::bind_pixels(m);
     gpumvq::bind_codecs(m);
+    gpumvq::bind_score(m);
     gpumvq::bind_search(m);
 }

@@ -12,6 +12,8 @@ from gpumvq.backends.protocol.search import HostSearcher
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import Array, Colors, blended
+from gpumvq.errors import BackendError
+from gpumvq.machine import has_extension, why_no_extension
 
 
 class HostBackend:
@@ -51,6 +53,13 @@ class HostBackend:
         from gpumvq.backends.native.search import find_repeats
 
         return find_repeats(tile.pixels, locked)
+
+    def score(self, source: Array, other: Array) -> float:
+        if not has_extension():
+            raise BackendError(f"a score is computed by native code: {why_no_extension()}")
+        from gpumvq.backends.native.ssimulacra2 import ssimulacra2
+
+        return ssimulacra2(source, other, self._threads)
 
     def can_deflate(self, tile: Tile, layout: SegmentLayout) -> bool:
         return True

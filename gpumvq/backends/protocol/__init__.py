@@ -46,3 +46,6 @@ class Host(Backend, Protocol):
     def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> HostPointSet: ...
 
     def searcher(self, tile: Tile, locked: Colors) -> HostSearcher: ...
+
+    def score(self, source: Array, other: Array) -> float:
+        """Returns the SSIMULACRA2 of two images of contiguous sRGB bytes."""

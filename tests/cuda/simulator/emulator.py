@@ -35,7 +35,7 @@ class Emulator:
         pointers = (ctypes.c_void_p * len(values))(*map(ctypes.addressof, values))
         stream = cupy.cuda.get_current_stream().ptr
         with machine.one_grid_at_a_time:
-            library.on_progress(words, len(spans), ctypes.c_size_t(GUARD))
+            library.watch(words, len(spans), ctypes.c_size_t(GUARD))
             buffers = [begin for begin, _, _ in spans]
             machine.launch(library, name, *grid, *block, pointers, stream, buffers)
 
