@@ -18,6 +18,8 @@ _LANES = 16  # a sheet has a multiple of this
 _LONGEST_SEGMENT = 192  # a row's sites then stay in a core's cache
 _WINDOW = 1 << 15  # deflate's
 _MOST_ROWS_UP, _MOST_COLUMNS = 12, 12
+# The dither of a coarse palette takes longer to settle, and its seams show more.
+_LEAD_IN_ROWS, _LEAD_IN_ROWS_FOR_FEW, _FEW_COLORS = 6, 18, 32
 _ROW_COST = 1.5  # in columns: of two copies, the nearer is likelier to fit
 
 
@@ -28,6 +30,7 @@ class LayoutHeader(NamedTuple):
     segment_length: int
     strip_rows: int
     strips_a_sheet: int
+    lead_in_rows: int
     literals: int
     copies: int
     rows: int
@@ -40,6 +43,7 @@ class SegmentLayout:
     segment_length: int
     strip_rows: int
     strips_a_sheet: int
+    lead_in_rows: int  # A strip sets out so far above its top.
     height: int
     width: int
     depth: int
@@ -71,6 +75,7 @@ class SegmentLayout:
             segment_length=length,
             strip_rows=strip_rows,
             strips_a_sheet=strips_a_sheet,
+            lead_in_rows=_LEAD_IN_ROWS if colors > _FEW_COLORS else _LEAD_IN_ROWS_FOR_FEW,
             height=height,
             width=width,
             depth=depth,
@@ -124,6 +129,7 @@ class SegmentLayout:
             segment_length=self.segment_length,
             strip_rows=self.strip_rows,
             strips_a_sheet=self.strips_a_sheet,
+            lead_in_rows=self.lead_in_rows,
             literals=self.literals,
             copies=len(self.copies),
             rows=rows,

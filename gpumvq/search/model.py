@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gpumvq.backends.protocol.mapping import FULL_STRENGTH
 from gpumvq.backends.protocol.search import (
     CLOSE_PIXELS,
+    CURVATURE,
     DISTORTION,
     FREE_PIXELS,
     PATCH_SIDE,
@@ -25,18 +26,15 @@ Gradient = NDArray[np.int64]
 
 # λ is the squared error that a bit is worth. It grows with the distortion that the palette leaves,
 # but more slowly, since a nearly exact picture can afford more than its share. Fitted by score.
-_USUAL_DISTORTION, _USUAL_LAMBDA, _DISTORTION_POWER = 1000, 325, 0.72
+_USUAL_DISTORTION, _USUAL_LAMBDA, _DISTORTION_POWER = 1000, 325, 0.5
 # A small picture is looked at more closely, and has less to save.
 _SMALL_PIXELS, _SIZE_POWER = 200_000, 0.29
 _LEAST_DISTORTION = 4  # a sixteenth of a level, squared
 _EXACT_DISTORTION, _COARSE_DISTORTION = 600, 3000
-# Past this at 256 colours a picture is coarse, and can spare no more. Fewer colours leave more.
-_MOST_DISTORTION, _COLORS_POWER = 3000, 1.3
 _LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is plainly coarse
 _EXACT_FEEDBACK = 0.45  # the input has its own dither, and more would only add noise
 _MEASURING_SCALE = 5 * 256  # any at which shades keep all their bits
 _AXES = slice(3)  # the gradient's fields that move a colour
-_FULL_EMPHASIS = 64  # of an unmasked pixel, as in kernels/common/gradient.h
 
 
 def locked_colors(palette: Palette) -> Colors:
@@ -44,7 +42,7 @@ def locked_colors(palette: Palette) -> Colors:
     return NO_COLORS if palette.is_given else palette.undithered
 
 
-def measuring_model(options: SearchOptions, palette: Palette) -> PerceptualModel:
+def measuring_model(options: SearchOptions, palette: Palette, lean: int = 0) -> PerceptualModel:
     """Returns a model with no λ yet.
 
     Its error feedback is as strong as the dither that was asked for.
@@ -54,7 +52,7 @@ def measuring_model(options: SearchOptions, palette: Palette) -> PerceptualModel
     feedback = 0 if target.dither == "none" else round(256 * strength)
     if palette.is_exact and not options.exact:
         feedback = round(feedback * _EXACT_FEEDBACK)
-    return PerceptualModel(feedback, _MEASURING_SCALE)
+    return PerceptualModel(feedback, _MEASURING_SCALE, lean)
 
 
 def measure_gradient(searcher: Searcher, search_input: SearchInput, least_patches: int) -> Gradient:
@@ -70,11 +68,10 @@ def with_lambda(
     search_input: SearchInput, gradient: Gradient, lossy: float, factor: float, is_exact: bool
 ) -> PerceptualModel:
     """Returns the trial's model, with the λ that suits the distortion of its first result."""
-    most = _MOST_DISTORTION * (256 / len(search_input.colors)) ** _COLORS_POWER
     # A picture that is all but exact has no distortion to go by, and `lossy` would not bite.
     beyond = max(0, lossy - LOSSY) / (100 - LOSSY)
     least = _LEAST_DISTORTION + _EXACT_DISTORTION * is_exact + _COARSE_DISTORTION * beyond**2
-    distortion = max(min(_mean_distortion(gradient), most), least)
+    distortion = max(_mean_distortion(gradient), least)
     factor *= ((lossy + _LOSSY_OFFSET) / (LOSSY + _LOSSY_OFFSET)) ** _LOSSY_POWER
     factor *= min(1, search_input.indices.size / _SMALL_PIXELS) ** _SIZE_POWER
     factor *= (distortion / _USUAL_DISTORTION) ** _DISTORTION_POWER
@@ -103,5 +100,5 @@ def updated_palette(
 
 def _mean_distortion(gradient: Gradient) -> float:
     """Returns the mean distortion of the unlocked pixels, in squared 32nds of a level."""
-    pixels = max(1, gradient[:, FREE_PIXELS].sum())
-    return float(gradient[:, DISTORTION].sum() / pixels / _FULL_EMPHASIS)
+    # The two sums weigh a pixel by its masking, on scales that differ by a factor of 4.
+    return float(4 * gradient[:, DISTORTION].sum() / max(1, gradient[:, CURVATURE].sum()))

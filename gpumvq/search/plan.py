@@ -1,6 +1,7 @@
 """Decides whether the search runs, what it may change and how hard it works."""
 
 import enum
+import math
 from dataclasses import dataclass, replace
 
 from gpumvq.backends.cells import Cells
@@ -49,13 +50,15 @@ _MOST_BUSY_BY_ROWS = 2_000_000  # rows take five times as long as segments
 # most that leaves no streaks in a sky.
 _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
 # λ follows the first result's distortion, which is higher with no dither, as tokens start from.
-_FOR_STILL = {Parse.TOKENS: 0.72, Parse.SEGMENTS: 1.05, Parse.ROWS: 1}
+_FOR_STILL = {Parse.TOKENS: 0.34, Parse.SEGMENTS: 1.05, Parse.ROWS: 1}
 _FOR_CLIP_BY_LZW, _FOR_CLIP_BY_ROWS = 0.9, 0.5  # so that all formats of a clip score alike
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
 # A thousand pixels an entry: half as many cost 4% of the bytes. A graphic's are mostly flat.
 _PATCHES, _PATCHES_BY_ROWS = 1024, 2048
 # Dither shows where the palette falls short, and the parse then makes up for a long step.
 _STEP_FROM_DITHER = 1.6
+# A fine palette leaves streaks along the rows, and a coarse one upright hatching. Fitted by grain.
+_LEAN_A_DOUBLING = 80
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,16 @@ class Plan:
 
     def first_step(self, palette: Palette) -> float:
         """Returns how far the palette moves down the gradient before the parse, in usual steps."""
-        return _STEP_FROM_DITHER if self.dithers_first and not palette.is_exact else 1
+        if not self.dithers_first:
+            return 0  # Bands pile their errors up, and the gradient of those leads far astray.
+        return 1 if palette.is_exact else _STEP_FROM_DITHER
+
+    def lean(self, palette: Palette) -> int:
+        """Returns the lean of the error feedback that leaves the grain with no direction."""
+        if self.parse not in (Parse.TOKENS, Parse.SEGMENTS):
+            return 0
+        doublings = max(4, math.log2(len(palette.colors))) - 8
+        return 256 + round(_LEAN_A_DOUBLING * doublings)
 
     def at(self, lossy: float) -> "Plan":
         return replace(self, lossy=lossy if self.may_search else 0)

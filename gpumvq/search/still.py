@@ -40,7 +40,7 @@ def search(
     on_progress: ProgressCallback,
 ) -> SearchResult:
     """Chooses anew the indices of the `first` result, which may be overwritten."""
-    search_input = SearchInput(model.measuring_model(options, palette), palette.colors, first)
+    search_input = SearchInput(model.measuring_model(options, palette, plan.lean(palette)), palette.colors, first)
     locked = model.locked_colors(palette)
     first_copies = _first_copies(backend, tile, locked, plan)
     if first_copies is not None and plan.parse is Parse.TOKENS:
@@ -61,7 +61,7 @@ def search(
         searcher = backend.searcher(Tile(look_up(unpack(palette.colors), first)), locked)
 
     colors = palette.colors
-    if plan.moves_palette:
+    if plan.moves_palette and plan.first_step(palette):
         colors = model.updated_palette(
             searcher, search_input, gradient, palette.undithered, plan.first_step(palette)
         )

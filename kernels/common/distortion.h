@@ -32,11 +32,16 @@ constexpr int UNMASKED = 64;
 struct ErrorFeedback {
     Channels left, up, diagonal;
 
-    // `strength` is of 256.
-    GPUMVQ_INLINE explicit ErrorFeedback(int strength)
-        : left(Channels{84, 90, 90, 84} * all_channels(strength) >> 8),
-          up(Channels{60, 70, 70, 60} * all_channels(strength) >> 8),
-          diagonal(Channels{20, 24, 24, 20} * all_channels(strength) >> 8) {}
+    // Both arguments are of 256. `lean` moves weight from the row above to the pixel on the left.
+    // That counters streaks along the rows, and too much of it gives upright hatching.
+    GPUMVQ_INLINE ErrorFeedback(int strength, int lean)
+        : left(share(Channels{84, 90, 90, 84}, Channels{26, 30, 30, 26}, strength, lean)),
+          up(share(Channels{60, 70, 70, 60}, Channels{-15, -22, -22, -15}, strength, lean)),
+          diagonal(share(Channels{20, 24, 24, 20}, Channels{-6, -9, -9, -6}, strength, lean)) {}
+
+    static GPUMVQ_INLINE Channels share(Channels even, Channels change, int strength, int lean) {
+        return (even + (change * all_channels(lean) >> 8)) * all_channels(strength) >> 8;
+    }
 
     // `above` points at the pixel overhead, in a row with a spare at each end.
     GPUMVQ_INLINE Channels from_row(const Channels* above) const {
@@ -73,6 +78,7 @@ struct PerceptualModel {
     const u64* tables;  // as gpumvq.backends.tables.perception_words packs them
     int feedback;       // the strength of the error feedback, of 256
     int scale;          // the logarithm of an unmasked pixel's weight
+    int lean;           // as ErrorFeedback takes it
 
     // Shades lose low bits where the weights would otherwise be too small to tell apart.
     GPUMVQ_INLINE int shift() const { return max(0, 5 - (scale >> 8)); }

@@ -27,7 +27,7 @@ template <class Add> GPUMVQ_INLINE void add_gradient(const Source source, const 
     const int width = min(PATCH_SIDE, source.width - left);
     const int height = int(min<i64>(PATCH_SIDE, source.height - top));
     const i64 corner = top * source.width + left;
-    const ErrorFeedback feedback(source.model.feedback);
+    const ErrorFeedback feedback(source.model.feedback, source.model.lean);
     for (auto& row : patch.errors)
         for (Channels& error : row) error = Channels{};
 

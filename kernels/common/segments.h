@@ -1,10 +1,15 @@
 // The search by segments: what it is given, and how it divides an image.
 //
-// An image is cut into strips of rows, and a strip's rows into segments. A strip copies nothing
-// from the strip above, and a match ends with its segment. So the segments of a row are
-// independent: they are a CPU's vector lanes and a GPU's teams of threads. Strips are stacked into
-// sheets of a multiple of 16 segments, which advance a row at a time and share their rates. The
-// grid follows from the image's size alone, so no thread count or vector width changes a byte.
+// An image is cut into strips of rows, and a strip's rows into segments. A match ends with its
+// segment, so the segments of a row are independent: they are a CPU's vector lanes and a GPU's
+// teams of threads. Strips are stacked into sheets of a multiple of 16 segments, which advance a
+// row at a time and share their rates. The grid follows from the image's size alone, so no thread
+// count or vector width changes a byte.
+//
+// Strips are independent too, and their borders must not show. So a strip sets out some rows above
+// its top, and by then has errors to feed back, rows to copy and rates to go by. It takes over from
+// the strip above along a ragged line within those lead-in rows, since the eye finds a straight
+// one.
 #pragma once
 #include "common/distortion.h"
 #include "common/tokens.h"
@@ -19,7 +24,13 @@ constexpr int NEIGHBOURS = 16;  // listed for each entry, itself first
 constexpr int MOST_CANDIDATES = 127;
 
 struct Grid {
-    int segments, segment_length, strip_rows, strips_a_sheet;
+    int segments, segment_length, strip_rows, strips_a_sheet, lead_in_rows;
+
+    // Returns how many rows above its top a strip takes over, at a column.
+    GPUMVQ_INLINE int border_rise(int x) const {
+        constexpr int STEP_BITS = 5;
+        return (scramble((x >> STEP_BITS) + 1) & 255) * (3 + lead_in_rows / 3) >> 8;
+    }
 
     GPUMVQ_INLINE int lanes() const { return segments * strips_a_sheet; }
     GPUMVQ_INLINE i64 sheet_rows() const { return i64(strip_rows) * strips_a_sheet; }
@@ -46,24 +57,29 @@ struct SegmentJob {
     Candidates candidates;
     const Shade* palette;  // up to OUTSIDE; different colours have different shades
     const u8* neighbours;
-    u8* indices;  // the first result, which is replaced by the choice
+    const u8* first;  // The search starts from these indices.
+    u8* indices;
+    u8* choices;  // This gets the candidate that each pixel is taken from.
 };
 
 // The first words of a layout, as gpumvq.backends.segments packs it. The places follow them.
 struct LayoutHeader {
-    int segments, segment_length, strip_rows, strips_a_sheet, literals, copies, rows, side;
+    int segments, segment_length, strip_rows, strips_a_sheet, lead_in_rows, literals, copies, rows,
+        side;
 };
 
 GPUMVQ_INLINE SegmentJob segment_job(const Source& source, const int* layout, const Shade* palette,
-                                     const u8* neighbours, u8* indices) {
+                                     const u8* neighbours, const u8* first, u8* indices,
+                                     u8* choices) {
     const LayoutHeader& own = *reinterpret_cast<const LayoutHeader*>(layout);
-    const Grid grid = {own.segments, own.segment_length, own.strip_rows, own.strips_a_sheet};
+    const Grid grid = {own.segments, own.segment_length, own.strip_rows, own.strips_a_sheet,
+                       own.lead_in_rows};
     const Place* const places = reinterpret_cast<const Place*>(&own + 1);
     const Candidates candidates = {own.literals, own.copies, own.rows, own.side, places};
-    return {source, grid, candidates, palette, neighbours, indices};
+    return {source, grid, candidates, palette, neighbours, first, indices, choices};
 }
 
-// The segment that one lane has at one row of its sheet. Past the image it is empty.
+// The segment that one lane has at one row of its strip. Outside the image it is empty.
 struct Segment {
     i64 y;
     int left, length;
@@ -72,7 +88,8 @@ struct Segment {
         const Grid& grid = job.grid;
         y = sheet * grid.sheet_rows() + i64(lane / grid.segments) * grid.strip_rows + row;
         left = lane % grid.segments * grid.segment_length;
-        length = y < job.source.height ? clamp(job.source.width - left, 0, grid.segment_length) : 0;
+        const bool is_inside = y >= 0 && max(y, y - row) < job.source.height;
+        length = is_inside ? clamp(job.source.width - left, 0, grid.segment_length) : 0;
     }
 };
 

@@ -20,13 +20,12 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
     const i64 number;
     Rates& rates;
     Shorts* const literals;         // 256 for each literal
-    Pixel* const all_pixel_states;  // a segment's length for each group
+    Pixel* const all_pixel_states;  // for each group, one pixel to the left and then a segment
     Past* const all_past;           // for each group a ring of rows, with margins
-    u8* const choices;              // from the sheet's first row
 
     GPUMVQ_INLINE void search() const {
         begin();
-        for (int row = 0; row < job.grid.strip_rows; ++row) {
+        for (int row = -job.grid.lead_in_rows; row < job.grid.strip_rows; ++row) {
             update_rates();
             for (int group = thread_group.team(); group < groups(); group += thread_group.teams()) {
                 load(group, row);
@@ -51,11 +50,12 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
     GPUMVQ_INLINE int ring_rows() const { return job.candidates.rows + 1; }
     GPUMVQ_INLINE int ring_pitch() const { return length() + 2 * job.candidates.side; }
     GPUMVQ_INLINE Pixel* pixel_states(int group) const {
-        return all_pixel_states + group * length();
+        return all_pixel_states + group * (length() + 1) + 1;
     }
 
     GPUMVQ_INLINE Past* past(int group, int row) const {
-        const int slot = group * ring_rows() + (row + ring_rows()) % ring_rows();
+        const int slot =
+            group * ring_rows() + (row + job.grid.lead_in_rows + ring_rows()) % ring_rows();
         return all_past + slot * ring_pitch() + job.candidates.side;
     }
 
@@ -80,7 +80,8 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         for (int c = 0; c < 3; ++c) outside.shade[c] = T{} + OUTSIDE_SHADE;
         thread_group.for_all(groups() * ring_rows() * ring_pitch(),
                              [&](int at) { all_past[at] = outside; });
-        thread_group.for_all(groups() * length(), [&](int at) { all_pixel_states[at] = Pixel{}; });
+        thread_group.for_all(groups() * (length() + 1),
+                             [&](int at) { all_pixel_states[at] = Pixel{}; });
         thread_group.for_all(Rates::SYMBOLS, [&](int symbol) { rates.counts[symbol] = 0; });
         thread_group.barrier();
     }
@@ -98,6 +99,9 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
 
     GPUMVQ_INLINE void load(int group, int row) const {
         const Source source = job.source;
+        // With nothing to copy, the first row would be long runs, and the rows below would copy
+        // those. So its errors count four times.
+        const int unmasking = row == -job.grid.lead_in_rows ? 2 : 0;
         Pixel* const own = pixel_states(group);
         for (int lane = 0; lane < LANES; ++lane) {
             const Segment span = segment(group, lane, row);
@@ -107,7 +111,7 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
                 lane_of(own[x].masking, lane) = 0;
             if (!span.length) continue;
             const i64 start = span.y * source.width + span.left;
-            const u8* const first = job.indices + start;
+            const u8* const first = job.first + start;
             const u8* const masking = source.masking_row(span.y);
             thread_group.prefetch(source.pixels + (start + source.width) * source.channels,
                                   span.length * source.channels);
@@ -116,7 +120,7 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
                 const u32 color = source.color(start + x);
                 int axes[4];
                 source.model.respond(color, axes);
-                const i16 masked = masking[u32(span.left + x) / MASKING_BLOCK];
+                const i16 masked = masking[u32(span.left + x) / MASKING_BLOCK] >> unmasking;
                 for (int c = 0; c < PLANES; ++c) lane_of(own[x].target[c], lane) = i16(axes[c]);
                 lane_of(own[x].first, lane) = first[x];
                 lane_of(own[x].masking, lane) = source.locked.has(color) ? i16(0) : masked;
@@ -126,7 +130,7 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
 
     GPUMVQ_INLINE void set_targets(int group) const {
         const PerceptualModel model = job.source.model;
-        const ErrorFeedback feedback(model.feedback);
+        const ErrorFeedback feedback(model.feedback, model.lean);
         const T unmasked_limit = broadcast<T>(8 * MOST_ERROR / model.full_weight());
         Pixel* const own = pixel_states(group);
         for (int x = thread_group.rank(); x < length(); x += ThreadGroup::TEAM) {
@@ -190,11 +194,12 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
 
     // The row's shades, its errors, and its literals' symbols.
     GPUMVQ_INLINE void feed_back(int group, int row) const {
-        const Channels left = ErrorFeedback(job.source.model.feedback).left;
+        const Channels left = ErrorFeedback(job.source.model.feedback, job.source.model.lean).left;
         const T ends = lengths(group, row);
         Past* const shown = past(group, row);
         Pixel* const own = pixel_states(group);
-        T error[PLANES] = {};
+        T error[PLANES];
+        for (int c = 0; c < PLANES; ++c) error[c] = own[-1].error[c];
         for (int x = 0; x < length(); ++x) {
             Pixel& pixel = own[x];
             const auto is_inside = ends > i16(x);
@@ -225,13 +230,19 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
             if (!span.length) continue;
             const i64 start = span.y * job.source.width + span.left;
             u8* const indices = job.indices + start;
-            u8* const chosen = choices + (start - number * grid.sheet_rows() * job.source.width);
+            u8* const chosen = job.choices + start;
+            const bool is_last = span.y - row + grid.strip_rows >= job.source.height;
+            const bool is_all_own =
+                row >= 0 && (is_last || row < grid.strip_rows - grid.lead_in_rows);
             // The symbols move to the front, so that counting them takes no branch.
             int count = 0;
             for (int x = 0; x < span.length; ++x) {
                 const i16 symbol = i16(lane_of(own[x].symbol, lane));
-                indices[x] = u8(lane_of(shown[x].index, lane));
-                chosen[x] = u8(lane_of(own[x].choice, lane));
+                const int depth = is_all_own ? 0 : row + grid.border_rise(span.left + x);
+                if (depth >= 0 && (is_last || depth < grid.strip_rows)) {
+                    indices[x] = u8(lane_of(shown[x].index, lane));
+                    chosen[x] = u8(lane_of(own[x].choice, lane));
+                }
                 lane_of(own[count].symbol, lane) = symbol;
                 count += symbol != NO_SYMBOL;
             }
@@ -244,13 +255,18 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         }
     }
 
-    // A segment's margins are the ends of the segments beside it.
+    // A segment's margins are the ends of the segments beside it. The error at its right end goes
+    // to the next segment a row late, or the columns between segments would show.
     GPUMVQ_INLINE void fill_margins(int row) const {
         const int side = job.candidates.side;
         thread_group.for_all(job.grid.lanes(), [&](int lane) {
             if (lane % job.grid.segments == 0) return;
             Past* const before = past((lane - 1) / LANES, row) + length();
             Past* const after = past(lane / LANES, row);
+            Pixel& last = pixel_states((lane - 1) / LANES)[length() - 1];
+            Pixel& left = pixel_states(lane / LANES)[-1];
+            for (int c = 0; c < PLANES; ++c)
+                lane_of(left.error[c], lane % LANES) = lane_of(last.error[c], (lane - 1) % LANES);
             for (int x = 0; x < side; ++x) {
                 copy_lane(before[-1 - x], (lane - 1) % LANES, after[-1 - x], lane % LANES);
                 copy_lane(after[x], lane % LANES, before[x], (lane - 1) % LANES);

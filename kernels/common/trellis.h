@@ -147,8 +147,9 @@ GPUMVQ_INLINE void forward_pass(const ThreadGroup& thread_group, const SegmentJo
     run.state.index = T{} + OUTSIDE;
     End best = {};
     best.index = T{} + OUTSIDE;
+    for (int c = 0; c < PLANES; ++c) best.error[c] = pixel_states[-1].error[c];
 
-    const Channels left = ErrorFeedback(job.source.model.feedback).left;
+    const Channels left = ErrorFeedback(job.source.model.feedback, job.source.model.lean).left;
     for (int x = 0; x < job.grid.segment_length; ++x) {
         const Step<T, PLANES> step(pixel_states[x], best, left, x);
         T run_shade[4];

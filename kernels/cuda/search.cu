@@ -64,7 +64,7 @@ struct Block {
 
 template <int PLANES> GPUMVQ_INLINE void search_planes(const SegmentJob& job, i64 first_sheet,
                                                        Rates& rates, Shorts* literals,
-                                                       int* pixel_states, int* past, u8* choices) {
+                                                       int* pixel_states, int* past) {
     const i64 lanes_before = i64(blockIdx.x) * job.grid.lanes();
     const int length = job.grid.segment_length;
     const int ring = (job.candidates.rows + 1) * (length + 2 * job.candidates.side);
@@ -75,25 +75,24 @@ template <int PLANES> GPUMVQ_INLINE void search_planes(const SegmentJob& job, i6
         first_sheet + blockIdx.x,
         rates,
         literals,
-        reinterpret_cast<PixelState<int, PLANES>*>(pixel_states) + lanes_before * length,
-        reinterpret_cast<FinishedPixel<int, PLANES>*>(past) + lanes_before * ring,
-        choices + blockIdx.x * job.grid.sheet_rows() * job.source.width};
+        reinterpret_cast<PixelState<int, PLANES>*>(pixel_states) + lanes_before * (length + 1),
+        reinterpret_cast<FinishedPixel<int, PLANES>*>(past) + lanes_before * ring};
     sheet.search();
 }
 
 }  // namespace
 
-// Block b takes the sheet `first_sheet + b`. `choices` begins with the first one's rows.
+// Block b takes the sheet `first_sheet + b`.
 extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
     search_sheets(const u8* pixels, const u8* masking, const u32* locked, const u64* perception,
                   const int* settings, const int* layout, const u64* shades, const u8* neighbours,
-                  int has_alpha, u8* indices, i64 first_sheet, int* pixel_states, int* past,
-                  u8* choices) {
+                  int has_alpha, const u8* first, u8* indices, i64 first_sheet, int* pixel_states,
+                  int* past, u8* choices) {
     __shared__ Rates rates;
     __shared__ Shorts literals[256 * MOST_TEAM_LITERALS];
     const Source source = source_of(pixels, masking, locked, perception, settings);
-    const SegmentJob job =
-        segment_job(source, layout, reinterpret_cast<const Shade*>(shades), neighbours, indices);
-    if (has_alpha) search_planes<4>(job, first_sheet, rates, literals, pixel_states, past, choices);
-    else search_planes<3>(job, first_sheet, rates, literals, pixel_states, past, choices);
+    const SegmentJob job = segment_job(source, layout, reinterpret_cast<const Shade*>(shades),
+                                       neighbours, first, indices, choices);
+    if (has_alpha) search_planes<4>(job, first_sheet, rates, literals, pixel_states, past);
+    else search_planes<3>(job, first_sheet, rates, literals, pixel_states, past);
 }

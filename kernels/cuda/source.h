@@ -6,7 +6,7 @@
 namespace gpumvq {
 
 struct SourceSettings {
-    int height, width, channels, set_multiplier, set_shift, feedback, scale;
+    int height, width, channels, set_multiplier, set_shift, feedback, scale, lean;
 };
 
 // `settings` holds the words of a SourceSettings.
@@ -14,7 +14,7 @@ GPUMVQ_INLINE Source source_of(const u8* pixels, const u8* masking, const u32* l
                                const u64* perception, const int* settings) {
     const SourceSettings& own = *reinterpret_cast<const SourceSettings*>(settings);
     const ColorSet locked_set = {locked, u32(own.set_multiplier), own.set_shift};
-    const PerceptualModel model = {perception, own.feedback, own.scale};
+    const PerceptualModel model = {perception, own.feedback, own.scale, own.lean};
     return {pixels, own.height, own.width, own.channels, masking, locked_set, model};
 }
 

@@ -27,10 +27,9 @@ void bind_model(nb::module_& m) {
     nb::class_<PerceptualModel>(m, "PerceptualModel")
         .def(
             "__init__",
-            [](PerceptualModel* self, const Array<const u64>& tables, int feedback, int scale) {
-                new (self) PerceptualModel{tables.data(), feedback, scale};
-            },
-            "tables"_a, "feedback"_a, "scale"_a, nb::keep_alive<1, 2>())
+            [](PerceptualModel* self, const Array<const u64>& tables, int feedback, int scale,
+               int lean) { new (self) PerceptualModel{tables.data(), feedback, scale, lean}; },
+            "tables"_a, "feedback"_a, "scale"_a, "lean"_a, nb::keep_alive<1, 2>())
         .def(
             "update_palette",
             [](const PerceptualModel& model, const Array<const i64>& gradient,
@@ -109,12 +108,14 @@ void bind_segments(nb::module_& m) {
     m.def(
         "search_sheet",
         [](const Source& source, const ShadedPalette& palette, const Array<const int>& layout,
-           const Array<u8>& indices, i64 sheet, const Array<u8>& choices) {
-            const SegmentJob job = segment_job(source, layout.data(), palette.shades,
-                                               palette.neighbours[0], indices.data());
-            parsers().search_sheet(job, sheet, palette.has_alpha(), choices.data());
+           const Bytes& first, const Array<u8>& indices, i64 sheet, const Array<u8>& choices) {
+            const SegmentJob job =
+                segment_job(source, layout.data(), palette.shades, palette.neighbours[0],
+                            first.data(), indices.data(), choices.data());
+            parsers().search_sheet(job, sheet, palette.has_alpha());
         },
-        "source"_a, "palette"_a, "layout"_a, "indices"_a, "sheet"_a, "choices"_a, Unlocked());
+        "source"_a, "palette"_a, "layout"_a, "first"_a, "indices"_a, "sheet"_a, "choices"_a,
+        Unlocked());
     m.def(
         "pack_sheet",
         [](const Bytes& rows, int literal_bits, const Bytes& choices, int per_byte,

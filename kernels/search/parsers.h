@@ -29,7 +29,7 @@ struct RowParser {
 
 struct Parsers {
     // Sheets may be searched in any order, and at once.
-    void (*search_sheet)(const SegmentJob& job, i64 number, bool has_alpha, u8* choices);
+    void (*search_sheet)(const SegmentJob& job, i64 number, bool has_alpha);
     RowParser* (*new_row_parser)(const RowJob& job);
 };
 

@@ -15,7 +15,7 @@ public:
     // `shares` is the whole image's, and scales its weights, in sixteenths; or is null.
     Region(const Source& source, int left, i64 top, int columns, int rows, const u8* shares)
         : model(source.model),
-          feedback(model.feedback),
+          feedback(model.feedback, model.lean),
           width(columns),
           height(rows),
           stride(source.width),

@@ -46,25 +46,24 @@ private:
     std::vector<char> bytes;
 };
 
-template <int PLANES> __attribute__((flatten, noinline)) void search_planes(const SegmentJob& job,
-                                                                            i64 number,
-                                                                            u8* choices) {
+template <int PLANES>
+__attribute__((flatten, noinline)) void search_planes(const SegmentJob& job, i64 number) {
     const int groups = job.grid.lanes() / VECTOR_LANES;
     const int length = job.grid.segment_length;
     const int ring = (job.candidates.rows + 1) * (length + 2 * job.candidates.side);
-    Aligned<PixelState<Lanes, PLANES>> pixel_states(size_t(groups) * length);
+    Aligned<PixelState<Lanes, PLANES>> pixel_states(size_t(groups) * (length + 1));
     Aligned<FinishedPixel<Lanes, PLANES>> past(size_t(groups) * ring);
     Aligned<Shorts> literals(256 * job.candidates.literals);
     Rates rates;
     const LoneThread thread_group;
     const Sheet<Lanes, PLANES, LoneThread> sheet = {
-        thread_group, job, number, rates, literals.get(), pixel_states.get(), past.get(), choices};
+        thread_group, job, number, rates, literals.get(), pixel_states.get(), past.get()};
     sheet.search();
 }
 
-void search_sheet(const SegmentJob& job, i64 number, bool has_alpha, u8* choices) {
-    if (has_alpha) return search_planes<4>(job, number, choices);
-    search_planes<3>(job, number, choices);
+void search_sheet(const SegmentJob& job, i64 number, bool has_alpha) {
+    if (has_alpha) return search_planes<4>(job, number);
+    search_planes<3>(job, number);
 }
 
 }  // namespace

@@ -33,6 +33,7 @@ class SourceSettings(NamedTuple):
     set_shift: int
     feedback: int
     scale: int
+    lean: int
 
 
 def fits_a_block(layout: SegmentLayout) -> bool:
@@ -74,20 +75,21 @@ class DeviceSearcher:
         self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
     ) -> list[bytes]:
         step = max(1, BATCH_PIXELS // (layout.sheet_rows * layout.width))
+        batches = [range(at, min(at + step, layout.sheets)) for at in range(0, layout.sheets, step)]
+        first = search_input.indices.copy()  # A strip reads rows that the strip above replaces.
+        choices = self._cupy.empty(first.shape, np.uint8)
+        for sheets in batches:
+            self._search(search_input, layout, sheets, first, choices)
         pieces: list[Piece] = []
-        for first in range(0, layout.sheets, step):
-            sheets = range(first, min(first + step, layout.sheets))
-            indices = search_input.indices[
-                first * layout.sheet_rows : sheets.stop * layout.sheet_rows
-            ]
-            choices = self._cupy.empty(indices.shape, np.uint8)
-            self._search(search_input, layout, sheets, choices)
-            pieces += pack_sheets(indices, choices, layout, sheets.stop == layout.sheets)
+        for sheets in batches:
+            rows = slice(sheets.start * layout.sheet_rows, sheets.stop * layout.sheet_rows)
+            is_last = sheets.stop == layout.sheets
+            pieces += pack_sheets(search_input.indices[rows], choices[rows], layout, is_last)
             on_progress(sheets.stop / layout.sheets)
         return zlib_stream(pieces)
 
     def _search(
-        self, search_input: SearchInput, layout: SegmentLayout, sheets: range, choices: BackendArray
+        self, search_input: SearchInput, layout: SegmentLayout, sheets: range, first: BackendArray, choices: BackendArray
     ) -> None:
         palette = shaded_palette(search_input)
         shades = upload(np.frombuffer(palette.shades(), np.uint64))
@@ -96,7 +98,7 @@ class DeviceSearcher:
         rows_up, side = layout.reach
         ring = (rows_up + 1) * (layout.segment_length + 2 * side)
         sites = self._cupy.empty(
-            (lanes, layout.segment_length, constant("PIXEL_STATE_WORDS")), np.int32
+            (lanes, layout.segment_length + 1, constant("PIXEL_STATE_WORDS")), np.int32
         )
         past = self._cupy.empty((lanes, ring, constant("FINISHED_PIXEL_WORDS")), np.int32)
         launch_grid(
@@ -108,6 +110,7 @@ class DeviceSearcher:
             shades,
             neighbours,
             palette.has_alpha(),
+            first,
             search_input.indices,
             sheets.start,
             sites,
@@ -135,6 +138,7 @@ class DeviceSearcher:
             set_shift=self._locked.shift,
             feedback=search_input.model.feedback,
             scale=search_input.model.scale,
+            lean=search_input.model.lean,
         )
         words = upload(np.array(settings).astype(np.int32))
         return self._pixels, self._masking, self._locked_slots, lasting(perception_words), words

@@ -11,7 +11,7 @@ from gpumvq.backends.protocol.search import GRADIENT_FIELDS, Beam, PerceptualMod
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.backends.tables import ColorSet, masking_shape, perception_words
 from gpumvq.color import Array, Colors, code_bits, index_bits
-from gpumvq.progress import ProgressCallback, run_in_parallel
+from gpumvq.progress import ProgressCallback, part_of, run_in_parallel
 from gpumvq.scanlines import Piece, packed_rows, zlib_stream
 
 Box = tuple[int, int, int, int]  # left, top, width and height
@@ -21,11 +21,12 @@ Box = tuple[int, int, int, int]  # left, top, width and height
 _LEAST_ROWS, _LEAST_PIXELS, _MOST_COLUMNS = 192, 1 << 17, 4096
 _MOST_ROWS = 8192  # places within a tile are 16 bits each way
 _STEP_PIXELS = 1 << 15  # between two looks at the watch
+_SEARCH_SHARE = 0.8  # This much of the time by segments is the search, and the rest is packing.
 _EVEN = np.empty(0, np.uint8)
 
 
 def native_model(model: PerceptualModel) -> _native.PerceptualModel:
-    return _native.PerceptualModel(perception_words(), model.feedback, model.scale)
+    return _native.PerceptualModel(perception_words(), model.feedback, model.scale, model.lean)
 
 
 def shaded_palette(search_input: SearchInput) -> _native.ShadedPalette:
@@ -62,8 +63,11 @@ class NativeSearcher:
         pieces: dict[int, Piece] = {}
         distances = layout.distances()
 
-        def pack(sheet: int, choices: Array) -> None:
+        all_choices = self._search_sheets(search_input, layout, part_of(on_progress, 0, _SEARCH_SHARE))
+
+        def pack(sheet: int) -> Iterator[float]:
             top = sheet * layout.sheet_rows
+            choices = all_choices[top : top + layout.sheet_rows]
             indices = search_input.indices[top : top + len(choices)]
             rows = packed_rows(indices, layout.depth, spare_bytes=8)
             is_last = sheet == layout.sheets - 1
@@ -71,14 +75,15 @@ class NativeSearcher:
                 rows, layout.literal_bits, choices, layout.per_byte, distances, is_last
             )
             pieces[sheet] = Piece(block, deflate.adler32(rows.data), rows.size)
+            yield 1
 
-        self._search_sheets(search_input, layout, pack, on_progress)
+        run_in_parallel(pack, range(layout.sheets), self._threads, part_of(on_progress, _SEARCH_SHARE, 1))
         return zlib_stream([pieces[sheet] for sheet in range(layout.sheets)])
 
     def choose_by_segments(
         self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
     ) -> None:
-        self._search_sheets(search_input, layout, lambda *_: None, on_progress)
+        self._search_sheets(search_input, layout, on_progress)
 
     def choose_by_rows(
         self, search_input: SearchInput, rows: int, columns: int, on_progress: ProgressCallback
@@ -130,24 +135,21 @@ class NativeSearcher:
         return _native.Region(self._source(search_input), *box, shares)
 
     def _search_sheets(
-        self,
-        search_input: SearchInput,
-        layout: SegmentLayout,
-        take: Callable[[int, Array], None],
-        on_progress: ProgressCallback,
-    ) -> None:
+        self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
+    ) -> Array:
+        """Replaces the indices, and returns the candidate that each pixel was taken from."""
+        choices = np.empty(search_input.indices.shape, np.uint8)
         source = self._source(search_input)
         palette = shaded_palette(search_input)
         words = layout.words()
+        first = search_input.indices.copy()  # A strip reads rows that the strip above replaces.
 
         def search_sheet(sheet: int) -> Iterator[float]:
-            rows = min(layout.sheet_rows, layout.height - sheet * layout.sheet_rows)
-            choices = np.empty((rows, layout.width), np.uint8)
-            _native.search_sheet(source, palette, words, search_input.indices, sheet, choices)
-            take(sheet, choices)
+            _native.search_sheet(source, palette, words, first, search_input.indices, sheet, choices)
             yield 1
 
         run_in_parallel(search_sheet, range(layout.sheets), self._threads, on_progress)
+        return choices
 
 
 def _tiles(height: int, width: int) -> list[Box]:

@@ -14,7 +14,7 @@ from gpumvq.progress import ProgressCallback
 
 # As in kernels/common/gradient.h. The first four fields are the gradient itself.
 PATCH_SIDE = 16
-DISTORTION, FREE_PIXELS, CLOSE_PIXELS, GRADIENT_FIELDS = 5, 6, 7, 8
+CURVATURE, DISTORTION, FREE_PIXELS, CLOSE_PIXELS, GRADIENT_FIELDS = 4, 5, 6, 7, 8
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class PerceptualModel:
 
     feedback: int  # the strength of the error feedback, of 256
     scale: int  # the logarithm of an unmasked pixel's weight, which holds λ
+    lean: int = 0  # It moves so much of the feedback, of 256, from the row above to the left.
 
 
 @dataclass(frozen=True)
