@@ -21,6 +21,9 @@ def count_cells(
     arg4: NDArray[numpy.uint8],
     arg5: bool,
     arg6: int,
+    arg7: int,
+    arg8: int,
+    arg9: int,
     /,
 ) -> SummedCells: ...
 def split_boxes(
@@ -223,7 +226,9 @@ def ssimulacra2_errors(
 ) -> None: ...
 
 class PerceptualModel:
-    def __init__(self, tables: NDArray[numpy.uint64], feedback: int, scale: int) -> None: ...
+    def __init__(
+        self, tables: NDArray[numpy.uint64], feedback: int, scale: int, lean: int
+    ) -> None: ...
     def update_palette(
         self, gradient: NDArray[numpy.int64], colors: NDArray[numpy.uint32]
     ) -> None: ...
@@ -250,6 +255,7 @@ class Source:
         self,
         pixels: NDArray[numpy.uint8],
         masking: NDArray[numpy.uint8],
+        shares: NDArray[numpy.uint8],
         slots: NDArray[numpy.uint32],
         multiplier: int,
         shift: int,
@@ -266,20 +272,13 @@ class Source:
     ) -> None: ...
 
 class Region:
-    def __init__(
-        self,
-        source: Source,
-        left: int,
-        top: int,
-        width: int,
-        height: int,
-        shares: NDArray[numpy.uint8],
-    ) -> None: ...
+    def __init__(self, source: Source, left: int, top: int, width: int, height: int) -> None: ...
 
 def search_sheet(
     source: Source,
     palette: ShadedPalette,
     layout: NDArray[numpy.int32],
+    first: NDArray[numpy.uint8],
     indices: NDArray[numpy.uint8],
     sheet: int,
     choices: NDArray[numpy.uint8],
@@ -301,18 +300,6 @@ class TokenBlock:
     def tokens_start(self) -> int: ...
     def codes(self) -> bytes: ...
     def put_ends(self, block: NDArray[numpy.uint8]) -> None: ...
-
-class RowParser:
-    def parse_rows(self, count: int) -> None: ...
-
-def row_parser(
-    region: Region,
-    palette: ShadedPalette,
-    indices: NDArray[numpy.uint8],
-    depth: int,
-    rows: int,
-    columns: int,
-) -> RowParser: ...
 
 class LzwParse:
     def __init__(

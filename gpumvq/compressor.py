@@ -4,11 +4,14 @@ import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from gpumvq import backends
 from gpumvq.arguments import image_function
 from gpumvq.backends.arrays import to_host
 from gpumvq.backends.protocol import Backend
 from gpumvq.backends.protocol.tiles import Tile
+from gpumvq.color import isin
 from gpumvq.errors import OptionError, advising
 from gpumvq.io.picture import Indexed, Picture
 from gpumvq.io.reading.source import ImageSource
@@ -20,7 +23,8 @@ from gpumvq.io.writing.zlib_stream import HASTY
 from gpumvq.machine import cores
 from gpumvq.options import LOSSY, CompressOptions
 from gpumvq.options.rules import in_units
-from gpumvq.palette import Palette, quality
+from gpumvq.palette import Palette, packed, quality
+from gpumvq.palette.grid import on_grid
 from gpumvq.palette.survey import Survey
 from gpumvq.progress import ProgressCallback, ignore_progress, part_of
 from gpumvq.quantizer import assign, find_palette, picture_for
@@ -167,6 +171,8 @@ def _written(
     indices = choice.indices if choice.stream else to_host(choice.indices)
     is_unchanged = palette.is_exact and not plan.lossy
     is_undithered = palette.target(options).dither == "none" or len(entries) > 256
+    wanted = on_grid(packed(options.kept_colors), options.posterize)
+    kept = tuple(np.flatnonzero(isin(choice.colors, wanted)).tolist())
     packing = Packing(
         format=options.format,
         effort=HASTY if options.effort == 1 else plan.effort,
@@ -174,13 +180,13 @@ def _written(
         strips=options.strip,
         reorders_palette=plan.reorders_palette,
         may_be_smooth=not plan.lossy and is_undithered and (is_unchanged or plan.effort > 1),
-        original=picture.stored if is_unchanged and plan.reorders_palette else None,
+        original=picture.stored if is_unchanged and plan.reorders_palette and not kept else None,
         png_type=options.png_type,
         may_be_grey=picture.is_grey,
         stamp=prepared.stamp,
     )
     data, colors = smallest_file(
-        Indexed(indices, entries, metadata, choice.stream), packing, on_progress
+        Indexed(indices, entries, metadata, choice.stream, kept), packing, on_progress
     )
     return Compressed(data, colors, plan.lossy, prepared)
 

@@ -2,7 +2,9 @@
 
 import collections
 import functools
+import itertools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,9 @@ from gpumvq.arguments import array_function
 from gpumvq.backends import arrays
 from gpumvq.backends.cells import Histogram
 from gpumvq.backends.protocol import Backend
-from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.counting import EVEN_REACH, HistogramSettings
 from gpumvq.backends.protocol.mapping import DIFFUSED
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.color import Array
 from gpumvq.errors import InputError, WrongTypeError, missing_extra
 from gpumvq.io.reading.source import Shaped
 from gpumvq.options import Options
@@ -56,12 +57,16 @@ def quantize(array: Shaped, settings: Options) -> Result:
             functools.partial(flattened, options=settings), chunks=chunks, meta=meta
         )
     tops = np.cumsum([0, *tiles.chunks[0][:-1]]).tolist()
+    ends = [*tops, tiles.shape[0]]
     blocks = tiles.to_delayed().ravel().tolist()
     names: set[str] = set()
 
     def count(how: HistogramSettings) -> Histogram:
         task = delayed(functools.partial(_count, how, settings))
-        parts = [task(block, top) for block, top in zip(blocks, tops, strict=True)]
+        if how.even_rows:
+            parts = [_count_even(tiles, how, settings, *rows) for rows in itertools.pairwise(ends)]
+        else:
+            parts = [task(block, top) for block, top in zip(blocks, tops, strict=True)]
         while len(parts) > 1:
             parts = [
                 delayed(_sum)(parts[at : at + _FAN_IN]) for at in range(0, len(parts), _FAN_IN)
@@ -70,11 +75,8 @@ def quantize(array: Shaped, settings: Options) -> Result:
         names.update(used)
         return cells
 
-    def read(rows: slice) -> Array:
-        return arrays.host_bytes(tiles[rows].compute())
-
     fixed, here = Palette.given(settings), backends.cpu(settings.threads)
-    palette, sample = find_palette(here, Survey(count, read, tiles.shape), settings, fixed)
+    palette, sample = find_palette(here, Survey(count, tiles.shape), settings, fixed)
     indices = _lazy_indices(tiles, blocks, tops, palette, settings)
     mapped = Mapped(indices, palette, sample, tiles.shape[2], "+".join(sorted(names)))
     return Result(mapped, settings)
@@ -151,6 +153,17 @@ def _count(
         }
 
     return backends.run(options, block, job)
+
+
+def _count_even(
+    tiles: Any, how: HistogramSettings, options: Options, top: int, bottom: int
+) -> Delayed:
+    """Returns a task for some rows, which also reads those that an even area may reach into."""
+    first = max(0, top - EVEN_REACH)
+    own = replace(how, even_rows=range(top, bottom))
+    return delayed(functools.partial(_count, own, options))(
+        tiles[first : bottom + EVEN_REACH], first
+    )
 
 
 def _sum(parts: list[tuple[Histogram, set[str]]]) -> tuple[Histogram, set[str]]:

@@ -10,7 +10,6 @@ from PIL import Image, ImageDraw
 
 import gpumvq
 from gpumvq import _native
-from gpumvq.search import plan
 from tests import processes
 from tests.io import profiles
 from tests.pictures import (
@@ -158,14 +157,6 @@ def test_a_given_palette_keeps_its_order_and_its_unused_entries():
             Image.open(io.BytesIO(data)).getpalette()
             == [255] * 3 + [0, 255, 0] + [0] * 3 + [136] * 3
         )
-
-
-@pytest.mark.parametrize("colors", [4, 16])
-def test_few_colours_pack_smaller_by_rows_than_by_segments(monkeypatch, colors):
-    pixels = photo(600, 400)
-    usual = gpumvq.compress(pixels, colors=colors)
-    monkeypatch.setattr(plan, "_FEW_COLORS", 0)
-    assert len(usual) < len(gpumvq.compress(pixels, colors=colors))
 
 
 def test_unused_entries_are_dropped():

@@ -1,12 +1,15 @@
 """Graphics come through clean, by measures that a mean score is blind to."""
 
+import io
+
 import numpy as np
 import pytest
+from PIL import Image
 
 import gpumvq
 from benchmarks import drawn
 from gpumvq.backends.tables import ColorSet
-from tests.pictures import assert_same, decoded, noise, ramp
+from tests.pictures import assert_same, colors_in, decoded, encoded, gap, noise, photo, ramp
 
 EFFORTS = [{}, {"effort": 2}, {"effort": 5}, {"lossy": 70}]
 
@@ -76,3 +79,39 @@ def test_the_search_leaves_marks_and_an_even_alpha(draw, options):
 @pytest.mark.parametrize("options", [{}, {"lossy": 0}, {"effort": 2}, {"format": "gif"}], ids=str)
 def test_a_low_quality_gives_no_specks(options):
     assert fault(drawn.highlight(), **options) < 20
+
+
+@pytest.mark.parametrize("options", [{}, {"effort": 2}, {"effort": 1}], ids=str)
+def test_a_legend_on_a_photo_is_not_speckled(options):
+    pixels = photo(1200, 800) // 8 * 7 + noise(800, 1200, 3) // 32
+    swatches = [np.s_[21 + 30 * number : 45 + 30 * number, 21:45] for number in range(6)]
+    for number, swatch in enumerate(swatches):
+        pixels[swatch] = pixels[400, 300 + 100 * number]
+    shown = decoded(gpumvq.compress(pixels, **options))
+    assert [len(colors_in(shown[swatch])) for swatch in swatches] == [1] * 6
+
+
+def test_a_small_shaded_detail_keeps_its_hue_among_stray_pixels():
+    pixels = photo(1200, 800).copy()
+    pixels[::37, ::41] = noise(22, 30, 3)
+    radius = np.hypot(*(np.indices((800, 1200)) - [[[600]], [[300]]]))
+    is_disc = radius < 13
+    shading = (0.6 + radius[is_disc, None] / 32) * (60, 175, 190)
+    pixels[is_disc] = shading + noise(len(shading), 1) // 16
+    shown = decoded(gpumvq.compress(pixels))
+    assert gap(shown[is_disc].mean(axis=0), pixels[is_disc].mean(axis=0)).max() < 12
+
+
+@pytest.mark.parametrize("side", [520, 1100])
+@pytest.mark.parametrize(("rest", "one"), [(255, 0), (3, 0), (200, 255)])
+def test_one_transparent_or_opaque_pixel_stays_so(side, rest, one):
+    for x in range(4):
+        pixels = np.dstack([photo(side, side), np.full((side, side), rest, np.uint8)])
+        pixels[0, x, 3] = one
+        assert gpumvq.quantize(pixels, 16, dither="none").to_array()[0, x, 3] == one
+
+
+@pytest.mark.parametrize("pixels", [photo(), photo() // 128 * 200], ids=["photo", "exact"])
+def test_a_kept_colour_is_in_the_png_though_no_pixel_has_it(pixels):
+    data = gpumvq.compress(encoded(pixels), 16, keep="0f0")
+    assert [0, 255, 0] in np.reshape(Image.open(io.BytesIO(data)).getpalette(), (-1, 3)).tolist()

@@ -8,7 +8,6 @@ from ssimulacra2 import compute_ssimulacra2
 
 import gpumvq
 from gpumvq import _native, backends
-from tests.io import profiles
 from tests.pictures import disc, encoded, noise, over, photo
 
 

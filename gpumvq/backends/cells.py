@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.color import OPAQUE, Array, Colors, pack, unpack
 
-REGIONS = 2 * 16**3  # coarse boxes of colour, for opaque pixels and for the others
+REGIONS = 2 * 16**3 + 1  # coarse boxes of colour: opaque, partly transparent, and transparent
 # These three are in kernels/cuda/cells.cu too.
 COMMON_ONE_IN = 2000  # of the visible pixels: a button in a screenshot
 COMMON_PIXELS = 8  # fewer may be alike by chance
@@ -135,4 +135,8 @@ def cell_keys(colors: Colors, bins: int) -> Colors:
 
 def regions(colors: Colors) -> Array:
     boxes = (colors & 0xF0F0F0) * np.uint32(0x100100) >> 20
-    return boxes | (colors < OPAQUE) * np.uint32(REGIONS // 2)
+    return (
+        boxes
+        + np.uint32(REGIONS // 2) * (colors < OPAQUE)
+        + np.uint32(REGIONS // 2) * (colors == 0)
+    )

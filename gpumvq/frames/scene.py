@@ -127,7 +127,7 @@ class Scene:
     def _prepare_monitoring(self, counts: ColorCounts) -> None:
         """Sets up a small histogram that misses no pixel of a colour that is rare now."""
         shift = shift_for(self._pixels, _MONITORED_PIXELS)
-        rare = rare_regions(counts.sample, 0) if shift > 1 else None
+        rare = rare_regions(counts.sample, 0) if shift else None
         self._monitoring = HistogramSettings(DEFAULT_BINS, shift, rare, weigh=True)
         if counts.is_exact and len(counts.cells) <= self._options.colors:
             self._monitoring = HistogramSettings(

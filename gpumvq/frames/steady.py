@@ -18,8 +18,8 @@ from gpumvq.color import Array
 from gpumvq.frames.scene import Scene
 from gpumvq.options import Options
 from gpumvq.palette import Palette
-from gpumvq.palette.flats import flat_colors
 from gpumvq.palette.histogram import take_sample
+from gpumvq.palette.locked import flat_colors
 from gpumvq.palette.mapped import Mapped
 
 _FLATS_EVERY = 16  # frames, while a palette holds

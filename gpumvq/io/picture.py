@@ -56,6 +56,7 @@ class Indexed:
     palette: NDArray[np.uint8]
     metadata: Metadata = field(default_factory=Metadata)
     stream: list[bytes] | None = None  # the indices as zlib or LZW, if the search has coded them
+    kept: tuple[int, ...] = ()  # These entries stay in the file, even if no pixel has them.
 
     @property
     def alphas(self) -> NDArray[np.uint8]:

@@ -1,6 +1,7 @@
 """Designs a palette from a histogram: fixed entries first, then the k-d tree, then k-means."""
 
 import functools
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -9,22 +10,21 @@ from gpumvq import cancellation
 from gpumvq.backends.arrays import to_host
 from gpumvq.backends.points import OutlierLimit
 from gpumvq.backends.protocol import Backend
-from gpumvq.color import NO_COLORS, OPAQUE, Array, Colors, Points, distinct, isin
+from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors, Points, distinct, isin
 from gpumvq.errors import OptionError
 from gpumvq.options import Options
 from gpumvq.palette import TRANSPARENT, Palette, display_order, packed, quality
-from gpumvq.palette.flats import background_colors, flat_colors
 from gpumvq.palette.grid import on_grid
 from gpumvq.palette.histogram import ColorCounts
-from gpumvq.palette.hues import missing_hues
-from gpumvq.palette.idle import replacements, without_idle
-from gpumvq.palette.marks import rescue_marks, where_to_look
+from gpumvq.palette.locked import background_colors, flat_colors, is_page
 from gpumvq.palette.points import WeightedPoints
 from gpumvq.palette.seeds import leaf_palette, seeds
 from gpumvq.palette.shadows import shadow_colors
+from gpumvq.palette.worst_served import outlier_limit, serve_worst, without_idle, worst_served
 
 _STEPS_BEFORE_MARKS = 3  # enough for the errors to show which colours are missed
 _STEPS_AFTER_MARKS = 5  # stretched, so that the entries have all but stopped by then
+_SPECK_ERROR = 0.012 * UNIT  # On paper, so much of another hue shows as a speck.
 _NEAR = 128.0**2  # cells within two levels of a fixed entry need no other
 
 
@@ -116,10 +116,14 @@ class Designer:
         return colors if len(colors) <= size and (self._on_grid(colors) == colors).all() else None
 
     def _without_specks(self, palette: Palette, most: int) -> Palette:
-        """A mean error is reached before the rarer hues have entries, so they get more."""
+        """Adds entries for the rarer hues of a page, whose paper makes a mean error look small."""
         if palette.is_exact or not self._refines or self._options.space != "oklab":
             return palette
-        added = missing_hues(self.points, palette.colors, most - len(palette.colors))
+        limit = OutlierLimit(int(_SPECK_ERROR**2))
+        fit = self.points.fit(palette.colors, limit)
+        room = min(most - len(palette.colors), len(palette.colors) // 2) * is_page(fit.pixels)
+        places = list(itertools.islice(worst_served(self.points, fit, limit), room))
+        added = self.points.metric.colors_of(np.reshape(places, (-1, 4)))
         colors = distinct(palette.colors, self._on_grid(added))
         return replace(palette, colors=colors[display_order(colors)])
 
@@ -153,11 +157,9 @@ class Designer:
 
     def _after_kmeans(self, centres: Points, movable: Array, may_split_and_merge: bool) -> Points:
         points, seeks_marks = self.points, self._options.space == "oklab"
-        far = where_to_look(movable) if seeks_marks else OutlierLimit()
-        fit = points.set.fit(points.set.kmeans(centres, movable, _STEPS_BEFORE_MARKS), far)
-        idle, colors = replacements(fit, movable)
-        fit.centres[idle] = points.project(colors)
-        centres, still_movable = rescue_marks(points, fit, movable)
+        limit = outlier_limit(int(movable.sum())) if seeks_marks else OutlierLimit()
+        fit = points.set.fit(points.set.kmeans(centres, movable, _STEPS_BEFORE_MARKS), limit)
+        centres, still_movable = serve_worst(points, fit, movable, limit)
         if may_split_and_merge and not seeks_marks and not points.census.partial:
             from gpumvq.palette import split_merge
 

@@ -78,7 +78,7 @@ def count_colors(
     colors, is_tree = options.colors, options.method == "tree"
     if is_tree or len(sample) > min(colors, _MOST_SAMPLED_COLORS):
         shift = 0 if is_tree else shift_for(pixels, max(counted, _PIXELS_PER_COLOR * colors))
-        rare = rare_regions(sample, shift_for(pixels, _SAMPLE_PIXELS)) if shift > 1 else None
+        rare = rare_regions(sample, shift_for(pixels, _SAMPLE_PIXELS)) if shift else None
         weigh = options.space == "oklab"
         bins = options.bins or DEFAULT_BINS
         cells = count(HistogramSettings(bins, shift, rare, weigh))

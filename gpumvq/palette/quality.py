@@ -6,7 +6,7 @@ from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.protocol import Backend
 from gpumvq.color import UNIT, Colors, isin, metric
 from gpumvq.palette import Palette
-from gpumvq.palette.flats import flat_colors
+from gpumvq.palette.locked import flat_colors
 
 # Root mean square error, in thousandths of the distance from black to white, at each level.
 # benchmarks/calibrate.py sets what follows from these beside pngquant's own choices.

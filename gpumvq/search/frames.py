@@ -13,7 +13,7 @@ from gpumvq.options import SearchOptions
 from gpumvq.palette import Palette
 from gpumvq.progress import ignore_progress
 from gpumvq.search import model
-from gpumvq.search.plan import EFFORTS, LEAST_TEXT_SHARE, Plan, flat_share
+from gpumvq.search.plan import LEAST_TEXT_SHARE, Plan, flat_share
 
 LOOK_AHEAD = 4  # frames; a pixel that stays for so long is worth painting well
 # Weights, in sixteenths of a still's. What is gone in a moment is seen less, and least when the
@@ -29,7 +29,7 @@ class PatchSearch:
     searcher: HostSearcher
     model: PerceptualModel
     shares: Array
-    effort: int
+    plan: Plan
     beam: Beam
     is_text: bool
 
@@ -57,14 +57,15 @@ class PatchSearch:
 
     def choose_for_deflate(self, indices: Array, shown: Colors, colors: Colors, clear: int) -> None:
         """Does as `lzw`, for a format whose matches copy from the rows above."""
-        # The search by rows cannot weigh what is on show, so that by LZW says what to keep.
+        # The search by segments cannot weigh what is on show, so that by LZW says what to keep.
         chosen = indices.copy()
         self._parsed(chosen, shown.copy(), colors, clear, Beam())
         is_kept = chosen == clear
         indices[is_kept] = clear
-        effort = EFFORTS[self.effort]
         search_input = SearchInput(self.model, colors, indices, self.shares * ~is_kept)
-        self.searcher.choose_by_rows(search_input, effort.rows, effort.columns, ignore_progress)
+        self.searcher.choose_by_segments(
+            search_input, self.plan.layout(search_input), ignore_progress
+        )
         np.copyto(shown, look_up(colors, indices), where=indices != clear)
 
 
@@ -109,6 +110,4 @@ class FrameSearch:
             is_lasting.view(np.uint8) * (_LASTING - fleeting) + fleeting
         )
         searcher = self._backend.searcher(Tile(np.ascontiguousarray(pixels)), self._locked)
-        return PatchSearch(
-            searcher, self._model, shares, self._plan.effort, self._beam, self._is_text
-        )
+        return PatchSearch(searcher, self._model, shares, self._plan, self._beam, self._is_text)

@@ -34,6 +34,7 @@ _EXACT_DISTORTION, _COARSE_DISTORTION = 600, 3000
 _LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is plainly coarse
 _EXACT_FEEDBACK = 0.45  # the input has its own dither, and more would only add noise
 _MEASURING_SCALE = 5 * 256  # any at which shades keep all their bits
+_PATCHES = 1024  # That is a thousand pixels an entry. Half as many cost 4% of the bytes.
 _AXES = slice(3)  # the gradient's fields that move a colour
 
 
@@ -55,7 +56,9 @@ def measuring_model(options: SearchOptions, palette: Palette, lean: int = 0) -> 
     return PerceptualModel(feedback, _MEASURING_SCALE, lean)
 
 
-def measure_gradient(searcher: Searcher, search_input: SearchInput, least_patches: int) -> Gradient:
+def measure_gradient(
+    searcher: Searcher, search_input: SearchInput, least_patches: int = _PATCHES
+) -> Gradient:
     """Returns the gradient of the distortion for each entry, summed over a sample of patches."""
     height, width = search_input.indices.shape
     patches = -(-height // PATCH_SIDE) * -(-width // PATCH_SIDE)

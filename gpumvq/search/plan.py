@@ -5,7 +5,8 @@ import math
 from dataclasses import dataclass, replace
 
 from gpumvq.backends.cells import Cells
-from gpumvq.backends.protocol.search import Beam
+from gpumvq.backends.protocol.search import Beam, SearchInput
+from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import isin
 from gpumvq.errors import BackendError
 from gpumvq.machine import has_extension, why_no_extension
@@ -16,7 +17,6 @@ from gpumvq.palette import Palette
 class Parse(enum.Enum):
     TOKENS = "by segments, whose best paths are written as they are"
     SEGMENTS = "by segments, and packed anew"
-    ROWS = "by whole rows, with the far repeats that text and graphics have"
     LZW = "by the phrases of GIF's dictionary"
 
 
@@ -24,17 +24,15 @@ class Parse(enum.Enum):
 class Effort:
     literals: int  # by segments: the entries that are tried for a pixel, and the places to copy
     copies: int
-    rows: int  # by rows: how far up a match is looked for, and how far to each side
-    columns: int
     states: int  # by LZW: the phrases that are followed at once
     rounds: int  # how often the pixels are chosen
 
 
 EFFORTS = {
-    2: Effort(literals=8, copies=16, rows=8, columns=2, states=1, rounds=1),
-    3: Effort(literals=12, copies=96, rows=8, columns=4, states=8, rounds=1),
-    4: Effort(literals=14, copies=112, rows=16, columns=12, states=16, rounds=1),
-    5: Effort(literals=14, copies=112, rows=32, columns=24, states=32, rounds=2),
+    2: Effort(literals=8, copies=16, states=1, rounds=1),
+    3: Effort(literals=12, copies=96, states=8, rounds=1),
+    4: Effort(literals=14, copies=112, states=16, rounds=1),
+    5: Effort(literals=14, copies=112, states=32, rounds=2),
 }
 USUAL_EFFORT = 3
 LOSSY_NEEDS_NO_EXACT = (
@@ -44,17 +42,15 @@ _LARGE_PIXELS = 4_000_000  # that are not of a flat colour; past this, the usual
 _LEAST_FLAT_SHARE, LEAST_TEXT_SHARE = 0.1, 0.5  # of a graphic; and of a screen of text
 _MOST_WITH_REPEATS = 1 << 24  # a sheet of 4096 squared; finding them takes 8 bytes a pixel
 _SMALL_PIXELS = 1 << 16  # so few make strips too short to pay
-_FEW_COLORS = 16  # so few share bytes, which only rows can repeat; that saves 3 to 10%
-_MOST_BUSY_BY_ROWS = 2_000_000  # rows take five times as long as segments
+# Short strips give a GPU enough teams, each with a short walk. Long ones copy more.
+_LANE_PIXELS = {Parse.TOKENS: 12_000, Parse.SEGMENTS: 64_000}
 # Neighbouring pixels of a large photo are more alike, and it loses less by the same λ. This is the
 # most that leaves no streaks in a sky.
 _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
 # λ follows the first result's distortion, which is higher with no dither, as tokens start from.
-_FOR_STILL = {Parse.TOKENS: 0.34, Parse.SEGMENTS: 1.05, Parse.ROWS: 1}
-_FOR_CLIP_BY_LZW, _FOR_CLIP_BY_ROWS = 0.9, 0.5  # so that all formats of a clip score alike
+_FOR_STILL = {Parse.TOKENS: 0.34, Parse.SEGMENTS: 1.05}
+_FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.9, 0.5  # so that all formats of a clip score alike
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
-# A thousand pixels an entry: half as many cost 4% of the bytes. A graphic's are mostly flat.
-_PATCHES, _PATCHES_BY_ROWS = 1024, 2048
 # Dither shows where the palette falls short, and the parse then makes up for a long step.
 _STEP_FROM_DITHER = 1.6
 # A fine palette leaves streaks along the rows, and a coarse one upright hatching. Fitted by grain.
@@ -114,10 +110,13 @@ class Plan:
         pays = palette.is_exact or flat_share >= LEAST_TEXT_SHARE or self.effort > USUAL_EFFORT
         return Beam(EFFORTS[self.effort].states if pays else 1)
 
-    @property
-    def patches(self) -> int:
-        """Returns the least of a still on which the gradient is measured."""
-        return _PATCHES_BY_ROWS if self.parse is Parse.ROWS else _PATCHES
+    def layout(self, search_input: SearchInput) -> SegmentLayout:
+        """Returns how the search by segments divides the image."""
+        effort = EFFORTS[self.effort]
+        shape, colors = search_input.indices.shape, len(search_input.colors)
+        return SegmentLayout.of(
+            shape, colors, effort.literals, effort.copies, _LANE_PIXELS[self.parse]
+        )
 
     def first_step(self, palette: Palette) -> float:
         """Returns how far the palette moves down the gradient before the parse, in usual steps."""
@@ -127,7 +126,7 @@ class Plan:
 
     def lean(self, palette: Palette) -> int:
         """Returns the lean of the error feedback that leaves the grain with no direction."""
-        if self.parse not in (Parse.TOKENS, Parse.SEGMENTS):
+        if self.parse is Parse.LZW:
             return 0
         doublings = max(4, math.log2(len(palette.colors))) - 8
         return 256 + round(_LEAN_A_DOUBLING * doublings)
@@ -190,7 +189,7 @@ def _effort(options: SearchOptions, traits: ImageTraits) -> int:
 
 def _lambda_factor(traits: ImageTraits, parse: Parse) -> float:
     if traits.is_clip:
-        return _FOR_CLIP_BY_LZW if parse is Parse.LZW else _FOR_CLIP_BY_ROWS
+        return _FOR_CLIP_BY_LZW if parse is Parse.LZW else _FOR_CLIP_BY_SEGMENTS
     if parse is Parse.LZW:
         return _FOR_LZW
     size = min(max(_busy_pixels(traits), _SMALL_PHOTO), _LARGE_PHOTO) / _SMALL_PHOTO
@@ -200,10 +199,9 @@ def _lambda_factor(traits: ImageTraits, parse: Parse) -> float:
 def _parse(traits: ImageTraits, effort: int, may_code_tokens: bool) -> Parse:
     if traits.format == "gif":
         return Parse.LZW
-    gains_by_rows = _is_graphic(traits) or (traits.colors <= _FEW_COLORS and effort > 2)
-    if traits.is_clip or (gains_by_rows and _busy_pixels(traits) <= _MOST_BUSY_BY_ROWS):
-        return Parse.ROWS
-    if effort == 2 and may_code_tokens:
+    # Text repeats from afar, which only a full pass of deflate finds.
+    is_photo = _busy_pixels(traits) > _LARGE_PIXELS or not _is_graphic(traits)
+    if effort == 2 and may_code_tokens and is_photo:
         return Parse.TOKENS
     return Parse.SEGMENTS
 

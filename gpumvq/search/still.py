@@ -8,19 +8,17 @@ from gpumvq.backends.protocol import Backend
 from gpumvq.backends.protocol.mapping import Target
 from gpumvq.backends.protocol.search import Beam, HostSearcher, Searcher, SearchInput
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import NO_COLORS, Array, Colors, count_entries, look_up, unpack
 from gpumvq.options import SearchOptions
 from gpumvq.palette import Palette
-from gpumvq.palette.hues import is_page, without_specks
+from gpumvq.palette.locked import is_page
 from gpumvq.palette.points import design_metric
 from gpumvq.progress import ProgressCallback, part_of
 from gpumvq.search import model
 from gpumvq.search.plan import EFFORTS, Parse, Plan
+from gpumvq.search.specks import without_specks
 
 _LEAST_REPEATED = 0.02
-# Short strips give a GPU enough teams, each with a short walk. Long ones copy more.
-_LANE_PIXELS = {Parse.TOKENS: 12_000, Parse.SEGMENTS: 64_000}
 
 
 @dataclass(frozen=True)
@@ -40,19 +38,21 @@ def search(
     on_progress: ProgressCallback,
 ) -> SearchResult:
     """Chooses anew the indices of the `first` result, which may be overwritten."""
-    search_input = SearchInput(model.measuring_model(options, palette, plan.lean(palette)), palette.colors, first)
+    search_input = SearchInput(
+        model.measuring_model(options, palette, plan.lean(palette)), palette.colors, first
+    )
     locked = model.locked_colors(palette)
     first_copies = _first_copies(backend, tile, locked, plan)
     if first_copies is not None and plan.parse is Parse.TOKENS:
         plan = replace(plan, parse=Parse.SEGMENTS)
     is_whole_job = plan.parse is Parse.TOKENS and not palette.is_given
-    if not (is_whole_job and backend.can_deflate(tile, _layout(search_input, plan))):
+    if not (is_whole_job and backend.can_deflate(tile, plan.layout(search_input))):
         backend = backend.host
         tile = Tile(to_host(tile.pixels))
         first = to_host(first)
         search_input = replace(search_input, indices=first)
     searcher = backend.searcher(tile, locked)
-    gradient = model.measure_gradient(searcher, search_input, plan.patches)
+    gradient = model.measure_gradient(searcher, search_input)
     weighed = model.with_lambda(
         search_input, gradient, plan.lossy, plan.lambda_factor, palette.is_exact
     )
@@ -78,7 +78,7 @@ def search(
             search_input.indices[...] = search_input.indices.take(first_copies)
             stream = None
         if plan.moves_palette and plan.effort > 2:
-            gradient = model.measure_gradient(searcher, search_input, plan.patches)
+            gradient = model.measure_gradient(searcher, search_input)
             colors = model.updated_palette(searcher, search_input, gradient, palette.undithered)
     return SearchResult(search_input.indices, colors, stream)
 
@@ -118,25 +118,10 @@ def _parse(
     beam: Beam,
     on_progress: ProgressCallback,
 ) -> list[bytes] | None:
-    effort = EFFORTS[plan.effort]
     if plan.parse is Parse.TOKENS:
-        return searcher.deflate_by_segments(search_input, _layout(search_input, plan), on_progress)
+        return searcher.deflate_by_segments(search_input, plan.layout(search_input), on_progress)
     on_host = cast(HostSearcher, searcher)
     if plan.parse is Parse.LZW:
         return [on_host.lzw(search_input, -1, NO_COLORS, beam, on_progress)]
-    if plan.parse is Parse.ROWS:
-        on_host.choose_by_rows(search_input, effort.rows, effort.columns, on_progress)
-    else:
-        on_host.choose_by_segments(search_input, _layout(search_input, plan), on_progress)
+    on_host.choose_by_segments(search_input, plan.layout(search_input), on_progress)
     return None
-
-
-def _layout(search_input: SearchInput, plan: Plan) -> SegmentLayout:
-    effort = EFFORTS[plan.effort]
-    return SegmentLayout.of(
-        search_input.indices.shape,
-        len(search_input.colors),
-        effort.literals,
-        effort.copies,
-        _LANE_PIXELS[plan.parse],
-    )

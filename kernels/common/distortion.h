@@ -126,7 +126,8 @@ struct Source {
     i64 height;
     int width, channels;
     const u8* masking;
-    ColorSet locked;  // pixels of these colours keep the entry that they have
+    const u8* shares;  // It scales each pixel's weight, in sixteenths, and 0 locks it; or is null.
+    ColorSet locked;   // pixels of these colours keep the entry that they have
     PerceptualModel model;
 
     GPUMVQ_INLINE u32 color(i64 at) const { return load_color(pixels, at, channels); }

@@ -45,11 +45,11 @@ GPUMVQ_INLINE u32 cell_key(u32 color, int bins) {
     return red_blue | green | alpha << 24;
 }
 
-// One of 16^3 coarse boxes, in a second set if the colour is not opaque. The product gathers
-// the high four bits of the three channels.
+// One of 16^3 coarse boxes, in a second set if the colour is not opaque; transparent has a box of
+// its own. The product gathers the high four bits of the three channels.
 GPUMVQ_INLINE u32 region(u32 color) {
     const u32 box = (color & 0xF0F0F0) * 0x100100 >> 20;
-    return is_opaque(color) ? box : box + 4096;
+    return is_opaque(color) ? box : color ? box + 4096 : 8192;
 }
 
 GPUMVQ_INLINE u32 scramble(u32 value) {
@@ -64,11 +64,12 @@ GPUMVQ_INLINE i64 sampled_pixel(i64 run, int shift) {
     return (run << shift) + (scramble(u32(run)) & ((1u << shift) - 1));
 }
 
-// Rare colours are counted on diagonals this far apart, which cross any mark of a few pixels.
-constexpr int RARE_STEP = 4;
+// Rare colours are counted on diagonals this far apart, which cross any mark of a few pixels. Even
+// one transparent or opaque pixel must get an entry, so with alpha no pixel is passed over.
+GPUMVQ_INLINE int rare_step(int channels, int shift) { return channels == 4 || shift < 2 ? 1 : 4; }
 
-GPUMVQ_INLINE int first_rare_column(int from, i64 row) {
-    return from + int(-(from + row) & (RARE_STEP - 1));
+GPUMVQ_INLINE int first_rare_column(int from, i64 row, int step) {
+    return from + int(-(from + row) & (step - 1));
 }
 
 GPUMVQ_INLINE int brightness(u32 color) {

@@ -120,7 +120,11 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
                 const u32 color = source.color(start + x);
                 int axes[4];
                 source.model.respond(color, axes);
-                const i16 masked = masking[u32(span.left + x) / MASKING_BLOCK] >> unmasking;
+                i16 masked = masking[u32(span.left + x) / MASKING_BLOCK] >> unmasking;
+                if (source.shares) {
+                    const int share = source.shares[start + x];
+                    masked = i16(share ? min(16 * masked / share, 255) : 0);
+                }
                 for (int c = 0; c < PLANES; ++c) lane_of(own[x].target[c], lane) = i16(axes[c]);
                 lane_of(own[x].first, lane) = first[x];
                 lane_of(own[x].masking, lane) = source.locked.has(color) ? i16(0) : masked;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "cpu/cells.h"
+#include "cpu/hard_runs.h"
 #include "cpu/machine.h"
 #include "cpu/threads.h"
 #include "cpu/tile.h"
@@ -15,6 +16,8 @@ struct HistogramSettings {
     const u8*
         rare;  // flags the regions that are counted on diagonals, not from the sample; may be null
     bool weigh;
+    i64 even_top, even_bottom;  // If these differ, only the even areas of those rows are counted.
+    int soft_step;
 };
 
 // It is at its least from a contrast of 124.
@@ -35,6 +38,7 @@ public:
         : tile(image), how(counting), begin(first), end(stop), table(cells) {}
 
     void run() {
+        if (how.even_top != how.even_bottom) return count_even();
         if (!how.shift) return count_all();
         if (how.rare) count_rare();
         count_sample();
@@ -53,30 +57,46 @@ private:
         }
     }
 
+    void count_even() {
+        const i64 width = tile.width;
+        for (i64 y = (begin + width - 1) / width; y * width < end; ++y) {
+            const i64 row = tile.first_row + y;
+            if (row % EVEN_SIDE || row < how.even_top || row >= how.even_bottom) continue;
+            find_hard_runs<CHANNELS>(tile, y, how.soft_step, [&](int x) {
+                const int pixels = even_pixels_at(tile.pixels, CHANNELS, tile.width, tile.height, x,
+                                                  y, how.soft_step);
+                colors[0] = color_at(y * width + x);
+                count(pixels > 0, pixels);
+            });
+        }
+    }
+
     void count_rare() {
         constexpr int PROBES = 8;
+        const int step = rare_step(CHANNELS, how.shift);
         const u8 *const pixels = tile.pixels, *const rare = how.rare;
         int size = 0;
         for (i64 row = begin / tile.width; row * tile.width < end; ++row) {
             const i64 left = row * tile.width, stop = min(end, left + tile.width);
-            i64 at = left + first_rare_column(int(max(begin, left) - left), tile.first_row + row);
+            i64 at =
+                left + first_rare_column(int(max(begin, left) - left), tile.first_row + row, step);
             while (at < stop) {
-                for (; at + PROBES * RARE_STEP < stop; at += PROBES * RARE_STEP) {
+                for (; at + PROBES * step < stop; at += PROBES * step) {
                     const u8* const from = pixels + at * CHANNELS;
                     __builtin_prefetch(from + 2048), __builtin_prefetch(from + 2048 + 64);
                     u8 any = 0;
                     for (int i = 0; i < PROBES; ++i)
-                        any |= rare[region(load_inner_color<CHANNELS>(from, i * RARE_STEP))];
+                        any |= rare[region(load_inner_color<CHANNELS>(from, i * step))];
                     if (any) break;
                 }
-                for (int i = 0; i < PROBES && at < stop; ++i, at += RARE_STEP) {
+                for (int i = 0; i < PROBES && at < stop; ++i, at += step) {
                     places[size] = at, colors[size] = color_at(at);
                     size += rare[region(colors[size])];
                 }
-                if (size > BATCH - PROBES) count(std::exchange(size, 0), RARE_STEP);
+                if (size > BATCH - PROBES) count(std::exchange(size, 0), step);
             }
         }
-        count(size, RARE_STEP);
+        count(size, step);
     }
 
     void count_sample() {
@@ -145,14 +165,16 @@ private:
 
 inline std::vector<CellTable> count_cells(const Tile& tile, const HistogramSettings& how,
                                           int threads) {
-    const i64 samples = tile.size() >> how.shift;
-    const int workers = workers_for(8 * samples + (how.rare ? tile.size() / 8 : 0), threads);
+    const bool is_even = how.even_top != how.even_bottom;
+    const i64 samples = is_even ? 0 : tile.size() >> how.shift;
+    const int workers =
+        workers_for(8 * samples + (how.rare || is_even ? tile.size() / 8 : 0), threads);
     std::vector<CellTable> tables;
     for (int worker = 0; worker < workers; ++worker)
         tables.emplace_back((how.bins == 256 ? samples : samples / 4) / workers,
                             tile.channels == 3 && how.bins <= 64);
     // A span stays in cache between its two passes.
-    const i64 span = how.rare ? 1 << 15 : i64(16 * BATCH) << how.shift;
+    const i64 span = how.rare || is_even ? 1 << 15 : i64(16 * BATCH) << how.shift;
     for_each_span(tile.size(), span, workers, [&](int worker, i64 begin, i64 end) {
         with_channels(tile.channels, [&](auto channels) {
             vectorized([&] { SpanCounter<channels>(tile, how, begin, end, tables[worker]).run(); });

@@ -17,29 +17,9 @@ constexpr int VECTOR_LANES = 8;
 
 using Lanes = i16 __attribute__((vector_size(2 * VECTOR_LANES)));
 
-typedef Lanes Unaligned __attribute__((aligned(2)));
-
 GPUMVQ_INLINE i16& lane_of(Lanes& lanes, int lane) { return reinterpret_cast<i16*>(&lanes)[lane]; }
 
-GPUMVQ_INLINE Lanes load_lanes(const i16* from) {
-    return *reinterpret_cast<const Unaligned*>(from);
-}
-
-GPUMVQ_INLINE void store_lanes(i16* to, Lanes lanes) { *reinterpret_cast<Unaligned*>(to) = lanes; }
-
 #ifdef GPUMVQ_AVX2_LANES
-
-// None is negative.
-GPUMVQ_INLINE int least_lane(Lanes v) {
-    const __m128i halves =
-        _mm_min_epi16(_mm256_castsi256_si128(__m256i(v)), _mm256_extracti128_si256(__m256i(v), 1));
-    return u16(_mm_cvtsi128_si32(_mm_minpos_epu16(halves)));
-}
-
-// VECTOR_LANES if none has it.
-GPUMVQ_INLINE int first_lane_with(Lanes v, i16 value) {
-    return __builtin_ctzll(u32(_mm256_movemask_epi8(__m256i(v == value))) | 1ull << 32) / 2;
-}
 
 GPUMVQ_INLINE Lanes min(Lanes a, Lanes b) {
     return Lanes(_mm256_min_epi16(__m256i(a), __m256i(b)));
@@ -75,18 +55,6 @@ GPUMVQ_INLINE void gather(const Shorts* table, const Lanes& indices, Lanes* fiel
 }
 
 #else
-
-GPUMVQ_INLINE int least_lane(Lanes v) {
-    i16 least = v[0];
-    for (int lane = 1; lane < VECTOR_LANES; ++lane) least = min<i16>(least, v[lane]);
-    return least;
-}
-
-GPUMVQ_INLINE int first_lane_with(Lanes v, i16 value) {
-    int lane = 0;
-    while (lane < VECTOR_LANES && v[lane] != value) ++lane;
-    return lane;
-}
 
 GPUMVQ_INLINE Lanes abs(Lanes v) { return max(v, -v); }
 

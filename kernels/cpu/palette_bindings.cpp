@@ -34,8 +34,9 @@ void bind_histogram(nb::module_& m) {
     m.def(
         "count_cells",
         [](const Pixels& pixels, i64 first_row, int bins, int shift, const Array<const u8>& rare,
-           bool weigh, int threads) {
-            const HistogramSettings how = {bins, shift, optional(rare), weigh};
+           bool weigh, i64 even_top, i64 even_bottom, int soft_step, int threads) {
+            const HistogramSettings how = {bins,     shift,       optional(rare), weigh,
+                                           even_top, even_bottom, soft_step};
             return std::make_unique<SummedCells>(
                 count_cells(tile_of(pixels, first_row), how, threads));
         },

@@ -1,4 +1,5 @@
 // The sparse histogram: one hash table in global memory, filled with atomic adds.
+#include "common/even_areas.h"
 #include "cuda/table.h"
 
 using namespace gpumvq;
@@ -32,12 +33,13 @@ struct Run {
 };
 
 // How many pixels this one stands for; 0 if it is not counted.
-GPUMVQ_INLINE u64 stands_for(u32 color, i64 at, int width, i64 first_row, int shift,
+GPUMVQ_INLINE u64 stands_for(u32 color, i64 at, int width, i64 first_row, int shift, int channels,
                              const u8* rare) {
     if (!shift) return 1;
     if (rare && rare[region(color)]) {
         const int x = int(at % width);
-        return first_rare_column(x, first_row + at / width) == x ? RARE_STEP : 0;
+        const int step = rare_step(channels, shift);
+        return first_rare_column(x, first_row + at / width, step) == x ? step : 0;
     }
     const i64 position = first_row * width + at;
     return sampled_pixel(position >> shift, shift) == position ? u64(1) << shift : 0;
@@ -63,8 +65,9 @@ extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels,
 #pragma unroll
         for (int i = 0; i < 4; ++i) {
             const u32 color = quad.colors[i];
-            const u64 count =
-                i < quad.size ? stands_for(color, first + i, width, first_row, shift, rare) : 0;
+            const u64 count = i < quad.size ? stands_for(color, first + i, width, first_row, shift,
+                                                         channels, rare)
+                                            : 0;
             if (!count) continue;
             const u32 key = cell_key(color, bins);
             if (key != run.key) run.flush(table);
@@ -74,4 +77,23 @@ extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels,
         }
     }
     run.finish(table);
+}
+
+// Counts by exact colour the even areas that cross the rows from `top` to `bottom` of the image.
+extern "C" __global__ void count_even_areas(const u8* pixels, i64 size, int channels, int width,
+                                            i64 first_row, i64 top, i64 bottom, int soft_step,
+                                            u32* slots, u64* fields, int bits, u32* overflowed) {
+    const Table table = {slots, fields, bits, overflowed};
+    const i64 first = (top + EVEN_SIDE - 1) / EVEN_SIDE * EVEN_SIDE;
+    const i64 rows = (bottom - first + EVEN_SIDE - 1) / EVEN_SIDE;
+    for (i64 item = first_item(); item < rows * width; item += item_stride()) {
+        const i64 y = first + item / width * EVEN_SIDE - first_row;
+        const int x = int(item % width);
+        const int count = even_pixels_at(pixels, channels, width, size / width, x, y, soft_step);
+        if (!count) continue;
+        const u32 color = load_color(pixels, y * width + x, channels);
+        u64 cell[CELL_FIELDS] = {};
+        add_to_cell(cell, color, count, 1);
+        table.add(color, cell);
+    }
 }

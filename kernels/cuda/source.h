@@ -15,7 +15,7 @@ GPUMVQ_INLINE Source source_of(const u8* pixels, const u8* masking, const u32* l
     const SourceSettings& own = *reinterpret_cast<const SourceSettings*>(settings);
     const ColorSet locked_set = {locked, u32(own.set_multiplier), own.set_shift};
     const PerceptualModel model = {perception, own.feedback, own.scale, own.lean};
-    return {pixels, own.height, own.width, own.channels, masking, locked_set, model};
+    return {pixels, own.height, own.width, own.channels, masking, nullptr, locked_set, model};
 }
 
 }  // namespace gpumvq

@@ -1,4 +1,4 @@
-// The searches for deflate in AVX2.
+// This is the search by segments in AVX2.
 #ifdef __x86_64__
 
 // No code for this target may be left for the linker to share with the other files. So the standard
@@ -19,10 +19,13 @@
 #pragma GCC target("avx2,bmi2")
 #endif
 
-#include "search/row_parse.h"
 #include "search/sheet_on_cpu.h"
+//
+#include "search/parsers.h"
 
-const gpumvq::Parsers gpumvq::AVX2_PARSERS = {search_sheet, new_row_parser};
+void gpumvq::search_sheet_in_avx2(const SegmentJob& job, i64 number, bool has_alpha) {
+    search_sheet(job, number, has_alpha);
+}
 
 #ifdef __clang__
 #pragma clang attribute pop

@@ -1,8 +1,8 @@
-// The searches for deflate in the vectors that every processor has.
-#include "search/row_parse.h"
+// This is the search by segments in the vectors that every processor has.
 #include "search/sheet_on_cpu.h"
+//
+#include "search/parsers.h"
 
-gpumvq::RowParser::RowParser() = default;
-gpumvq::RowParser::~RowParser() = default;
-
-const gpumvq::Parsers gpumvq::BASELINE_PARSERS = {search_sheet, new_row_parser};
+void gpumvq::search_sheet_in_baseline(const SegmentJob& job, i64 number, bool has_alpha) {
+    search_sheet(job, number, has_alpha);
+}

@@ -16,11 +16,11 @@ using Bytes = Array<const u8>;
 
 template <class T> nb::bytes bytes_of(const T& table) { return nb::bytes(&table, sizeof table); }
 
-const Parsers& parsers() {
+void search_sheet(const SegmentJob& job, i64 number, bool has_alpha) {
 #ifdef __x86_64__
-    if (vector_level >= AVX2) return AVX2_PARSERS;
+    if (vector_level >= AVX2) return search_sheet_in_avx2(job, number, has_alpha);
 #endif
-    return BASELINE_PARSERS;
+    search_sheet_in_baseline(job, number, has_alpha);
 }
 
 void bind_model(nb::module_& m) {
@@ -72,16 +72,16 @@ void bind_source(nb::module_& m) {
     nb::class_<Source>(m, "Source")
         .def(
             "__init__",
-            [](Source* self, const Pixels& pixels, const Bytes& masking, const Colors& slots,
-               u32 multiplier, int shift, const PerceptualModel& model) {
+            [](Source* self, const Pixels& pixels, const Bytes& masking, const Bytes& shares,
+               const Colors& slots, u32 multiplier, int shift, const PerceptualModel& model) {
                 const Tile image = tile_of(pixels);
                 const ColorSet locked = {slots.data(), multiplier, shift};
-                new (self) Source{image.pixels,   image.height, image.width, image.channels,
-                                  masking.data(), locked,       model};
+                new (self) Source{image.pixels,   image.height,     image.width, image.channels,
+                                  masking.data(), optional(shares), locked,      model};
             },
-            "pixels"_a, "masking"_a, "slots"_a, "multiplier"_a, "shift"_a, "model"_a,
+            "pixels"_a, "masking"_a, "shares"_a, "slots"_a, "multiplier"_a, "shift"_a, "model"_a,
             nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(),
-            nb::keep_alive<1, 7>())
+            nb::keep_alive<1, 5>(), nb::keep_alive<1, 8>())
         .def(
             "measure_gradient",
             [](const Source& source, const Bytes& indices, const Colors& colors, i64 patches,
@@ -95,13 +95,11 @@ void bind_source(nb::module_& m) {
     nb::class_<Region>(m, "Region")
         .def(
             "__init__",
-            [](Region* self, const Source& source, int left, i64 top, int width, int height,
-               const Bytes& shares) {
-                vectorized(
-                    [&] { new (self) Region(source, left, top, width, height, optional(shares)); });
+            [](Region* self, const Source& source, int left, i64 top, int width, int height) {
+                vectorized([&] { new (self) Region(source, left, top, width, height); });
             },
-            "source"_a, "left"_a, "top"_a, "width"_a, "height"_a, "shares"_a,
-            nb::keep_alive<1, 2>(), Unlocked());
+            "source"_a, "left"_a, "top"_a, "width"_a, "height"_a, nb::keep_alive<1, 2>(),
+            Unlocked());
 }
 
 void bind_segments(nb::module_& m) {
@@ -112,7 +110,7 @@ void bind_segments(nb::module_& m) {
             const SegmentJob job =
                 segment_job(source, layout.data(), palette.shades, palette.neighbours[0],
                             first.data(), indices.data(), choices.data());
-            parsers().search_sheet(job, sheet, palette.has_alpha());
+            search_sheet(job, sheet, palette.has_alpha());
         },
         "source"_a, "palette"_a, "layout"_a, "first"_a, "indices"_a, "sheet"_a, "choices"_a,
         Unlocked());
@@ -148,20 +146,6 @@ void bind_segments(nb::module_& m) {
             "block"_a);
 }
 
-void bind_row_parse(nb::module_& m) {
-    nb::class_<RowParser>(m, "RowParser")
-        .def("parse_rows", &RowParser::parse_rows, "count"_a, Unlocked());
-    m.def(
-        "row_parser",
-        [](const Region& region, const ShadedPalette& palette, const Array<u8>& indices, int depth,
-           int rows, int columns) {
-            return parsers().new_row_parser(
-                {region, palette, palette.has_alpha(), indices.data(), depth, {rows, columns}});
-        },
-        "region"_a, "palette"_a, "indices"_a, "depth"_a, "rows"_a, "columns"_a,
-        nb::keep_alive<0, 1>(), nb::keep_alive<0, 3>());
-}
-
 void bind_lzw_parse(nb::module_& m) {
     nb::class_<LzwParse>(m, "LzwParse")
         .def(
@@ -191,6 +175,5 @@ void gpumvq::bind_search(nb::module_& m) {
     bind_model(m);
     bind_source(m);
     bind_segments(m);
-    bind_row_parse(m);
     bind_lzw_parse(m);
 }

@@ -1,4 +1,4 @@
-// A rectangle of the source in shades and weights, for the parses that take one pixel at a time.
+// A rectangle of the source in shades and weights, for LZW, which takes one pixel at a time.
 #pragma once
 #include <memory>
 
@@ -12,8 +12,7 @@ class Region {
 public:
     static constexpr int LOCKED = 0;
 
-    // `shares` is the whole image's, and scales its weights, in sixteenths; or is null.
-    Region(const Source& source, int left, i64 top, int columns, int rows, const u8* shares)
+    Region(const Source& source, int left, i64 top, int columns, int rows)
         : model(source.model),
           feedback(model.feedback, model.lean),
           width(columns),
@@ -28,7 +27,8 @@ public:
             weight_at[masking] = u16((unmasked + masking / 2) / masking);
         for (int y = 0; y < rows; ++y) {
             const size_t own = size_t(y) * columns;
-            const u8* const row_shares = shares ? shares + first + y * stride : nullptr;
+            const u8* const row_shares =
+                source.shares ? source.shares + first + y * stride : nullptr;
             for (int x = 0; x < columns; x += BATCH) {
                 const int count = min(BATCH, columns - x);
                 u32 colors[BATCH];

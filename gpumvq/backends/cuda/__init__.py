@@ -78,6 +78,8 @@ class CudaBackend:
             how = HistogramSettings(how.bins, how.shift, resident(how.rare), how.weigh)
         if arrays.on_device(tile.pixels):
             return count_cells(tile, how)
+        if how.even_rows:  # An area may cross from one part into the next.
+            return self.host.histogram(tile, how)
         parts: list[Histogram] = []
         for _, part in transfer.device_tiles(tile):
             parts = [Histogram.merged([*parts, count_cells(part, how).on_host()])]

@@ -9,7 +9,7 @@ from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import REGIONS, CellCounts, Cells, Histogram
 from gpumvq.backends.cuda.mapping import pixel_arguments
 from gpumvq.backends.cuda.runtime import constant, fetch_list, launch, upload
-from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.counting import EVEN_SIDE, HistogramSettings
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors
 
@@ -20,6 +20,7 @@ _LIKELY_COMMON = 1024
 
 def count_cells(tile: Tile, how: HistogramSettings) -> "DeviceCells":
     counted = tile.size if how.rare is not None else (tile.size >> how.shift) + 2
+    counted = counted // EVEN_SIDE**2 + tile.shape[1] + tile.shape[0] if how.even_rows else counted
     most_cells = min(counted, 4 * how.bins**4)
     roomy_bits = (2 * most_cells).bit_length()
     if roomy_bits <= FIRST_TABLE_BITS:
@@ -39,13 +40,23 @@ def _count(
 ) -> "DeviceCells":
     cupy = arrays.import_cupy()
     settings = tile.shape[1], tile.first_row, how.bins, how.shift, how.rare, how.weigh
-    most_common = constant("COMMON_ONE_IN") * (how.bins == 256)
+    most_common = constant("COMMON_ONE_IN") * (how.bins == 256 and not how.even_rows)
     slots = cupy.zeros(1 << bits, np.uint32)
     fields = cupy.zeros((1 << bits, 6), np.uint64)
     table = slots, fields, bits, overflowed
     rows = cupy.empty((most_cells, 7), np.uint64)
     report = cupy.zeros(_HEADER_WORDS + _COMMON_WORDS * most_common, np.uint64)
-    launch("count_cells", tile.size // 16, *pixel_arguments(tile), *settings, *table)
+    if how.even_rows:
+        place = (
+            tile.shape[1],
+            tile.first_row,
+            how.even_rows.start,
+            how.even_rows.stop,
+            how.soft_step,
+        )
+        launch("count_even_areas", tile.size // EVEN_SIDE, *pixel_arguments(tile), *place, *table)
+    else:
+        launch("count_cells", tile.size // 16, *pixel_arguments(tile), *settings, *table)
     launch("gather_cells", 1 << bits, *table, rows, report)
     if most_common:
         launch("list_common", 1 << bits, *table, report)

@@ -89,7 +89,12 @@ class DeviceSearcher:
         return zlib_stream(pieces)
 
     def _search(
-        self, search_input: SearchInput, layout: SegmentLayout, sheets: range, first: BackendArray, choices: BackendArray
+        self,
+        search_input: SearchInput,
+        layout: SegmentLayout,
+        sheets: range,
+        first: BackendArray,
+        choices: BackendArray,
     ) -> None:
         palette = shaded_palette(search_input)
         shades = upload(np.frombuffer(palette.shades(), np.uint64))

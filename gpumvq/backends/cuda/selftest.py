@@ -51,6 +51,9 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     pixels = np.random.RandomState(0).randint(0, 256, (19, 23, 4), np.uint8)
     pixels[:12, :, 3], pixels[:3] = 255, pixels[0, 0]
     tile, space = backend.load(pixels), metric("oklab")
+    blocks = backend.load(pixels[:5, :6].repeat(5, axis=0).repeat(5, axis=1))
+    even = backend.histogram(blocks, HistogramSettings(256, even_rows=range(25)))
+    yield "even areas", even.on_host().fields
     sample = backend.histogram(tile, HistogramSettings(256, 1, weigh=True))
     yield "histogram", sample.nearby_counts(sample.common()[0])
     found = backend.histogram(tile, HistogramSettings(8, 2, sample.rare_regions(3), weigh=True))

@@ -36,7 +36,16 @@ class NativeBackend(HostBackend):
         else:
             rare = _NONE if how.rare is None else how.rare
             table = _native.count_cells(
-                tile.pixels, tile.first_row, how.bins, how.shift, rare, how.weigh, self._threads
+                tile.pixels,
+                tile.first_row,
+                how.bins,
+                how.shift,
+                rare,
+                how.weigh,
+                how.even_rows.start,
+                how.even_rows.stop,
+                how.soft_step,
+                self._threads,
             )
         cells = Histogram(np.empty(len(table), np.uint32), np.empty((6, len(table)), np.int64))
         table.write_sorted(cells.keys, cells.fields)

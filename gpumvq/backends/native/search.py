@@ -1,6 +1,6 @@
 """Shares an image among threads for the searches in kernels/search/."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import deflate
 import numpy as np
@@ -10,17 +10,13 @@ from gpumvq import _native, cancellation
 from gpumvq.backends.protocol.search import GRADIENT_FIELDS, Beam, PerceptualModel, SearchInput
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.backends.tables import ColorSet, masking_shape, perception_words
-from gpumvq.color import Array, Colors, code_bits, index_bits
+from gpumvq.color import Array, Colors, code_bits
 from gpumvq.progress import ProgressCallback, part_of, run_in_parallel
 from gpumvq.scanlines import Piece, packed_rows, zlib_stream
 
 Box = tuple[int, int, int, int]  # left, top, width and height
 
-# The search by rows goes by tiles, which are fixed by the image, so threads change nothing. Each
-# starts with no rows to copy from, which costs about three rows' bytes.
-_LEAST_ROWS, _LEAST_PIXELS, _MOST_COLUMNS = 192, 1 << 17, 4096
-_MOST_ROWS = 8192  # places within a tile are 16 bits each way
-_STEP_PIXELS = 1 << 15  # between two looks at the watch
+_LEAST_PIXELS = 1 << 17  # The search by LZW takes so many between two reports of its progress.
 _SEARCH_SHARE = 0.8  # This much of the time by segments is the search, and the rest is packing.
 _EVEN = np.empty(0, np.uint8)
 
@@ -63,7 +59,9 @@ class NativeSearcher:
         pieces: dict[int, Piece] = {}
         distances = layout.distances()
 
-        all_choices = self._search_sheets(search_input, layout, part_of(on_progress, 0, _SEARCH_SHARE))
+        all_choices = self._search_sheets(
+            search_input, layout, part_of(on_progress, 0, _SEARCH_SHARE)
+        )
 
         def pack(sheet: int) -> Iterator[float]:
             top = sheet * layout.sheet_rows
@@ -77,30 +75,15 @@ class NativeSearcher:
             pieces[sheet] = Piece(block, deflate.adler32(rows.data), rows.size)
             yield 1
 
-        run_in_parallel(pack, range(layout.sheets), self._threads, part_of(on_progress, _SEARCH_SHARE, 1))
+        run_in_parallel(
+            pack, range(layout.sheets), self._threads, part_of(on_progress, _SEARCH_SHARE, 1)
+        )
         return zlib_stream([pieces[sheet] for sheet in range(layout.sheets)])
 
     def choose_by_segments(
         self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
     ) -> None:
         self._search_sheets(search_input, layout, on_progress)
-
-    def choose_by_rows(
-        self, search_input: SearchInput, rows: int, columns: int, on_progress: ProgressCallback
-    ) -> None:
-        palette = shaded_palette(search_input)
-        depth = index_bits(len(search_input.colors))
-
-        def parse(box: Box) -> Iterator[float]:
-            _, _, width, height = box
-            region = self._region(search_input, box)
-            parser = _native.row_parser(region, palette, search_input.indices, depth, rows, columns)
-            step = max(1, _STEP_PIXELS // width)
-            for top in range(0, height, step):
-                parser.parse_rows(step)
-                yield min(step, height - top) / height
-
-        run_in_parallel(parse, _tiles(*search_input.indices.shape), self._threads, on_progress)
 
     def lzw(
         self,
@@ -126,13 +109,19 @@ class NativeSearcher:
     def _source(self, search_input: SearchInput) -> _native.Source:
         locked = self._locked
         model = native_model(search_input.model)
+        shares = _EVEN if search_input.shares is None else search_input.shares
         return _native.Source(
-            self._pixels, self._masking, locked.slots, locked.multiplier, locked.shift, model
+            self._pixels,
+            self._masking,
+            shares,
+            locked.slots,
+            locked.multiplier,
+            locked.shift,
+            model,
         )
 
     def _region(self, search_input: SearchInput, box: Box) -> _native.Region:
-        shares = _EVEN if search_input.shares is None else search_input.shares
-        return _native.Region(self._source(search_input), *box, shares)
+        return _native.Region(self._source(search_input), *box)
 
     def _search_sheets(
         self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
@@ -145,24 +134,13 @@ class NativeSearcher:
         first = search_input.indices.copy()  # A strip reads rows that the strip above replaces.
 
         def search_sheet(sheet: int) -> Iterator[float]:
-            _native.search_sheet(source, palette, words, first, search_input.indices, sheet, choices)
+            _native.search_sheet(
+                source, palette, words, first, search_input.indices, sheet, choices
+            )
             yield 1
 
         run_in_parallel(search_sheet, range(layout.sheets), self._threads, on_progress)
         return choices
-
-
-def _tiles(height: int, width: int) -> list[Box]:
-    across = -(-width // _MOST_COLUMNS)
-    down = max(1, height // max(_LEAST_ROWS, min(_MOST_ROWS, _LEAST_PIXELS * across // width)))
-    # Columns are cut on whole bytes, at any depth.
-    lefts = [*(width * i // across // 8 * 8 for i in range(across)), width]
-    tops = [height * i // down for i in range(down + 1)]
-    return [
-        (lefts[i], tops[j], lefts[i + 1] - lefts[i], tops[j + 1] - tops[j])
-        for j in range(down)
-        for i in range(across)
-    ]
 
 
 def find_repeats(pixels: Array, locked: Colors) -> tuple[int, Array]:

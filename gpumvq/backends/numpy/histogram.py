@@ -4,13 +4,13 @@ import numpy as np
 
 from gpumvq.backends import tables
 from gpumvq.backends.cells import Histogram, cell_keys, regions, run_starts
+from gpumvq.backends.numpy.even_areas import even_runs
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.mapping import Leaves
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import OPAQUE, Array, Colors, pack, unpack
 
 CHUNK = 1 << 18  # pixels at a time: small enough for the cache, large enough to hide the calls
-RARE_STEP = 4
 _BATCH = 1 << 21
 
 
@@ -28,6 +28,9 @@ def load_colors(pixels: Array) -> Colors:
 
 def count_cells(tile: Tile, how: HistogramSettings) -> Histogram:
     total = Histogram(np.empty(0, np.uint32), np.empty((6, 0), np.int64))
+    if how.even_rows:
+        positions, counts = even_runs(tile, how.even_rows, how.soft_step)
+        return _count(tile, how, positions, counts) if len(positions) else total
     for _, part in tile.split(_BATCH << how.shift if how.rare is None else _BATCH * 4):
         positions, counts = _chosen_pixels(part, how)
         if len(positions):
@@ -48,17 +51,18 @@ def _chosen_pixels(tile: Tile, how: HistogramSettings) -> tuple[Array, Array]:
         return sample, np.full(len(sample), 1 << how.shift)
     flat = tile.pixels.reshape(tile.size, -1)
     sample = sample[how.rare.take(regions(load_colors(flat.take(sample, axis=0)))) == 0]
-    rare = np.concatenate([_rare_on_diagonals(tile, how.rare, row) for row in range(RARE_STEP)])
-    counts = np.repeat([1 << how.shift, RARE_STEP], [len(sample), len(rare)])
+    step = 1 if tile.pixels.shape[2] == 4 or how.shift < 2 else 4
+    rare = np.concatenate([_rare_on_diagonals(tile, how.rare, row, step) for row in range(step)])
+    counts = np.repeat([1 << how.shift, step], [len(sample), len(rare)])
     return np.concatenate([sample, rare]), counts
 
 
-def _rare_on_diagonals(tile: Tile, rare: Array, top: int) -> Array:
+def _rare_on_diagonals(tile: Tile, rare: Array, top: int, step: int) -> Array:
     """Positions of rare colours where row + column is a multiple of the step, from row `top`."""
-    left = -(tile.first_row + top) % RARE_STEP
-    lattice = pack(tile.pixels[top::RARE_STEP, left::RARE_STEP])
+    left = -(tile.first_row + top) % step
+    lattice = pack(tile.pixels[top::step, left::step])
     rows, columns = np.nonzero(rare.take(regions(lattice)))
-    return (rows * RARE_STEP + top) * tile.shape[1] + columns * RARE_STEP + left
+    return (rows * step + top) * tile.shape[1] + columns * step + left
 
 
 def _scramble(runs: Array) -> Array:

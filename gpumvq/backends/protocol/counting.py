@@ -9,6 +9,8 @@ from gpumvq.backends.points import PointSet
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Metric
 
+EVEN_SIDE, EVEN_REACH = 4, 32  # These are as in kernels/common/even_areas.h.
+
 
 @dataclass(frozen=True)
 class HistogramSettings:
@@ -18,6 +20,10 @@ class HistogramSettings:
     shift: int = 0
     rare: BackendArray = None  # from `Cells.rare_regions`
     weigh: bool = False  # without it, each pixel's smoothness is 1
+    # If there are any, only the even areas of these rows are counted, at 256 bins. The tile must
+    # reach EVEN_REACH rows beyond them, or to the image's edge.
+    even_rows: range = range(0)
+    soft_step: int = 3  # The flat blocks of a JPEG differ by up to about so many levels.
 
 
 class Counter(Protocol):

@@ -41,7 +41,7 @@ class SearchInput:
     model: PerceptualModel
     colors: Colors  # at most 256
     indices: BackendArray  # the first result, which the search replaces with its choice
-    shares: Array | None = None  # of each pixel's weight, in sixteenths; not for segments
+    shares: Array | None = None  # of each pixel's weight, in sixteenths; 0 locks it
 
 
 class Searcher(Protocol):
@@ -65,11 +65,6 @@ class HostSearcher(Searcher, Protocol):
     def choose_by_segments(
         self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
     ) -> None: ...
-
-    def choose_by_rows(
-        self, search_input: SearchInput, rows: int, columns: int, on_progress: ProgressCallback
-    ) -> None:
-        """Matches are sought so far up and to each side, and wherever the source repeats."""
 
     def lzw(
         self,

@@ -84,6 +84,7 @@ def smallest_layout(layouts: list[PngLayout], may_be_smooth: bool) -> PngLayout:
 def _without_unused(picture: Indexed) -> list[PngLayout]:
     """Returns one layout with the commonest entries first, and one in order of lightness."""
     counts = count_entries(picture.indices, len(picture.palette))
+    counts[list(picture.kept)] += 1
     colors, merged = np.unique(pack(picture.palette[counts > 0]), return_inverse=True)
     places = np.zeros(len(counts), np.intp)
     places[counts > 0] = merged

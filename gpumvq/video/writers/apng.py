@@ -41,7 +41,10 @@ class ApngWriter:
         self._screen.search_for_deflate(patch, indices, colors, clear)
         layout = plain_layout(Indexed(indices, unpack(colors)))
         *head, data = png.picture_chunks(
-            layout, patch.search.effort if patch.search else PLAIN, self._threads, ignore_progress
+            layout,
+            patch.search.plan.effort if patch.search else PLAIN,
+            self._threads,
+            ignore_progress,
         )
         if not self._frames:
             self._file.write(SIGNATURE + chunk(*head[0]))
