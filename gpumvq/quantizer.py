@@ -119,17 +119,24 @@ def picture_for(image: Any, options: Options, fixed: Palette | None) -> Picture:
         message += "for a list of colours, pass pixels[None]"
         warnings.warn(message, stacklevel=5)
     # A palette that outlives one image is in sRGB, whatever that image's profile.
-    return _opened(image, options, to_srgb=fixed is not None)
+    return _opened(image, options, to_srgb=fixed is not None, keeps_stamp=fixed is not None)
 
 
-def _opened(image: Any, options: Options, to_srgb: bool = True) -> Picture:
+def _opened(
+    image: Any, options: Options, to_srgb: bool = True, keeps_stamp: bool = False
+) -> Picture:
     picture = open_picture(image, options.max_pixels, to_srgb, options.channels_first)
     pixels = flattened(picture.pixels, options)
     if pixels is picture.pixels or (
         picture.stamped_file and np.array_equal(pixels, picture.pixels)
     ):
         return picture
-    return replace(picture, pixels=pixels, stored=None, stamped_file=None)
+    return replace(
+        picture,
+        pixels=pixels,
+        stored=None,
+        stamped_file=picture.stamped_file if keeps_stamp and not options.background else None,
+    )
 
 
 def flattened(pixels: Any, options: Options) -> Any:

@@ -105,7 +105,7 @@ class Result:
 
 
 def entries_of(palette: Palette, channels: int, options: Options) -> NDArray[np.uint8]:
-    """Returns a given palette comes back as it was given, even the colour under alpha 0."""
+    """Returns the palette's entries. A given one stays as it was, even the colour under alpha 0."""
     entries = palette.entries(channels)
     given = options.given_colors
     if given and not options.posterize:

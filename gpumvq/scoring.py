@@ -6,7 +6,7 @@ from gpumvq.errors import InputError
 from gpumvq.io.reading.source import ImageSource, open_picture
 from gpumvq.options import MAX_PIXELS
 
-_LEAST_SIDE = 8
+LEAST_SIDE = 8
 
 
 def score(source: ImageSource, other: ImageSource) -> float:
@@ -22,7 +22,7 @@ def score(source: ImageSource, other: ImageSource) -> float:
     sizes = ["{1}×{0}".format(*picture.pixels.shape) for picture in pictures]
     if sizes[0] != sizes[1]:
         raise InputError(f"a score needs two images of one size, not {sizes[0]} and {sizes[1]}")
-    if min(pictures[0].pixels.shape[:2]) < _LEAST_SIDE:
-        raise InputError(f"a score needs at least {_LEAST_SIDE} pixels a side, not {sizes[0]}")
+    if min(pictures[0].pixels.shape[:2]) < LEAST_SIDE:
+        raise InputError(f"a score needs at least {LEAST_SIDE} pixels a side, not {sizes[0]}")
     first, second = (host_bytes(picture.pixels) for picture in pictures)
     return backends.cpu().score(first, second)

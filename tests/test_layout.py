@@ -12,7 +12,7 @@ from tests.pictures import ROOT
 LAYERS = [
     "cli service __main__",
     "batch dask video",
-    "arguments quantizer compressor second_run result matlab scoring",
+    "arguments quantizer compressor second_run result matlab scoring prepared targets",
     "io",
     "frames search",
     "palette",

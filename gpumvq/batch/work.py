@@ -1,5 +1,6 @@
 """Converts one file, and records what happened."""
 
+import math
 import os
 import time
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from typing import Any
 
 from gpumvq import cancellation
 from gpumvq.batch.plan import Job
-from gpumvq.compressor import compress_image
+from gpumvq.compressor import compress_image, metadata_bytes, notes_on
 from gpumvq.errors import Error, describe
 from gpumvq.io.writing.atomic import check_writable, whole_file
 from gpumvq.options import CompressOptions
@@ -47,7 +48,11 @@ def convert(
     if prepared.quality < settings.least_quality:
         return None, record | {"status": "low-quality"}
     record |= {"lossy": done.lossy, "output_bytes": len(done.data)}
-    if notes := done.notes():
+    if done.score is not None:
+        record["score"] = math.floor(100 * done.score) / 100
+    if size := metadata_bytes(done):
+        record["metadata_bytes"] = size
+    if notes := notes_on(done):
         record["notes"] = notes
     record["seconds"] = round(time.perf_counter() - started, 4)
     if settings.skip_if_larger and len(done.data) > source_bytes:

@@ -21,7 +21,7 @@ _OTHER_SPELLINGS = {"colors": ["--colours"], "palette": ["--map"]}
 _OTHER_FLAGS = "running"
 # These are the sections of --help, in order.
 _GROUPS = {
-    "what most people need": "--output --force --max-size --colors --width --fps",
+    "what most people need": "--output --force --score --max-size --colors --width --fps",
     "size and shape": "--height --crop --canvas",
     "timing": "--start --duration --delay --end-pause --loop --playback-speed --bounce",
     "trading the picture for bytes": "--lossy --effort --quality --no-exact --tolerance",
@@ -251,7 +251,7 @@ _COMMANDS = {
         _quantize_flags,
         [
             "quantize screenshot.png -o small.png",
-            "quantize icons -o small --quality 65-80",
+            "quantize icons -o small --score 90",
             "quantize photo.png --max-size 200kB",
             "quantize photo.jpg -o panel.bmp --palette black,white,red",
         ],

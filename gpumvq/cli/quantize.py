@@ -29,6 +29,7 @@ from gpumvq.palette import Palette
 from gpumvq.progress import ProgressCallback
 from gpumvq.quantizer import designer_for
 from gpumvq.search.plan import check_available
+from gpumvq.second_run import shared_before, tables_of
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -53,11 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     left = [job for job, record in zip(jobs, early, strict=True) if record is None]
     if arguments.shared_palette and left:
         # Inputs that are done count too, so that a rerun arrives at the same palette.
-        pictures = _readable(jobs, settings.options.max_pixels)
-        settings = replace(
-            settings,
-            fixed=designer_for(pictures, settings.options).for_all(settings.options.colors),
-        )
+        settings = replace(settings, fixed=_shared_palette(jobs, settings.options))
     if arguments.scheduler:
         from gpumvq.batch.cluster import run_on_cluster
 
@@ -70,6 +67,25 @@ def run(arguments: argparse.Namespace) -> int:
             else _run_all(left, settings, arguments.force)
         )
     return report(itertools.chain(filter(None, early), records), len(jobs), arguments, settings)
+
+
+def _shared_palette(jobs: list[Job], options: CompressOptions) -> Palette:
+    """Returns one palette for all the inputs, which is the one that they have if they are done."""
+    first_stamped: list[Path] = []
+
+    def pictures() -> Iterator[Picture]:
+        for job, picture in _readable(jobs, options.max_pixels):
+            if picture.stamped_file and not first_stamped:
+                first_stamped.append(job.source)
+            yield picture
+
+    designer = designer_for(pictures(), options)
+    used = designer.exact_colors(options.colors)
+    if first_stamped and used is not None:
+        files = (picture.stamped_file for _, picture in _readable(jobs, options.max_pixels))
+        if earlier := shared_before(files, [used, *tables_of(first_stamped[0])], options):
+            return earlier
+    return designer.for_all(options.colors)
 
 
 def _run_all(jobs: list[Job], settings: OutputSettings, replaces: bool) -> Iterator[Record]:
@@ -121,10 +137,10 @@ def _quality_range(text: str | None) -> tuple[float, float | None]:
     return least, wanted
 
 
-def _readable(jobs: list[Job], max_pixels: int) -> Iterator[Picture]:
+def _readable(jobs: list[Job], max_pixels: int) -> Iterator[tuple[Job, Picture]]:
     for job in jobs:
         with contextlib.suppress(Error, OSError):  # it is reported when its turn comes
-            yield read_picture(job.source, max_pixels)
+            yield job, read_picture(job.source, max_pixels)
 
 
 def _convert_stream(

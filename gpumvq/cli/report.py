@@ -11,8 +11,13 @@ from gpumvq.options.rules import in_units
 
 _EXIT_STATUS = {"failed": 1, "low-quality": 99, "larger": 98}  # the first that applies
 _WHY_IT_GREW = (
-    "A JPEG or the like usually grows: it stores smooth waves, and a palette image stores every "
-    "pixel. To make it fit a size, use --max-size."
+    "A JPEG usually grows, since JPEG suits photos better than any palette format. "
+    "To make the file smaller, use --width or --max-size."
+)
+_MUCH_BYTES, _MUCH_SHARE = 200, 0.15
+_MUCH_METADATA = (
+    "A colour profile or other metadata is a large part of the output. "
+    "To leave it out, use --strip."
 )
 
 
@@ -21,7 +26,8 @@ def report(
 ) -> int:
     counts: collections.Counter[str] = collections.Counter()
     before = after = 0
-    lossy_source_grew = False
+    lossy_source_grew = has_much_metadata = False
+    scores = []
     with progress_bar(total, "files", hidden=total == 1 or arguments.quiet) as move_bar:
         for record in records:
             counts[record["status"]] += 1
@@ -30,6 +36,11 @@ def report(
                 lossy_source_grew |= record["output_bytes"] > record["input_bytes"] and _is_lossy(
                     record["input"]
                 )
+                metadata = record.get("metadata_bytes", 0)
+                has_much_metadata |= metadata > max(
+                    _MUCH_BYTES, _MUCH_SHARE * record["output_bytes"]
+                )
+                scores += [record["score"]] if "score" in record else []
                 if arguments.verbose or (
                     total == 1 and record["output"] != "-" and not arguments.quiet
                 ):
@@ -45,14 +56,18 @@ def report(
             move_bar(counts.total())
     if (total > 1 or counts["skipped"]) and not arguments.quiet:
         tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+        tally += f", scoring {min(scores):.1f} or more" if scores else ""
         say(f"{tally}: {_savings(before, after)}" if before else tally)
+    if has_much_metadata and not arguments.quiet:
+        say(_MUCH_METADATA)
     if lossy_source_grew and not arguments.quiet:
         say(_WHY_IT_GREW)
     return next((code for status, code in _EXIT_STATUS.items() if counts[status]), 0)
 
 
 def _facts(record: Record) -> str:
-    facts = f"{record['colors']} colours, quality {record['quality']}, {record['backend']}"
+    look = f"score {record['score']:.1f}" if "score" in record else f"quality {record['quality']}"
+    facts = f"{record['colors']} colours, {look}, {record['backend']}"
     savings = _savings(record["input_bytes"], record["output_bytes"])
     return f"{record['output']}: {facts}; {savings}, in {record['seconds']:.2f} s"
 

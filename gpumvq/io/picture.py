@@ -48,6 +48,7 @@ class Picture:
     stored: list[Chunk] | None = None  # a small PNG's own chunks, if they hold just these pixels
     is_grey: bool = False  # by its format, and not only by its look
     stamped_file: bytes | None = None  # the whole of it, if it may be gpumvq's own
+    notes: tuple[str, ...] = ()  # These say what had to be left out on the way in.
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ They hold a checksum of the file, and the quality and lossy that it was made wit
 change to the file by another program makes it an input like any other.
 """
 
+import io
 import math
 import os
 import struct
@@ -13,6 +14,7 @@ from typing import IO
 import deflate
 
 from gpumvq.io.png_chunks import chunk
+from gpumvq.io.reading.files import head_of, sniff
 
 NAME = b"mvQP"  # in PNG's terms it is ancillary, private and not safe to copy
 _PAYLOAD = struct.Struct(">IBB")
@@ -26,48 +28,64 @@ _FRAMING = {
     "tiff": (NAME, 0),
     "bmp": (NAME, 0),
 }
+_ENDINGS = {"png": chunk(b"IEND"), "gif": b";"}
+_SIZE_FIELDS = {"webp": (4, 8), "bmp": (2, 0)}  # These say where it is, and what it leaves out.
 _LONGEST_TAIL = 32
+_BLOCK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
 class Stamp:
     format: str
-    palette: bytes  # if it is given or shared: the checksum begins with it
+    key: bytes  # The checksum begins with what must be the same, such as a given palette.
     quality: float
     lossy: float
 
-    def put_on(self, file: bytes) -> bytes:
-        head, _ = _FRAMING[self.format]
-        if self.format == "png":
-            view = memoryview(file)[:-12]
-            return b"".join([view, chunk(NAME, self._payload(view)), file[-12:]])
-        if self.format == "gif":
-            body = file[:-1]
-            return body + head + self._payload(body) + b"\0;"
-        if self.format == "webp":
-            body = _extended_webp(file)
-            rest = body[8:] + head + self._payload(body)
-            return b"RIFF" + struct.pack("<I", len(rest)) + rest
-        file += head + self._payload(file)
-        if self.format == "bmp":
-            return file[:2] + struct.pack("<I", len(file)) + file[6:]
-        return file
+    def put_on(self, data: bytes) -> bytes:
+        """Returns the file with this stamp."""
+        file = io.BytesIO(_extended_webp(data) if self.format == "webp" else data)
+        self.append_to(file)
+        return file.getvalue()
 
-    def is_on(self, file: bytes) -> bool:
+    def append_to(self, file: IO[bytes]) -> None:
+        """Stamps a whole file, and leaves it at its end."""
+        head, _ = _FRAMING[self.format]
+        ending = _ENDINGS.get(self.format, b"")
+        end = file.seek(0, os.SEEK_END) - len(ending)
+        payload = _PAYLOAD.pack(
+            self._checksum(file, end), _halves(self.quality), _halves(self.lossy)
+        )
+        stamp = chunk(NAME, payload) if self.format == "png" else head + payload
+        file.seek(end)
+        file.write(stamp + b"\0" * (self.format == "gif") + ending)
+        size = file.tell()
+        if self.format in _SIZE_FIELDS:
+            place, uncounted = _SIZE_FIELDS[self.format]
+            file.seek(place)
+            file.write(struct.pack("<I", size - uncounted))
+            file.seek(size)
+
+    def is_on(self, file: IO[bytes]) -> bool:
         """Returns whether the file was made so, or with a lower quality or a higher lossy."""
         head, tail = _FRAMING[self.format]
-        end = len(file) - tail - _PAYLOAD.size - len(head)
-        if end < _SIZES or not file.startswith(head, end):
+        end = file.seek(0, os.SEEK_END) - tail - _PAYLOAD.size - len(head)
+        file.seek(0)
+        # TIFF and BMP frame their stamps alike.
+        if end < _SIZES or (sniff(head_of(file)) or "").lower() != self.format:
             return False
-        checksum, quality, lossy = _PAYLOAD.unpack_from(file, end + len(head))
+        file.seek(end)
+        if file.read(len(head)) != head:
+            return False
+        checksum, quality, lossy = _PAYLOAD.unpack(file.read(_PAYLOAD.size))
         is_reduced = quality <= _halves(self.quality) and lossy >= _halves(self.lossy)
-        return is_reduced and checksum == self._checksum(memoryview(file)[:end])
+        return is_reduced and checksum == self._checksum(file, end)
 
-    def _payload(self, body: bytes | memoryview) -> bytes:
-        return _PAYLOAD.pack(self._checksum(body), _halves(self.quality), _halves(self.lossy))
-
-    def _checksum(self, body: bytes | memoryview) -> int:
-        return deflate.crc32(memoryview(body)[_SIZES:], deflate.crc32(self.palette))
+    def _checksum(self, file: IO[bytes], end: int) -> int:
+        checksum = deflate.crc32(self.key)
+        file.seek(_SIZES)
+        for start in range(_SIZES, end, _BLOCK_BYTES):
+            checksum = deflate.crc32(file.read(min(_BLOCK_BYTES, end - start)), checksum)
+        return checksum
 
 
 def read_if_stamped(file: IO[bytes]) -> bytes | None:

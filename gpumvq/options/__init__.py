@@ -168,6 +168,11 @@ class CompressOptions(SearchOptions):
     """Holds what decides an image file's bytes."""
 
     _: KW_ONLY
+    score: float | None = option(
+        number_in(0, 100),
+        "the smallest file that reaches this SSIMULACRA2; 90 looks the same",
+        default=None,
+    )
     format: str = option(FORMAT, "the kind of file", default="png")
     strip: bool = option(SWITCH, "write plain sRGB, with no profile, DPI or text", default=False)
     png_type: PngType = option(
@@ -182,6 +187,9 @@ class CompressOptions(SearchOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for name in ("lossy", "quality", "max_size"):
+            if self.score is not None and getattr(self, name) is not None:
+                raise OptionError(f"score and {name} both decide the size; give one of them")
         if self.png_type != "auto" and self.format != "png":
             raise OptionError(f"png_type is for PNG, and the format is {self.format}")
 

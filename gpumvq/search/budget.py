@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
-_AIM, _CLOSE_ENOUGH, _LEAST_SHARE = 0.975, 0.95, 0.9  # of the limit
+_CLOSE_ENOUGH, _LEAST_SHARE = 0.95, 0.9  # of the limit
 _MOST_TRIES = 12
 _STEPS_A_HALVING = 20  # of the colours, which saves about as much as so many steps of lossy
 _SLOPE = 0.012  # what the logarithm of a photo's size falls by with a step
@@ -84,20 +84,27 @@ def fit_size(
 
 
 def least_that_fits(
-    size_at: Callable[[float], float], limit: int, low: float, start: float, high: float
+    size_at: Callable[[float], float],
+    limit: float,
+    low: float,
+    start: float,
+    high: float,
+    slope: float = _SLOPE,
+    close_enough: float = _CLOSE_ENOUGH,
+    finest: float = 0,
 ) -> float | None:
     """Returns a setting from `low` to `high` whose size is just within the limit, or None if none
     is.
     """
     over: tuple[float, float] | None = None  # the nearest tries on each side, and by what log
     under: tuple[float, float] | None = None
-    setting, finest = start, (high - low) / 500
+    setting, finest = start, finest or (high - low) / 500
     for number in range(_MOST_TRIES):
         size = size_at(setting)
-        miss = math.log(size / (_AIM * limit))
+        miss = math.log(size / ((1 + close_enough) / 2 * limit))
         if size <= limit:
             under = setting, miss
-            if size >= _CLOSE_ENOUGH * limit or setting <= low:
+            if size >= close_enough * limit or setting <= low:
                 break
         elif setting >= high:
             break
@@ -110,6 +117,6 @@ def least_that_fits(
             share = min(max(over[1] / (over[1] - under[1]), 0.15), 0.85)
             setting = over[0] + share * (under[0] - over[0])
         else:
-            setting = min(max(setting + miss / _SLOPE * 1.5**number, low), high)
+            setting = min(max(setting + miss / slope * 1.5**number, low), high)
             setting = high if over and number == _MOST_TRIES - 2 else setting
     return under[0] if under else None

@@ -38,7 +38,7 @@ USUAL_EFFORT = 3
 LOSSY_NEEDS_NO_EXACT = (
     "--lossy had no effect, since the input already fits the palette; add --no-exact"
 )
-_LARGE_PIXELS = 4_000_000  # that are not of a flat colour; past this, the usual effort is 2
+LARGE_PIXELS = 4_000_000  # that are not of a flat colour; past this, the usual effort is 2
 _LEAST_FLAT_SHARE, LEAST_TEXT_SHARE = 0.1, 0.5  # of a graphic; and of a screen of text
 _MOST_WITH_REPEATS = 1 << 24  # a sheet of 4096 squared; finding them takes 8 bytes a pixel
 _SMALL_PIXELS = 1 << 16  # so few make strips too short to pay
@@ -93,6 +93,7 @@ class Plan:
     lambda_factor: float
     parse: Parse
     flat_share: float  # of a still
+    is_photo: bool
     keeps_exact: bool  # a picture whose palette holds all of its colours is left as it is
     moves_palette: bool
     reorders_palette: bool
@@ -163,6 +164,7 @@ def plan_for(options: SearchOptions, traits: ImageTraits) -> Plan:
         lambda_factor=_lambda_factor(traits, parse),
         parse=parse,
         flat_share=traits.flat_share,
+        is_photo=not _is_graphic(traits),
         keeps_exact=(options.exact or not lossy) and not traits.is_footage,
         moves_palette=not (traits.is_clip or traits.is_shared or options.posterize),
         reorders_palette=not traits.is_shared,
@@ -184,7 +186,7 @@ def _effort(options: SearchOptions, traits: ImageTraits) -> int:
         return 1
     if options.effort:
         return options.effort
-    return USUAL_EFFORT if _busy_pixels(traits) <= _LARGE_PIXELS else 2
+    return USUAL_EFFORT if _busy_pixels(traits) <= LARGE_PIXELS else 2
 
 
 def _lambda_factor(traits: ImageTraits, parse: Parse) -> float:
@@ -200,7 +202,7 @@ def _parse(traits: ImageTraits, effort: int, may_code_tokens: bool) -> Parse:
     if traits.format == "gif":
         return Parse.LZW
     # Text repeats from afar, which only a full pass of deflate finds.
-    is_photo = _busy_pixels(traits) > _LARGE_PIXELS or not _is_graphic(traits)
+    is_photo = _busy_pixels(traits) > LARGE_PIXELS or not _is_graphic(traits)
     if effort == 2 and may_code_tokens and is_photo:
         return Parse.TOKENS
     return Parse.SEGMENTS
@@ -208,7 +210,7 @@ def _parse(traits: ImageTraits, effort: int, may_code_tokens: bool) -> Parse:
 
 def _may_code_tokens(options: SearchOptions, traits: ImageTraits) -> bool:
     """Returns whether the search may write deflate itself, after which no index can change."""
-    clears_specks = options.quality is not None and traits.pixels <= _LARGE_PIXELS
+    clears_specks = options.quality is not None and traits.pixels <= LARGE_PIXELS
     return traits.packs_freely and not clears_specks
 
 
@@ -218,7 +220,7 @@ def _is_graphic(traits: ImageTraits) -> bool:
 
 def _keeps_repeats(traits: ImageTraits) -> bool:
     """Returns whether to look for repeats. In a large photo that would take a tenth of the time."""
-    is_photo = traits.pixels > _LARGE_PIXELS and not _is_graphic(traits)
+    is_photo = traits.pixels > LARGE_PIXELS and not _is_graphic(traits)
     return not (traits.is_clip or is_photo) and traits.pixels <= _MOST_WITH_REPEATS
 
 

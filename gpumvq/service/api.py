@@ -154,7 +154,7 @@ def _file_response(
 ) -> Response:
     headers = {
         f"X-Gpumvq-{k.title()}": str(facts[k])
-        for k in ("backend", "colors", "quality", "lossy", "width", "height")
+        for k in ("backend", "colors", "quality", "lossy", "score", "width", "height")
         if k in facts
     }
     stem = re.split(r"[/\\]", upload.name)[-1].rsplit(".", 1)[0][:100] or "quantized"

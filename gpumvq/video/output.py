@@ -20,6 +20,7 @@ from gpumvq.video.clip import Clip, ClipObserver
 from gpumvq.video.folder import write_folder
 from gpumvq.video.framing import size_for
 from gpumvq.video.job import write_animation
+from gpumvq.video.second_run import is_done, stamp_of
 from gpumvq.video.sources import gif_blocks
 from gpumvq.video.sources.opening import open_clip
 
@@ -139,6 +140,21 @@ def _write(
     clip: Any, file: IO[bytes], video: VideoOptions, observer: ClipObserver
 ) -> tuple[VideoOptions, bool]:
     """Returns the options as they ended up, and whether it is exact."""
+    stamp = stamp_of(video)
+    if stamp and is_done(clip, stamp):
+        clip.file.seek(0)
+        shutil.copyfileobj(clip.file, file)
+        return video, False
+    video, is_exact = _write_anew(clip, file, video, observer)
+    if stamp and not is_exact and not stamp.is_on(file):
+        stamp.append_to(file)
+    file.seek(0, os.SEEK_END)
+    return video, is_exact
+
+
+def _write_anew(
+    clip: Any, file: IO[bytes], video: VideoOptions, observer: ClipObserver
+) -> tuple[VideoOptions, bool]:
     original = _original_size(clip, video)
     has_all_colors = video.colors == VideoOptions.colors
     if video.max_size and not (has_all_colors and original <= int(video.max_size)):

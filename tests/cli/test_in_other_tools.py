@@ -127,7 +127,6 @@ def test_under_the_optimize_plugin_of_mkdocs_material(call, tmp_path):
     done = call(sys.executable, "-m", "mkdocs", "build")
     assert done.returncode == 0, done.stderr
     assert shrinks(tmp_path, "docs/a.png", "site/a.png")
-    assert b"mvQP" in (tmp_path / "site/a.png").read_bytes()
 
 
 @needs("git")

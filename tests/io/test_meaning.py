@@ -117,10 +117,10 @@ def test_safe_chunks_are_copied_to_their_side_of_the_pixels():
     )
     source = with_chunks([size, offset, (b"unSF", b"1"), (b"tIME", b"1" * 7)], [note])
     found = chunks_of(gpumvq.compress(source))
-    assert [name for name, _ in found] == b"IHDR pHYs grAb PLTE IDAT noTe mvQP".split()
+    assert [name for name, _ in found] == b"IHDR pHYs grAb PLTE IDAT noTe".split()
     assert {size, offset, note} <= set(found)
     stripped = chunks_of(gpumvq.compress(source, strip=True))
-    assert [name for name, _ in stripped] == b"IHDR PLTE IDAT mvQP".split()
+    assert [name for name, _ in stripped] == b"IHDR PLTE IDAT".split()
 
 
 def test_what_a_turn_makes_false_is_left_out():

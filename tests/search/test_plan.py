@@ -18,10 +18,10 @@ def plan(traits=(), **options):
         ({}, 3, Parse.SEGMENTS),
         ({"pixels": 12_000_000}, 2, Parse.TOKENS),
         ({"pixels": 12_000_000, "packs_freely": False}, 2, Parse.SEGMENTS),
-        ({"pixels": 12_000_000, "flat_share": 0.9}, 3, Parse.ROWS),
-        ({"pixels": 1000}, 3, Parse.ROWS),
+        ({"pixels": 12_000_000, "flat_share": 0.9}, 3, Parse.SEGMENTS),
+        ({"pixels": 1000}, 3, Parse.SEGMENTS),
         ({"format": "gif"}, 3, Parse.LZW),
-        ({"format": "webp", "is_clip": True}, 3, Parse.ROWS),
+        ({"format": "webp", "is_clip": True}, 3, Parse.SEGMENTS),
     ],
     ids=str,
 )

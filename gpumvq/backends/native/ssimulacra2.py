@@ -11,8 +11,7 @@ import numpy as np
 from gpumvq import _native
 from gpumvq.color import Array, srgb_to_linear
 
-LEAST_SIDE = 8
-_MOST_SCALES = 6
+_MOST_SCALES, _LEAST_SIDE = 6, 8
 _DARK_PAGE, _LIGHT_PAGE = 26, 230
 # A plane whose weights are all below this moves a score by thousandths, and is not compared.
 _LEAST_WEIGHT = 0.002
@@ -51,7 +50,7 @@ def ssimulacra2(source: Array, other: Array, threads: int) -> float:
 
 def _score_on_page(source: Array, other: Array, page: int, threads: int) -> float:
     side = min(source.shape[:2])
-    scales = sum(-(-side >> halvings) >= LEAST_SIDE for halvings in range(_MOST_SCALES))
+    scales = sum(-(-side >> halvings) >= _LEAST_SIDE for halvings in range(_MOST_SCALES))
     # A small image has fewer scales, and its planes then take the first rows, with no gaps.
     weights = _WEIGHTS[: 3 * scales].reshape(3, scales, 6).swapaxes(0, 1)
     wanted = np.ascontiguousarray(weights.max(axis=2) >= _LEAST_WEIGHT, np.uint8)

@@ -25,7 +25,7 @@ _PLACE_IN_XMP = re.compile(
 
 
 def read_tags(chunks: list[tuple[bytes, bytes]], leading: int, is_grey: bool) -> Tags:
-    """Returns the first `leading` chunks came before the pixels."""
+    """Returns what the chunks state. The first `leading` of them came before the pixels."""
     budget, first = _TextBudget(), dict(reversed(chunks))
     texts = [(name, body, _text(name, body, budget)) for name, body in chunks if name in _TEXTS]
     by_keyword = {body.partition(b"\0")[0]: text for _, body, text in texts}

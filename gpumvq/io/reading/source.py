@@ -31,7 +31,7 @@ def is_pillow_image(image: Any) -> bool:
 
 
 def is_file(image: object) -> bool:
-    """Returns its path, its bytes, or a binary file."""
+    """Returns whether it is a path, a file's bytes, or a binary file."""
     if isinstance(image, memoryview):
         return image.ndim == 1
     return isinstance(image, str | os.PathLike | bytes | bytearray) or hasattr(image, "read")

@@ -39,10 +39,10 @@ def chunks_around(stream: list[bytes], layout: PngLayout) -> list[Chunk]:
 
 def with_metadata(chunks: list[Chunk], metadata: Metadata) -> bytes:
     trailing = metadata.copied.trailing_chunks
-    return png_file([chunks[0], *_metadata_chunks(metadata), *chunks[1:], *trailing])
+    return png_file([chunks[0], *metadata_chunks(metadata), *chunks[1:], *trailing])
 
 
-def _metadata_chunks(metadata: Metadata) -> list[Chunk]:
+def metadata_chunks(metadata: Metadata) -> list[Chunk]:
     chunks: list[Chunk] = []
     if metadata.primaries:
         chunks.append((b"cICP", bytes([metadata.primaries, _SRGB_TRANSFER, 0, 1])))

@@ -4,15 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpumvq.color import Array, count_entries, index_bits, look_up, pack
+from gpumvq.color import Array, count_entries, index_bits, look_up, pack, unpack
 from gpumvq.io.picture import Indexed
-from gpumvq.io.png_chunks import GREY, INDEXED, RGB, RGBA
+from gpumvq.io.png_chunks import GREY, GREY_ALPHA, INDEXED, RGB, RGBA
 from gpumvq.io.writing.zlib_stream import trial_size
 from gpumvq.palette import display_order
 from gpumvq.scanlines import packed_rows
 
 _NONE, _SUB, _UP, _PAETH = 0, 1, 2, 4
+_BY_ROW = 5  # This is no filter of PNG's. Each row takes the one that leaves it the least.
+_NEAR_STEP, _LEAST_NEAR_SHARE = 6, 0.4  # Prediction pays only where the numbers step so gently.
 _NO_PALETTE = np.empty((0, 4), np.uint8)
+TINY_PIXELS = 64 * 64  # In so few, the palette may take more bytes than it saves.
 _TRIAL_STRIPS, _TRIAL_BYTES = 4, 1 << 15  # each
 
 
@@ -32,7 +35,9 @@ class PngLayout:
         values = values if self.samples is None else look_up(self.samples, values)
         step = values[0, 0].size
         rows = packed_rows(values.reshape(len(values), -1), self.depth)
-        if self.filter:
+        if self.filter == _BY_ROW:
+            _filter_by_row(rows, step)
+        elif self.filter:
             rows[:, 1:] -= _predicted(rows[:, 1:], step, self.filter)
             rows[:, 0] = self.filter
         return rows[top - first :]
@@ -43,8 +48,20 @@ def plain_layout(picture: Indexed) -> PngLayout:
     palette = np.column_stack([picture.palette[:, :3], picture.alphas])
     if len(palette) <= 256:
         return PngLayout(picture.indices, INDEXED, index_bits(len(palette)), palette)
-    kind, channels = (RGBA, 4) if picture.alphas.min() < 255 else (RGB, 3)
-    return PngLayout(picture.indices, kind, 8, palette[:0], palette[:, :channels].copy())
+    return true_color_layout(picture, may_be_grey=False)
+
+
+def true_color_layout(picture: Indexed, may_be_grey: bool) -> PngLayout:
+    """Lays out each pixel's own levels, with no palette."""
+    levels = unpack(pack(picture.palette))
+    has_alpha = picture.alphas.min() < 255
+    if may_be_grey and is_grey(levels):
+        kind, channels = (GREY_ALPHA, [0, 3]) if has_alpha else (GREY, [0])
+    else:
+        kind, channels = (RGBA, [0, 1, 2, 3]) if has_alpha else (RGB, [0, 1, 2])
+    return PngLayout(
+        picture.indices, kind, 8, _NO_PALETTE, np.ascontiguousarray(levels[:, channels])
+    )
 
 
 def grey_layout(picture: Indexed, depth: int | None = None) -> PngLayout:
@@ -72,13 +89,29 @@ def indexed_layouts(picture: Indexed, keeps_palette: bool) -> list[PngLayout]:
     return [plain_layout(picture)] if keeps_palette else _without_unused(picture)
 
 
-def smallest_layout(layouts: list[PngLayout], may_be_smooth: bool) -> PngLayout:
-    """Returns the layout that packs best. Row filters pay only if the picture is smooth."""
-    by_lightness = layouts[-1]
-    layouts = [layouts[0], by_lightness] if by_lightness.kind != layouts[0].kind else layouts[:1]
-    if may_be_smooth and by_lightness.depth == 8:
-        layouts += [replace(by_lightness, filter=way) for way in (_SUB, _UP, _PAETH)]
-    return min(layouts, key=_estimate) if len(layouts) > 1 else layouts[0]
+def smallest_layout(layouts: list[PngLayout]) -> PngLayout:
+    """Returns the layout and the row filter that pack best.
+
+    The filters that a layout is tried with follow from its numbers alone. So a second run, which
+    finds those numbers in the file, comes to the same choice.
+    """
+    candidates = [replace(layout, filter=way) for layout in layouts for way in _filters_for(layout)]
+    # Without a filter, one order of the entries packs about as well as another.
+    candidates[1:] = [one for one in candidates[1:] if one.filter or one.kind != INDEXED]
+    return min(candidates, key=_estimate) if len(candidates) > 1 else candidates[0]
+
+
+def _filters_for(layout: PngLayout) -> tuple[int, ...]:
+    if layout.depth < 8:
+        return (_NONE,)
+    if layout.kind not in (INDEXED, GREY):
+        return _NONE, _BY_ROW
+    numbers = layout.indices[:: max(1, len(layout.indices) // 16)]
+    numbers = numbers if layout.samples is None else layout.samples.take(numbers)
+    steps = abs(np.diff(numbers.astype(np.int16)))
+    far = np.count_nonzero(steps > _NEAR_STEP)
+    is_smooth = far <= (1 - _LEAST_NEAR_SHARE) * np.count_nonzero(steps)
+    return (_NONE, _SUB, _UP, _PAETH) if is_smooth else (_NONE,)
 
 
 def _without_unused(picture: Indexed) -> list[PngLayout]:
@@ -106,14 +139,25 @@ def _without_unused(picture: Indexed) -> list[PngLayout]:
 
 def _estimate(layout: PngLayout) -> float:
     height = len(layout.indices)
+    translucent = int(np.count_nonzero(layout.palette[:, 3] < 255))
+    tables = (
+        3 * len(layout.palette) + translucent + 12 * (bool(translucent) + (layout.kind == INDEXED))
+    )
+    if layout.indices.size <= TINY_PIXELS:
+        return tables + trial_size(layout.rows(0, height))
     rows = min(-(-height // _TRIAL_STRIPS), max(8, _TRIAL_BYTES // layout.indices.shape[1]))
     tops = range(0, height, max(rows, height // _TRIAL_STRIPS))
     trial = np.concatenate([layout.rows(top, top + rows) for top in tops])
-    return (
-        trial_size(trial) * height / len(trial)
-        + 3 * len(layout.palette)
-        + 12 * (layout.kind == INDEXED)
-    )
+    return tables + trial_size(trial) * height / len(trial)
+
+
+def _filter_by_row(rows: Array, step: int) -> None:
+    ways = np.array([_NONE, _SUB, _UP, _PAETH], np.uint8)
+    plain = rows[:, 1:]
+    filtered = np.stack([plain, *(plain - _predicted(plain, step, way) for way in ways[1:])])
+    best = abs(filtered.view(np.int8).astype(np.int16)).sum(axis=2).argmin(axis=0)
+    rows[:, 1:] = filtered[best, np.arange(len(rows))]
+    rows[:, 0] = ways[best]
 
 
 def _predicted(rows: Array, step: int, filter: int) -> Array:

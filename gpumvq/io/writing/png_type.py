@@ -10,11 +10,13 @@ from gpumvq.io.picture import Indexed
 from gpumvq.io.png_chunks import GREY, INDEXED, Chunk
 from gpumvq.io.reading.png import numbers_of
 from gpumvq.io.writing.png_layout import (
+    TINY_PIXELS,
     PngLayout,
     grey_layout,
     indexed_layouts,
     is_grey,
     plain_layout,
+    true_color_layout,
 )
 
 
@@ -40,11 +42,11 @@ def kind_and_depth(chunks: list[Chunk]) -> tuple[int, int]:
     return header[9], header[8]
 
 
-def is_of_type(kind: int, depth: int, png_type: str) -> bool:
-    if png_type == "auto":
-        return True
+def is_of_type(chunks: list[Chunk], png_type: str, fewest_bits: int) -> bool:
+    """Returns whether a file is of the type, given the fewest bits that would hold its pixels."""
     wanted = GREY if png_type.startswith("grey") else INDEXED
-    return kind == wanted and (depth == 8 or not png_type.endswith("8"))
+    depth = 8 if png_type.endswith("8") else fewest_bits
+    return png_type == "auto" or kind_and_depth(chunks) == (wanted, depth)
 
 
 def layouts_of_type(
@@ -55,10 +57,13 @@ def layouts_of_type(
     layouts = indexed_layouts(picture, keeps_palette)
     if png_type == "indexed8":
         return [replace(layout, depth=8) for layout in layouts]
-    # A profile describes RGB, and may not go with grey.
-    is_plain = not (keeps_palette or picture.metadata.icc) and picture.alphas.min() == 255
-    if png_type == "auto" and may_be_grey and is_plain and is_grey(picture.palette):
+    if png_type != "auto" or keeps_palette or picture.kept or layouts[0].kind != INDEXED:
+        return layouts
+    may_be_grey &= not picture.metadata.icc  # A profile describes RGB, and may not go with grey.
+    if may_be_grey and picture.alphas.min() == 255 and is_grey(picture.palette):
         return [layouts[0], grey_layout(picture)]
+    if picture.indices.size <= TINY_PIXELS:
+        return [*layouts, true_color_layout(picture, may_be_grey)]
     return layouts
 
 

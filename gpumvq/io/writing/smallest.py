@@ -23,7 +23,6 @@ class Packing:
     threads: int
     strips: bool
     reorders_palette: bool
-    may_be_smooth: bool
     png_type: str
     may_be_grey: bool
     original: list[Chunk] | None  # the source's own chunks, if they show just this picture
@@ -48,8 +47,7 @@ def smallest_file(
         chunks = png.chunks_around(picture.stream, layout)
     else:
         chunks = png.picture_chunks(layout, packing.effort, packing.threads, on_progress)
-    if original and _size(original) <= _size(chunks) + PNG_BYTES:
-        # It needs no stamp, since a second run comes to the same choice.
+    if original and _size(original) <= _size(chunks) + PNG_BYTES * bool(packing.stamp):
         return png.with_metadata(original, picture.metadata), len(picture.palette)
     colors = min(len(layout.palette) or len(picture.palette), len(picture.palette))
     return _stamped(png.with_metadata(chunks, picture.metadata), packing), colors
@@ -63,15 +61,21 @@ def _layout_and_rival(picture: Indexed, packing: Packing) -> tuple[PngLayout | N
     if picture.stream:
         return plain_layout(picture), []
     png_type, original = packing.png_type, packing.original or []
-    rival = original if original and is_of_type(*kind_and_depth(original), png_type) else []
     kind = kind_and_depth(original)[0] if original else None
+    layout = None
     # Masks and sprites are read by their numbers.
-    if (kind == GREY and rival) or (kind == INDEXED and not png_type.startswith("grey")):
-        numbered = layout_with_numbers(picture, original, png_type)
-        if numbered or rival:
-            return numbered and smallest_layout([numbered], packing.may_be_smooth), rival
-    layouts = layouts_of_type(picture, png_type, not packing.reorders_palette, packing.may_be_grey)
-    return smallest_layout(layouts, packing.may_be_smooth), rival
+    is_numbered = kind == INDEXED and not png_type.startswith("grey")
+    if is_numbered or (kind == GREY and png_type == "auto"):
+        layout = layout_with_numbers(picture, original, png_type)
+        if layout is None and png_type == "auto":
+            return None, original
+    layouts = (
+        [layout]
+        if layout
+        else layouts_of_type(picture, png_type, not packing.reorders_palette, packing.may_be_grey)
+    )
+    is_rival = original and is_of_type(original, png_type, layouts[0].depth)
+    return smallest_layout(layouts), original if is_rival else []
 
 
 def _stamped(file: bytes, packing: Packing) -> bytes:
