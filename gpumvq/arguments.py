@@ -36,11 +36,12 @@ class ClipFunction(Protocol[P]):
 
 
 def make_options(kind: Callable[..., Kind], *args: Any, **kwargs: Any) -> Kind:
-    """Builds an options object, and reads its palette if that names a file."""
-    if kwargs.get("palette") is not None:
-        from gpumvq.io.palettes.reading import resolve_palette
+    """Builds an options object, and reads its palette and inks if they name files."""
+    for name in ("palette", "inks"):
+        if kwargs.get(name) is not None:
+            from gpumvq.io.palettes.reading import resolve_palette
 
-        kwargs["palette"] = resolve_palette(kwargs["palette"])
+            kwargs[name] = resolve_palette(kwargs[name])
     return kind(*args, **kwargs)
 
 

@@ -62,6 +62,10 @@ def unpack(colors: Colors) -> NDArray[np.uint8]:
     return np.ascontiguousarray(colors, "<u4")[..., None].view(np.uint8)
 
 
+def with_alpha(pixels: Array) -> Array:
+    return pixels if pixels.shape[2] == 4 else unpack(pack(pixels))
+
+
 def distinct(*lists: Colors) -> Colors:
     """Returns the colours of the lists, each once, in order of first appearance."""
     return np.array(list(dict.fromkeys(np.concatenate(lists).tolist())), np.uint32)
@@ -139,7 +143,10 @@ def _inverse_cones() -> Array:
 
 def smooth_oklab(levels: Array) -> Array:
     """Converts N×3 floats from about 0 to 255 to Oklab, with the linear toe of palette design."""
-    linear = np.sign(levels) * srgb_to_linear(abs(levels) / 255)
+    return smooth_oklab_of_light(np.sign(levels) * srgb_to_linear(abs(levels) / 255))
+
+
+def smooth_oklab_of_light(linear: Array) -> Array:
     return _transform(
         np.cbrt(_transform(linear, _LINEAR_TO_CONES) + _DESIGN_TOE), _RESPONSES_TO_OKLAB
     )

@@ -17,13 +17,14 @@ from gpumvq.backends.protocol import Backend
 from gpumvq.backends.protocol.counting import EVEN_REACH, HistogramSettings
 from gpumvq.backends.protocol.mapping import DIFFUSED
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.errors import InputError, WrongTypeError, missing_extra
+from gpumvq.errors import InputError, OptionError, WrongTypeError, missing_extra
 from gpumvq.io.reading.source import Shaped
+from gpumvq.opening import flattened
 from gpumvq.options import Options
 from gpumvq.palette import Palette
 from gpumvq.palette.mapped import Mapped
 from gpumvq.palette.survey import Survey
-from gpumvq.quantizer import assign, find_palette, flattened
+from gpumvq.quantizer import assign, find_palette
 from gpumvq.result import Result
 
 try:
@@ -49,9 +50,11 @@ def quantize(array: Shaped, settings: Options) -> Result:
     The palette is computed now, in three to six passes over the array. The indices are a lazy
     Dask array. With diffusion its tiles are computed one after another.
     """
+    if settings.reframes:
+        raise OptionError("a Dask array is not cropped, turned or scaled here; do that with Dask")
     tiles = _in_tiles(array, settings.channels_first)
-    if (settings.matte or settings.background) and tiles.shape[2] == 4:
-        chunks = *tiles.chunks[:2], (3 if settings.background else 4,)
+    if (settings.matte or settings.background_color) and tiles.shape[2] == 4:
+        chunks = *tiles.chunks[:2], (3 if settings.background_color else 4,)
         meta = tiles._meta.astype(np.uint8)
         tiles = tiles.map_blocks(
             functools.partial(flattened, options=settings), chunks=chunks, meta=meta

@@ -4,7 +4,7 @@ import functools
 import reprlib
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from gpumvq.backends.protocol import Backend
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.errors import InputError, OptionError, advising
 from gpumvq.io.picture import Picture
-from gpumvq.io.reading.source import ImageSource, each_image, is_pillow_image, open_picture
+from gpumvq.io.reading.source import ImageSource, each_image, is_pillow_image
+from gpumvq.opening import opened
 from gpumvq.options import TOLERANCE, Options
 from gpumvq.options.rules import whole
 from gpumvq.palette import Palette
@@ -88,7 +89,7 @@ class Quantizer:
 
         tolerance, options = whole("tolerance", tolerance, 0, 255), self._options
         each = each_image("frames", frames, options.channels_first)
-        pictures = (_opened(frame, options) for frame in each)
+        pictures = (opened(frame, options) for frame in each)
         steady = steady_frames(
             (p.pixels for p in pictures), options, self._fixed, Steadiness(tolerance)
         )
@@ -119,34 +120,7 @@ def picture_for(image: Any, options: Options, fixed: Palette | None) -> Picture:
         message += "for a list of colours, pass pixels[None]"
         warnings.warn(message, stacklevel=5)
     # A palette that outlives one image is in sRGB, whatever that image's profile.
-    return _opened(image, options, to_srgb=fixed is not None, keeps_stamp=fixed is not None)
-
-
-def _opened(
-    image: Any, options: Options, to_srgb: bool = True, keeps_stamp: bool = False
-) -> Picture:
-    picture = open_picture(image, options.max_pixels, to_srgb, options.channels_first)
-    pixels = flattened(picture.pixels, options)
-    if pixels is picture.pixels or (
-        picture.stamped_file and np.array_equal(pixels, picture.pixels)
-    ):
-        return picture
-    return replace(
-        picture,
-        pixels=pixels,
-        stored=None,
-        stamped_file=picture.stamped_file if keeps_stamp and not options.background else None,
-    )
-
-
-def flattened(pixels: Any, options: Options) -> Any:
-    """Blends soft edges onto the matte, and what is left of transparency onto the background."""
-    if pixels.shape[2] == 4 and options.matte_color:
-        keeps_clear = options.holds_transparency or bool(options.background)
-        pixels = backends.blend(options, pixels, options.matte_color, keeps_clear)
-    if pixels.shape[2] == 4 and options.background_color:
-        pixels = backends.blend(options, pixels, options.background_color, keeps_clear=False)
-    return pixels
+    return opened(image, options, to_srgb=fixed is not None, keeps_stamp=fixed is not None)
 
 
 def map_pixels(array: Any, options: Options, fixed: Palette | None) -> Mapped:
@@ -193,7 +167,7 @@ def designer_for(images: Iterable[Any], options: Options) -> Designer:
         raise OptionError("one palette cannot be both given and computed for all the images")
     total: ColorCounts | None = None
     for image in images:
-        array = _opened(image, options).pixels
+        array = opened(image, options).pixels
         counts = backends.run(options, array, functools.partial(_count, array, options))
         total = counts if total is None else total.merged(counts)
     if total is None:

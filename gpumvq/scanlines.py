@@ -18,9 +18,9 @@ class Piece(NamedTuple):
 
 
 def packed_rows(values: Array, depth: int, spare_bytes: int = 0) -> Array:
-    """Returns each after a byte of 0, with its first pixel in the highest bits.
+    """Returns the rows, each after a byte of 0 and with its first pixel in the highest bits.
 
-    Spare ones follow all.
+    The spare bytes lie in memory after the last row.
     """
     per_byte = 8 // depth
     height, pitch = len(values), 1 + -(-values.shape[1] // per_byte)

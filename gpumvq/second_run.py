@@ -45,6 +45,7 @@ def _key_of(palette: Palette, options: CompressOptions) -> bytes:
     # A second run on all the images finds a shared palette in another order.
     colors = palette.colors if palette.is_given else np.sort(palette.colors)
     key = colors.astype("<u4").tobytes()
+    key += b"".join(map(bytes, options.ink_colors))
     if options.matte_color and ((colors >> 24) % 255).any():
         key += bytes(options.matte_color)  # A second run would blend these entries too.
     return key

@@ -12,12 +12,13 @@ from tests.pictures import ROOT
 LAYERS = [
     "cli service __main__",
     "batch dask video",
-    "arguments quantizer compressor second_run result matlab scoring prepared targets",
+    "arguments quantizer compressor second_run result matlab scoring prepared targets "
+    "opening scaling",
     "io",
     "frames search",
     "palette",
     "backends",
-    "color options machine progress cancellation scanlines errors _native",
+    "color geometry options machine progress cancellation scanlines errors _native",
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 

@@ -77,7 +77,7 @@ def expect(options: Options, pixels: float, each: int) -> str:
 
 
 def mapper(backend: Backend, target: Target, is_shared: bool) -> Mapper:
-    """Returns the tables of a palette that `is_shared` are built once, for all calls and frames."""
+    """Returns a mapper. That of a palette which `is_shared` is built once, for all calls."""
     if not is_shared:
         return backend.mapper(target)
     lists = (
@@ -118,7 +118,14 @@ def blend(options: Options, array: Any, under: Rgba, keeps_clear: bool) -> Any:
     def on(backend: Backend) -> Any:
         return backend.deliver(backend.blend(backend.load(array), packed, keeps_clear), array)
 
-    return run(options, array, on) if arrays.on_device(array) else on(cpu(options.threads))
+    return run_where_it_is(options, array, on)
+
+
+def run_where_it_is(options: Options, array: Any, job: Callable[[Backend], T]) -> T:
+    """Does as `run`, for a job that is too short to repay a copy to the GPU."""
+    if arrays.on_device(array):
+        return run(options, array, job)
+    return job(_numpy(options.threads) if options.backend == "numpy" else cpu(options.threads))
 
 
 def after_memory_error(options: Options, backend: Backend, error: MemoryError) -> Backend:

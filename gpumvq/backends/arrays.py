@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumvq.color import Array
+from gpumvq.color import Array, with_alpha
 from gpumvq.errors import InputError, SeveralImagesError, WrongTypeError, missing_extra
 from gpumvq.machine import has_extension
 
@@ -105,7 +105,19 @@ def make_owner_wait(image: Any, last_written: Any) -> None:
 
 def checked(image: Any, channels_first: bool = False) -> Any:
     """Returns a NumPy or CuPy view of the image, H×W×1, H×W×3 or H×W×4, of a type that is taken."""
-    return with_channel_axis(as_array(image), channels_first)
+    array = with_channel_axis(as_array(image), channels_first)
+    masked_type = getattr(sys.modules.get("numpy.ma"), "MaskedArray", ())
+    if isinstance(image, masked_type) and np.ma.is_masked(image):
+        return _without_masked(array, np.ma.getmaskarray(image), channels_first)
+    return array
+
+
+def _without_masked(array: Array, mask: Array, channels_first: bool) -> Array:
+    """Returns RGBA, in which a pixel is transparent if any of its channels is masked."""
+    is_masked = with_channel_axis(mask.view(np.uint8), channels_first).any(axis=2, keepdims=True)
+    # What lies under a mask may be NaN, or far out of range.
+    pixels = with_alpha(host_bytes(np.where(is_masked, array.dtype.type(0), array)))
+    return pixels * ~is_masked
 
 
 def with_channel_axis(array: Any, channels_first: bool = False) -> Any:
@@ -170,6 +182,11 @@ def _as_device_array(image: Any) -> Any:
         return cupy.asarray(image)
 
 
+def size_of(array: Any) -> tuple[int, int]:
+    """Returns an image's width and height."""
+    return array.shape[1], array.shape[0]
+
+
 def to_host(array: Any) -> Array:
     if not on_device(array):
         return np.asarray(array)
@@ -178,7 +195,7 @@ def to_host(array: Any) -> Array:
 
 
 def host_bytes(array: Any) -> Array:
-    """Contiguous uint8, H×W×3 or H×W×4, from a checked array."""
+    """Returns contiguous uint8, H×W×3 or H×W×4, from a checked array."""
     array = to_host(array)
     height, width, channels = array.shape
     if array.dtype == np.uint8 and channels > 1 and array.flags.c_contiguous:

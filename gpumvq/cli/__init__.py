@@ -17,6 +17,7 @@ from gpumvq.cli.streams import replace_closed_streams
 from gpumvq.cli.terminal import say
 from gpumvq.errors import Error, OptionError, describe
 from gpumvq.io.reading.early import DecodingPath
+from gpumvq.options import FRAMING, Options
 
 _OBJECTS_AT_START = 50_000  # about what the imports make, none of it garbage
 
@@ -53,9 +54,7 @@ def guarded(command: Callable[[], int]) -> int:
 
 
 def script(program: Callable[[], int] = main) -> int:
-    """Returns a program in a process of its own, where collecting garbage at start and exit is
-    wasted.
-    """
+    """Runs a program that has its process to itself, and so need not collect garbage at exit."""
     gc.set_threshold(_OBJECTS_AT_START)
     replace_closed_streams()
     status = program()
@@ -70,7 +69,8 @@ def script(program: Callable[[], int] = main) -> int:
 
 def _load_command(arguments: argparse.Namespace) -> Any:
     if arguments.command == "quantize" and len(arguments.inputs) == 1:
-        arguments.early = DecodingPath(arguments.inputs[0], arguments.max_pixels)
+        given = {name: getattr(arguments, name) for name in (*FRAMING, "max_pixels")}
+        arguments.early = DecodingPath(arguments.inputs[0], arguments.max_pixels, Options(**given))
     if arguments.command == "video" and len(arguments.inputs) == 1 and not arguments.start:
         from gpumvq.video.sources.early import DecodingClip
 

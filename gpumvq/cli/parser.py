@@ -22,12 +22,12 @@ _OTHER_FLAGS = "running"
 # These are the sections of --help, in order.
 _GROUPS = {
     "what most people need": "--output --force --score --max-size --colors --width --fps",
-    "size and shape": "--height --crop --canvas",
+    "size and shape": "--height --crop --canvas --cover --rotate",
     "timing": "--start --duration --delay --end-pause --loop --playback-speed --bounce",
     "trading the picture for bytes": "--lossy --effort --quality --no-exact --tolerance",
     "colours and dither": (
         "--palette --keep --shared-palette --dither --dither-strength --posterize --matte "
-        "--background --method --space --bins"
+        "--background --inks --linear --method --space --bins"
     ),
     "files": "--ext --format --strip --png-type --skip-if-larger --skip-existing --preserve",
     _OTHER_FLAGS: "",
@@ -250,10 +250,10 @@ _COMMANDS = {
         "[options] [COLORS] IN [IN ...]",
         _quantize_flags,
         [
-            "quantize screenshot.png -o small.png",
+            "quantize photo.jpg -o small.png --width 1200",
             "quantize icons -o small --score 90",
             "quantize photo.png --max-size 200kB",
-            "quantize photo.jpg -o panel.bmp --palette black,white,red",
+            "quantize photo.jpg -o panel.bin --canvas 800x480 --cover --palette black,white,red",
         ],
     ),
     "palette": _Command(

@@ -7,7 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.color import Array, look_up
+from gpumvq.geometry import Reduction
 from gpumvq.io.png_chunks import Chunk
+
+GeoTiffTags = tuple[tuple[int, int, Any], ...]  # Each is a tag's number, type and value.
 
 INCHES_A_METRE = 1 / 0.0254
 
@@ -18,7 +21,7 @@ class CopiedMetadata:
 
     leading_chunks: tuple[tuple[bytes, bytes], ...] = ()  # PNG's, before the pixels and after them
     trailing_chunks: tuple[tuple[bytes, bytes], ...] = ()
-    geotiff: tuple[tuple[int, int, Any], ...] = ()  # each tag's number, type and value
+    geotiff: GeoTiffTags = ()
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Picture:
     is_grey: bool = False  # by its format, and not only by its look
     stamped_file: bytes | None = None  # the whole of it, if it may be gpumvq's own
     notes: tuple[str, ...] = ()  # These say what had to be left out on the way in.
+    reduction: Reduction | None = None  # It is set if the decoder has scaled the pixels down.
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ PRIMARIES = {  # by their numbers in ITU-T H.273
     12: (0.3127, 0.329, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06),  # Display P3
     22: (0.3127, 0.329, 0.63, 0.34, 0.295, 0.605, 0.155, 0.077),  # EBU 3213
 }
+_ADOBE_RGB = (0.3127, 0.329, 0.64, 0.33, 0.21, 0.71, 0.15, 0.06)
+_ADOBE_CURVE = 563 / 256, 1, 0, 0, 0
 _D50 = np.array([0.9642, 1, 0.8249])  # the white of ICC profiles, in XYZ
 _SRGB_CURVE = 2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045
 _BRADFORD = np.array(
@@ -45,6 +47,24 @@ def _to_cones(points: tuple[float, ...]) -> Array:
 @functools.cache
 def icc_profile(primaries: int) -> bytes:
     """Returns a profile of these primaries with sRGB's curve, for the viewers that know no cICP."""
+    name = "Display P3" if primaries == 12 else f"ITU-T H.273 primaries {primaries}"
+    return matrix_profile(name, colorants_of(PRIMARIES[primaries]))
+
+
+@functools.cache
+def adobe_rgb_profile() -> bytes:
+    return matrix_profile(
+        "Compatible with Adobe RGB (1998)", colorants_of(_ADOBE_RGB), _ADOBE_CURVE
+    )
+
+
+def colorants_of(chromaticity: tuple[float, ...]) -> Array:
+    """Returns the matrix from linear light in these primaries to the XYZ of ICC profiles."""
+    return np.linalg.inv(_BRADFORD) * (_BRADFORD @ _D50) @ _to_cones(chromaticity)
+
+
+def matrix_profile(name: str, to_xyz: Array, curve: tuple[float, ...] = _SRGB_CURVE) -> bytes:
+    """Returns an ICC profile of a matrix and the five numbers of a parametric curve."""
 
     def numbers(values: Iterable[float]) -> bytes:
         return b"".join(struct.pack(">i", round(value * 65536)) for value in values)
@@ -53,12 +73,10 @@ def icc_profile(primaries: int) -> bytes:
         encoded = words.encode("utf-16-be")
         return struct.pack(">4s4xII4sII", b"mluc", 1, 12, b"enUS", len(encoded), 28) + encoded
 
-    to_xyz = np.linalg.inv(_BRADFORD) * (_BRADFORD @ _D50) @ _to_cones(PRIMARIES[primaries])
-    name = "Display P3" if primaries == 12 else f"ITU-T H.273 primaries {primaries}"
     tags = {b"desc": text(name), b"cprt": text("CC0"), b"wtpt": b"XYZ \0\0\0\0" + numbers(_D50)}
     for channel, column in zip((b"r", b"g", b"b"), to_xyz.T, strict=True):
         tags[channel + b"XYZ"] = b"XYZ \0\0\0\0" + numbers(column)
-        tags[channel + b"TRC"] = struct.pack(">4s4xH2x", b"para", 3) + numbers(_SRGB_CURVE)
+        tags[channel + b"TRC"] = struct.pack(">4s4xH2x", b"para", 3) + numbers(curve)
     table, data, start = struct.pack(">I", len(tags)), b"", 128 + 4 + 12 * len(tags)
     for tag, body in tags.items():
         table += struct.pack(">4sII", tag, start + len(data), len(body))

@@ -27,7 +27,7 @@ def picture_in_srgb(picture: Picture) -> Picture:
     step = max(1, _STRIP_PIXELS // pixels.shape[1])
     for top in range(0, len(pixels), step):
         pixels[top : top + step, :, :3] = convert(pixels[top : top + step, :, :3])
-    return Picture(pixels, plain, is_grey=picture.is_grey)
+    return Picture(pixels, plain, is_grey=picture.is_grey, notes=picture.notes)
 
 
 def indexed_in_srgb(indexed: Indexed) -> Indexed:

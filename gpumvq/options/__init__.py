@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union, cast, get_args
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, Union, cast, get_args
 
 from gpumvq.errors import OptionError
 from gpumvq.options.colors import Rgba, color_list
@@ -13,6 +13,7 @@ from gpumvq.options.rules import (
     DELAY,
     PIXELS,
     POSTERIZE,
+    ROTATION,
     SIZE,
     SWITCH,
     Rule,
@@ -42,12 +43,15 @@ LOSSY = 30  # the most that shows no streaks or grain beside pngquant
 TOLERANCE = 4  # above the noise of usual video codecs, and below what shows as a ghost
 SEARCH_TOLERANCE = 3  # the search weighs what is above this, and leaves most noise alone too
 
-MAPPING_ONLY = "dither", "dither_strength", "palette"  # they do not shape a computed palette
+# These do not shape a computed palette.
+MAPPING_ONLY = "dither", "dither_strength", "palette", "inks", "linear"
+FRAMING = "width", "height", "crop", "canvas", "cover", "rotate"
+_PAPER_WHITE = 255, 255, 255, 255
 ARRAYS_ONLY = ("channels_first",)  # with files they have no meaning, and so no flag or query
 
 COLOR = Rule(lambda name, value: color_list(name, [value])[0], "COLOR")
 COLORS = Rule(color_list, "COLORS")
-FORMAT = one_of("png", "gif", "tiff", "webp", "bmp", aliases={"tif": "tiff"})
+FORMAT = one_of("png", "gif", "tiff", "webp", "bmp", "raw", aliases={"tif": "tiff", "bin": "raw"})
 BACKEND = one_of(*get_args(BackendName))
 
 
@@ -91,6 +95,10 @@ class Options(Checked):
     palette: PaletteSource | None = option(
         COLORS, "map onto these colours, such as 000000,ffffff", default=None
     )
+    inks: PaletteSource | None = option(
+        COLORS, "how each colour of palette really looks on the device", default=None
+    )
+    linear: bool = option(SWITCH, "dither in linear light", default=False)
     keep: ColorList | None = option(COLORS, "colours that the palette must hold", default=None)
     quality: float | None = option(
         number_in(0, 100), "0 to 100: use the fewest colours that reach it", default=None
@@ -104,6 +112,18 @@ class Options(Checked):
     background: Color | None = option(
         COLOR, "flatten all transparency onto this colour", default=None
     )
+    width: int | None = option(
+        whole_in(1, 65535), "scale to this width, keeping the shape", default=None
+    )
+    height: int | None = option(
+        whole_in(1, 65535), "scale to this height; with width, to fit within both", default=None
+    )
+    crop: str | Sequence[int] | None = option(CROP, "take this part, before all else", default=None)
+    canvas: str | Sequence[int] | None = option(
+        CANVAS, "the exact size: the picture is fitted within it, and padded", default=None
+    )
+    cover: bool = option(SWITCH, "fill the canvas, and cut the overflow evenly", default=False)
+    rotate: int = option(ROTATION, "turn clockwise by so many degrees, before scaling", default=0)
     channels_first: bool = option(SWITCH, "arrays are C×H×W", default=False)
     backend: BackendName = option(BACKEND, "where the work runs", default="auto")
     threads: int | None = option(
@@ -116,6 +136,28 @@ class Options(Checked):
         return True
 
     @property
+    def reframes(self) -> bool:
+        return any(getattr(self, name) for name in FRAMING)
+
+    def without_framing(self: "Kind") -> "Kind":
+        """Returns the options for pixels that are reframed already."""
+        return replace(self, width=None, height=None, crop=None, canvas=None, cover=False, rotate=0)
+
+    @property
+    def canvas_size(self) -> tuple[int, int] | None:
+        if self.cover and self.width and self.height:
+            return self.width, self.height
+        return cast(tuple[int, int] | None, self.canvas)
+
+    @property
+    def ink_colors(self) -> tuple[Rgba, ...]:
+        return cast(tuple[Rgba, ...], self.inks or ())
+
+    @property
+    def is_for_paper(self) -> bool:
+        return bool(self.inks)
+
+    @property
     def given_colors(self) -> tuple[Rgba, ...]:
         return cast(tuple[Rgba, ...], self.palette or ())
 
@@ -125,6 +167,10 @@ class Options(Checked):
 
     @property
     def background_color(self) -> Rgba | None:
+        """Returns what shows through transparent pixels, which on a panel is its white."""
+        is_opaque = all(color[3] for color in self.given_colors)
+        if self.background is None and self.is_for_paper and is_opaque:
+            return _PAPER_WHITE
         return cast(Rgba | None, self.background)
 
     @property
@@ -135,6 +181,13 @@ class Options(Checked):
         super().__post_init__()
         if (kept := len(self.kept_colors)) > self.colors:
             raise OptionError(f"keep has {kept} colours, but colors is {self.colors}")
+        if self.cover and (not self.canvas_size or (self.canvas and (self.width or self.height))):
+            raise OptionError("cover needs a size to fill: either canvas, or width and height")
+        if self.inks is not None and len(self.ink_colors) != len(self.given_colors):
+            raise OptionError(
+                f"inks needs one colour for each of palette's: it has {len(self.ink_colors)}, "
+                f"and palette has {len(self.given_colors)}"
+            )
         if self.palette is None:
             return
         if not 1 <= (given := len(self.given_colors)) <= MAX_COLORS:
@@ -142,6 +195,9 @@ class Options(Checked):
         if kept or self.quality is not None:
             name = "keep" if kept else "quality"
             raise OptionError(f"{name} shapes a computed palette, so it cannot go with palette")
+
+
+Kind = TypeVar("Kind", bound=Options)
 
 
 @dataclass(frozen=True)
@@ -183,7 +239,11 @@ class CompressOptions(SearchOptions):
 
     @property
     def holds_transparency(self) -> bool:
-        return self.format != "bmp"
+        return self.format not in ("bmp", "raw")
+
+    @property
+    def is_for_paper(self) -> bool:
+        return bool(self.inks) or self.format == "raw"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -206,16 +266,6 @@ class VideoOptions(SearchOptions):
         DELAY, "seconds a frame: one for all, or one for each (default: by fps)", default=None
     )
     end_pause: float = option(seconds_in(0, 86400), "seconds added to the last frame", default=0)
-    width: int | None = option(
-        whole_in(1, 65535), "scale to this width, keeping the shape", default=None
-    )
-    height: int | None = option(
-        whole_in(1, 65535), "scale to this height; with width, to fit within both", default=None
-    )
-    crop: str | Sequence[int] | None = option(CROP, "take this part, before scaling", default=None)
-    canvas: str | Sequence[int] | None = option(
-        CANVAS, "the exact size: each frame is fitted within it, and padded", default=None
-    )
     start: float = option(seconds_in(0, 1e7), "seconds to skip", default=0)
     duration: float | None = option(
         seconds_in(0.001, 1e7), "seconds to take (default: all)", default=None
@@ -241,10 +291,6 @@ class VideoOptions(SearchOptions):
     @property
     def delays(self) -> float | tuple[float, ...] | None:
         return cast(float | tuple[float, ...] | None, self.delay)
-
-    @property
-    def canvas_size(self) -> tuple[int, int] | None:
-        return cast(tuple[int, int] | None, self.canvas)
 
     def __post_init__(self) -> None:
         if isinstance(self.duration, list | tuple):

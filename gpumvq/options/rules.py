@@ -122,6 +122,12 @@ def _canvas(name: str, value: Any) -> tuple[int, ...]:
     return tuple(whole(name, part, 1, 65535) for part in parts)
 
 
+def _rotation(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value not in _ROTATIONS:
+        raise OptionError(f"{name} must be 0, 90, 180 or 270, not {value!r}")
+    return int(float(value))
+
+
 def _delay(name: str, value: Any) -> float | tuple[float, ...]:
     if isinstance(value, str):
         each = [_seconds(part) for part in value.split(",")]
@@ -137,6 +143,8 @@ def _posterize(name: str, value: Any) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
+_ROTATIONS = [0, 90, 180, 270]
+ROTATION = Rule(_rotation, "90|180|270", int, {"enum": _ROTATIONS})
 _DELAYS = 0.001, 86400
 DELAY = Rule(_delay, "TIME[,TIME...]")
 CANVAS = Rule(_canvas, "WxH")

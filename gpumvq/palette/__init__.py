@@ -50,6 +50,10 @@ class Palette:
             :, : 3 if channels < 4 and self.colors.min() >= OPAQUE else 4
         ].copy()
 
+    def shifts_tones(self, options: Options) -> bool:
+        """Returns whether the dither aims at other levels than the source's own."""
+        return self.is_given or options.linear
+
     def target(self, options: Options, wide: bool = False) -> Target:
         if self.is_exact:
             return Target(self.colors, metric("srgb"), wide=wide)
@@ -60,17 +64,20 @@ class Palette:
             strength = 1 if is_far or options.dither in MASKED else DIFFUSION_STRENGTH
         fixed_point = round(strength * FULL_STRENGTH)
         dither = str(options.dither) if fixed_point else "none"
-        if not self.is_given:
-            return Target(
-                colors, design_metric(options.space), dither, fixed_point, self.undithered, wide
-            )
-        if dither == "none":
+        if not self.is_given and not (options.linear and dither != "none"):
+            space = design_metric(options.space)
+            return Target(colors, space, dither, fixed_point, self.undithered, wide)
+        if dither == "none" and not options.inks:
             return Target(colors, metric(options.space), wide=wide)
         from gpumvq.palette.mixes import mixes_of
 
+        # A transparent entry that was appended has no ink.
+        inks = np.concatenate([packed(options.ink_colors), colors[len(options.ink_colors) :]])
+        mixes = mixes_of(colors, inks if options.inks else None, options.space, options.linear)
         # Errors add up in sRGB, and only an entry that is nearest there is sure to lessen them.
-        mixes = mixes_of(colors, options.space)
-        return Target(colors, metric("srgb"), dither, fixed_point, self.undithered, wide, mixes)
+        space = metric(options.space if dither == "none" else "srgb")
+        undithered = NO_COLORS if options.inks else self.undithered
+        return Target(inks, space, dither, fixed_point, undithered, wide, mixes)
 
 
 def packed(colors: tuple[Rgba, ...]) -> Colors:

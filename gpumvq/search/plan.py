@@ -35,6 +35,7 @@ EFFORTS = {
     5: Effort(literals=14, copies=112, states=32, rounds=2),
 }
 USUAL_EFFORT = 3
+_UNPACKED = "bmp", "raw", None  # In these formats a search could save nothing.
 LOSSY_NEEDS_NO_EXACT = (
     "--lossy had no effect, since the input already fits the palette; add --no-exact"
 )
@@ -154,7 +155,7 @@ def check_available(options: SearchOptions) -> None:
 def plan_for(options: SearchOptions, traits: ImageTraits) -> Plan:
     effort = _effort(options, traits)
     is_usual = _is_usual(options)
-    may_search = effort > 1 and traits.colors <= 256 and traits.format not in ("bmp", None)
+    may_search = effort > 1 and traits.colors <= 256 and traits.format not in _UNPACKED
     lossy = LOSSY * is_usual if options.lossy is None else options.lossy
     parse = _parse(traits, effort, _may_code_tokens(options, traits))
     return Plan(
@@ -178,7 +179,7 @@ def _is_usual(options: SearchOptions) -> bool:
     """Returns whether to search unasked. Whoever picks a palette or a dither wants those pixels."""
     is_diffused = options.dither == "diffusion" and options.dither_strength != 0
     is_picked = options.palette or options.method == "tree" or options.space == "srgb"
-    return is_diffused and not is_picked
+    return is_diffused and not (is_picked or options.linear)
 
 
 def _effort(options: SearchOptions, traits: ImageTraits) -> int:

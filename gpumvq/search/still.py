@@ -45,7 +45,7 @@ def search(
     first_copies = _first_copies(backend, tile, locked, plan)
     if first_copies is not None and plan.parse is Parse.TOKENS:
         plan = replace(plan, parse=Parse.SEGMENTS)
-    is_whole_job = plan.parse is Parse.TOKENS and not palette.is_given
+    is_whole_job = plan.parse is Parse.TOKENS and not palette.shifts_tones(options)
     if not (is_whole_job and backend.can_deflate(tile, plan.layout(search_input))):
         backend = backend.host
         tile = Tile(to_host(tile.pixels))
@@ -56,8 +56,8 @@ def search(
     weighed = model.with_lambda(
         search_input, gradient, plan.lossy, plan.lambda_factor, palette.is_exact
     )
-    if palette.is_given:
-        # Far from a given palette, only the first result has the right tone, so that is followed.
+    if palette.shifts_tones(options):
+        # Only the first result has the right tones, so that is followed.
         searcher = backend.searcher(Tile(look_up(unpack(palette.colors), first)), locked)
 
     colors = palette.colors

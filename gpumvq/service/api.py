@@ -6,7 +6,8 @@ import re
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated, Any, cast
 from urllib.parse import quote
 
 from fastapi import APIRouter, Depends, Query, Request, Response
@@ -16,12 +17,14 @@ from starlette.exceptions import HTTPException
 
 from gpumvq.batch.shares import palette_with_shares
 from gpumvq.batch.work import OutputSettings, convert
+from gpumvq.geometry import Geometry, Size
 from gpumvq.io.palettes.reading import read_palette
 from gpumvq.io.palettes.writing import hex_code
 from gpumvq.io.reading.decoders import header_size
 from gpumvq.options import CompressOptions, Options, VideoOptions
 from gpumvq.options.colors import color_list
 from gpumvq.options.limits import Limits
+from gpumvq.options.rules import MOST
 from gpumvq.palette import Palette
 from gpumvq.service import clips
 from gpumvq.service.admission import Admission, weight_of
@@ -61,8 +64,15 @@ def guards(token: str | None) -> list[Any]:
 def routes(limits: Limits, admission: Admission) -> APIRouter:
     router = APIRouter(prefix="/v1", dependencies=guards(limits.token), responses=DOCUMENTED)
 
-    def image_pixels(upload: Upload) -> int:
-        return weight_of(*header_size(upload.file, limits.max_pixels))
+    def image_pixels(options: Options, upload: Upload) -> int:
+        size = header_size(upload.file, limits.max_pixels)
+        if not (options.width or options.height or options.canvas):
+            return weight_of(*size)
+        # EXIF may turn the picture, so the output is weighed both ways. A crop sets its own shape.
+        shapes = [cast(Size, options.crop)[:2]] if options.crop else [size, size[::-1]]
+        unlimited = replace(options, crop=None, max_pixels=MOST)
+        outputs = [weight_of(*Geometry.of(shape, unlimited).size) for shape in shapes]
+        return max(weight_of(*size), min(max(outputs), limits.max_pixels))
 
     async def answer(
         request: Request,
@@ -86,7 +96,7 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
                 queued = time.perf_counter()
                 return await admission.run(request, pixels, timed)
 
-    @router.post("/quantize", **_file_route("png", "gif", "tiff", "webp", "bmp"))
+    @router.post("/quantize", **_file_route("png", "gif", "tiff", "webp", "bmp", "raw"))
     async def quantize(request: Request, query: Annotated[QuantizeQuery, Query()]) -> Response:
         """Reduces an image to a palette."""
 
@@ -97,7 +107,7 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
             return _file_response(data, options.format, upload, facts)
 
         options = query.options(CompressOptions, limits.backend, limits.max_pixels)
-        return await answer(request, options, image_pixels, work)
+        return await answer(request, options, partial(image_pixels, options), work)
 
     @router.post("/palette", response_model=PaletteReply, openapi_extra=_BODY)
     async def palette(request: Request, query: Annotated[PaletteQuery, Query()]) -> Response:
@@ -108,7 +118,7 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
             return JSONResponse({"colors": colors})
 
         options = query.options(Options, limits.backend, limits.max_pixels)
-        return await answer(request, options, image_pixels, work)
+        return await answer(request, options, partial(image_pixels, options), work)
 
     @router.post("/page/palette-file", include_in_schema=False)
     async def palette_file(request: Request) -> Response:
@@ -140,8 +150,12 @@ def routes(limits: Limits, admission: Admission) -> APIRouter:
     return router
 
 
+def _media_type(format: str) -> str:
+    return "application/octet-stream" if format == "raw" else f"image/{format}"
+
+
 def _file_route(*formats: str) -> dict[str, Any]:
-    content = {f"image/{format}": _BINARY for format in formats}
+    content = {_media_type(format): _BINARY for format in formats}
     return {
         "response_class": Response,
         "responses": {200: {"content": content}},
@@ -158,5 +172,6 @@ def _file_response(
         if k in facts
     }
     stem = re.split(r"[/\\]", upload.name)[-1].rsplit(".", 1)[0][:100] or "quantized"
-    headers["Content-Disposition"] = f"inline; filename*=UTF-8''{quote(stem, safe='')}.{format}"
-    return Response(data, media_type=f"image/{format}", headers=headers)
+    suffix = "bin" if format == "raw" else format
+    headers["Content-Disposition"] = f"inline; filename*=UTF-8''{quote(stem, safe='')}.{suffix}"
+    return Response(data, media_type=_media_type(format), headers=headers)

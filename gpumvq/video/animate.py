@@ -16,14 +16,14 @@ import numpy as np
 
 from gpumvq import cancellation
 from gpumvq.arguments import Output, clip_function, writer_constructor
-from gpumvq.backends.arrays import Pending, make_owner_wait
+from gpumvq.backends.arrays import Pending, make_owner_wait, size_of
 from gpumvq.errors import OptionError, advising
+from gpumvq.geometry import Size
 from gpumvq.io.reading.source import ImageSource, each_image, is_file, is_pillow_image
 from gpumvq.options import VideoOptions
 from gpumvq.options.rules import DELAY
 from gpumvq.video import timing
 from gpumvq.video.output import Destination, Written, write_clip
-from gpumvq.video.scaling import Size, size_of
 from gpumvq.video.sources import images
 from gpumvq.video.sources.images import TimedImage
 from gpumvq.video.sources.opening import Pushed
@@ -198,7 +198,7 @@ class _Pipe:
         pixels = images.frame_pixels(frame, self._video).copy()
         make_owner_wait(frame, pixels)
         self._first_size = self._first_size or size_of(pixels)
-        if not self._video.canvas:
+        if not self._video.canvas_size:
             images.check_same_size(f"frame {self._count + 1}", size_of(pixels), self._first_size)
         usual = timing.delay_of(self._delays, self._count)
         self._send(TimedImage(Pending(pixels), own or usual))

@@ -84,7 +84,7 @@ def _shrunk(clip: Clip, video: VideoOptions, limit: int, observer: ClipObserver)
         scale = 2 ** (-step / _STEPS_A_HALVING)
         rate = max(min(fps, _LEAST_FPS), round(fps * scale**0.5))
         smaller = replace(video, width=max(1, round(width * scale)), height=None)
-        smaller = video if video.canvas else smaller
+        smaller = video if video.canvas_size else smaller
         return _attempt(
             clip,
             replace(smaller, fps=rate) if rate < fps and may_drop else smaller,

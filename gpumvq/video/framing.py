@@ -1,50 +1,29 @@
-"""A clip's frames as they are to be shown: trimmed, timed, cropped and scaled."""
+"""Gives a clip's frames as they are to be shown: trimmed, timed, cropped and scaled."""
 
 import warnings
 from collections.abc import Generator, Iterator
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from gpumvq import cancellation
-from gpumvq.backends.arrays import BackendArray, host_bytes, on_device
-from gpumvq.errors import InputError, OptionError, check_size
+from gpumvq.backends.arrays import BackendArray, host_bytes, on_device, size_of
+from gpumvq.errors import InputError, check_size
+from gpumvq.geometry import Geometry, Reduction, Size, whole_factor
+from gpumvq.opening import flattened
 from gpumvq.options import VideoOptions
-from gpumvq.quantizer import flattened
+from gpumvq.scaling import reframed
 from gpumvq.video import timing
 from gpumvq.video.clip import Clip, ClipObserver, TimedFrame
-from gpumvq.video.scaling import Size, padded, resized, scaled, size_of, whole_factor
 from gpumvq.video.spool import FrameStore
 
 TICKS = {"gif": 100, "apng": 1000, "webp": 1000}  # of each format's clock, in a second
-_TRANSPARENT = 0, 0, 0, 0
 _FAINT_ALPHA = 16  # less is not missed
 _MOST_HIDDEN_SHARE = 0.25
 
 
-def _crop_for(source: Size, video: VideoOptions) -> tuple[int, ...]:
-    """Width, height, left and top."""
-    width, height, left, top = crop = cast(tuple[int, ...], video.crop or (*source, 0, 0))
-    if left + width > source[0] or top + height > source[1]:
-        raise OptionError(
-            f"crop is {width}x{height}+{left}+{top}, which reaches past "
-            f"the clip's {source[0]}×{source[1]}"
-        )
-    return crop
-
-
-def _picture_size(source: Size, video: VideoOptions) -> Size:
-    """Returns that of a frame once it is cropped and scaled, and before it is padded."""
-    width, height = _crop_for(source, video)[:2]
-    scales = [new / old for new, old in ((video.width, width), (video.height, height)) if new]
-    if video.canvas_size:
-        scales += [video.canvas_size[0] / width, video.canvas_size[1] / height]
-    return scaled((width, height), min(scales, default=1))
-
-
 def size_for(clip: Clip, video: VideoOptions) -> Size:
-    size = video.canvas_size or _picture_size(clip.size, video)
+    size = Geometry.of(clip.size, video, "the clip").size
     check_size(*size, video.max_pixels, "an output frame")
     return size
 
@@ -66,7 +45,7 @@ def length_of(clip: Clip, video: VideoOptions) -> float | None:
 def framed(
     clip: Clip, video: VideoOptions, observer: ClipObserver
 ) -> Generator[TimedFrame, None, None]:
-    """H×W×3 or H×W×4 in sRGB. With no format they are for a folder, which has no clock."""
+    """Yields H×W×3 or H×W×4 in sRGB. With no format they are for a folder, which has no clock."""
     frames = _decoded(clip, video, observer)
     frames = timing.trimmed(frames, video.start, video.duration)
     frames = timing.at_speed(frames, video.playback_speed)
@@ -102,29 +81,22 @@ def _decoded(clip: Clip, video: VideoOptions, observer: ClipObserver) -> Iterato
 
 
 def _rendered(clip: Clip, timed: TimedFrame, video: VideoOptions) -> BackendArray:
-    """Bytes on the host; or a frame on a device as it is, if its size is right."""
-    size = _picture_size(clip.size, video)
-    # A decoder's own scaling is the quickest, and blurs pixel art.
-    may_be_art = whole_factor(clip.size, size) or (
-        whole_factor(size, clip.size) and not clip.is_footage
+    """Returns a frame at the output's size. One that is on a device stays there."""
+    geometry = Geometry.of(clip.size, video, "the clip")
+    # A decoder's own scaling is the quickest, but it blurs pixel art.
+    may_be_art = geometry.scaled[0] >= 2 * clip.size[0] or (
+        whole_factor(geometry.scaled, clip.size) and not clip.is_footage
     )
-    is_whole = bool(video.crop or may_be_art)
-    pixels = clip.render(timed.frame, clip.size if is_whole else size)
-    source = size_of(pixels) if clip.is_of_images else clip.size
-    size = _picture_size(source, video)
-    is_ready = not video.crop and size_of(pixels) == size == (video.canvas_size or size)
-    if on_device(pixels) and is_ready:
-        return flattened(pixels, video)
-    pixels = host_bytes(pixels)
-    if is_whole:
-        width, height, left, top = _crop_for(source, video)
-        pixels = resized(pixels, source)[top : top + height, left : left + width]
-    pixels = flattened(host_bytes(resized(pixels, size)), video)
-    return padded(pixels, video.canvas_size or size, video.background_color or _TRANSPARENT)
+    pixels = clip.render(timed.frame, clip.size if video.crop or may_be_art else geometry.scaled)
+    if clip.is_of_images:
+        geometry = Geometry.of(size_of(pixels), video, "the clip")
+    reduction = Reduction.between(geometry.source, size_of(pixels))
+    pixels = flattened(reframed(pixels, geometry, video, reduction), video)
+    return pixels if on_device(pixels) else host_bytes(pixels)
 
 
 def _cut_at_half(frames: Iterator[TimedFrame]) -> Iterator[TimedFrame]:
-    """GIF has no partial transparency."""
+    """Makes each pixel opaque or transparent, since GIF has nothing between."""
     hidden = visible = 0
     for timed in frames:
         if timed.frame.shape[2] < 4:
@@ -148,7 +120,7 @@ def _cut_at_half(frames: Iterator[TimedFrame]) -> Iterator[TimedFrame]:
 
 
 def _bounced(frames: Iterator[TimedFrame], observer: ClipObserver) -> Iterator[TimedFrame]:
-    """Forwards and then backwards. The two frames at which it turns are shown once."""
+    """Plays forwards and then backwards. The two frames at which it turns are shown once."""
     with FrameStore() as store:
         time = 0.0
         for timed in frames:

@@ -59,7 +59,7 @@ def quantized(
         for painted in steady_frames(arrays(frames), first, fixed, _steadiness(clip, video, plan)):
             timed = taken.popleft()
             observer.advanced(timed.end, 0)
-            yield replace(timed, frame=_on_host(painted, timed.frame, plan))
+            yield replace(timed, frame=_on_host(painted, timed.frame, plan, video))
 
 
 def _steadiness(clip: Clip, video: VideoOptions, plan: Plan) -> Steadiness:
@@ -71,11 +71,11 @@ def _steadiness(clip: Clip, video: VideoOptions, plan: Plan) -> Steadiness:
     )
 
 
-def _on_host(painted: SteadyFrame, pixels: BackendArray, plan: Plan) -> Frame:
+def _on_host(painted: SteadyFrame, pixels: BackendArray, plan: Plan, video: VideoOptions) -> Frame:
     painted = replace(painted, indices=to_host(painted.indices))
     if not plan.searches(painted.palette):
         return Frame(painted, None)
-    if painted.palette.is_given:  # as in a still, only the first result has the tone
+    if painted.palette.shifts_tones(video):  # As in a still, only the first result has the tones.
         return Frame(painted, look_up(unpack(painted.palette.colors), painted.indices))
     return Frame(painted, host_bytes(pixels))
 
@@ -108,7 +108,7 @@ def _designer(clip: Clip, video: VideoOptions, observer: ClipObserver) -> Design
             yield timed.frame
 
     with run_ahead(framed(clip, replace(video, bounce=False), observer)) as frames:
-        return designer_for(arrays(frames), replace(video, channels_first=False))
+        return designer_for(arrays(frames), replace(video.without_framing(), channels_first=False))
 
 
 def _shared_palette(designer: Designer, video: VideoOptions) -> Palette:

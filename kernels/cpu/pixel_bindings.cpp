@@ -3,6 +3,7 @@
 #include "cpu/assign.h"
 #include "cpu/diffuse.h"
 #include "cpu/frames.h"
+#include "cpu/resample.h"
 
 using namespace gpumvq;
 
@@ -81,6 +82,15 @@ void gpumvq::bind_pixels(nb::module_& m) {
            const Array<const u32>& flats, int threads) {
             return compare_frame(tile_of(frame), reference.data(), age.data(), tolerance,
                                  Flats(flats.data()), threads);
+        },
+        Unlocked());
+    m.def(
+        "resample",
+        [](const Pixels& pixels, const Array<const int>& across, const Array<const int>& down,
+           const Array<u8>& out, int threads) {
+            resample(tile_of(pixels), {across.data(), int(across.shape(1)) - 1},
+                     {down.data(), int(down.shape(1)) - 1}, out.shape(0), int(out.shape(1)),
+                     int(out.shape(2)), out.data(), threads);
         },
         Unlocked());
     m.def("vector_level", [] { return vector_level.load(); });

@@ -19,6 +19,7 @@ from gpumvq.backends.protocol import Host
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.mapping import Leaves, Target
+from gpumvq.backends.protocol.resampling import Filter
 from gpumvq.backends.protocol.search import Searcher
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
@@ -27,7 +28,7 @@ from gpumvq.errors import BackendError
 
 
 def require_device() -> Any:
-    """Returns cuPy, once it is known to have a GPU."""
+    """Returns CuPy, once it is known to have a GPU."""
     cupy = arrays.import_cupy()
     if not cupy.cuda.is_available():
         raise BackendError(
@@ -72,6 +73,19 @@ class CudaBackend:
         shown = self._cupy.empty((*tile.shape, 4 if keeps_clear else 3), np.uint8)
         launch("blend", tile.size, tile.pixels, tile.size, under, shown.shape[2], shown)
         return shown
+
+    def resample(self, tile: Tile, how: Filter) -> BackendArray:
+        _, width, channels = tile.pixels.shape
+        result = self._cupy.empty(how.output_shape(channels), np.uint8)
+        rows = self._cupy.empty((len(how.down), width * channels), np.int32)
+        down = upload(how.down), how.down.shape[1] - 1
+        across = upload(how.across), how.across.shape[1] - 1
+        layout = width * channels, channels
+        launch("filter_down", rows.size, resident(tile.pixels), *layout, *down, rows.size, rows)
+        size = len(how.down) * len(how.across)
+        output = len(how.across), size, result.shape[2], result
+        launch("filter_across", size, rows, *layout, *across, *down, *output)
+        return result
 
     def histogram(self, tile: Tile, how: HistogramSettings) -> Cells:
         if how.rare is not None:

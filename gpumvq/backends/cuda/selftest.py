@@ -14,6 +14,7 @@ from gpumvq.backends.points import Binning, OutlierLimit
 from gpumvq.backends.protocol import Backend
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.mapping import MIX_STEP, Leaves, MixTable, Target
+from gpumvq.backends.protocol.resampling import PADDING, Filter
 from gpumvq.backends.protocol.search import PerceptualModel, SearchInput
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import Array, Colors, metric, pack
@@ -81,6 +82,8 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
         yield f"mapping with dither {dither}", backend.mapper(target).map(tall)
 
     yield "blending", backend.blend(tile, 0xFF2040F0, keeps_clear=True)
+    taps = np.array([[PADDING, 0, 0], [0, 20000, -3616], [5, 9000, 7384]], np.int32)
+    yield "resampling", backend.resample(tile, Filter(taps, taps))
     yield "table of nearest colours", _map_after_filling(backend, pixels)
 
     state = backend.new_frame_state(tile, np.uint8)

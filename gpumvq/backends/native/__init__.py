@@ -12,6 +12,7 @@ from gpumvq.backends.points import STRETCH, Binning, Fit, OutlierLimit, smoothne
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Leaves, Target
+from gpumvq.backends.protocol.resampling import Filter
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors, Metric, Points
 
@@ -27,6 +28,11 @@ class NativeBackend(HostBackend):
 
     def place(self) -> int:
         return self._threads
+
+    def resample(self, tile: Tile, how: Filter) -> Array:
+        result = np.empty(how.output_shape(tile.pixels.shape[2]), np.uint8)
+        _native.resample(tile.pixels, how.across, how.down, result, self._threads)
+        return result
 
     def histogram(self, tile: Tile, how: HistogramSettings) -> Histogram:
         table: _native.CellCube | _native.SummedCells

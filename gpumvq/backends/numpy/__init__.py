@@ -5,12 +5,13 @@ from numpy.typing import NDArray
 
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.host import HostBackend
-from gpumvq.backends.numpy import histogram, motion
+from gpumvq.backends.numpy import histogram, motion, resampling
 from gpumvq.backends.numpy.mapping import Mapper
 from gpumvq.backends.numpy.points import Boxes, PointSet
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.mapping import Leaves, Target
+from gpumvq.backends.protocol.resampling import Filter
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors, Metric, Points
 
@@ -20,6 +21,9 @@ class NumpyBackend(HostBackend):
 
     def place(self) -> str:
         return self.name
+
+    def resample(self, tile: Tile, how: Filter) -> Array:
+        return resampling.resample(tile.pixels, how)
 
     def histogram(self, tile: Tile, how: HistogramSettings) -> Histogram:
         return histogram.count_cells(tile, how)

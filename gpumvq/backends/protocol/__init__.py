@@ -1,4 +1,4 @@
-"""A back end does five jobs, and each is described in a module here. All give the same bytes."""
+"""A back end does six jobs, and each is described in a module here. All give the same bytes."""
 
 from collections.abc import Hashable
 from contextlib import AbstractContextManager
@@ -12,13 +12,14 @@ from gpumvq.backends.points import Boxes, HostPointSet
 from gpumvq.backends.protocol.counting import Counter, HistogramSettings
 from gpumvq.backends.protocol.frames import FrameTracker
 from gpumvq.backends.protocol.mapping import Assigner
+from gpumvq.backends.protocol.resampling import Resampler
 from gpumvq.backends.protocol.search import HostSearcher, SearchRunner
 from gpumvq.backends.protocol.tiles import Tile, Transfer
 from gpumvq.color import Array, Colors, Metric, Points
 
 
-class Backend(Transfer, Counter, Assigner, SearchRunner, FrameTracker, Protocol):
-    """Does all five jobs in one place: on the CPU, or on one GPU."""
+class Backend(Transfer, Resampler, Counter, Assigner, SearchRunner, FrameTracker, Protocol):
+    """Does all six jobs in one place: on the CPU, or on one GPU."""
 
     name: str
 
@@ -27,7 +28,7 @@ class Backend(Transfer, Counter, Assigner, SearchRunner, FrameTracker, Protocol)
         """Returns the back end for what is in the host's memory already."""
 
     def active(self) -> AbstractContextManager[Any]:
-        """Returns all other calls are made within this."""
+        """Returns the context within which all other calls are made."""
 
     def place(self) -> Hashable:
         """Returns a key for where it works. Back ends with one key can share mappers."""

@@ -25,6 +25,7 @@ from gpumvq.io.reading.early import DecodingPath
 from gpumvq.io.reading.files import head_of, is_camera_raw, named_in_errors, opened, sniff
 from gpumvq.io.reading.png_stream import Stream, read_stream
 from gpumvq.io.stamp import read_if_stamped
+from gpumvq.options import Options
 
 if TYPE_CHECKING:
     from gpumvq.io.reading.jpeg import Decoded
@@ -41,12 +42,13 @@ _DECODERS = {
 }
 
 
-def read_picture(source: Any, max_pixels: int) -> Picture:
+def read_picture(source: Any, max_pixels: int, framing: Options | None = None) -> Picture:
+    """Returns the file's picture, which may be reduced if the `framing` will scale it down."""
     with opened(source) as file, named_in_errors(source):
         kind = file_format(file)
         with decoding(kind):
             early = source.take() if isinstance(source, DecodingPath) else None
-            decode = functools.partial(_decoded, file, kind, max_pixels, early)
+            decode = functools.partial(_decoded, file, kind, max_pixels, framing, early)
             # A caller's own file is read on the caller's thread.
             is_long = kind in _IN_ONE_CALL and isinstance(source, str | os.PathLike)
             picture = cancellation.call_without_blocking_ctrl_c(decode) if is_long else decode()
@@ -54,7 +56,11 @@ def read_picture(source: Any, max_pixels: int) -> Picture:
 
 
 def _decoded(
-    file: IO[bytes], kind: str, max_pixels: int, early: "Stream | Decoded | None"
+    file: IO[bytes],
+    kind: str,
+    max_pixels: int,
+    framing: Options | None,
+    early: "Stream | Decoded | None",
 ) -> Picture:
     if isinstance(early, Stream):
         return png.picture_of(early)
@@ -63,9 +69,14 @@ def _decoded(
     from gpumvq.io.reading import heif, jpeg, pillow
 
     if kind == "JPEG":
-        decoded = early or jpeg.decode(jpeg.open_header(file, max_pixels))
-        return pillow.from_pillow(decoded.image, max_pixels, rgb=decoded.rgb)
+        decoded = early or jpeg.read(file, max_pixels, framing)
+        picture = pillow.from_pillow(decoded.image, max_pixels, rgb=decoded.rgb)
+        return replace(picture, reduction=decoded.reduction)
     image = open_header(file, kind, max_pixels)
+    if kind == "TIFF":
+        from gpumvq.io.reading import tiff
+
+        return tiff.picture_of(image, file, max_pixels)
     _refuse_sequences(image, kind)
     cicp = heif.cicp_of(file) if kind == "AVIF" else None
     return pillow.from_pillow(image, max_pixels, cicp)
@@ -130,7 +141,14 @@ def open_header(file: IO[bytes], kind: str, max_pixels: int, what: str = "the im
         plugin = importlib.import_module(f"PIL.{_DECODERS[kind]}ImagePlugin")
         decoder = getattr(plugin, f"{_DECODERS[kind]}ImageFile")
     check_size(*_claimed_size(head_of(file), kind), max_pixels, what)
-    image = decoder(file)
+    try:
+        image = decoder(file)
+    except SyntaxError:
+        if kind == "TIFF":
+            from gpumvq.io.reading import tiff
+
+            tiff.refuse_unknown_layout(file)
+        raise
     check_size(image.width, image.height, max_pixels, what)
     if kind == "TIFF":  # its loader applies Pillow's own limit unless the memory is there already
         stored = image.tag_v2[256], image.tag_v2[257]
@@ -159,15 +177,6 @@ def _heic_decoder() -> Any:
 
 
 def _refuse_sequences(image: Any, kind: str) -> None:
-    if kind == "HEIC" or not getattr(image, "is_animated", False):
-        return  # the other items of a HEIC file are depth maps and the like
-    if kind != "TIFF":
+    # The other items of a HEIC file are depth maps and the like.
+    if kind != "HEIC" and getattr(image, "is_animated", False):
         raise InputError(f"the {kind} file is animated; use `gpumvq video` to keep its frames")
-    for page in range(1, image.n_frames):
-        image.seek(page)
-        if not image.tag_v2.get(254, 0) & 1:  # bit 0 marks a thumbnail
-            raise InputError(
-                f"the TIFF file has {image.n_frames} pages; split it into one file a page "
-                "(`gpumvq video` takes a folder of frames)"
-            )
-    image.seek(0)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 from gpumvq.io.reading.files import head_of, sniff
 from gpumvq.io.reading.png_stream import Stream, read_stream
+from gpumvq.options import Options
 
 if TYPE_CHECKING:
     from gpumvq.io.reading.jpeg import Decoded
@@ -65,6 +66,10 @@ class EarlyPath(os.PathLike[str], Generic[T]):
 class DecodingPath(EarlyPath["Stream | Decoded"]):
     """Is the path of a PNG or a JPEG that is being decoded already."""
 
+    def __init__(self, name: str, max_pixels: int, framing: Options | None = None) -> None:
+        self._framing = framing
+        super().__init__(name, max_pixels)
+
     def _decode(self, max_pixels: int) -> "Stream | Decoded | None":
         with Path(self).open("rb") as file:
             kind = sniff(head_of(file))
@@ -74,6 +79,4 @@ class DecodingPath(EarlyPath["Stream | Decoded"]):
                 return None
             from gpumvq.io.reading import jpeg
 
-            image = jpeg.open_header(file, max_pixels)
-            self._has_begun.set()
-            return jpeg.decode(image)
+            return jpeg.read(file, max_pixels, self._framing, self._has_begun.set)

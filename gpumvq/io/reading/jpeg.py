@@ -1,37 +1,112 @@
 """Decodes a JPEG straight into the memory of its array. This does not load NumPy."""
 
 import contextlib
+import io
 import mmap
 import sys
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import IO, TYPE_CHECKING, cast
 
 from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
 from gpumvq.errors import check_size
+from gpumvq.geometry import Geometry, Reduction, turned
 from gpumvq.io.reading import pillow_internals
+from gpumvq.io.reading.exif import orientation_of
 from gpumvq.machine import has_extension
+from gpumvq.options import Options
 
 if TYPE_CHECKING:
     from gpumvq.color import Array
 
 _BLOCK_BYTES = 1 << 20  # of the file, between two returns to Python
+# A reduced decoding aliases a little. That does not show if Lanczos then reduces it by this much.
+_LEAST_FURTHER_REDUCTION = 2
+_END_MARKER = b"\xff\xd9"
+_FILLERS = b"", bytes(range(1, 255, 7))
 
 
 @dataclass(frozen=True)
 class Decoded:
     image: Image.Image
     rgb: memoryview | None  # if this is set, only the image's metadata is left
+    reduction: Reduction | None = None
 
 
-def open_header(file: IO[bytes], max_pixels: int) -> JpegImageFile:
+def read(
+    file: IO[bytes],
+    max_pixels: int,
+    framing: Options | None = None,
+    on_begun: Callable[[], None] = lambda: None,
+) -> Decoded:
+    """Decodes the file, at a reduced size if the `framing` will scale it down far enough."""
     image = JpegImageFile(file)
     check_size(image.width, image.height, max_pixels)
-    return image
+    reduction = _reduce(image, framing)
+    on_begun()
+    try:
+        return replace(_decode(image), reduction=reduction)
+    except OSError:
+        whole = _without_end_marker(file, framing)
+        if whole is None:
+            raise
+        return Decoded(whole, None, reduction)
 
 
-def decode(image: JpegImageFile) -> Decoded:
+def _reduce(image: JpegImageFile, framing: Options | None) -> Reduction | None:
+    """Has the decoder scale down by 2, 4 or 8, and returns how its upright pixels will lie."""
+    if framing is None or not framing.reframes:
+        return None
+    orientation = orientation_of(image)
+    source = turned(image.size, orientation > 4)
+    geometry = Geometry.of(source, framing)
+    most = int(geometry.cropped[0] / geometry.scaled[0] / _LEAST_FURTHER_REDUCTION)
+    factor = min(8, 1 << max(0, most.bit_length() - 1))
+    full_width = image.width
+    if factor == 1 or min(source) < 8 * factor:
+        return None
+    drafted = image.draft(None, (image.width // factor, image.height // factor))
+    if not drafted:
+        return None
+    scale = drafted[1][2] / full_width
+    # The last row and column may be partial, and a flip makes them the first.
+    width, height = turned(image.size, orientation > 4)
+    left = (width - source[0] * scale) * (orientation in (2, 3, 6, 7))
+    top = (height - source[1] * scale) * (orientation in (3, 4, 7, 8))
+    return Reduction(source, (scale, scale), (left, top))
+
+
+def _without_end_marker(file: IO[bytes], framing: Options | None) -> Image.Image | None:
+    """Returns the image if only its end marker is missing, and None if it is really cut short.
+
+    The decoder makes up what is missing without a word. So it is given two different endings, and
+    the picture is whole if neither has any effect on it.
+    """
+    file.seek(0)
+    data = file.read()
+    images = [JpegImageFile(io.BytesIO(data + filler + _END_MARKER)) for filler in _FILLERS]
+    for image in images:
+        # A progressive file could also be cut between two scans, where no ending has an effect.
+        if image.info.get("progressive") and not _has_last_scans(data, len(image.getbands())):
+            return None
+        _reduce(image, framing)
+        image.load()
+    return images[0] if images[0].tobytes() == images[1].tobytes() else None
+
+
+def _has_last_scans(data: bytes, components: int) -> bool:
+    """Returns whether each component has a scan that brings its finest detail to the last bit."""
+    # Such a header is 8 bytes long, names one component, ends at coefficient 63, and drops no bit.
+    headers = (part[:5] for part in data.split(b"\xff\xda\x00\x08\x01")[1:])
+    finished = {
+        head[0] for head in headers if len(head) == 5 and head[3] == 63 and not head[4] & 15
+    }
+    return len(finished) == components
+
+
+def _decode(image: JpegImageFile) -> Decoded:
     pillow_internals.read_in_blocks(image, _BLOCK_BYTES)
     if image.mode != "RGB" or not has_extension():
         image.load()

@@ -1,6 +1,6 @@
 """Converts a Pillow image of any mode, to upright RGB or RGBA pixels and their metadata."""
 
-import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,21 +10,27 @@ from gpumvq.backends import arrays
 from gpumvq.color import Array
 from gpumvq.errors import InputError, check_size
 from gpumvq.io import tone
-from gpumvq.io.picture import CopiedMetadata, Picture
+from gpumvq.io.picture import CopiedMetadata, GeoTiffTags, Picture
+from gpumvq.io.primaries import adobe_rgb_profile
+from gpumvq.io.reading.exif import ORIENTATION, dpi_of, orientation_of, states_adobe_rgb
 from gpumvq.io.reading.tags import Cicp, Tags, tagged_picture
 
 _STRIP_PIXELS = 1 << 17
-_ORIENTATION = 0x0112
 # The scale, tie points and transformation; the keys and their values; and rational polynomials.
 _GEOTIFF_TAGS = 33550, 33922, 34264, 34735, 34736, 34737, 50844
 
 
 def from_pillow(
-    image: Image.Image, max_pixels: int, cicp: Cicp | None = None, rgb: memoryview | None = None
+    image: Image.Image,
+    max_pixels: int,
+    cicp: Cicp | None = None,
+    rgb: memoryview | None = None,
+    deep_pixels: Callable[[], Array | None] = lambda: None,
 ) -> Picture:
     """Converts a Pillow image to a picture.
 
     `cicp` is a colour space that Pillow does not pass on. `rgb`, if set, has the pixels.
+    `deep_pixels` gives them in 16 bits, if the file has that.
     """
     check_size(image.width, image.height, max_pixels)
     if 0 in image.size:
@@ -45,15 +51,22 @@ def from_pillow(
         tags.cicp = cicp
     elif icc:
         tags.icc = icc
+    elif not is_grey and states_adobe_rgb(image):
+        tags.icc = adobe_rgb_profile()
     elif "srgb" not in info:
         tags.gamma, tags.chromaticity = info.get("gamma"), info.get("chromaticity")
-    pixels = pixels_of(image) if rgb is None else np.asarray(rgb).reshape(image.height, -1, 3)
+    pixels = None if rgb is None else np.asarray(rgb).reshape(image.height, -1, 3)
+    if pixels is None and tags.is_linear:
+        is_deep_grey = image.mode.startswith("I;16") and "transparency" not in info
+        pixels = np.asarray(image).astype(np.uint16) if is_deep_grey else deep_pixels()
+    if pixels is None:
+        pixels = pixels_of(image)
     return tagged_picture(arrays.checked(pixels), tags)
 
 
-def _geotiff_tags(image: Image.Image) -> tuple[tuple[int, int, Any], ...]:
+def _geotiff_tags(image: Image.Image) -> GeoTiffTags:
     tags: Any = getattr(image, "tag_v2", {})
-    if tags.get(_ORIENTATION, 1) != 1:
+    if tags.get(ORIENTATION, 1) != 1:
         return ()
     return tuple((tag, tags.tagtype[tag], tags[tag]) for tag in _GEOTIFF_TAGS if tag in tags)
 
@@ -104,23 +117,3 @@ def _deep_grey(image: Image.Image) -> Array:
     grey = 255 - grey if tags.get(262) == 0 else grey  # white is zero
     key = image.info.get("transparency")
     return grey if key is None else np.dstack([grey, (values != key) * np.uint8(255)])
-
-
-def orientation_of(image: Image.Image) -> int:
-    with contextlib.suppress(Exception):  # viewers show a picture whose EXIF is damaged as it is
-        orientation = Image.Image.getexif(image).get(_ORIENTATION)  # PNG's own method would decode
-        return orientation if isinstance(orientation, int) and 1 <= orientation <= 8 else 1
-    return 1
-
-
-def dpi_of(image: Image.Image) -> tuple[float, float] | None:
-    with contextlib.suppress(Exception):
-        # Pillow makes up 72 for a JPEG whose own header has no unit.
-        is_made_up = image.format in ("JPEG", "MPO") and image.info.get("jfif_unit") not in (1, 2)
-        stated = None if is_made_up else image.info.get("dpi")
-        if stated is None:
-            exif = Image.Image.getexif(image)
-            stated = [exif[tag] * {2: 1, 3: 2.54}[exif.get(0x0128, 2)] for tag in (0x011A, 0x011B)]
-        across, down = map(float, stated)
-        return across, down
-    return None

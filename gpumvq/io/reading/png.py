@@ -22,7 +22,7 @@ def picture_of(stream: Stream) -> Picture:
         raise InputError("the PNG file is animated; use `gpumvq video` to keep its frames")
     tags = read_tags(stream.others, stream.leading, is_grey=stream.kind in (GREY, GREY_ALPHA))
     if stream.pixels is None:
-        pixels = _decoded_by_pillow(stream, keeps_depth=tags.needs_conversion)
+        pixels = _decoded_by_pillow(stream, keeps_depth=tags.needs_conversion or tags.is_linear)
     else:
         pixels = np.asarray(stream.pixels).reshape(stream.height, stream.width, -1)
     picture = tagged_picture(pixels := arrays.checked(pixels), tags)

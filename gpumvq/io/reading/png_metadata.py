@@ -145,7 +145,7 @@ def _from_exif(
         return 1, None
     from PIL import Image
 
-    from gpumvq.io.reading.pillow import dpi_of, orientation_of
+    from gpumvq.io.reading.exif import dpi_of, orientation_of
 
     image = Image.Image()
     found = {"exif": exif, "Raw profile type exif": in_hex and in_hex.decode("latin-1"), "xmp": xmp}

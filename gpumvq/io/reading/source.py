@@ -9,6 +9,7 @@ from gpumvq import cancellation
 from gpumvq.backends import arrays
 from gpumvq.errors import WrongTypeError
 from gpumvq.io.picture import Picture
+from gpumvq.options import Options
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -42,7 +43,11 @@ def is_array(image: object) -> bool:
 
 
 def open_picture(
-    image: Any, max_pixels: int, to_srgb: bool = False, channels_first: bool = False
+    image: Any,
+    max_pixels: int,
+    to_srgb: bool = False,
+    channels_first: bool = False,
+    framing: Options | None = None,
 ) -> Picture:
     cancellation.check()
     if isinstance(image, Picture):
@@ -54,7 +59,7 @@ def open_picture(
     elif is_file(image):
         from gpumvq.io.reading.decoders import read_picture
 
-        picture = read_picture(image, max_pixels)
+        picture = read_picture(image, max_pixels, framing)
     else:
         pixels = arrays.checked(image, channels_first)
         return Picture(pixels, is_grey=pixels.shape[2] == 1)

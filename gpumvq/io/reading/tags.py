@@ -1,17 +1,18 @@
 """Applies what a file of any format says about its pixels, and turns the picture upright."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gpumvq.backends import arrays
 from gpumvq.color import Array
-from gpumvq.io import tone
+from gpumvq.io import linear_light, tone
 from gpumvq.io.picture import CopiedMetadata, Metadata, Picture, upright
 from gpumvq.io.primaries import BT709, PRIMARIES, icc_profile
 
 _LEAST_DPI, _MOST_DPI = 1, 1e7  # Pillow gives 1 for a TIFF that states none
+_HDR_CHUNKS = b"mDCv", b"cLLi"  # These are the drafts' names. The final ones are never copied.
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,22 @@ class Tags:
         cicp = self.cicp
         return cicp is not None and not (tone.is_like_srgb(cicp.transfer) and cicp.is_full_range)
 
+    @property
+    def is_linear(self) -> bool:
+        """Returns whether a profile or a gamma says that the levels are about linear light."""
+        is_stated = bool(self.icc or self.gamma)
+        return is_stated and linear_light.light_of_codes(self.icc, self.gamma) is not None
+
 
 def tagged_picture(pixels: Array, tags: Tags) -> Picture:
     """Returns the upright picture. It keeps the given array, if that needs no change."""
+    is_deep = pixels.dtype == np.uint16
+    if is_deep and (light := linear_light.light_of_codes(tags.icc, tags.gamma)) is not None:
+        pixels = linear_light.on_srgb_curve(pixels, light)
+        tags = replace(tags, icc=linear_light.profile_on_srgb_curve(tags.icc), gamma=None)
     icc, primaries, cicp = tags.icc, None, tags.cicp
     if cicp and tags.needs_conversion:
+        tags = replace(tags, copied=_without_hdr_chunks(tags.copied))
         pixels = tone.to_srgb(pixels, cicp.transfer, cicp.primaries, cicp.is_full_range)
     elif cicp and PRIMARIES.get(cicp.primaries, BT709) != BT709 and not tags.is_grey:
         icc, primaries = icc_profile(cicp.primaries), cicp.primaries
@@ -66,6 +78,14 @@ def tagged_picture(pixels: Array, tags: Tags) -> Picture:
         )
     metadata = Metadata(icc, _gamma(tags), _chromaticity(tags), dpi, primaries, tags.copied)
     return Picture(pixels, metadata, is_grey=tags.is_grey)
+
+
+def _without_hdr_chunks(copied: CopiedMetadata) -> CopiedMetadata:
+    leading, trailing = (
+        tuple(chunk for chunk in chunks if chunk[0] not in _HDR_CHUNKS)
+        for chunks in (copied.leading_chunks, copied.trailing_chunks)
+    )
+    return CopiedMetadata(leading, trailing, copied.geotiff)
 
 
 def _gamma(tags: Tags) -> float | None:

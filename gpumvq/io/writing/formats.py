@@ -7,7 +7,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpumvq.color import Array
+from gpumvq.color import Array, index_bits
 from gpumvq.errors import OptionError
 from gpumvq.io.picture import Indexed
 from gpumvq.io.writing import png
@@ -16,11 +16,13 @@ from gpumvq.io.writing.png_layout import plain_layout
 from gpumvq.io.writing.zlib_stream import PLAIN
 from gpumvq.machine import cores
 from gpumvq.progress import ignore_progress
+from gpumvq.scanlines import packed_rows
 
 if TYPE_CHECKING:
     from PIL import Image
 
 FORMATS = {"png": "png", "gif": "gif", "tif": "tiff", "tiff": "tiff", "webp": "webp", "bmp": "bmp"}
+FORMATS |= {"bin": "raw", "raw": "raw"}
 _USE_A_MATTE = "blend it onto a colour with --matte, such as white, or write PNG or WebP"
 _MOST_SIDES = {"gif": ("GIF", 65535), "webp": ("WebP", 16383)}
 
@@ -32,12 +34,12 @@ def output_format(name: str | os.PathLike[str] | None, format: str | None = None
         return FORMATS[wanted.lower().lstrip(".")]
     except KeyError:
         raise OptionError(
-            f"the format {wanted} cannot hold the result; use png, gif, tiff, webp or bmp"
+            f"the format {wanted} cannot hold the result; use png, gif, tiff, webp, bmp or bin"
         ) from None
 
 
 def check_colors(format: str, colors: int) -> None:
-    if format in ("gif", "bmp") and colors > 256:
+    if format in ("gif", "bmp", "raw") and colors > 256:
         raise OptionError(
             f"{format.upper()} cannot hold {colors} colours, only 256; use fewer, or write PNG"
         )
@@ -88,6 +90,9 @@ def encode(picture: Indexed, format: str, threads: int | None = None) -> bytes:
         from gpumvq.io.writing import bmp
 
         file.write(bmp.encode_bmp(in_srgb(picture)))
+    elif format == "raw":
+        rows = packed_rows(picture.indices.astype(np.uint8), index_bits(len(picture.palette)))
+        file.write(rows[:, 1:].tobytes())
     elif format == "tiff":
         _write_tiff(picture, file)
     else:

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from gpumvq.backends import arrays
-from gpumvq.backends.arrays import BackendArray, Pending
+from gpumvq.backends.arrays import BackendArray, Pending, size_of
+from gpumvq.color import with_alpha
 from gpumvq.errors import InputError, advising
+from gpumvq.geometry import Size
 from gpumvq.io.reading.source import ImageSource, is_array, open_picture
 from gpumvq.options import VideoOptions
 from gpumvq.video.clip import TimedFrame
-from gpumvq.video.scaling import Size, size_of, with_alpha
 from gpumvq.video.spool import FrameStore
 
 USUAL_RATE = 25
@@ -71,7 +72,7 @@ class Images:
     def render(self, frame: tuple[int, TimedImage], size: Size) -> BackendArray:
         number, timed_image = frame
         pixels = self._pixels(timed_image)
-        if not self._video.canvas:
+        if not self._video.canvas_size:
             name = (
                 timed_image.image.name if isinstance(timed_image.image, Path) else f"frame {number}"
             )

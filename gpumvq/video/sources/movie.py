@@ -10,10 +10,10 @@ import numpy as np
 
 from gpumvq.color import Array
 from gpumvq.errors import InputError, missing_extra
+from gpumvq.geometry import scaled as scaled_by
 from gpumvq.io import tone
 from gpumvq.io.picture import upright
 from gpumvq.video.clip import TimedFrame
-from gpumvq.video.scaling import fitted, padded
 from gpumvq.video.sources.aperture import margins
 from gpumvq.video.sources.containers import STREAMS, missing_bytes
 from gpumvq.video.sources.decoding import DAMAGED, Decoding, failing_as
@@ -132,7 +132,8 @@ class Movie:
         scaled = size[::-1] if self._orientation > 4 else size
         scaled = self._coded if has_alpha or any(self._margins) else scaled
         # A recording may change its size, as when a window is dragged.
-        across, down = fitted((frame.width, frame.height), self._coded)
+        scale = min(self._coded[0] / frame.width, self._coded[1] / frame.height)
+        across, down = scaled_by((frame.width, frame.height), scale)
         inner = (
             max(1, scaled[0] * across // self._coded[0]),
             max(1, scaled[1] * down // self._coded[1]),
@@ -143,11 +144,19 @@ class Movie:
         pixels = converted.to_ndarray()
         if deep:
             pixels = tone.to_srgb(pixels, frame.color_trc, frame.color_primaries)
-        pixels = padded(pixels, scaled, (0, 0, 0, 0 if has_alpha else 255))
+        pixels = _letterboxed(pixels, scaled)
         left, top, right, bottom = self._margins
         return upright(
             pixels[top : scaled[1] - bottom, left : scaled[0] - right], self._orientation
         )
+
+
+def _letterboxed(pixels: Array, size: tuple[int, int]) -> Array:
+    """Returns the pixels in the middle of that size, on black or on nothing."""
+    rows, columns = size[1] - pixels.shape[0], size[0] - pixels.shape[1]
+    if not (rows or columns):
+        return pixels
+    return np.pad(pixels, [(spare // 2, spare - spare // 2) for spare in (rows, columns, 0)])
 
 
 def _layout(has_alpha: bool, is_deep: bool, is_scaled: bool) -> str:

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 from gpumvq.backends.arrays import host_bytes
-from gpumvq.color import Array
+from gpumvq.color import Array, with_alpha
 from gpumvq.errors import InputError
 from gpumvq.io.picture import Picture
 from gpumvq.io.reading import decoders, pillow_internals
 from gpumvq.io.reading.source import open_picture
 from gpumvq.video.clip import TimedFrame
-from gpumvq.video.scaling import with_alpha
 from gpumvq.video.sources import apng, gif_blocks
 
 _DEFAULT_MILLISECONDS = 100  # what browsers show a frame for when it states next to nothing
