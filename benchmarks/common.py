@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+import gpumvq
 from gpumvq import backends
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -87,12 +88,7 @@ def means(races: list[dict[str, float]]) -> dict[str, float]:
 
 
 def ssimulacra2(pairs: Sequence[tuple[Path, Path]]) -> list[float]:
-    import multiprocessing
-
-    from ssimulacra2 import compute_ssimulacra2
-
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        return pool.starmap(compute_ssimulacra2, pairs)
+    return [gpumvq.score(*pair) for pair in pairs]
 
 
 def butteraugli(pair: tuple[Path, Path]) -> float:

@@ -15,15 +15,29 @@ _OUR_LOSSY = 30, 45, 52, 56, 60, 68, 76, 88, 100
 _SCORED_FRAMES = 5
 
 
-def terminal() -> Iterator[Image.Image]:
-    """Coloured lines that come a few at a time, and scroll."""
-    font = ImageFont.truetype("DejaVuSansMono.ttf", 14)
-    inks = (220, 220, 220), (130, 200, 110), (110, 160, 240), (235, 190, 90), (235, 110, 110)
+_ON_DARK = (220, 220, 220), (130, 200, 110), (110, 160, 240), (235, 190, 90), (235, 110, 110)
+_ON_LIGHT = (40, 40, 40), (0, 120, 40), (30, 80, 200), (160, 100, 0), (190, 30, 60)
+_GREENS = (60, 255, 90), (40, 190, 70), (170, 255, 170), (30, 140, 60), (250, 250, 120)
+# Each terminal has a font, its size, a background and five inks.
+_TERMINALS = [
+    ("DejaVuSansMono.ttf", 14, (30, 30, 38), _ON_DARK),
+    ("DejaVuSansMono-Bold.ttf", 13, (0, 43, 54), _ON_DARK),
+    ("DejaVuSansMono.ttf", 16, (253, 246, 227), _ON_LIGHT),
+    ("DejaVuSerif.ttf", 15, (255, 255, 255), _ON_LIGHT),
+    ("DejaVuSans.ttf", 12, (0, 0, 0), _GREENS),
+    ("DejaVuSans-Bold.ttf", 15, (48, 10, 36), _ON_DARK),
+]
+
+
+def terminal(number: int) -> Iterator[Image.Image]:
+    """Yields coloured lines that come a few at a time, and scroll."""
+    name, size, background, inks = _TERMINALS[number]
+    font = ImageFont.truetype(name, size)
     words = ["build", "passed", "src/main.c", "warning:", "0x7f3a", "[ 42%]", "linking", "test_io"]
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(number)
     lines = [random.integers(0, len(words), random.integers(2, 8)) for _ in range(80)]
     for shown in range(2, len(lines), 2):
-        frame = Image.new("RGB", (640, 360), (30, 30, 38))
+        frame = Image.new("RGB", (640, 360), background)
         draw = ImageDraw.Draw(frame)
         for row, line in enumerate(lines[:shown][-19:]):
             left = 8.0
@@ -54,9 +68,9 @@ def plot() -> Iterator[Image.Image]:
 
 
 def inputs(data: Data) -> Iterator[Path]:
-    for draw in (terminal, plot):
-        first, *rest = draw()
-        drawn, gif = data.scratch / "drawn.apng", data.scratch / f"{draw.__name__}.gif"
+    drawings = {f"terminal {number + 1}": terminal(number) for number in range(len(_TERMINALS))}
+    for name, (first, *rest) in (drawings | {"plot": plot()}).items():
+        drawn, gif = data.scratch / "drawn.apng", data.scratch / f"{name}.gif"
         first.save(drawn, save_all=True, append_images=rest, duration=100, compress_level=1)
         run(*FFMPEG, "-i", drawn, "-vf", PALETTE_FILTER, gif)
         yield gif

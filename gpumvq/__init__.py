@@ -8,6 +8,7 @@ from gpumvq.errors import BackendError, Error, InputError, OptionError
 
 if TYPE_CHECKING:
     from gpumvq import dask as dask
+    from gpumvq.batch_quantizer import quantize_batch
     from gpumvq.compressor import compress
     from gpumvq.matlab import rgb2ind
     from gpumvq.palette.tree import Partition, partition
@@ -32,6 +33,7 @@ __all__ = [
     "compress",
     "partition",
     "quantize",
+    "quantize_batch",
     "rgb2ind",
     "score",
 ]
@@ -46,6 +48,7 @@ _HOMES = {
     "compress": "compressor",
     "partition": "palette.tree",
     "quantize": "quantizer",
+    "quantize_batch": "batch_quantizer",
     "rgb2ind": "matlab",
     "score": "scoring",
 }

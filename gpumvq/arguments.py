@@ -25,6 +25,12 @@ class ArrayFunction(Protocol[P, Returned]):
     def __call__(self, array: Shaped, *args: P.args, **kwargs: P.kwargs) -> Returned: ...
 
 
+class BatchFunction(Protocol[P, Returned]):
+    def __call__(
+        self, images: "Shaped | Iterable[ImageSource]", *args: P.args, **kwargs: P.kwargs
+    ) -> Returned: ...
+
+
 class ClipFunction(Protocol[P]):
     def __call__(
         self,
@@ -54,6 +60,12 @@ def image_function(
 def array_function(
     kind: Callable[P, Kind],
 ) -> Callable[[Callable[[Shaped, Kind], T]], ArrayFunction[P, T]]:
+    return functools.partial(spread_options, kind)
+
+
+def batch_function(
+    kind: Callable[P, Kind],
+) -> Callable[[Callable[[Any, Kind], T]], BatchFunction[P, T]]:
     return functools.partial(spread_options, kind)
 
 

@@ -20,6 +20,10 @@ class BackendError(Error, RuntimeError):
     """A back end or an optional package that was asked for does not work here."""
 
 
+class DeviceFault(BackendError):
+    """CUDA failed while it worked. A real fault lasts until the process ends."""
+
+
 class WrongTypeError(InputError, TypeError):
     """The input is not an image, or its elements are of a type that is not taken."""
 

@@ -98,14 +98,15 @@ class Quantizer:
 
 def for_several(call: str) -> str:
     return (
-        f"for several images, use [{call}(image) for image in images], "
+        "for several images, use gpumvq.quantize_batch(images), "
+        f"[{call}(image) for image in images], "
         "or gpumvq.Quantizer().fit(images) for one palette"
     )
 
 
 def quantize_image(image: Any, options: Options, fixed: Palette | None) -> Result:
     picture = picture_for(image, options, fixed)
-    mapped = map_pixels(picture.pixels, options, fixed)
+    (mapped,) = map_pixels([picture.pixels], options, fixed)
     make_owner_wait(image, mapped.indices)
     return Result(mapped, options, picture.metadata)
 
@@ -123,14 +124,16 @@ def picture_for(image: Any, options: Options, fixed: Palette | None) -> Picture:
     return opened(image, options, to_srgb=fixed is not None, keeps_stamp=fixed is not None)
 
 
-def map_pixels(array: Any, options: Options, fixed: Palette | None) -> Mapped:
-    def on(backend: Backend) -> Mapped:
+def map_pixels(batch: list[BackendArray], options: Options, fixed: Palette | None) -> list[Mapped]:
+    """Gives each of some images of one size its palette and its indices."""
+
+    def on(backend: Backend, array: BackendArray) -> Mapped:
         tile = backend.load(array)
         palette, sample = find_palette(backend, Survey.of(backend, tile), options, fixed)
         indices = backend.deliver(assign(backend, tile, palette, options), array)
         return Mapped(indices, palette, sample, array.shape[2], backend.name)
 
-    return backends.run(options, array, on)
+    return backends.run_each(options, batch, on)
 
 
 def find_palette(

@@ -13,12 +13,12 @@ LAYERS = [
     "cli service __main__",
     "batch dask video",
     "arguments quantizer compressor second_run result matlab scoring prepared targets "
-    "opening scaling",
+    "opening scaling batch_quantizer batch_result",
     "io",
     "frames search",
     "palette",
     "backends",
-    "color geometry options machine progress cancellation scanlines errors _native",
+    "color geometry lockstep options machine progress cancellation scanlines errors _native",
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 

@@ -7,7 +7,6 @@ import av
 import pytest
 
 import gpumvq
-from gpumvq import compressor
 from gpumvq.video.sources import decoding
 from tests.pictures import noise
 from tests.video.clips import moving, write_movie
@@ -15,7 +14,7 @@ from tests.video.clips import moving, write_movie
 
 @pytest.mark.parametrize(("format", "side"), [("gif", 65536), ("webp", 16384)])
 def test_a_side_that_is_too_long_is_refused_before_the_work(monkeypatch, format, side):
-    monkeypatch.setattr(compressor, "find_palette", None)
+    monkeypatch.setattr("gpumvq.prepared.find_palette", None)
     monkeypatch.setattr("gpumvq.video.job.quantized", None)
     pixels = noise(1, side, 3)
     with pytest.raises(gpumvq.OptionError, match="a side is at most"):

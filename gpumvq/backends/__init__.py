@@ -1,5 +1,6 @@
 """Chooses the back end for a job. Nothing outside this package asks which one it has."""
 
+import contextlib
 import functools
 import importlib.util
 import sys
@@ -15,7 +16,7 @@ from gpumvq.backends import arrays
 from gpumvq.backends.protocol import Backend, Host
 from gpumvq.backends.protocol.mapping import Mapper, Target
 from gpumvq.color import pack
-from gpumvq.errors import BackendError
+from gpumvq.errors import BackendError, DeviceFault
 from gpumvq.options import Options
 from gpumvq.options.colors import Rgba
 
@@ -28,7 +29,9 @@ WARMING_PIXELS = 1 << 30
 _LASTING_MAPPERS = 4  # each may hold 32 MB
 
 _warned: set[str] = set()
+_fault: str | None = None  # It says how CUDA has failed in this process, if it has.
 _first_use = threading.Lock()
+_own_stream = threading.local()
 _asked_pixels = 0  # of the host images so far that were large enough for a GPU
 _mappers: dict[tuple[Any, ...], Mapper] = {}
 
@@ -52,13 +55,18 @@ def _numpy(threads: int | None) -> Host:
     return NumpyBackend(threads or machine.cores())
 
 
-def choose(options: Options, array: Any = None) -> Backend:
+def choose(options: Options, array: Any = None, count: int = 1) -> Backend:
+    """Returns the back end for `count` images such as this one."""
     global _asked_pixels
     if options.backend == "numpy":
         return _numpy(options.threads)
     if options.backend == "native":
         return _native(options.threads)
-    if options.backend == "cuda" or (_suits_gpu(array) and _gpu_works()):
+    if _fault and (options.backend == "cuda" or arrays.on_device(array)):
+        raise DeviceFault(_fault)
+    if options.backend == "cuda":
+        _require_sound_gpu()
+    if options.backend == "cuda" or (not _fault and _suits_gpu(array, count) and _gpu_works()):
         from gpumvq.backends.cuda import CudaBackend
 
         _asked_pixels = WARMING_PIXELS  # it is warm now
@@ -102,13 +110,39 @@ def mapper(backend: Backend, target: Target, is_shared: bool) -> Mapper:
 
 def run(options: Options, array: Any, job: Callable[[Backend], T]) -> T:
     """Calls `job` with a back end for the array; under "auto", again on the CPU if need be."""
-    backend = choose(options, array)
-    try:
-        with backend.active():
-            return job(backend)
-    except MemoryError as error:
-        backend = after_memory_error(options, backend, error)
-    return job(backend)
+    return run_each(options, [array], lambda backend, _: job(backend))[0]
+
+
+def run_each(options: Options, batch: list[Any], job: Callable[[Backend, Any], T]) -> list[T]:
+    """Calls `job` for each of some images of one size, on as many at once as there is room for."""
+    backend = choose(options, batch[0], len(batch))
+    results: list[T] = []
+    most = len(batch)
+    while len(results) < len(batch):
+        try:
+            with backend.active():
+                if most > 1:
+                    pixels = batch[0].shape[0] * batch[0].shape[1]
+                    most = max(1, min(most, backend.batch_size(pixels)))
+                results += backend.run_each(job, batch[len(results) : len(results) + most])
+        except (MemoryError, DeviceFault) as error:
+            if isinstance(error, MemoryError) and most > 1:
+                most //= 2
+            else:
+                backend = after_failure(options, backend, batch[0], error)
+    return results
+
+
+def stack(planes: list[Any]) -> Any:
+    """Returns the arrays along a new first axis: on their device, unless one had no room there."""
+    if not all(map(arrays.on_device, planes)):
+        return np.stack([arrays.to_host(plane) for plane in planes])
+    with arrays.using_device(planes[0].device.id):
+        dtype = np.result_type(*{plane.dtype for plane in planes})
+        stacked = arrays.import_cupy().empty((len(planes), *planes[0].shape), dtype)
+        for number, plane in enumerate(planes):
+            stacked[number] = plane
+        return stacked
 
 
 def blend(options: Options, array: Any, under: Rgba, keeps_clear: bool) -> Any:
@@ -128,8 +162,18 @@ def run_where_it_is(options: Options, array: Any, job: Callable[[Backend], T]) -
     return job(_numpy(options.threads) if options.backend == "numpy" else cpu(options.threads))
 
 
-def after_memory_error(options: Options, backend: Backend, error: MemoryError) -> Backend:
-    """Returns the back end to go on with. Raises if there is none."""
+def after_failure(
+    options: Options, backend: Backend, array: Any, error: MemoryError | DeviceFault
+) -> Backend:
+    """Returns the back end to go on with the array. Raises if there is none."""
+    global _fault
+    if isinstance(error, DeviceFault):
+        _fault = _fault or str(error)
+        _mappers.clear()
+        if backend.name != "cuda" or options.backend == "cuda" or arrays.on_device(array):
+            raise error
+        _warn_once(_fault)
+        return cpu(options.threads)
     if backend.name != "cuda":
         raise error
     if options.backend == "cuda":
@@ -139,6 +183,27 @@ def after_memory_error(options: Options, backend: Backend, error: MemoryError) -
     _mappers.clear()
     _warn_once("the GPU ran out of memory")
     return cpu(options.threads)
+
+
+def gpu_fault() -> str | None:
+    """Returns how CUDA has failed in this process, if it has."""
+    return _fault
+
+
+def compile_kernels() -> None:
+    """Compiles all the kernels that one image or clip may need, for the current GPU."""
+    from gpumvq.backends.cuda import runtime
+
+    for name in runtime.kernels():
+        runtime.function(name)
+
+
+def use_own_stream() -> None:
+    """Gives the calling thread a CUDA stream, so that its work need not wait for another's."""
+    # A GPU that has failed is reported by the thread's first job.
+    with contextlib.suppress(RuntimeError):
+        _own_stream.stream = arrays.import_cupy().cuda.Stream(non_blocking=True)
+        _own_stream.stream.use()
 
 
 def why_not(name: str) -> str | None:
@@ -152,14 +217,31 @@ def why_not(name: str) -> str | None:
     return None
 
 
-def _suits_gpu(array: Any) -> bool:
+def _suits_gpu(array: Any, count: int) -> bool:
     global _asked_pixels
     if array is None or arrays.on_device(array):
         return array is not None
-    if (pixels := array.shape[0] * array.shape[1]) < GPU_PIXELS:
+    if (pixels := count * array.shape[0] * array.shape[1]) < GPU_PIXELS:
         return False
     _asked_pixels += pixels
     return _asked_pixels >= WARMING_PIXELS
+
+
+def _require_sound_gpu() -> None:
+    from gpumvq.backends.cuda import require_device
+
+    require_device()
+    with _first_use:
+        fault = _self_check()
+    if fault:
+        raise BackendError(fault)
+
+
+@functools.cache
+def _self_check() -> str | None:
+    from gpumvq.backends.cuda import selftest
+
+    return selftest.why_wrong()
 
 
 def _gpu_works() -> bool:
@@ -176,7 +258,7 @@ def _test_gpu() -> bool:
 
     if selftest.why_no_device():
         return False
-    fault = selftest.why_wrong()
+    fault = _self_check()
     if fault:
         _warn_once(fault)
     return fault is None

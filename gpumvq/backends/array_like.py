@@ -14,11 +14,18 @@ def picture_like(like: Any, indices: Any, palette: Array, was_planar: bool) -> A
 
     `was_planar` settles a shape that could be read both ways, such as 3×3×3.
     """
+    return pictures_like(like, indices[None], [palette], was_planar)[0]
+
+
+def pictures_like(like: Any, indices: Any, palettes: list[Array], was_planar: bool) -> Any:
+    """Does as `picture_like` for N×H×W indices, with a palette for each picture."""
     library = arrays.library_of(like)
     if library is None or not hasattr(like, "shape"):
         raise WrongTypeError(f"like must be an array or a tensor, not {type(like).__name__}")
     model = arrays.as_array(like)
-    is_planar = _is_planar(model.shape, was_planar)
+    is_planar = arrays.is_planar(model.shape, was_planar)
+    palette = np.concatenate(palettes)
+    starts = np.cumsum([0, *map(len, palettes[:-1])], dtype=np.int32)
     channels = 1 if model.ndim < 3 else model.shape[-3 if is_planar else -1]
     is_grey = palette.shape[1] == 3 and bool((palette == palette[:, :1]).all())
     table = _in_type(palette[:, :1] if channels == 1 and is_grey else palette, model.dtype)
@@ -27,16 +34,15 @@ def picture_like(like: Any, indices: Any, palette: Array, was_planar: bool) -> A
 
     if arrays.on_device(model):
         with arrays.using_device(model.device.id):
-            picture = _on_device(table, indices, is_planar)
-            return picture if library is arrays.import_cupy() else library.from_dlpack(picture)
-    picture = _on_host(table, arrays.to_host(indices), is_planar)
-    return picture if library is np else library.from_dlpack(picture)
-
-
-def _is_planar(shape: tuple[int, ...], was_planar: bool) -> bool:
-    if len(shape) < 3 or shape[-3] not in arrays.CHANNEL_COUNTS:
-        return False
-    return was_planar or shape[-1] not in arrays.CHANNEL_COUNTS
+            pictures = _on_device(table, starts, indices, is_planar)
+            if library is not arrays.import_cupy():
+                pictures = library.from_dlpack(pictures)
+    else:
+        each = zip(np.split(table, starts[1:]), arrays.to_host(indices), strict=True)
+        on_host = [_on_host(own, plane, is_planar) for own, plane in each]
+        pictures = np.stack(on_host) if len(on_host) > 1 else on_host[0][None]
+        pictures = pictures if library is np else library.from_dlpack(pictures)
+    return arrays.cast(pictures, like.dtype) if arrays.is_bfloat16(like) else pictures
 
 
 def _in_type(levels: Array, kind: np.dtype[Any]) -> Array:
@@ -49,11 +55,14 @@ def _in_type(levels: Array, kind: np.dtype[Any]) -> Array:
     raise WrongTypeError(f"like must hold uint8, uint16 or floats, not dtype {kind}")
 
 
-def _on_device(table: Array, indices: Any, is_planar: bool) -> Any:
+def _on_device(table: Array, starts: Array, indices: Any, is_planar: bool) -> Any:
     cupy = arrays.import_cupy()
     resident = cupy.asarray(indices if arrays.on_device(indices) else np.asarray(indices))
+    if len(starts) > 1:
+        resident = resident + cupy.asarray(starts[:, None, None])
     if is_planar:
-        return cupy.asarray(np.ascontiguousarray(table.T)).take(resident, axis=1)
+        planes = cupy.asarray(np.ascontiguousarray(table.T)).take(resident, axis=1)
+        return cupy.ascontiguousarray(planes.swapaxes(0, 1))
     return cupy.asarray(table).take(resident, axis=0)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpumvq.color import Array, with_alpha
-from gpumvq.errors import InputError, SeveralImagesError, WrongTypeError, missing_extra
+from gpumvq.errors import DeviceFault, InputError, SeveralImagesError, WrongTypeError, missing_extra
 from gpumvq.machine import has_extension
 
 BackendArray = Any  # an array where the back end keeps it: on the host or on a device
@@ -17,6 +17,8 @@ BackendArray = Any  # an array where the back end keeps it: on the host or on a 
 CHANNEL_COUNTS = 1, 3, 4
 _DLPACK_CUDA = (2, 13)  # device and managed memory
 _CHUNK = 1 << 18
+# Resizing leaves floats a little outside 0 to 1. This is as in kernels/cuda/convert.cu.
+_OVERSHOOT_LEVELS = 64
 _NO_MEMORY = 2  # the status, in both CUDA's runtime and its driver
 
 
@@ -26,6 +28,11 @@ def on_device(array: Any) -> bool:
     if hasattr(array, "__dlpack_device__"):
         return int(array.__dlpack_device__()[0]) in _DLPACK_CUDA
     return hasattr(array, "__cuda_array_interface__")
+
+
+def device_of(array: Any) -> int | None:
+    """Returns the number of a checked array's GPU, or None if it is on the host."""
+    return int(array.device.id) if on_device(array) else None
 
 
 def import_cupy() -> Any:
@@ -43,13 +50,18 @@ def is_out_of_memory(error: Exception) -> bool:
 
 @contextlib.contextmanager
 def using_device(number: int) -> Iterator[None]:
-    """Makes the device current, and any lack of memory a MemoryError."""
+    """Makes the device current, a lack of memory a MemoryError, and the rest a DeviceFault."""
     try:
         with import_cupy().cuda.Device(number):
             yield
-    except RuntimeError as error:
+    except MemoryError:
+        raise
+    except Exception as error:
         if is_out_of_memory(error):
             raise MemoryError(str(error)) from error
+        # The errors of CuPy's compiler, driver and runtime share no base.
+        if type(error).__module__.startswith("cupy"):
+            raise DeviceFault(f"the GPU failed ({error})") from error
         raise
 
 
@@ -135,6 +147,13 @@ def with_channel_axis(array: Any, channels_first: bool = False) -> Any:
     return array
 
 
+def is_planar(shape: tuple[int, ...], by_default: bool) -> bool:
+    """Returns whether the channels come before the rows. A shape such as 3×3×3 cannot tell."""
+    if len(shape) < 3 or shape[-3] not in CHANNEL_COUNTS:
+        return False
+    return by_default or shape[-1] not in CHANNEL_COUNTS
+
+
 def _wrong_shape(shape: tuple[int, ...], channels_first: bool) -> str:
     if channels_first:
         message = f"with channels_first, an image has shape H×W, 3×H×W or 4×H×W, not {shape}"
@@ -147,6 +166,10 @@ def _wrong_shape(shape: tuple[int, ...], channels_first: bool) -> str:
 
 def as_array(image: Any) -> Any:
     """Returns a NumPy or CuPy view."""
+    if getattr(image, "requires_grad", False):
+        image = image.detach()
+    if is_bfloat16(image):  # Neither library has that type.
+        image = cast(image, getattr(library_of(image), "float32", np.float32))
     if isinstance(image, np.ndarray):
         return np.asarray(image)
     try:
@@ -154,7 +177,7 @@ def as_array(image: Any) -> Any:
             return _as_device_array(image)
         if hasattr(image, "__dlpack__"):
             return np.from_dlpack(image)
-    except (BufferError, RuntimeError, TypeError) as error:  # such as for bfloat16
+    except (BufferError, RuntimeError, TypeError) as error:
         raise InputError(f"the array cannot be shared through DLPack: {error}") from error
     if hasattr(image, "__array__") or hasattr(image, "__array_interface__"):
         return np.asarray(image)
@@ -164,6 +187,17 @@ def as_array(image: Any) -> Any:
     if isinstance(image, Iterable):
         raise SeveralImagesError(f"{wrong}; for pixels, pass np.uint8(pixels)")
     raise WrongTypeError(wrong)
+
+
+def is_bfloat16(array: Any) -> bool:
+    dtype = getattr(array, "dtype", None)
+    # A name is slow to make, and NumPy's own types all have a kind other than this.
+    return getattr(dtype, "kind", "V") == "V" and str(dtype).endswith("bfloat16")
+
+
+def cast(array: Any, dtype: Any) -> Any:
+    """Converts an array or a tensor to another of its own library's types."""
+    return array.astype(dtype) if hasattr(array, "astype") else array.to(dtype)
 
 
 def _as_device_array(image: Any) -> Any:
@@ -190,8 +224,11 @@ def size_of(array: Any) -> tuple[int, int]:
 def to_host(array: Any) -> Array:
     if not on_device(array):
         return np.asarray(array)
-    with array.device:  # `get` waits on the current device's stream, whichever the array is on
-        return array.get()
+    from gpumvq.backends.cuda.launching import fetch
+
+    # The copy waits on the current device's stream, whichever the array is on.
+    with using_device(array.device.id):
+        return fetch(array)
 
 
 def host_bytes(array: Any) -> Array:
@@ -221,9 +258,9 @@ def to_levels(values: Array) -> Array:
     with np.errstate(over="ignore"):
         levels = np.rint(np.multiply(values, 255, dtype=np.float64))
     low, high = levels.min(), levels.max()
-    if not 0 <= low <= high <= 255:
+    if not -_OVERSHOOT_LEVELS <= low <= high <= 255 + _OVERSHOOT_LEVELS:
         raise bad_floats(bool(np.isnan(low)))
-    return levels
+    return levels if 0 <= low <= high <= 255 else levels.clip(0, 255)
 
 
 def bad_floats(has_nan: bool) -> InputError:

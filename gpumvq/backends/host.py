@@ -1,11 +1,13 @@
 """Holds what the two CPU back ends share, since both work on NumPy arrays."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
+from gpumvq import lockstep
 from gpumvq.backends import arrays
 from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.search import HostSearcher
@@ -14,6 +16,11 @@ from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import Array, Colors, blended
 from gpumvq.errors import BackendError
 from gpumvq.machine import has_extension, why_no_extension
+
+T = TypeVar("T")
+
+# The tables of more would miss the cache, and each may hold a copy of its pixels.
+_MOST_IMAGES, _MOST_BATCH_PIXELS = 32, 1 << 25
 
 
 class HostBackend:
@@ -30,9 +37,16 @@ class HostBackend:
     def load(self, array: Any) -> Tile:
         return Tile(arrays.host_bytes(array))
 
-    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Tile]]:
-        for frame in frames:
-            yield frame, self.load(frame)
+    def batch_size(self, pixels: int) -> int:
+        return min(_MOST_IMAGES, _MOST_BATCH_PIXELS // pixels)
+
+    def run_each(self, job: Callable[[Any, Any], T], batch: list[Any]) -> list[T]:
+        at_once = min(self._threads, len(batch))
+        each = type(self)(self._threads // at_once)
+        return lockstep.run([functools.partial(job, each, array) for array in batch], at_once)
+
+    def take_over(self, state: FrameState) -> FrameState:
+        return state
 
     def deliver(self, indices: Array, source: Any) -> Any:
         if not arrays.on_device(source):

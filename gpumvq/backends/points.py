@@ -1,12 +1,12 @@
-"""Describes what a back end does with a histogram's cells as weighted points:
-kernels/common/points.h.
+"""Describes what a back end does with a histogram's cells, as in kernels/common/points.h.
 
 No result depends on the order of the points, so a device need not sort them. An opaque point takes
 only an opaque centre, if there is one, and ties go to the lowest.
 """
 
 import functools
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,10 @@ STRETCH = 17  # tenths; overshooting each step of k-means gets as far as twice a
 _WEIGHT_POWER = 0.7
 _WEIGHT_UNIT = 4  # weights are integers, and the least of them needs some precision
 REPORT_WORDS, ENTRY_WORDS, OUTLIER_WORDS = 3, 4, 2
+
+
+# For each node, it has the axis, the last bin of the lower half, and the lower child or else -1.
+Cuts = NDArray[np.int32]
 
 
 class Binning(NamedTuple):
@@ -77,11 +81,12 @@ class Fit(NamedTuple):
 class Boxes(Protocol):
     """Holds weighted cells, each in a node of a k-d tree."""
 
-    def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
+    @staticmethod
+    def split(all_boxes: Sequence[Any], cuts: Sequence[Cuts], offsets: Array, size: int) -> Array:
         """Moves cells into their nodes' children, and returns the children's marginals.
 
-        `cuts[node]` is (axis, last bin of the lower half, lower child or -1 for no cut). A moved
-        cell adds its weight at `offsets[child, axis] + bin` for each axis.
+        It does so for several of these at once, each by its own cuts. A moved cell adds its weight
+        at `offsets[child, axis] + bin` for each axis.
         """
 
 

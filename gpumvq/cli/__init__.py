@@ -74,7 +74,7 @@ def _load_command(arguments: argparse.Namespace) -> Any:
     if arguments.command == "video" and len(arguments.inputs) == 1 and not arguments.start:
         from gpumvq.video.sources.early import DecodingClip
 
-        arguments.early = DecodingClip(arguments.inputs[0], arguments.max_pixels)
+        arguments.early = DecodingClip(arguments.inputs[0], arguments.max_pixels, arguments.threads)
     return importlib.import_module(f"gpumvq.cli.{arguments.command}")
 
 

@@ -54,16 +54,15 @@ class _Fit:
 
 class Scene:
     def __init__(self, backend: Backend, count: CountPixels, pixels: int, options: Options) -> None:
-        self._backend, self._count, self._pixels, self._options = backend, count, pixels, options
+        self.backend = backend  # A feed may move to another.
+        self._count, self._pixels, self._options = count, pixels, options
         self._palette: Palette | None = None
         self._free_error = 0.0  # what a palette with no entry pinned last reached
 
     def follow(
         self, changed_share: float, frames: int, used: Callable[[int, int], Array]
     ) -> tuple[Palette, Cells]:
-        """Returns the palette for the present frame, the same object if it holds, and a recent
-        sample.
-        """
+        """Returns the frame's palette, which is the same object if it holds, and a sample."""
         if self._palette is None:
             return self._renew(NO_COLORS, np.zeros(0, np.bool_), follows=False)
         fit, when_made = self._measure(self._palette.colors), self._fit_when_made
@@ -84,7 +83,7 @@ class Scene:
     def _renew(self, old: Colors, pinned: Array, follows: bool) -> tuple[Palette, Cells]:
         options = self._options
         counts = count_colors(self._count, self._pixels, options, _HISTOGRAM_PIXELS)
-        designer = Designer(self._backend, counts, options)
+        designer = Designer(self.backend, counts, options)
         exact = designer.exact_colors(options.colors, old[pinned])
         self._prepare_monitoring(counts)
         if exact is not None:
@@ -130,20 +129,18 @@ class Scene:
         rare = rare_regions(counts.sample, 0) if shift else None
         self._monitoring = HistogramSettings(DEFAULT_BINS, shift, rare, weigh=True)
         if counts.is_exact and len(counts.cells) <= self._options.colors:
-            self._monitoring = HistogramSettings(
-                EXACT
-            )  # only every pixel can tell that it stays exact
+            # Only every pixel can tell that it stays exact.
+            self._monitoring = HistogramSettings(EXACT)
 
     def _measure(self, colors: Colors) -> _Fit:
-        points = WeightedPoints(self._backend, self._count(self._monitoring), self._options.space)
+        points = WeightedPoints(self.backend, self._count(self._monitoring), self._options.space)
         lacks_class = bool(points.census.transparent and colors.all()) or bool(
             points.census.opaque and colors.max() < OPAQUE
         )
         if not len(points):
             return _Fit(0, 0, np.zeros(len(colors)), lacks_class)
-        fit = points.fit(
-            colors, OutlierLimit(int(_NEW_COLOR / _TIMES_WORST))
-        )  # nearer ones decide nothing
+        # Nearer colours decide nothing.
+        fit = points.fit(colors, OutlierLimit(int(_NEW_COLOR / _TIMES_WORST)))
         worst = float(fit.far.distances[fit.far.pixels >= _LEAST_PIXELS].max(initial=0))
         return _Fit(fit.mean_error, worst, fit.pixels / fit.pixels.sum(), lacks_class)
 

@@ -1,7 +1,6 @@
 """Repaints a pixel only when it changes, and replaces a palette only when it must."""
 
 import functools
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +14,7 @@ from gpumvq.backends.protocol import Backend
 from gpumvq.backends.protocol.frames import FLATS, FrameState
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array
+from gpumvq.errors import DeviceFault
 from gpumvq.frames.scene import Scene
 from gpumvq.options import Options
 from gpumvq.palette import Palette
@@ -40,36 +40,30 @@ class SteadyFrame(Mapped):
 def steady_frames(
     arrays: Iterator[Any], options: Options, fixed: Palette | None, how: Steadiness
 ) -> Iterator[SteadyFrame]:
-    first = list(itertools.islice(arrays, 1))
-    if not first:
-        return
-    backend = backends.choose(options, first[0])
-    taken: list[Any] = []  # read from the source and not yet answered
-
-    def unanswered(again: list[Any]) -> Iterator[Any]:
-        while again or (again := list(itertools.islice(arrays, 1))):
-            taken.append(again.pop(0))
-            yield taken[-1]
-
-    while True:
-        loaded, painter = backend.load_each(unanswered(first)), None
-        try:
-            while True:
-                cancellation.check()
+    """Yields each frame's result before it asks for the next frame."""
+    backend: Backend | None = None
+    painter: _Painter | None = None
+    may_move = True
+    for array in arrays:
+        cancellation.check()
+        # The frames so far may have repaid starting a GPU.
+        if backend is None or (may_move and backend is backend.host):
+            chosen = backends.choose(options, array)
+            backend = backend if backend and backend.name == chosen.name else chosen
+        while True:
+            try:
                 # Entered anew for each frame, so that the caller's own device is current between.
                 with backend.active():
-                    array, tile = next(loaded, (None, None))
-                    if tile is None:
-                        return
+                    tile = backend.load(array)
                     if painter is None or painter.shape != tile.pixels.shape:
                         painter = _Painter(backend, tile, options, fixed, how)
+                    painter.move_to(backend)
                     result = painter.paint(tile, array)
-                del taken[0]
-                yield result
-        except MemoryError as error:
-            backend = backends.after_memory_error(options, backend, error)
-            first = taken + first
-            taken.clear()
+                break
+            except (MemoryError, DeviceFault) as error:
+                backend = backends.after_failure(options, backend, array, error)
+                painter, may_move = None, False
+        yield result
 
 
 class _Painter:
@@ -85,7 +79,7 @@ class _Painter:
     ) -> None:
         self.shape = frame.pixels.shape
         self._backend, self._options, self._how = backend, options, how
-        self._count = lambda how: backend.histogram(self._state.reference, how)
+        self._count = lambda how: self._backend.histogram(self._state.reference, how)
         self._scene = None if fixed else Scene(backend, self._count, frame.size, options)
         self._wide = (len(fixed.colors) if fixed else options.colors) > 256
         self._state: FrameState = backend.new_frame_state(
@@ -94,6 +88,17 @@ class _Painter:
         self._fixed = fixed
         self._palette: Palette | None = None
         self._frames, self._flats = 0, np.zeros(FLATS, np.uint32)
+
+    def move_to(self, backend: Backend) -> None:
+        """Goes on with the same pixels and palette on another back end, from one on the host."""
+        if backend is self._backend:
+            return
+        self._backend = backend
+        self._state = backend.take_over(self._state)
+        if self._scene:
+            self._scene.backend = backend
+        if self._palette:
+            self._adopt(self._palette)
 
     def paint(self, frame: Tile, source: Any) -> SteadyFrame:
         backend, state = self._backend, self._state

@@ -139,9 +139,10 @@ class Options(Checked):
     def reframes(self) -> bool:
         return any(getattr(self, name) for name in FRAMING)
 
-    def without_framing(self: "Kind") -> "Kind":
-        """Returns the options for pixels that are reframed already."""
-        return replace(self, width=None, height=None, crop=None, canvas=None, cover=False, rotate=0)
+    def for_opened_pictures(self: "Kind") -> "Kind":
+        """Returns the options for pixels that are reframed, and have their channels last."""
+        unset = {name: getattr(Options, name) for name in (*FRAMING, *ARRAYS_ONLY)}
+        return replace(self, **unset)
 
     @property
     def canvas_size(self) -> tuple[int, int] | None:
@@ -198,6 +199,14 @@ class Options(Checked):
 
 
 Kind = TypeVar("Kind", bound=Options)
+
+
+@dataclass(frozen=True)
+class BatchOptions(Options):
+    """Holds what decides the palettes and indices of a batch."""
+
+    _: KW_ONLY
+    shared_palette: bool = option(SWITCH, "use one palette for all the images", default=False)
 
 
 @dataclass(frozen=True)

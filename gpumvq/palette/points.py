@@ -1,7 +1,6 @@
 """Presents a histogram's visible cells as weighted points, which is what a palette is fitted to."""
 
-import functools
-
+from gpumvq import lockstep
 from gpumvq.backends.cells import Cells
 from gpumvq.backends.points import Fit, OutlierLimit, PointSet
 from gpumvq.backends.protocol import Backend
@@ -20,7 +19,7 @@ class WeightedPoints:
     def __len__(self) -> int:
         return self.census.partial + self.census.opaque
 
-    @functools.cached_property
+    @lockstep.cached_property
     def set(self) -> PointSet:
         return self._backend.point_set(self._cells, self.metric, self._space != "srgb")
 

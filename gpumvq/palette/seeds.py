@@ -14,9 +14,8 @@ from gpumvq.palette.points import WeightedPoints, design_metric
 
 _COARSE_SHIFT, _FINE_SHIFT = 7, 4  # a bin of the tree is two levels, or a quarter of one
 _CELLS_PER_LEAF = 8  # with fewer, coarse bins would merge cells that need leaves of their own
-_SPARE_ROUNDS = (
-    3  # beyond a balanced tree's. Later ones move few seeds, and each is a wait on a GPU
-)
+# These come after those of a balanced tree. Later ones move few seeds, and each is a wait on a GPU.
+_SPARE_ROUNDS = 3
 _NOWHERE: Points = np.empty((0, 4), np.int32)
 
 
@@ -25,7 +24,7 @@ def seeds(points: WeightedPoints, placed: Points, count: int, near: float, rough
     count, rounds = min(count, len(points)), (count - 1).bit_length() + _SPARE_ROUNDS
     for how in _binnings(points.census, count, rough, placed, near):
         shape = 1 + how.two_roots, how.axes, (UNIT - LEAST_COORDINATE) >> how.shift
-        bins, roots = tree.Tree(points.set.boxes(how), *shape, count, rounds).leaves()
+        bins, roots = tree.leaves_of(tree.TreeRequest(points.set.boxes(how), *shape, count, rounds))
         if len(bins) == count:
             break
     means, unit = np.zeros((len(bins), 4), np.int32), points.metric.alpha_weight

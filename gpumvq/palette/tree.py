@@ -7,6 +7,8 @@ whose cut gains most is cut, again and again, until there are enough boxes or no
 Cutting box by box would spend all its time on NumPy's cost per call. A box is cut exactly when the
 least gain on its path from the root is among the largest, so each round cuts every new box for
 which that may hold. Where the order matters, a priority queue then replays it over the gains.
+
+The trees of a batch grow as one forest, and share each round.
 """
 
 import heapq
@@ -16,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpumvq import backends
-from gpumvq.backends.points import Boxes
+from gpumvq import backends, lockstep
+from gpumvq.backends.points import Boxes, Cuts
 from gpumvq.backends.protocol import Host
 from gpumvq.color import Array
 from gpumvq.errors import InputError, WrongTypeError
@@ -84,9 +86,34 @@ def divide(
     """
     nodes = np.zeros(len(bins), np.int32) if roots is None else roots.copy()
     shape = int(nodes.max()) + 1, bins.shape[1], int(bins.max())
-    tree = Tree(host.boxes(bins, weights, nodes), *shape, min(leaves, len(bins)))
-    leaf_of_node, cuts = tree.replay()
+    request = TreeRequest(host.boxes(bins, weights, nodes), *shape, min(leaves, len(bins)))
+    leaf_of_node, cuts = Forest([request]).replay()
     return leaf_of_node.take(nodes), cuts
+
+
+class TreeRequest(NamedTuple):
+    """Says which tree to grow. After so many `rounds`, it stops as soon as it has enough leaves."""
+
+    boxes: Boxes
+    roots: int
+    axes: int
+    last_bin: int
+    leaves: int
+    rounds: int = 2**31
+
+
+def leaves_of(request: TreeRequest) -> tuple[Array, Array]:
+    """Grows a tree, with those of the other images. Returns each leaf's mean and its root."""
+    return lockstep.together(_leaves_of_all, request, waits_for_all=True)
+
+
+def _leaves_of_all(requests: list[TreeRequest]) -> list[tuple[Array, Array]]:
+    found: dict[int, tuple[Array, Array]] = {}
+    for axes in {request.axes for request in requests}:
+        numbers = [number for number, request in enumerate(requests) if request.axes == axes]
+        forest = Forest([requests[number] for number in numbers])
+        found |= dict(zip(numbers, forest.leaves(), strict=True))
+    return [found[number] for number in range(len(requests))]
 
 
 class _Generation(NamedTuple):
@@ -101,71 +128,100 @@ class _Generation(NamedTuple):
     child: Array  # the lower one, or -1
 
 
-class Tree:
-    """Holds every box that was looked at: the roots, and then each pair of children."""
+class Forest:
+    """Holds every box that was looked at: all the roots, and then each pair of children.
 
-    def __init__(
-        self, boxes: Boxes, roots: int, axes: int, last_bin: int, leaves: int, rounds: int = 2**31
-    ) -> None:
-        """Grows the tree.
+    Within a round, the boxes lie in the order of their trees.
+    """
 
-        After so many `rounds` of cuts it stops as soon as it has enough leaves.
-        """
-        self._roots, self._wanted = roots, leaves - roots
-        # A cut that moves nothing yields the roots' marginals.
-        cuts = np.array([(0, last_bin, root) for root in range(roots)], np.int32)
+    def __init__(self, trees: list[TreeRequest]) -> None:
+        """Grows the trees, which have the same number of axes."""
+        self._trees = trees
+        self._first_roots = np.cumsum([0, *(tree.roots for tree in trees)])
+        self._priorities = [np.empty(0)] * len(trees)  # Each tree has those of all its boxes.
+        roots, axes = int(self._first_roots[-1]), trees[0].axes
         bounds = np.zeros((2, roots, axes), np.int64)
-        bounds[1] = last_bin
-        root, ceiling, priorities = np.arange(roots), np.full(roots, np.inf), np.empty(0)
+        # A cut that moves nothing yields the roots' marginals, and gives them their numbers.
+        all_cuts = []
+        for tree, first in zip(trees, self._first_roots.tolist(), strict=False):
+            own = range(first, first + tree.roots)
+            all_cuts.append(np.array([(0, tree.last_bin, root) for root in own], np.int32))
+            bounds[1, own] = tree.last_bin
+        root, ceiling = np.arange(roots), np.full(roots, np.inf)
+        growing, size = list(range(len(trees))), 0
         generations: list[_Generation] = []
         while True:
-            older = len(priorities)
-            gain, axis, last_kept, mean, bounds = _cut_and_score(boxes, cuts, bounds, older)
+            all_boxes = [trees[number].boxes for number in growing]
+            gain, axis, last_kept, mean, bounds = _cut_and_score(all_boxes, all_cuts, bounds, size)
             priority = np.minimum(gain, ceiling)
-            priorities = np.concatenate([priorities, priority])
-            cuts = np.empty((len(priorities), 3), np.int32)
-            cuts.fill(-1)
+            older, size = size, size + len(gain)
+            cuts = np.full((size, 3), -1, np.int32)
             newest = cuts[older:]
             newest[:, 0], newest[:, 1], child = axis, last_kept, newest[:, 2]
             generations.append(_Generation(gain, priority, axis, last_kept, mean, root, child))
-            chosen = self._worth_cutting(priority, priorities)
-            if not len(chosen) or (len(generations) > rounds and len(priorities) >= 2 * leaves):
+            growing, chosen = self._worth_cutting(growing, priority, root, len(generations))
+            if not growing:
                 break
             count, parents, edge = len(chosen), chosen.repeat(2), last_kept[chosen]
-            child[chosen] = np.arange(len(priorities), len(priorities) + 2 * count, 2)
+            child[chosen] = np.arange(size, size + 2 * count, 2)
             bounds, root, ceiling = bounds.take(parents, axis=1), root[parents], priority[parents]
             lower = np.arange(0, 2 * count * axes, 2 * axes) + axis[chosen]
             bounds[1].put(lower, edge)
             bounds[0].put(lower + axes, edge + 1)
+            all_cuts = [cuts] * len(growing)
         self._nodes = _Generation(*map(np.concatenate, zip(*generations, strict=True)))
 
-    def _worth_cutting(self, newest: Array, priorities: Array) -> Array:
-        """Returns the bar only rises, so a box that is passed over once is never cut."""
-        if self._wanted >= len(priorities):
-            return newest.nonzero()[0]
-        bar = np.partition(priorities, -self._wanted)[-self._wanted] if self._wanted > 0 else np.inf
-        return ((newest >= bar) & (newest > 0)).nonzero()[0]
+    def _worth_cutting(
+        self, growing: list[int], newest: Array, root: Array, rounds: int
+    ) -> tuple[list[int], Array]:
+        """Returns the trees that go on, and which of the newest boxes they cut.
 
-    def leaves(self) -> tuple[Array, Array]:
-        """Returns each leaf's mean, in bins, and its root."""
-        nodes = self._nodes
+        A tree's bar only rises, so a box that is passed over once is never cut.
+        """
+        # A tree's roots may be out of order among themselves, but not with those of another.
+        starts = root.searchsorted(self._first_roots)
+        bars = np.full(len(self._trees), np.inf)
+        for number in growing:
+            tree, own = self._trees[number], newest[starts[number] : starts[number + 1]]
+            self._priorities[number] = priorities = np.concatenate([self._priorities[number], own])
+            wanted = tree.leaves - tree.roots
+            if wanted >= len(priorities):
+                bars[number] = 0
+            elif wanted > 0 and not (rounds > tree.rounds and len(priorities) >= 2 * tree.leaves):
+                bars[number] = np.partition(priorities, -wanted)[-wanted]
+        chosen = ((newest >= bars.repeat(starts[1:] - starts[:-1])) & (newest > 0)).nonzero()[0]
+        firsts = chosen.searchsorted(starts).tolist()
+        return [number for number in growing if firsts[number] < firsts[number + 1]], chosen
+
+    def leaves(self) -> list[tuple[Array, Array]]:
+        """Returns for each tree the means of its leaves, in bins, and their roots."""
+        nodes, first_roots = self._nodes, self._first_roots
+        tree_of = first_roots.searchsorted(nodes.root, side="right") - 1
         cut = (nodes.child >= 0).nonzero()[0]
-        cut = cut[(-nodes.priority[cut]).argsort(kind="stable")[: self._wanted]]
-        is_leaf = np.arange(len(nodes.child)) < self._roots
+        cut = cut[np.lexsort((-nodes.priority[cut], tree_of[cut]))]
+        ranks = np.arange(len(cut)) - tree_of[cut].searchsorted(tree_of[cut])
+        wanted = np.array([tree.leaves - tree.roots for tree in self._trees])
+        cut = cut[ranks < wanted[tree_of[cut]]]
+        is_leaf = np.arange(len(nodes.child)) < first_roots[-1]
         is_leaf[nodes.child[cut]] = is_leaf[nodes.child[cut] + 1] = True
         is_leaf[cut] = False
-        return nodes.mean[is_leaf], nodes.root[is_leaf]
+        leaves = is_leaf.nonzero()[0]
+        leaves = leaves[tree_of[leaves].argsort(kind="stable")]
+        each = np.split(leaves, tree_of[leaves].searchsorted(range(1, len(self._trees))))
+        return [
+            (nodes.mean[own], nodes.root[own] - first)
+            for own, first in zip(each, first_roots, strict=False)
+        ]
 
     def replay(self) -> tuple[NDArray[np.int32], list[Cut]]:
-        """Returns the leaf that each node ends up in, and the cuts in the order of the priority
-        queue.
-        """
-        nodes, roots = self._nodes, self._roots
+        """Returns each node's leaf and the cuts in the order of their gains, for a single tree."""
+        (tree,) = self._trees
+        nodes, roots = self._nodes, tree.roots
         gain, child = nodes.gain.tolist(), nodes.child.tolist()
         axis, last_kept = nodes.axis.tolist(), nodes.last_kept.tolist()
         queue = sorted((-gain[root], root, root) for root in range(roots))
         cuts: list[Cut] = []
-        while len(cuts) < self._wanted and queue[0][0] < 0:
+        while len(cuts) < tree.leaves - roots and queue[0][0] < 0:
             _, leaf, node = queue[0]
             lower, upper = child[node], child[node] + 1
             heapq.heapreplace(queue, (-gain[lower], leaf, lower))
@@ -183,7 +239,7 @@ class Tree:
 
 
 def _cut_and_score(
-    boxes: Boxes, cuts: NDArray[np.int32], bounds: Array, older: int
+    all_boxes: list[Boxes], cuts: list[Cuts], bounds: Array, older: int
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Makes the cuts, and gives each new box's gain, axis, last kept bin, mean and tight bounds.
 
@@ -195,7 +251,8 @@ def _cut_and_score(
     ends = lengths.cumsum()
     starts, offsets = ends - lengths, np.zeros((older + count, axes), np.int64)
     np.subtract(starts, low, out=offsets[older:].ravel())
-    gains, mean, bins = otsu_thresholds(boxes.split(cuts, offsets, int(ends[-1])), starts)
+    marginals = all_boxes[0].split(all_boxes, cuts, offsets, int(ends[-1]))
+    gains, mean, bins = otsu_thresholds(marginals, starts)
     bins += low
     mean += low
     # Between axes, a tie goes to the last, as in DIPlib.
@@ -205,7 +262,7 @@ def _cut_and_score(
 
 
 def otsu_thresholds(marginals: Array, starts: Array) -> tuple[Array, Array, Array]:
-    """Finds otsu's threshold for marginals laid end to end, none of them empty.
+    """Finds Otsu's threshold for marginals laid end to end, none of them empty.
 
     Returns for each the squared error removed; its mean; and three bins, which are the last below
     the cut (the lowest of equals) and the first and last occupied. With one, the gain is 0.

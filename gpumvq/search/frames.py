@@ -13,6 +13,7 @@ from gpumvq.options import SearchOptions
 from gpumvq.palette import Palette
 from gpumvq.progress import ignore_progress
 from gpumvq.search import model
+from gpumvq.search.bands import bands_of
 from gpumvq.search.plan import LEAST_TEXT_SHARE, Plan, flat_share
 
 LOOK_AHEAD = 4  # frames; a pixel that stays for so long is worth painting well
@@ -31,11 +32,11 @@ class PatchSearch:
     shares: Array
     plan: Plan
     beam: Beam
-    is_text: bool
+    flat_share: float
 
     def lzw(self, indices: Array, shown: Colors, colors: Colors, clear: int) -> bytes:
         """Returns GIF's codes. `indices` and `shown`, the colours on show, get the choice."""
-        if not (self.is_text and self.beam.states > 1 and clear >= 0):
+        if not (self.flat_share >= LEAST_TEXT_SHARE and self.beam.states > 1 and clear >= 0):
             return self._parsed(indices, shown, colors, clear, self.beam)
         # Text that scrolls packs best if all of it is painted; anything else, if the least is.
         other_indices, other_shown = indices.copy(), shown.copy()
@@ -53,7 +54,8 @@ class PatchSearch:
         self, indices: Array, shown: Colors, colors: Colors, clear: int, beam: Beam
     ) -> bytes:
         search_input = SearchInput(self.model, colors, indices, self.shares)
-        return self.searcher.lzw(search_input, clear, shown, beam, ignore_progress)
+        bands = bands_of(indices, self.flat_share, clear)
+        return self.searcher.lzw(search_input, clear, shown, beam, bands, ignore_progress)
 
     def choose_for_deflate(self, indices: Array, shown: Colors, colors: Colors, clear: int) -> None:
         """Does as `lzw`, for a format whose matches copy from the rows above."""
@@ -71,9 +73,9 @@ class PatchSearch:
 
 class FrameSearch:
     def __init__(self, options: SearchOptions, plan: Plan) -> None:
-        self._options = options
+        self.options = options
         self._plan = plan
-        self._backend = backends.cpu(threads=1)  # the stages of a clip have the other cores
+        self._backend = backends.cpu(options.threads)
         self._palette: Palette | None = None
 
     def follow(self, palette: Palette, sample: Cells, pixels: Array, indices: Array) -> None:
@@ -82,12 +84,11 @@ class FrameSearch:
             return
         self._palette = palette
         self._frame_pixels = indices.size
-        flat = flat_share(indices.size, palette, sample)
-        self._beam = self._plan.beam(palette, flat)
-        self._is_text = flat >= LEAST_TEXT_SHARE
+        self._flat_share = flat_share(indices.size, palette, sample)
+        self._beam = self._plan.beam(palette, self._flat_share)
         self._locked = model.locked_colors(palette)
         search_input = SearchInput(
-            model.measuring_model(self._options, palette), palette.colors, indices
+            model.measuring_model(self.options, palette), palette.colors, indices
         )
         searcher = self._backend.searcher(Tile(pixels), self._locked)
         gradient = model.measure_gradient(searcher, search_input, _PATCHES)
@@ -95,19 +96,28 @@ class FrameSearch:
             search_input,
             gradient,
             self._plan.lossy,
-            self._plan.lambda_factor,
-            palette.is_exact and not self._options.exact,
+            self._plan.lambda_factor_for(palette, self._flat_share),
+            palette.is_exact and not self.options.exact,
         )
+
+    @property
+    def squared_levels_a_bit(self) -> float:
+        """Returns λ for a pixel that stays, in the squares of levels."""
+        return model.squared_levels_a_bit(self._model) * (16 / _LASTING) ** 2
+
+    @property
+    def locked(self) -> Colors:
+        return self._locked
 
     def for_patch(self, pixels: Array, drawn: Array, is_lasting: Array) -> PatchSearch:
         """Prepares the search of a patch of the last frame.
 
         `drawn` flags the pixels that may be painted.
         """
-        moving = np.count_nonzero(drawn) / self._frame_pixels
+        moving = np.count_nonzero(drawn > is_lasting) / self._frame_pixels
         fleeting = np.uint8(round(_FLEETING + (_ALL_MOVING - _FLEETING) * moving**2))
         shares = drawn.view(np.uint8) * (
             is_lasting.view(np.uint8) * (_LASTING - fleeting) + fleeting
         )
         searcher = self._backend.searcher(Tile(np.ascontiguousarray(pixels)), self._locked)
-        return PatchSearch(searcher, self._model, shares, self._plan, self._beam, self._is_text)
+        return PatchSearch(searcher, self._model, shares, self._plan, self._beam, self._flat_share)

@@ -70,7 +70,7 @@ def measure_gradient(
 def with_lambda(
     search_input: SearchInput, gradient: Gradient, lossy: float, factor: float, is_exact: bool
 ) -> PerceptualModel:
-    """Returns the trial's model, with the λ that suits the distortion of its first result."""
+    """Returns the input's model, with the λ that suits the distortion of its first result."""
     # A picture that is all but exact has no distortion to go by, and `lossy` would not bite.
     beyond = max(0, lossy - LOSSY) / (100 - LOSSY)
     least = _LEAST_DISTORTION + _EXACT_DISTORTION * is_exact + _COARSE_DISTORTION * beyond**2
@@ -82,6 +82,11 @@ def with_lambda(
     # the logarithm, which may differ between machines.
     weight = 2048 / math.sqrt(_USUAL_LAMBDA * factor)
     return replace(search_input.model, scale=4 * round(64 * math.log2(weight)))
+
+
+def squared_levels_a_bit(model: PerceptualModel) -> float:
+    """Returns about which squared error of an unmasked pixel, in levels, is worth a bit."""
+    return (2048 / 32 / 2 ** (model.scale / 256)) ** 2
 
 
 def updated_palette(

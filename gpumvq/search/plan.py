@@ -35,6 +35,7 @@ EFFORTS = {
     5: Effort(literals=14, copies=112, states=32, rounds=2),
 }
 USUAL_EFFORT = 3
+_LEAST_LOSSY = 0.01
 _UNPACKED = "bmp", "raw", None  # In these formats a search could save nothing.
 LOSSY_NEEDS_NO_EXACT = (
     "--lossy had no effect, since the input already fits the palette; add --no-exact"
@@ -52,6 +53,7 @@ _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
 _FOR_STILL = {Parse.TOKENS: 0.34, Parse.SEGMENTS: 1.05}
 _FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.9, 0.5  # so that all formats of a clip score alike
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
+_FOR_BEAM = 0.4  # It weighs the whole price of a code, and so trades more away at the same λ.
 # Dither shows where the palette falls short, and the parse then makes up for a long step.
 _STEP_FROM_DITHER = 1.6
 # A fine palette leaves streaks along the rows, and a coarse one upright hatching. Fitted by grain.
@@ -109,8 +111,13 @@ class Plan:
 
     def beam(self, palette: Palette, flat_share: float) -> Beam:
         """Returns the beam. It takes ten times as long, which pays in text and in exact input."""
-        pays = palette.is_exact or flat_share >= LEAST_TEXT_SHARE or self.effort > USUAL_EFFORT
-        return Beam(EFFORTS[self.effort].states if pays else 1)
+        is_wide = _beam_pays(palette, flat_share) or self.effort > USUAL_EFFORT
+        return Beam(EFFORTS[self.effort].states if is_wide else 1)
+
+    def lambda_factor_for(self, palette: Palette, flat_share: float) -> float:
+        """Returns the factor of λ at which a higher effort scores about as the usual one does."""
+        is_wider = self.effort > USUAL_EFFORT and not _beam_pays(palette, flat_share)
+        return self.lambda_factor * (_FOR_BEAM if is_wider and self.parse is Parse.LZW else 1)
 
     def layout(self, search_input: SearchInput) -> SegmentLayout:
         """Returns how the search by segments divides the image."""
@@ -137,6 +144,10 @@ class Plan:
         return replace(self, lossy=lossy if self.may_search else 0)
 
 
+def _beam_pays(palette: Palette, flat_share: float) -> bool:
+    return palette.is_exact or flat_share >= LEAST_TEXT_SHARE
+
+
 def flat_share(pixels: int, palette: Palette, sample: Cells) -> float:
     """Returns the share of a picture's pixels that are transparent or of a flat colour."""
     colors, counts, _ = sample.common()
@@ -157,6 +168,9 @@ def plan_for(options: SearchOptions, traits: ImageTraits) -> Plan:
     is_usual = _is_usual(options)
     may_search = effort > 1 and traits.colors <= 256 and traits.format not in _UNPACKED
     lossy = LOSSY * is_usual if options.lossy is None else options.lossy
+    if traits.is_clip and is_usual:
+        # Only the search knows what is on show, so a clip without it looks worse and is larger.
+        lossy = max(lossy, _LEAST_LOSSY)
     parse = _parse(traits, effort, _may_code_tokens(options, traits))
     return Plan(
         effort=effort,
@@ -166,7 +180,7 @@ def plan_for(options: SearchOptions, traits: ImageTraits) -> Plan:
         parse=parse,
         flat_share=traits.flat_share,
         is_photo=not _is_graphic(traits),
-        keeps_exact=(options.exact or not lossy) and not traits.is_footage,
+        keeps_exact=options.lossy == 0 or ((options.exact or not lossy) and not traits.is_footage),
         moves_palette=not (traits.is_clip or traits.is_shared or options.posterize),
         reorders_palette=not traits.is_shared,
         keeps_repeats=_keeps_repeats(traits),

@@ -15,6 +15,7 @@ from gpumvq.palette.locked import is_page
 from gpumvq.palette.points import design_metric
 from gpumvq.progress import ProgressCallback, part_of
 from gpumvq.search import model
+from gpumvq.search.bands import bands_of
 from gpumvq.search.plan import EFFORTS, Parse, Plan
 from gpumvq.search.specks import without_specks
 
@@ -54,7 +55,11 @@ def search(
     searcher = backend.searcher(tile, locked)
     gradient = model.measure_gradient(searcher, search_input)
     weighed = model.with_lambda(
-        search_input, gradient, plan.lossy, plan.lambda_factor, palette.is_exact
+        search_input,
+        gradient,
+        plan.lossy,
+        plan.lambda_factor_for(palette, plan.flat_share),
+        palette.is_exact,
     )
     if palette.shifts_tones(options):
         # Only the first result has the right tones, so that is followed.
@@ -122,6 +127,7 @@ def _parse(
         return searcher.deflate_by_segments(search_input, plan.layout(search_input), on_progress)
     on_host = cast(HostSearcher, searcher)
     if plan.parse is Parse.LZW:
-        return [on_host.lzw(search_input, -1, NO_COLORS, beam, on_progress)]
+        bands = bands_of(search_input.indices, plan.flat_share)
+        return [on_host.lzw(search_input, -1, NO_COLORS, beam, bands, on_progress)]
     on_host.choose_by_segments(search_input, plan.layout(search_input), on_progress)
     return None

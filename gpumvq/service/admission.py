@@ -28,10 +28,10 @@ def weight_of(width: int, height: int) -> int:
 
 
 class Admission:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, start_worker: Callable[[], None] | None = None) -> None:
         self.requests = self.pixels = self._jobs = 0
         self._limits = limits
-        self._pool = ThreadPoolExecutor(limits.workers, "gpumvq")
+        self._pool = ThreadPoolExecutor(limits.workers, "gpumvq", start_worker)
 
     @contextlib.contextmanager
     def place(self) -> Iterator[None]:

@@ -31,7 +31,7 @@ def create_app(**keywords: Any) -> FastAPI:
     """
     limits = Limits(**keywords)
     backend = _warm_up(limits.backend)
-    admission = Admission(limits)
+    admission = Admission(limits, backends.use_own_stream if backend == "cuda" else None)
     metrics = Metrics(admission)
     # FastAPI's own documentation pages load scripts from elsewhere.
     app = FastAPI(title="gpumvq", version=gpumvq.__version__, docs_url=None, redoc_url=None)
@@ -52,9 +52,15 @@ def create_app(**keywords: Any) -> FastAPI:
         return HTMLResponse(html, headers={"Content-Security-Policy": _PAGE_POLICY})
 
     @app.get("/healthz")
-    async def health() -> dict[str, str]:
+    async def health(response: Response) -> dict[str, str]:
         """Answers while every worker is busy."""
-        return {"status": "ok", "backend": backend, "version": gpumvq.__version__}
+        facts = {"status": "ok", "backend": backend, "version": gpumvq.__version__}
+        if backend != "cuda" or not (fault := backends.gpu_fault()):
+            return facts
+        if limits.backend == "auto":
+            return facts | {"status": "degraded", "backend": backends.cpu().name, "fault": fault}
+        response.status_code = 503
+        return facts | {"status": "failed", "fault": fault}
 
     @app.get("/metrics", response_class=PlainTextResponse, dependencies=api.guards(limits.token))
     async def read_metrics() -> Response:
@@ -67,6 +73,8 @@ def create_app(**keywords: Any) -> FastAPI:
 def _warm_up(backend: BackendName) -> str:
     """Builds the tables and compiles the kernels now: a mounted app gets no start-up event."""
     name: Any = backends.expect(Options(backend=backend), math.inf, backends.GPU_PIXELS)
+    if name == "cuda":
+        backends.compile_kernels()
     pixels = np.random.default_rng(0).integers(0, 256, (16, 16, 3), np.uint8)
     for dither in get_args(Dither):
         gpumvq.quantize(pixels, 8, dither=dither, backend=name)

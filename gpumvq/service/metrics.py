@@ -5,6 +5,7 @@ import time
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from gpumvq import backends
 from gpumvq.service.admission import Admission
 
 
@@ -22,6 +23,8 @@ class Metrics:
         pixels = Gauge(
             "gpumvq_pixels_in_flight", "Pixels queued or being worked on", registry=registry
         )
+        failed = Gauge("gpumvq_gpu_failed", "1 once CUDA has failed", registry=registry)
+        failed.set_function(lambda: bool(backends.gpu_fault()))
         requests.set_function(lambda: admission.requests)
         pixels.set_function(lambda: admission.pixels)
 

@@ -12,10 +12,10 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gpumvq.errors import Error, TooLargeError, UnknownFormatError, describe
+from gpumvq.errors import DeviceFault, Error, TooLargeError, UnknownFormatError, describe
 
 GONE = 499  # as nginx has it; only the metrics see this
-_STATUS: dict[type, int] = {TooLargeError: 413, UnknownFormatError: 415}
+_STATUS: dict[type, int] = {TooLargeError: 413, UnknownFormatError: 415, DeviceFault: 503}
 _STALL_SECONDS = 2  # a client that sends nothing for so long has stopped, and is listening
 
 

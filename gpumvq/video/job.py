@@ -41,7 +41,8 @@ def write_animation(
     writer = _WRITERS[video.format](file, size, loop, video.threads or cores())
     is_exact = True
     with run_ahead(_patches(clip, video, observer)) as all_patches:
-        for patch in all_patches:
+        for planned in all_patches:
+            patch = planned.refined(writer.screen.colors) if planned.refined else planned
             writer.add(patch)
             is_exact &= patch.is_exact
             observer.painted(patch.is_exact)

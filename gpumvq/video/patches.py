@@ -1,7 +1,9 @@
 """Turns quantized frames into patches, which say what to draw and for how long to show it."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+import copy
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from gpumvq.color import OPAQUE, Array, Colors, look_up
 from gpumvq.frames.steady import SteadyFrame
 from gpumvq.search.frames import LOOK_AHEAD, FrameSearch, PatchSearch
 from gpumvq.video.clip import TimedFrame
+from gpumvq.video.refining import Refiner, is_due
 
 Box = tuple[slice, slice]
 
@@ -25,6 +28,8 @@ class Patch:
     clears: bool  # its rectangle is made transparent before the next
     is_exact: bool
     search: PatchSearch | None  # if the search is to choose the pixels
+    # If it is set, it takes the colours on show, and returns a patch that also mends the worst.
+    refined: "Callable[[Colors], Patch] | None" = None
 
     @property
     def left(self) -> int:
@@ -46,6 +51,7 @@ class _Change:
     changed: Array  # the pixels in which it differs from the frame before
     is_lasting: Array | None = None  # those that then stay for some frames
     cleared: Array | None = None  # those that must be made transparent after it
+    refines: bool = False  # Still pixels may be painted again.
 
     def showing(self, entries: Array) -> Array:
         return look_up(entries, self.painted.indices)
@@ -62,7 +68,7 @@ class _Change:
 def patches(
     frames: Iterable[TimedFrame], search: FrameSearch | None, has_soft_alpha: bool
 ) -> Iterator[Patch]:
-    """Returns a format that `has_soft_alpha` can replace pixels.
+    """Returns the patches. A format that `has_soft_alpha` can replace pixels.
 
     GIF can only clear and draw over.
     """
@@ -75,7 +81,7 @@ def patches(
 
 def _compared(frames: Iterable[TimedFrame], has_soft_alpha: bool) -> Iterator[_Change]:
     before = None
-    for timed in frames:
+    for number, timed in enumerate(frames):
         painted = timed.frame.painted
         whole = np.ones(painted.indices.shape, np.bool_)
         change = _Change(timed.start, timed.end, painted, timed.frame.source, whole)
@@ -84,6 +90,8 @@ def _compared(frames: Iterable[TimedFrame], has_soft_alpha: bool) -> Iterator[_C
             change.source = None
         if before is not None:
             change.changed = _changed_pixels(before, change)
+        if change.source is not None and painted.ages is not None and not change.has_alpha:
+            change.refines = is_due(number, painted.ages)
         yield change
         before = change
 
@@ -116,10 +124,10 @@ def _looking_ahead(changes: Iterator[_Change]) -> Iterator[_Change]:
 
 
 def _without_repeats(changes: Iterator[_Change]) -> Iterator[_Change]:
-    """Yields a frame that changes nothing only lengthens the one before."""
+    """Leaves out a frame that changes nothing, and lengthens the one before."""
     pending = None
     for change in changes:
-        if pending and not change.changed.any():
+        if pending and not (change.refines or change.changed.any()):
             pending.end = change.end
             continue
         if pending:
@@ -160,7 +168,7 @@ def _cut_out(change: _Change, search: FrameSearch | None, has_soft_alpha: bool) 
     if search and change.source is not None and change.is_lasting is not None:
         search.follow(painted.palette, painted.sample, change.source, painted.indices)
         patch_search = search.for_patch(change.source[box], drawn, change.is_lasting[box])
-    return Patch(
+    patch = Patch(
         start=change.start,
         end=change.end,
         box=box,
@@ -172,10 +180,43 @@ def _cut_out(change: _Change, search: FrameSearch | None, has_soft_alpha: bool) 
         is_exact=painted.palette.is_exact and patch_search is None,
         search=patch_search,
     )
+    if not (search and patch_search and change.source is not None) or change.has_alpha:
+        return patch
+    # The search goes on to later frames meanwhile.
+    refiner = Refiner(copy.copy(search), change.source, painted.palette)
+    if refiner.lacks_colors(change.changed, painted.indices):
+        patch = _redrawn(patch, change, refiner, has_soft_alpha, change.changed)
+    if not change.refines:
+        return patch
+    return replace(
+        patch, refined=functools.partial(_refined, patch, change, refiner, has_soft_alpha)
+    )
+
+
+def _refined(
+    patch: Patch, change: _Change, refiner: Refiner, is_even: bool, shown: Colors
+) -> Patch:
+    assert change.is_lasting is not None
+    assert change.painted.ages is not None
+    is_worst = refiner.worst_shown(shown, change.painted.ages, change.is_lasting)
+    if is_worst is None:
+        return patch
+    return _redrawn(patch, change, refiner, is_even, change.changed | is_worst)
+
+
+def _redrawn(patch: Patch, change: _Change, refiner: Refiner, is_even: bool, drawn: Array) -> Patch:
+    """Returns the patch for those pixels, with a palette that is made for them."""
+    assert change.is_lasting is not None
+    box = _box_of(replace(change, changed=drawn), is_even)
+    indices, colors = refiner.first_result(drawn)
+    patch_search = refiner.search.for_patch(refiner.source[box], drawn[box], change.is_lasting[box])
+    return replace(
+        patch, box=box, indices=indices[box], colors=colors, drawn=drawn[box], search=patch_search
+    )
 
 
 def _box_of(change: _Change, is_even: bool) -> Box:
-    """Returns the smallest around what it touches, and at least one pixel.
+    """Returns the smallest box around what it touches, and at least one pixel.
 
     WebP needs an even corner.
     """

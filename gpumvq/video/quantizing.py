@@ -11,8 +11,7 @@ from gpumvq import backends
 from gpumvq.backends.arrays import BackendArray, host_bytes, to_host
 from gpumvq.color import Array, look_up, unpack
 from gpumvq.frames.steady import Steadiness, SteadyFrame, steady_frames
-from gpumvq.machine import cores
-from gpumvq.options import SEARCH_TOLERANCE, TOLERANCE, VideoOptions
+from gpumvq.options import LOSSY, SEARCH_TOLERANCE, TOLERANCE, VideoOptions
 from gpumvq.palette import TRANSPARENT, Palette
 from gpumvq.palette.design import Designer
 from gpumvq.quantizer import designer_for
@@ -20,8 +19,6 @@ from gpumvq.search.plan import ImageTraits, Plan, plan_for
 from gpumvq.video.clip import Clip, ClipObserver, TimedFrame
 from gpumvq.video.framing import framed, length_of, size_for
 from gpumvq.video.threads import run_ahead
-
-_OWN_THREADS = 2  # decoding and encoding have one each
 
 
 @dataclass(frozen=True)
@@ -40,8 +37,6 @@ def plan_of(clip: Clip, video: VideoOptions) -> Plan:
 def quantized(
     clip: Clip, video: VideoOptions, observer: ClipObserver
 ) -> Generator[TimedFrame, None, None]:
-    threads = video.threads or max(1, cores() - _OWN_THREADS)
-    video = replace(video, threads=threads)
     each = math.prod(size_for(clip, video))
     backends.expect(video, each * (video.fps or clip.rate) * (length_of(clip, video) or 0), each)
     fixed = _fixed_palette(clip, video, observer)
@@ -63,7 +58,9 @@ def quantized(
 
 
 def _steadiness(clip: Clip, video: VideoOptions, plan: Plan) -> Steadiness:
-    usual = SEARCH_TOLERANCE if plan.lossy else TOLERANCE
+    # What the tolerance hides is lost to the search, so it falls with lossy.
+    searched = math.ceil(SEARCH_TOLERANCE * min(1, plan.lossy / LOSSY))
+    usual = searched if plan.lossy else TOLERANCE
     return Steadiness(
         tolerance=usual if video.tolerance is None else video.tolerance,
         keeps_exact=video.tolerance is None and not clip.is_footage,
@@ -108,7 +105,7 @@ def _designer(clip: Clip, video: VideoOptions, observer: ClipObserver) -> Design
             yield timed.frame
 
     with run_ahead(framed(clip, replace(video, bounce=False), observer)) as frames:
-        return designer_for(arrays(frames), replace(video.without_framing(), channels_first=False))
+        return designer_for(arrays(frames), video.for_opened_pictures())
 
 
 def _shared_palette(designer: Designer, video: VideoOptions) -> Palette:

@@ -4,27 +4,25 @@
 
 using namespace gpumvq;
 
-extern "C" __global__ void assign_leaves(const u8* pixels, i64 size, int channels, const u16* cube,
-                                         const u32* keys, const u16* labels, int listed, int bins,
-                                         void* indices, int wide) {
+GPUMVQ_KERNEL assign_leaves(const u8* pixels, i64 size, int channels, const u16* cube,
+                            const u32* keys, const u16* labels, int listed, int bins, void* indices,
+                            int wide) {
     const Leaves leaves = {cube, keys, labels, listed, bins};
     map_pixels(pixels, size, channels, nullptr, indices, wide,
                [&](u32 color, i64) { return leaves.of(color); });
 }
 
-extern "C" __global__ void assign_nearest(const u8* pixels, i64 size, int channels,
-                                          const int* metric, const int* words, u32* table,
-                                          const u8* age, void* indices, int wide) {
+GPUMVQ_KERNEL assign_nearest(const u8* pixels, i64 size, int channels, const int* metric,
+                             const int* words, u32* table, const u8* age, void* indices, int wide) {
     const Target target(metric, words);
     const Nearest nearest = {target, table};
     map_pixels(pixels, size, channels, age, indices, wide,
                [&](u32 color, i64) { return nearest(color); });
 }
 
-extern "C" __global__ void assign_ordered(const u8* pixels, i64 size, int channels,
-                                          const int* metric, const int* words, u32* table,
-                                          const u8* age, void* indices, int wide, int width,
-                                          i64 first_row, const u8* noise) {
+GPUMVQ_KERNEL assign_ordered(const u8* pixels, i64 size, int channels, const int* metric,
+                             const int* words, u32* table, const u8* age, void* indices, int wide,
+                             int width, i64 first_row, const u8* noise) {
     const Target target(metric, words);
     const Nearest nearest = {target, table};
     map_pixels(pixels, size, channels, age, indices, wide, [&](u32 color, i64 at) {
@@ -34,9 +32,9 @@ extern "C" __global__ void assign_ordered(const u8* pixels, i64 size, int channe
 }
 
 // `noise` may be null.
-extern "C" __global__ void mix_pixels(const u8* pixels, i64 size, int channels, const int* metric,
-                                      const int* words, const int* mix_words, int width,
-                                      i64 first_row, const u8* noise, u8* out) {
+GPUMVQ_KERNEL mix_pixels(const u8* pixels, i64 size, int channels, const int* metric,
+                         const int* words, const int* mix_words, int width, i64 first_row,
+                         const u8* noise, u8* out) {
     const Target target(metric, words);
     const MixTable mixes(mix_words);
     for (i64 at = first_item(); at < size; at += item_stride()) {

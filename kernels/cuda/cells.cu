@@ -40,8 +40,8 @@ GPUMVQ_INLINE u64 pixels_nearby(const Table& table, u32 color) {
 }  // namespace
 
 // Packs the occupied slots into rows, in any order, and fills the report's header.
-extern "C" __global__ void gather_cells(u32* slots, u64* fields, int bits, u32* overflowed,
-                                        u64* rows, u64* report) {
+GPUMVQ_KERNEL gather_cells(u32* slots, u64* fields, int bits, u32* overflowed, u64* rows,
+                           u64* report) {
     const Table table = {slots, fields, bits, overflowed};
     u64 partial = 0, visible = 0;
     for (i64 at = first_item(); at < i64(1) << bits; at += item_stride()) {
@@ -59,8 +59,7 @@ extern "C" __global__ void gather_cells(u32* slots, u64* fields, int bits, u32* 
 }
 
 // Each row is the colour, its pixels, their smoothness, and the pixels of the colours nearby.
-extern "C" __global__ void list_common(u32* slots, u64* fields, int bits, u32* overflowed,
-                                       u64* report) {
+GPUMVQ_KERNEL list_common(u32* slots, u64* fields, int bits, u32* overflowed, u64* report) {
     const Table table = {slots, fields, bits, overflowed};
     for (i64 at = first_item(); at < i64(1) << bits; at += item_stride()) {
         const u64* cell = fields + at * CELL_FIELDS;
@@ -73,12 +72,12 @@ extern "C" __global__ void list_common(u32* slots, u64* fields, int bits, u32* o
     }
 }
 
-extern "C" __global__ void count_regions(const u64* rows, i64 size, u64* pixels) {
+GPUMVQ_KERNEL count_regions(const u64* rows, i64 size, u64* pixels) {
     for (i64 at = first_item(); at < size; at += item_stride())
         atomicAdd(&pixels[region(u32(rows[at * ROW_FIELDS]))], rows[at * ROW_FIELDS + 1]);
 }
 
-extern "C" __global__ void flag_rare(const u64* pixels, int regions, i64 least, u8* rare) {
+GPUMVQ_KERNEL flag_rare(const u64* pixels, int regions, i64 least, u8* rare) {
     for (i64 at = first_item(); at < regions; at += item_stride())
         rare[at] = i64(pixels[at]) < least;
 }

@@ -6,11 +6,12 @@ using namespace gpumvq;
 namespace {
 
 constexpr u32 FOUND_NAN = 1, FOUND_OUT_OF_RANGE = 2;
+constexpr int OVERSHOOT = 64;  // Resizing leaves floats so many levels outside the range at most.
 
 // One multiplication in double and no addition, so that there is nothing to fuse.
 GPUMVQ_INLINE u8 float_level(double value, u32& faults) {
     const double level = rint(value * 255);
-    if (level >= 0 && level <= 255) return u8(level);
+    if (level >= -OVERSHOOT && level <= 255 + OVERSHOOT) return u8(clamp(int(level), 0, 255));
     faults |= level != level ? FOUND_NAN : FOUND_OUT_OF_RANGE;
     return 0;
 }
@@ -19,9 +20,9 @@ GPUMVQ_INLINE u8 float_level(double value, u32& faults) {
 
 // Any type and strides to contiguous bytes, as gpumvq/backends/arrays.py does it.
 // `item_size` tells the type: uint8, uint16, float or double. Strides are in bytes.
-extern "C" __global__ void to_bytes(const void* source, int item_size, i64 row_stride,
-                                    i64 column_stride, i64 channel_stride, int width, i64 size,
-                                    int channels, u8* pixels, u32* found) {
+GPUMVQ_KERNEL to_bytes(const void* source, int item_size, i64 row_stride, i64 column_stride,
+                       i64 channel_stride, int width, i64 size, int channels, u8* pixels,
+                       u32* found) {
     u32 faults = 0;
     for (i64 at = first_item(); at < size * channels; at += item_stride()) {
         const i64 pixel = at / channels;
@@ -38,7 +39,7 @@ extern "C" __global__ void to_bytes(const void* source, int item_size, i64 row_s
 
 // RGBA onto a colour, as gpumvq.color.blended does it. Out of 4 channels, what is transparent stays
 // so; out of 3, it becomes the colour.
-extern "C" __global__ void blend(const u8* pixels, i64 size, u32 under, int channels, u8* out) {
+GPUMVQ_KERNEL blend(const u8* pixels, i64 size, u32 under, int channels, u8* out) {
     for (i64 at = first_item(); at < size; at += item_stride()) {
         const u32 color = reinterpret_cast<const u32*>(pixels)[at];
         const int alpha = channel(color, 3);

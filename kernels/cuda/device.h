@@ -6,9 +6,22 @@ namespace gpumvq {
 
 constexpr u32 WHOLE_WARP = 0xFFFFFFFFu;
 
+// In a batch, one grid serves all the images, and each has so many of its blocks. See batch.cu.
+constexpr int BLOCKS_AN_IMAGE = 16;
+
+#ifdef GPUMVQ_IN_BATCH
+#define GPUMVQ_KERNEL GPUMVQ_INLINE void
+GPUMVQ_INLINE u32 block_index() { return blockIdx.x % BLOCKS_AN_IMAGE; }
+GPUMVQ_INLINE u32 block_count() { return BLOCKS_AN_IMAGE; }
+#else
+#define GPUMVQ_KERNEL extern "C" __global__ void
+GPUMVQ_INLINE u32 block_index() { return blockIdx.x; }
+GPUMVQ_INLINE u32 block_count() { return gridDim.x; }
+#endif
+
 // Grids are bounded, so every kernel strides over its work.
-GPUMVQ_INLINE i64 first_item() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
-GPUMVQ_INLINE i64 item_stride() { return i64(gridDim.x) * blockDim.x; }
+GPUMVQ_INLINE i64 first_item() { return i64(block_index()) * blockDim.x + threadIdx.x; }
+GPUMVQ_INLINE i64 item_stride() { return i64(block_count()) * blockDim.x; }
 GPUMVQ_INLINE i64 first_warp() { return first_item() / 32; }
 GPUMVQ_INLINE i64 warp_stride() { return item_stride() / 32; }
 

@@ -71,18 +71,17 @@ GPUMVQ_INLINE void load_window(const u8* pixels, i64 size, int channels, int wid
 // `strip_rows` is a multiple of the block's threads. `carries` has a row of 4 x width words above
 // each group, and one below the last. `state` has ROW_WORDS a thread and group, and starts as
 // zeros.
-extern "C" __global__ void diffuse(const u8* pixels, i64 size, int channels, const int* metric,
-                                   const int* words, u32* table, const u8* age, void* indices,
-                                   int wide, int width, i64 strip_rows, i64 chunk_steps, int launch,
-                                   int* state, int* carries) {
+GPUMVQ_KERNEL diffuse(const u8* pixels, i64 size, int channels, const int* metric, const int* words,
+                      u32* table, const u8* age, void* indices, int wide, int width, i64 strip_rows,
+                      i64 chunk_steps, int launch, int* state, int* carries) {
     __shared__ u32 window[MOST_THREADS * WINDOW_PITCH];
     __shared__ uint4 handed[2 * MOST_THREADS];  // two sets, used turn about
     const Target target(metric, words);
     const Nearest nearest = {target, table};
-    const i64 start = (launch - int(blockIdx.x)) * chunk_steps;
-    const i64 strip_end = min((blockIdx.x + 1) * strip_rows, size / width);
+    const i64 start = (launch - int(block_index())) * chunk_steps;
+    const i64 strip_end = min((block_index() + 1) * strip_rows, size / width);
 
-    for (i64 top = blockIdx.x * strip_rows; top < strip_end; top += blockDim.x) {
+    for (i64 top = block_index() * strip_rows; top < strip_end; top += blockDim.x) {
         const i64 bottom = min(top + blockDim.x, strip_end), y = top + threadIdx.x;
         // A row takes one step past its end, to hand down the error of its last pixel.
         const i64 begin = max(start, 2 * top),

@@ -31,8 +31,7 @@ GPUMVQ_INLINE bool is_near_wanted(const u32* wanted, u32 corner) {
 }  // namespace
 
 // Flags the regions of the opaque pixels. With `age`, only of those of age 0.
-extern "C" __global__ void want_regions(const u8* pixels, i64 size, int channels, const u8* age,
-                                        u32* wanted) {
+GPUMVQ_KERNEL want_regions(const u8* pixels, i64 size, int channels, const u8* age, u32* wanted) {
     for (i64 first = 4 * first_item(); first < size; first += 4 * item_stride()) {
         const Quad quad = load_quad(pixels, first, size, channels);
 #pragma unroll
@@ -45,8 +44,7 @@ extern "C" __global__ void want_regions(const u8* pixels, i64 size, int channels
 }
 
 // A block takes a region. If `wanted` is null, all are filled.
-extern "C" __global__ void fill_regions(const int* metric, const int* words, u32* table,
-                                        const u32* wanted) {
+GPUMVQ_KERNEL fill_regions(const int* metric, const int* words, u32* table, const u32* wanted) {
     const Target target(metric, words);
     const Nearest nearest = {target, table};
     for (int number = blockIdx.x; number < SIDE * SIDE * SIDE; number += gridDim.x) {

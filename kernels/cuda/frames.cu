@@ -52,9 +52,8 @@ GPUMVQ_INLINE int compare_block(const u8* frame, u8* reference, u8* age, int cha
 
 }  // namespace
 
-extern "C" __global__ void compare_frame(const u8* frame, u8* reference, u8* age, int channels,
-                                         int width, i64 height, int tolerance,
-                                         const u32* flat_colors, u64* total) {
+GPUMVQ_KERNEL compare_frame(const u8* frame, u8* reference, u8* age, int channels, int width,
+                            i64 height, int tolerance, const u32* flat_colors, u64* total) {
     const Flats flats(flat_colors);
     const i64 across = (width + MOTION_BLOCK - 1) / MOTION_BLOCK,
               down = (height + MOTION_BLOCK - 1) / MOTION_BLOCK;
@@ -70,8 +69,8 @@ extern "C" __global__ void compare_frame(const u8* frame, u8* reference, u8* age
     if (leads_warp() && changed) atomicAdd(total, changed);
 }
 
-extern "C" __global__ void mark_used(const void* indices, int wide, const u8* age, i64 size,
-                                     int min_age, u32* used) {
+GPUMVQ_KERNEL mark_used(const void* indices, int wide, const u8* age, i64 size, int min_age,
+                        u32* used) {
     for (i64 at = first_item(); at < size; at += item_stride()) {
         u32* flag = used + load_index(indices, at, wide);
         // A stale read costs only a needless atomic.
@@ -79,8 +78,7 @@ extern "C" __global__ void mark_used(const void* indices, int wide, const u8* ag
     }
 }
 
-extern "C" __global__ void expire(const void* indices, int wide, u8* age, i64 size,
-                                  const u8* stale) {
+GPUMVQ_KERNEL expire(const void* indices, int wide, u8* age, i64 size, const u8* stale) {
     for (i64 at = first_item(); at < size; at += item_stride())
         if (stale[load_index(indices, at, wide)]) age[at] = 0;
 }

@@ -54,10 +54,9 @@ GPUMVQ_INLINE int smoothness(const u8* pixels, i64 at, int channels, int width, 
 }  // namespace
 
 // `rare` may be null.
-extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels, int width,
-                                       i64 first_row, int bins, int shift, const u8* rare,
-                                       int weigh, u32* slots, u64* fields, int bits,
-                                       u32* overflowed) {
+GPUMVQ_KERNEL count_cells(const u8* pixels, i64 size, int channels, int width, i64 first_row,
+                          int bins, int shift, const u8* rare, int weigh, u32* slots, u64* fields,
+                          int bits, u32* overflowed) {
     const Table table = {slots, fields, bits, overflowed};
     Run run = {};
     for (i64 first = 4 * first_item(); first < size; first += 4 * item_stride()) {
@@ -80,9 +79,9 @@ extern "C" __global__ void count_cells(const u8* pixels, i64 size, int channels,
 }
 
 // Counts by exact colour the even areas that cross the rows from `top` to `bottom` of the image.
-extern "C" __global__ void count_even_areas(const u8* pixels, i64 size, int channels, int width,
-                                            i64 first_row, i64 top, i64 bottom, int soft_step,
-                                            u32* slots, u64* fields, int bits, u32* overflowed) {
+GPUMVQ_KERNEL count_even_areas(const u8* pixels, i64 size, int channels, int width, i64 first_row,
+                               i64 top, i64 bottom, int soft_step, u32* slots, u64* fields,
+                               int bits, u32* overflowed) {
     const Table table = {slots, fields, bits, overflowed};
     const i64 first = (top + EVEN_SIDE - 1) / EVEN_SIDE * EVEN_SIDE;
     const i64 rows = (bottom - first + EVEN_SIDE - 1) / EVEN_SIDE;

@@ -6,8 +6,8 @@
 using namespace gpumvq;
 
 // `powers` may be null.
-extern "C" __global__ void make_points(const u64* rows, i64 size, const int* metric,
-                                       const i64* powers, int* points, i64* weights, u32* colors) {
+GPUMVQ_KERNEL make_points(const u64* rows, i64 size, const int* metric, const i64* powers,
+                          int* points, i64* weights, u32* colors) {
     for (i64 at = first_item(); at < size; at += item_stride()) {
         const i64* cell = reinterpret_cast<const i64*>(rows) + at * ROW_FIELDS + 1;
         const u32 color = colors[at] = mean_color(cell, 1);
@@ -17,8 +17,7 @@ extern "C" __global__ void make_points(const u64* rows, i64 size, const int* met
 }
 
 // Writes the number of opaque centres, a search list of all the centres, and one of those.
-extern "C" __global__ void list_centres(const int* centres, int entries, int opaque_alpha,
-                                        int* lists) {
+GPUMVQ_KERNEL list_centres(const int* centres, int entries, int opaque_alpha, int* lists) {
     for (i64 index = first_item(); index < entries; index += item_stride()) {
         const Channels own = load_four(centres + 4 * index);
         int rank = 0, opaque_rank = 0, opaque = 0;
@@ -38,8 +37,8 @@ extern "C" __global__ void list_centres(const int* centres, int entries, int opa
     }
 }
 
-extern "C" __global__ void match_points(const int* points, i64 size, const int* lists, int entries,
-                                        int opaque_alpha, int* matches) {
+GPUMVQ_KERNEL match_points(const int* points, i64 size, const int* lists, int entries,
+                           int opaque_alpha, int* matches) {
     const SearchList all = {lists + 1, entries}, opaque = {all.row(5), lists[0]};
     for (i64 at = first_item(); at < size; at += item_stride()) {
         const Channels point = load_four(points + 4 * at);
@@ -48,8 +47,8 @@ extern "C" __global__ void match_points(const int* points, i64 size, const int* 
     }
 }
 
-extern "C" __global__ void cluster_sums(const int* points, const i64* weights, const int* matches,
-                                        i64 size, i64* sums) {
+GPUMVQ_KERNEL cluster_sums(const int* points, const i64* weights, const int* matches, i64 size,
+                           i64* sums) {
     for (i64 at = first_item(); at < size; at += item_stride()) {
         const Channels point = load_four(points + 4 * at);
         // Unsigned addition wraps to the right signed sum.
@@ -61,17 +60,17 @@ extern "C" __global__ void cluster_sums(const int* points, const i64* weights, c
 }
 
 // It clears the sums for the next step.
-extern "C" __global__ void move_centres(int* centres, const u8* movable, i64* sums, int entries,
-                                        int stretch, int alpha_unit) {
+GPUMVQ_KERNEL move_centres(int* centres, const u8* movable, i64* sums, int entries, int stretch,
+                           int alpha_unit) {
     for (i64 at = first_item(); at < entries; at += item_stride()) {
         if (movable[at]) move_centre(centres + 4 * at, sums + 5 * at, stretch, alpha_unit);
         for (int c = 0; c < 5; ++c) sums[5 * at + c] = 0;
     }
 }
 
-extern "C" __global__ void measure_fit(const u64* rows, const i64* weights, const u32* colors,
-                                       const int* matches, i64 size, const int* centres,
-                                       int entries, u64* words) {
+GPUMVQ_KERNEL measure_fit(const u64* rows, const i64* weights, const u32* colors,
+                          const int* matches, i64 size, const int* centres, int entries,
+                          u64* words) {
     const Report report = {words};
     u64 all_errors = 0, all_weights = 0;
     for (i64 at = first_item(); at < size; at += item_stride()) {
@@ -89,9 +88,9 @@ extern "C" __global__ void measure_fit(const u64* rows, const i64* weights, cons
         report.set_place(int(at), centres + 4 * at);
 }
 
-extern "C" __global__ void list_outliers(const u64* rows, const i64* weights, const u32* colors,
-                                         const int* matches, i64 size, int entries, int least,
-                                         int times_mean, u64* words) {
+GPUMVQ_KERNEL list_outliers(const u64* rows, const i64* weights, const u32* colors,
+                            const int* matches, i64 size, int entries, int least, int times_mean,
+                            u64* words) {
     const Report report = {words};
     const i64 bar = report.bar(least, times_mean);
     for (i64 at = first_item(); at < size; at += item_stride()) {

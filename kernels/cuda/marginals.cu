@@ -6,9 +6,9 @@
 using namespace gpumvq;
 
 // `matches` is null if no centre is placed.
-extern "C" __global__ void bin_points(const int* points, const i64* weights, const u32* colors,
-                                      i64 size, const int* matches, i64 near, int axes, int shift,
-                                      int two_roots, int* bins, i64* left, int* roots) {
+GPUMVQ_KERNEL bin_points(const int* points, const i64* weights, const u32* colors, i64 size,
+                         const int* matches, i64 near, int axes, int shift, int two_roots,
+                         int* bins, i64* left, int* roots) {
     for (i64 at = first_item(); at < size; at += item_stride()) {
         for (int c = 0; c < axes; ++c) bins[at * axes + c] = bin_of(points[4 * at + c], shift);
         left[at] = matches ? unserved(weights[at], matches[2 * at + 1], near) : weights[at];
@@ -17,9 +17,8 @@ extern "C" __global__ void bin_points(const int* points, const i64* weights, con
 }
 
 // One round of cuts. The marginals have 32 bits, or 64 if `wide`.
-extern "C" __global__ void split_boxes(const int* bins, const i64* weights, int* nodes, i64 size,
-                                       int axes, const int* cuts, const i64* offsets,
-                                       void* marginals, int wide) {
+GPUMVQ_KERNEL split_boxes(const int* bins, const i64* weights, int* nodes, i64 size, int axes,
+                          const int* cuts, const i64* offsets, void* marginals, int wide) {
     for (i64 cell = first_item(); cell < size; cell += item_stride()) {
         const int* own = bins + cell * axes;
         const int child = child_of(cuts, nodes[cell], own);

@@ -6,8 +6,8 @@
 using namespace gpumvq;
 
 // A thread takes a block of pixels. `tones` gets each one's mean and variance.
-extern "C" __global__ void measure_tones(const u8* pixels, i64 height, int width, int channels,
-                                         int across, i64 blocks, int* tones) {
+GPUMVQ_KERNEL measure_tones(const u8* pixels, i64 height, int width, int channels, int across,
+                            i64 blocks, int* tones) {
     for (i64 block = first_item(); block < blocks; block += item_stride()) {
         const i64 top = block / across * MASKING_BLOCK;
         const int left = int(block % across) * MASKING_BLOCK;
@@ -25,7 +25,7 @@ extern "C" __global__ void measure_tones(const u8* pixels, i64 height, int width
     }
 }
 
-extern "C" __global__ void mask_blocks(const int* tones, i64 down, int across, u8* masking) {
+GPUMVQ_KERNEL mask_blocks(const int* tones, i64 down, int across, u8* masking) {
     for (i64 block = first_item(); block < down * across; block += item_stride())
         masking[block] = block_masking([&](int step_across, int step_down) {
             const i64 y = clamp<i64>(block / across + step_down, 0, down - 1);
@@ -38,10 +38,9 @@ constexpr int PATCH_WORDS = 1552;
 static_assert(sizeof(PatchErrors) == PATCH_WORDS * sizeof(int));
 
 // A thread takes a patch. `scratch` has PATCH_WORDS for each.
-extern "C" __global__ void measure_gradient(const u8* pixels, const u8* masking, const u32* locked,
-                                            const u64* perception, const int* settings,
-                                            const u8* indices, const u64* shades, i64 patches,
-                                            int shift, int* scratch, i64* sums) {
+GPUMVQ_KERNEL measure_gradient(const u8* pixels, const u8* masking, const u32* locked,
+                               const u64* perception, const int* settings, const u8* indices,
+                               const u64* shades, i64 patches, int shift, int* scratch, i64* sums) {
     const Source source = source_of(pixels, masking, locked, perception, settings);
     const auto add = [sums](int entry, int field, Channels values) {
         u64* const totals = reinterpret_cast<u64*>(sums) + entry * GRADIENT_FIELDS + field;

@@ -69,8 +69,8 @@ GPUMVQ_INLINE void put_bits(u32* words, u64 place, u64 bits) {
 
 // A warp takes a row. `sums` gets two for each sheet, from which Adler-32 follows: that of the
 // bytes, and that of each byte times its distance from the sheet's end.
-extern "C" __global__ void lay_out_rows(const u8* indices, int width, int depth, int pitch,
-                                        int rows, int sheet_rows, u8* bytes, u64* sums) {
+GPUMVQ_KERNEL lay_out_rows(const u8* indices, int width, int depth, int pitch, int rows,
+                           int sheet_rows, u8* bytes, u64* sums) {
     for (i64 row = first_warp(); row < rows; row += warp_stride()) {
         const i64 sheet = row / sheet_rows;
         const i64 to_end = (min<i64>(rows, (sheet + 1) * sheet_rows) - row) * pitch;
@@ -88,8 +88,7 @@ extern "C" __global__ void lay_out_rows(const u8* indices, int width, int depth,
 }
 
 // For each place, how far back its four bytes were last seen. Blocks have HASH_BATCH threads.
-extern "C" __global__ void find_hash_matches(const u8* bytes, i64 size, int sheet_size,
-                                             u16* hash_matches) {
+GPUMVQ_KERNEL find_hash_matches(const u8* bytes, i64 size, int sheet_size, u16* hash_matches) {
     __shared__ u32 latest[PART_SLOTS];
     const i64 first = i64(blockIdx.x / HASH_PARTS) * sheet_size;
     const int own_size = int(min<i64>(sheet_size, size - first));
@@ -107,10 +106,9 @@ extern "C" __global__ void find_hash_matches(const u8* bytes, i64 size, int shee
 }
 
 // A thread takes a row. It has room for `pitch` tokens, and `lengths` gets their number.
-extern "C" __global__ void tokenize_rows(const u8* bytes, const u16* hash_matches,
-                                         const u8* choices, const int* distances, int width,
-                                         int depth, int literal_bits, int pitch, int rows,
-                                         int sheet_rows, u32* tokens, int* lengths) {
+GPUMVQ_KERNEL tokenize_rows(const u8* bytes, const u16* hash_matches, const u8* choices,
+                            const int* distances, int width, int depth, int literal_bits, int pitch,
+                            int rows, int sheet_rows, u32* tokens, int* lengths) {
     for (i64 row = first_item(); row < rows; row += item_stride()) {
         const int within = int(row % sheet_rows);
         const i64 first = (row - within) * pitch;
@@ -122,8 +120,8 @@ extern "C" __global__ void tokenize_rows(const u8* bytes, const u16* hash_matche
 }
 
 // A block takes a sheet, which has TOKEN_PARTS of the counts.
-extern "C" __global__ void count_tokens(const u32* tokens, const int* lengths, int pitch, int rows,
-                                        int sheet_rows, u32* counts) {
+GPUMVQ_KERNEL count_tokens(const u32* tokens, const int* lengths, int pitch, int rows,
+                           int sheet_rows, u32* counts) {
     __shared__ u32 own[TOKEN_PARTS];
     for (int part = threadIdx.x; part < TOKEN_PARTS; part += blockDim.x) own[part] = 0;
     __syncthreads();
@@ -140,8 +138,8 @@ extern "C" __global__ void count_tokens(const u32* tokens, const int* lengths, i
 }
 
 // A warp takes a row. Each sheet has TOKEN_PARTS of the codes.
-extern "C" __global__ void measure_rows(const u32* tokens, const int* lengths, int pitch, int rows,
-                                        int sheet_rows, const u64* codes, int* row_bits) {
+GPUMVQ_KERNEL measure_rows(const u32* tokens, const int* lengths, int pitch, int rows,
+                           int sheet_rows, const u64* codes, int* row_bits) {
     for (i64 row = first_warp(); row < rows; row += warp_stride()) {
         const Code* const own =
             reinterpret_cast<const Code*>(codes) + row / sheet_rows * TOKEN_PARTS;
@@ -154,9 +152,8 @@ extern "C" __global__ void measure_rows(const u32* tokens, const int* lengths, i
 }
 
 // A warp takes a row. `starts` has the bit of `words`, which are zeros, at which each sheet begins.
-extern "C" __global__ void write_bits(const u32* tokens, const int* lengths, int pitch, int rows,
-                                      int sheet_rows, const u64* codes, const int* row_bits,
-                                      const i64* starts, u32* words) {
+GPUMVQ_KERNEL write_bits(const u32* tokens, const int* lengths, int pitch, int rows, int sheet_rows,
+                         const u64* codes, const int* row_bits, const i64* starts, u32* words) {
     const int lane = threadIdx.x % 32;
     for (i64 row = first_warp(); row < rows; row += warp_stride()) {
         const i64 sheet = row / sheet_rows;

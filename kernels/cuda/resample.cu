@@ -5,8 +5,8 @@
 using namespace gpumvq;
 
 // Writes `size` values: the output's rows, each with `pitch` values at the source's width.
-extern "C" __global__ void filter_down(const u8* pixels, int pitch, int channels, const int* words,
-                                       int taps, i64 size, int* rows) {
+GPUMVQ_KERNEL filter_down(const u8* pixels, int pitch, int channels, const int* words, int taps,
+                          i64 size, int* rows) {
     const FilterTaps down = {words, taps};
     for (i64 at = first_item(); at < size; at += item_stride()) {
         const i64 y = at / pitch;
@@ -21,9 +21,9 @@ extern "C" __global__ void filter_down(const u8* pixels, int pitch, int channels
 }
 
 // Filters along those rows, and writes `size` pixels in rows of `width`.
-extern "C" __global__ void filter_across(const int* rows, int pitch, int channels, const int* words,
-                                         int taps, const int* down_words, int down_taps, int width,
-                                         i64 size, int out_channels, u8* out) {
+GPUMVQ_KERNEL filter_across(const int* rows, int pitch, int channels, const int* words, int taps,
+                            const int* down_words, int down_taps, int width, i64 size,
+                            int out_channels, u8* out) {
     const FilterTaps across = {words, taps};
     const FilterTaps down = {down_words, down_taps};
     for (i64 at = first_item(); at < size; at += item_stride()) {

@@ -83,7 +83,7 @@ template <int PLANES> GPUMVQ_INLINE void search_planes(const SegmentJob& job, i6
 }  // namespace
 
 // Block b takes the sheet `first_sheet + b`.
-extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
+GPUMVQ_KERNEL __launch_bounds__(BLOCK_THREADS)
     search_sheets(const u8* pixels, const u8* masking, const u32* locked, const u64* perception,
                   const int* settings, const int* layout, const u64* shades, const u8* neighbours,
                   int has_alpha, const u8* first, u8* indices, i64 first_sheet, int* pixel_states,

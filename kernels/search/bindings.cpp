@@ -95,11 +95,10 @@ void bind_source(nb::module_& m) {
     nb::class_<Region>(m, "Region")
         .def(
             "__init__",
-            [](Region* self, const Source& source, int left, i64 top, int width, int height) {
-                vectorized([&] { new (self) Region(source, left, top, width, height); });
+            [](Region* self, const Source& source, i64 top, int height) {
+                vectorized([&] { new (self) Region(source, top, height); });
             },
-            "source"_a, "left"_a, "top"_a, "width"_a, "height"_a, nb::keep_alive<1, 2>(),
-            Unlocked());
+            "source"_a, "top"_a, "height"_a, nb::keep_alive<1, 2>(), Unlocked());
 }
 
 void bind_segments(nb::module_& m) {
@@ -147,6 +146,15 @@ void bind_segments(nb::module_& m) {
 }
 
 void bind_lzw_parse(nb::module_& m) {
+    nb::class_<LzwBand>(m, "LzwBand");
+    m.def(
+        "join_lzw_bands",
+        [](const nb::typed<nb::list, LzwBand>& list, int pixel_bits) {
+            std::vector<const LzwBand*> bands;
+            for (const nb::handle band : list) bands.push_back(nb::cast<const LzwBand*>(band));
+            return bytes_from([&] { return join_bands(bands, pixel_bits); });
+        },
+        "bands"_a, "pixel_bits"_a);
     nb::class_<LzwParse>(m, "LzwParse")
         .def(
             "__init__",
@@ -166,7 +174,8 @@ void bind_lzw_parse(nb::module_& m) {
                         [&] { parse.parse<false>(region, indices.data(), optional(shown)); });
             },
             "region"_a, "indices"_a, "shown"_a, Unlocked())
-        .def("finish", [](LzwParse& parse) { return bytes_from([&] { return parse.finish(); }); });
+        .def("forget_codes", &LzwParse::forget_codes)
+        .def("finish", &LzwParse::finish, "is_last"_a);
 }
 
 }  // namespace

@@ -63,6 +63,28 @@ struct alignas(32) Children {
     }
 };
 
+// The codes of a band. They begin on an empty dictionary, and end with a clear or the end code.
+struct LzwBand {
+    std::vector<u8> bytes;
+    i64 bits;
+};
+
+// Returns the sub-blocks of an image that consists of these bands.
+inline std::vector<u8> join_bands(const std::vector<const LzwBand*>& bands, int pixel_bits) {
+    BitWriter joined;
+    joined.put(1 << pixel_bits, pixel_bits + 1);
+    for (const LzwBand* band : bands) {
+        for (i64 at = 0; at < band->bits; at += 32) {
+            const int count = int(min<i64>(32, band->bits - at));
+            u32 word = 0;
+            for (int byte = 0; 8 * byte < count; ++byte)
+                word |= u32(band->bytes[at / 8 + byte]) << 8 * byte;
+            joined.put(word, count);
+        }
+    }
+    return in_sub_blocks(joined.finish());
+}
+
 class LzwDictionary {
 public:
     static constexpr int CODES = 4096;
@@ -82,7 +104,14 @@ public:
           width(first_width),
           child_lists(new Children[CODES]) {
         child_lists[0] = Children::empty();
-        start_anew();
+        empty();
+    }
+
+    void forget_codes() {
+        empty();
+        open = NO_PHRASE;
+        open_length = 0;
+        bits = {};
     }
 
     int phrase() const { return open; }
@@ -120,15 +149,18 @@ public:
         ++spent.pixels;
     }
 
-    std::vector<u8> finish() {
+    LzwBand finish(bool is_last) {
         put_phrase();
-        bits.put(roots + 1, width);
-        return in_sub_blocks(bits.finish());
+        bits.put(roots + is_last, width);
+        const i64 size = bits.size();
+        return {bits.finish(), size};
     }
 
 private:
     static constexpr int CROWDED_BITS = 13;
     static constexpr int TRIAL_CODES = 512;
+    // stb_image goes on counting codes when the dictionary is full, and gives up at 8,192.
+    static constexpr int MOST_TRIED_CODES = 7 * TRIAL_CODES;
 
     struct Spent {
         i64 cost, pixels;
@@ -158,6 +190,7 @@ private:
     // A full dictionary is kept for as long as it does better than it has since it was empty.
     bool is_outworn() {
         if (!spent.pixels) return true;  // nothing is charged, so there is no telling
+        if (tried_codes == MOST_TRIED_CODES) return true;
         if (tried_codes++ % TRIAL_CODES) return false;
         const Spent lately = {spent.cost - before_trial.cost, spent.pixels - before_trial.pixels};
         before_trial = spent;
@@ -189,6 +222,10 @@ private:
 
     void start_anew() {
         bits.put(roots, width);
+        empty();
+    }
+
+    void empty() {
         std::fill_n(phrases, roots, Phrase{});
         std::fill_n(crowded_out, 1 << CROWDED_BITS, 0);
         next = roots + 2;

@@ -5,6 +5,10 @@
 // Where a frame is drawn over another, the clear index is one more candidate: it keeps what is on
 // show.
 // With more than one state, a beam search takes the place of that choice.
+//
+// An image is searched in bands, each with a dictionary of its own, so that they can run at once. A
+// band first searches the rows above it and forgets their codes. Its first row then has errors to
+// feed back like any other, and leaves no seam.
 #pragma once
 
 #include "search/lzw_beam.h"
@@ -23,7 +27,7 @@ public:
           dictionary(palette, clear, pixel_bits),
           beam(states > 1 ? new LzwBeam(dictionary, palette, clear, states, keeps) : nullptr) {}
 
-    // Takes the next rows. `indices` is the whole image's first result, and gets the choice.
+    // Takes the next rows. `indices` is their first result, and gets the choice.
     // `shown` has the colours beneath and gets the new ones, or is null. A pixel whose first result
     // is the clear index keeps its colour.
     template <bool BY_BEAM> void parse(const Region& region, u8* indices, u32* shown) {
@@ -40,7 +44,9 @@ public:
 
     bool has_beam() const { return bool(beam); }
 
-    std::vector<u8> finish() { return dictionary.finish(); }
+    void forget_codes() { dictionary.forget_codes(); }
+
+    LzwBand finish(bool is_last) { return dictionary.finish(is_last); }
 
 private:
     static constexpr int BARRED = 1 << 20;
@@ -61,7 +67,7 @@ private:
 
     // The beam strays further from the nearest entry, and there an error of hue shows most.
     Shade weighted(Shade shade) const {
-        return beam ? narrowed(widened(shade) * Channels{4, 7, 9, 4} >> 2) : shade;
+        return beam ? narrowed(widened(shade) * Channels{4, 5, 6, 4} >> 2) : shade;
     }
 
     void prepare(const Region& region) {
@@ -86,7 +92,7 @@ private:
         const ErrorFeedback feedback = region.feedback;
         const Channels* const overhead = &above[1];
         Channels* const own = &errors[1];
-        const size_t start = region.first + y * region.stride;
+        const size_t start = size_t(y) * region.width;
         Axes last = {};
         for (int x = 0, width = region.width; x < width; ++x) {
             const size_t at = start + x;
@@ -116,13 +122,12 @@ private:
     }
 
     void search_row(const Region& region, int y) {
-        const size_t start = region.first + y * region.stride;
-        const size_t own = size_t(y) * region.width;
+        const size_t start = size_t(y) * region.width;
         row.resize(region.width);
         for (int x = 0; x < region.width; ++x) {
             const Shade handed_down = narrowed(region.feedback.from_row(&above[x + 1]));
-            row[x] = pixel_at(start + x, weighted(region.shades[own + x]) + handed_down,
-                              region.weights[own + x]);
+            row[x] = pixel_at(start + x, weighted(region.shades[start + x]) + handed_down,
+                              region.weights[start + x]);
         }
         Axes last = {};
         for (int x = 0; x < region.width;) {

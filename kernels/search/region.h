@@ -1,4 +1,4 @@
-// A rectangle of the source in shades and weights, for LZW, which takes one pixel at a time.
+// Some rows of the source in shades and weights, for LZW, which takes one pixel at a time.
 #pragma once
 #include <memory>
 
@@ -12,34 +12,33 @@ class Region {
 public:
     static constexpr int LOCKED = 0;
 
-    Region(const Source& source, int left, i64 top, int columns, int rows)
+    Region(const Source& source, i64 top, int rows)
         : model(source.model),
           feedback(model.feedback, model.lean),
-          width(columns),
+          width(source.width),
           height(rows),
-          stride(source.width),
-          first(top * source.width + left),
-          shades(new Shade[size_t(columns) * rows]),
-          weights(new u16[size_t(columns) * rows]) {
+          shades(new Shade[size_t(width) * rows]),
+          weights(new u16[size_t(width) * rows]) {
+        const int columns = width;
         const int unmasked = model.full_weight() * UNMASKED;
         u16 weight_at[256];
         for (int masking = UNMASKED; masking < 256; ++masking)
             weight_at[masking] = u16((unmasked + masking / 2) / masking);
         for (int y = 0; y < rows; ++y) {
             const size_t own = size_t(y) * columns;
-            const u8* const row_shares =
-                source.shares ? source.shares + first + y * stride : nullptr;
+            const i64 first = (top + y) * columns;
+            const u8* const row_shares = source.shares ? source.shares + first : nullptr;
             for (int x = 0; x < columns; x += BATCH) {
                 const int count = min(BATCH, columns - x);
                 u32 colors[BATCH];
                 with_channels(source.channels, [&](auto channels) {
-                    load_batch<channels>(source.pixels, first + y * stride + x, count, colors);
+                    load_batch<channels>(source.pixels, first + x, count, colors);
                 });
                 shade_batch(colors, count, &shades[own + x]);
                 const u8* const masking = source.masking_row(top + y);
                 for (int i = 0; i < count; ++i) {
                     const int share = row_shares ? row_shares[x + i] : 16;
-                    const int weight = weight_at[masking[u32(left + x + i) / MASKING_BLOCK]];
+                    const int weight = weight_at[masking[u32(x + i) / MASKING_BLOCK]];
                     const bool is_free = !source.locked.has(colors[i]);
                     weights[own + x + i] = u16(((weight * share + 15) >> 4) * is_free);
                 }
@@ -50,7 +49,6 @@ public:
     const PerceptualModel model;
     const ErrorFeedback feedback;
     const int width, height;
-    const i64 stride, first;  // in the whole image
     const std::unique_ptr<Shade[]> shades;
     const std::unique_ptr<u16[]> weights;
 

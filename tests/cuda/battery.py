@@ -7,11 +7,12 @@ import numpy as np
 
 from gpumvq.backends import arrays, cpu
 from gpumvq.backends.cells import REGIONS, Histogram
-from gpumvq.backends.cuda import CudaBackend, mapping, runtime, search
+from gpumvq.backends.cuda import CudaBackend, launching, mapping, runtime, search
 from gpumvq.backends.numpy import NumpyBackend
 from gpumvq.backends.points import Binning, OutlierLimit
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.mapping import MIX_STEP, Leaves, MixTable, Target
+from gpumvq.backends.protocol.resampling import PADDING, WEIGHT_BITS, Filter
 from gpumvq.backends.protocol.search import PerceptualModel, SearchInput
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
@@ -45,7 +46,7 @@ def convert(backend):
         np.arange(19 * 23 * 3).reshape(levels.shape) % 9 + 124 + 257 * (levels // 2).astype(int)
     )
     kinds = [levels, sixteen.astype(np.uint16), levels / np.float32(255), (levels + 0.4) / 255.5]
-    for wrong in (np.nan, 1.003, -0.003):
+    for wrong in (np.nan, 1.251, 1.254, -0.251, -0.254):
         kinds.append(np.where(levels == 7, wrong, levels / 255))
     for pixels in kinds:
         resident = runtime.upload(pixels) if backend.name == "cuda" else pixels
@@ -64,7 +65,24 @@ def convert(backend):
     yield backend.load(rows).pixels
 
 
+def resample(backend):
+    random = np.random.default_rng(0)
+    for channels, padding in itertools.product((3, 4), (PADDING, 0)):
+        axes = []
+        for pixels, outputs in ((37, 29), (35, 11)):
+            weights = random.integers(-1500, 5000, (outputs, 4))
+            weights[:, 1] += (1 << WEIGHT_BITS) - weights.sum(axis=1)
+            axes.append(np.column_stack([random.integers(0, pixels - 3, outputs), weights]))
+            axes[-1][[0, -1], 0] = padding
+        yield backend.resample(backend.load(picture(channels)), Filter(*map(np.int32, axes)))
+
+
 def histogram(backend):
+    blocks = picture(4)[::4, ::4].repeat(5, axis=0).repeat(6, axis=1)
+    for pixels, how in itertools.product((blocks, blocks[:, :, :3]), ({}, {"soft_step": 0})):
+        even = HistogramSettings(256, even_rows=range(2, len(pixels)), **how)
+        areas = backend.histogram(tile_of(backend, pixels), even).on_host()
+        yield from (areas.keys, areas.fields)
     rare = (noise(REGIONS, 1).ravel()[:REGIONS] % 2).astype(np.uint8)
     ways = [
         HistogramSettings(256, weigh=True),
@@ -113,7 +131,7 @@ def heavy_cells(backend):
         def launch(name, items, *arguments):
             if name == "gather_cells":
                 arguments[1].set(arguments[1].get() * np.uint64(FAR + 1))
-            runtime.launch(name, items, *arguments)
+            launching.launch(name, items, *arguments)
 
         with mock.patch("gpumvq.backends.cuda.cells.launch", launch):
             found = backend.histogram(tile, how)
@@ -145,7 +163,7 @@ def marginals(backend):
         boxes = points.boxes(Binning(axes, 6, number % 3 > 0, centres[: number % 4 * 9], 3 << 19))
         offsets = 400 * np.arange(5 * axes).reshape(5, axes)
         for cuts in ([[0, 999, 0], [0, 999, 1]], [[0, 130, 2], [0, 0, -1]], [[2, 130, 3]] * 4):
-            yield boxes.split(np.int32(cuts), offsets, 2000 * axes)
+            yield boxes.split([boxes], [np.int32(cuts)], offsets, 2000 * axes)
 
 
 def kmeans(backend):
@@ -308,6 +326,7 @@ def pack_sheets(backend):
 # By the file that each is for, the quickest first.
 CHECKS = {
     "convert": convert,
+    "resample": resample,
     "marginals": marginals,
     "kmeans": kmeans,
     "cells": cells,

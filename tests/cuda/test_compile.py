@@ -7,7 +7,7 @@ import pytest
 from gpumvq.backends.cuda import runtime
 from tests.cuda.nvrtc import compile_source
 
-SOURCES = sorted({kernel.source for kernel in runtime.kernels().values()})
+SOURCES = sorted(runtime.kernel_folder().glob("cuda/*.cu"))
 every_source = pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.name)
 
 
@@ -22,7 +22,8 @@ def compiled(source, target):
 def test_nvrtc_builds_it_without_spills(source, target):
     log, _ = compiled(source, target)
     spills = re.findall(r"(\d+) bytes spill stores, (\d+) bytes spill loads", log)
-    assert spills == [("0", "0")] * source.read_text().count("__global__")
+    kernels = re.findall(r"(?m)^GPUMVQ_(?:KERNEL|FOR_BATCH)", source.read_text())
+    assert spills == [("0", "0")] * len(kernels)
     # A block of the most threads that are launched must fit the register file.
     assert max(map(int, re.findall(r"Used (\d+) registers", log))) * 512 <= 65536
     assert "warning" not in log

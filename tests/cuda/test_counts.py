@@ -1,5 +1,6 @@
 """What can be counted without a device: copies, launches, waits and atomics."""
 
+import io
 import sys
 import types
 
@@ -100,13 +101,14 @@ def test_work_runs_on_the_arrays_device_and_the_current_stream(ledger):
         stream.__exit__()
 
 
-def test_host_frames_are_copied_while_the_one_before_is_worked_on(ledger):
-    frames = [np.roll(photo(64, 48), step, axis=1) for step in range(6)]
-    list(gpumvq.Quantizer(8, backend="cuda", dither="none").frames(frames))
-    events = [event for event in ledger.log if event[0] in ("pinned copy", "assign_nearest")]
-    assert [name[0] for name, _ in events] == list("ppapapapapaa")
-    assert events[0][1] != events[-1][1]
-    assert ledger.allocations.count(frames[0].nbytes) == 3  # two in turn, and the one on show
+def test_device_frames_are_scaled_before_they_come_to_the_host(ledger):
+    frames = [np.roll(photo(320, 240), 9 * step, axis=1) for step in range(3)]
+    held = [sys.modules["cupy"].asarray(frame) for frame in frames]
+    options = {"colors": 16, "crop": "300x200+5+5", "width": 60, "rotate": 90}
+    gpumvq.animate(held, found := io.BytesIO(), **options)
+    assert max(ledger.downloads) < frames[0].nbytes / 4
+    gpumvq.animate(frames, wanted := io.BytesIO(), **options)
+    assert found.getvalue() == wanted.getvalue()
 
 
 def test_the_self_check_launches_every_kernel_and_diffuses_across_warps_and_blocks(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpumvq
-from gpumvq.backends.cuda import runtime
+from gpumvq.backends.cuda import launching, runtime
 from tests.cuda import battery
 from tests.cuda.simulator.machine import KernelFault
 from tests.pictures import photo
@@ -51,4 +51,4 @@ def test_a_wrong_argument_type(emulator, monkeypatch):
 
 def test_a_host_array_given_to_a_kernel(emulator):
     with pytest.raises(TypeError, match="device array"):
-        runtime.launch("expire", 4, np.zeros(4, np.uint8), 0, None, 4, None)
+        launching.launch("expire", 4, np.zeros(4, np.uint8), 0, None, 4, None)

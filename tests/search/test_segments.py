@@ -13,7 +13,6 @@ import gpumvq
 from gpumvq import _native
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.io.reading.png_stream import read_chunks
-from gpumvq.search import plan
 from tests.pictures import (
     DANDELIONS,
     blurred,
@@ -27,11 +26,6 @@ from tests.pictures import (
     photo,
     ramp,
 )
-
-
-@pytest.fixture(autouse=True)
-def by_segments_at_any_size(monkeypatch):
-    monkeypatch.setattr(plan, "_MOST_BUSY_BY_ROWS", -1)
 
 
 def rows_in(data):

@@ -51,7 +51,7 @@ def click(page, selector):
 
 def press(page, selector):
     """Gets there with Tab alone."""
-    for _ in range(60):
+    for _ in range(80):
         if page.locator(selector).evaluate("element => element === document.activeElement"):
             return page.keyboard.press("Enter")
         page.keyboard.press("Tab")
@@ -115,7 +115,7 @@ def test_the_slider_and_a_target_size(page):
     expect(page.locator("#command")).to_contain_text("--lossy 100")
     assert len(downloaded(page, click)[1]) < 0.8 * len(usual)
     page.fill("#lossy", "30")
-    page.fill("[name=max_size]", "3kB")
+    page.fill("[name=max_size]", "3")
     expect(page.locator("#command")).to_contain_text("--max-size 3kB")
     assert 2700 <= len(downloaded(page, click)[1]) <= 3000
 
@@ -152,10 +152,10 @@ def test_many_files_are_listed_opened_and_zipped(page, use):
     assert downloaded(page, use, "#files li:nth-child(3) a")[1] == gpumvq.compress(images[2])
     with zipfile.ZipFile(io.BytesIO(downloaded(page, use, "#zip")[1])) as archive:
         assert archive.namelist() == [
-            "a-small.png",
-            "<b id=injected>é-small.png",
-            ".._a-small.png",
-            "a-small-2.png",
+            "a.png",
+            "<b id=injected>é.png",
+            ".._a.png",
+            "a-2.png",
         ]
         assert [archive.read(name) for name in archive.namelist()] == list(
             map(gpumvq.compress, images)
@@ -333,7 +333,7 @@ def test_unzip_gives_the_names_back(page, tmp_path):
     subprocess.run(
         ["unzip", "-q", "all.zip"], cwd=tmp_path, check=True, env=os.environ | {"LC_ALL": "C.UTF-8"}
     )
-    assert (tmp_path / "café 日本-small.png").stat().st_mode & 0o777 == 0o644
+    assert (tmp_path / "café 日本.png").stat().st_mode & 0o777 == 0o644
 
 
 def test_retries_on_a_busy_service_are_bounded(page):
@@ -359,3 +359,87 @@ def test_a_clip_gets_a_canvas_a_pause_and_the_search(page, tmp_path):
     expect(page.locator("#command")).to_contain_text("--no-exact --canvas 50x50 --end-pause 2")
     frames, delays = play(io.BytesIO(downloaded(page, click, "#download")[1]))
     assert (frames.shape[1:3], delays) == ((50, 50), [100, 2100])
+
+
+def test_looks_the_same_and_the_size_controls_give_the_command_shown(page, run):
+    pick(page, encoded(photo()))
+    page.check("[name=score]")
+    expect(page.locator("#lossy")).to_be_disabled()
+    page.fill("[name=canvas]", "40x40")
+    page.check("[name=cover]")
+    page.select_option("[name=rotate]", "90")
+    expect(page.locator("#command")).to_contain_text(
+        "--score 90 --canvas 40x40 --cover --rotate 90"
+    )
+    expect(page.locator("#facts")).to_contain_text(re.compile(r"40×40, \d+ colours, score \d+"))
+    expect(page.locator("#before-clip")).to_be_visible()
+    name, data = downloaded(page, click)
+    Path("a.png").write_bytes(encoded(photo()))
+    assert run(*page.inner_text("#command").split()[1:])[0] == 0
+    assert data == Path(name).read_bytes()
+
+
+def test_download_stays_in_view_and_no_label_wraps_or_is_cut(page, tmp_path):
+    pick_greys(page, tmp_path / "a.gif")
+    page.click("#more summary")
+    expect(page.locator("#download")).to_be_in_viewport(ratio=1)
+    expect(page.locator("#saved")).to_have_text(re.compile(r"^[\d.]+ (bytes|kB)$"))
+    faulty = page.evaluate(
+        """() => [...document.querySelectorAll("#controls label")].filter(label =>
+            label.scrollWidth > label.clientWidth ||
+            [...label.querySelectorAll("span")].some(span => span.offsetHeight > 25)
+        ).map(label => label.textContent)"""
+    )
+    assert faulty == []
+
+
+def test_the_zip_keeps_a_png_that_would_grow(page):
+    def grown(route):
+        route.fulfill(body=encoded(photo()), content_type="image/png")
+
+    page.route("**/v1/quantize*", grown)
+    small = encoded(photo(5, 5))
+    files = [
+        {"name": name, "mimeType": "image/png", "buffer": small} for name in ("a.PNG", "b.jpg")
+    ]
+    page.set_input_files("#file", files)
+    expect(page.locator("#total")).to_contain_text("2 of 2")
+    with zipfile.ZipFile(io.BytesIO(downloaded(page, click, "#zip")[1])) as archive:
+        assert (archive.read("a.PNG"), archive.read("b.png")) == (small, encoded(photo()))
+
+
+@pytest.mark.parametrize("name", ["a.webm", "a.gif"])
+def test_a_clip_is_trimmed_on_its_timeline_and_paused(page, tmp_path, name):
+    pick_greys(page, tmp_path / name)
+    page.fill("#trim-start", "0.2")
+    page.fill("#trim-end", "0.6")
+    expect(page.locator("#command")).to_contain_text("--start 0.2")
+    expect(page.locator("#command")).to_contain_text("--duration 0.4")
+    assert widest_gap_between_sides(page) <= 4
+    page.click("#pause")
+    page.wait_for_timeout(2500 if name == "a.webm" else 300)
+    shown = page.evaluate(_BOTH_SIDES)
+    page.wait_for_timeout(250)
+    assert page.evaluate(_BOTH_SIDES) == shown
+    page.click("#pause")
+    wait_for(lambda: page.evaluate(_BOTH_SIDES) != shown)
+
+
+def test_pinching_zooms(page):
+    pick(page, encoded(photo()))
+    expect(page.locator("#download")).to_be_visible()
+    before, box = int(page.inner_text("#zoom")[:-1]), page.locator("#stage").bounding_box()
+    touch = page.context.new_cdp_session(page)
+    for kind, gap in (("touchStart", 40), ("touchMove", 60), ("touchMove", 80)):
+        points = [{"x": box["x"] + 30 + gap * i, "y": box["y"] + 80, "id": i} for i in (0, 1)]
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    wait_for(lambda: abs(int(page.inner_text("#zoom")[:-1]) - 2 * before) <= 2)
+
+
+def test_an_error_uses_the_pages_own_labels(page):
+    pick(page, encoded(photo()))
+    page.fill("[name=max_size]", "lots")
+    expect(page.get_by_role("alert")).to_contain_text("“Target size” must be a size")
+    page.fill("[name=max_size]", "")
+    page.fill("[name=crop]", "900x900")
+    expect(page.get_by_role("alert")).to_contain_text("“Crop” is 900x900")

@@ -189,7 +189,8 @@ def test_max_size_finds_settings_and_says_which(run):
     assert status == 0
     assert 60_000 < Path("fit.gif").stat().st_size <= 100_000
     run("video", "a.mkv", "-o", "again.gif", *re.search("with (--.*)", errors)[1].split())
-    assert Path("again.gif").read_bytes() == Path("fit.gif").read_bytes()
+    # Only their stamps differ, which hold the options.
+    assert Path("again.gif").read_bytes()[:-9] == Path("fit.gif").read_bytes()[:-9]
     assert "does not fit" in run("video", "a.mkv", "-o", "no.gif", "--max-size", 50)[2]
 
 

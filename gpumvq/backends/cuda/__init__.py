@@ -1,20 +1,23 @@
 """The CUDA back end consists of thin wrappers around the kernels in kernels/cuda/."""
 
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumvq import lockstep
 from gpumvq.backends import arrays, tables
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.cuda import transfer
 from gpumvq.backends.cuda.cells import count_cells, rows_of
+from gpumvq.backends.cuda.launching import launch, sharing_launches
 from gpumvq.backends.cuda.mapping import Mapper, map_tiles, pixel_arguments
 from gpumvq.backends.cuda.points import PointSet
-from gpumvq.backends.cuda.runtime import launch, resident, upload
+from gpumvq.backends.cuda.runtime import resident, upload
 from gpumvq.backends.protocol import Host
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.frames import FrameState
@@ -25,6 +28,10 @@ from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import Array, Colors, Metric
 from gpumvq.errors import BackendError
+
+T = TypeVar("T")
+
+_MOST_IMAGES = 128  # Each has a thread, and so many fill the largest device.
 
 
 def require_device() -> Any:
@@ -63,8 +70,21 @@ class CudaBackend:
     def load(self, array: Any) -> Tile:
         return transfer.load(array)
 
-    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Tile]]:
-        return transfer.load_each(frames)
+    def batch_size(self, pixels: int) -> int:
+        return min(_MOST_IMAGES, transfer.images_that_fit(pixels))
+
+    def run_each(self, job: Callable[[Any, Any], T], batch: list[Any]) -> list[T]:
+        if len(batch) == 1:
+            return [job(self, batch[0])]
+        stream = self._cupy.cuda.get_current_stream()
+
+        def on_own_thread(array: Any) -> T:
+            with self.active(), stream:
+                return job(self, array)
+
+        with sharing_launches():
+            # The jobs are all Python, so two at once would only fight over the GIL.
+            return lockstep.run([functools.partial(on_own_thread, array) for array in batch], 1)
 
     def deliver(self, indices: BackendArray, source: Any) -> Any:
         return indices if arrays.on_device(source) else arrays.to_host(indices)
@@ -130,13 +150,17 @@ class CudaBackend:
 
     def new_frame_state(self, frame: Tile, index_type: type) -> FrameState:
         age, indices = (self._cupy.zeros(frame.shape, kind) for kind in (np.uint8, index_type))
-        return FrameState(Tile(frame.pixels.copy()), age, indices)
+        return FrameState(Tile(resident(frame.pixels).copy()), age, indices)
+
+    def take_over(self, state: FrameState) -> FrameState:
+        pixels, age, indices = map(upload, (state.reference.pixels, state.age, state.indices))
+        return FrameState(Tile(pixels), age, indices)
 
     def compare(self, state: FrameState, frame: Tile, tolerance: int, flats: Colors) -> int:
         height, width, channels = frame.pixels.shape
         total, planes = (
             self._cupy.zeros(1, np.uint64),
-            (frame.pixels, state.reference.pixels, state.age),
+            (resident(frame.pixels), state.reference.pixels, state.age),
         )
         launch(
             "compare_frame",

@@ -1,14 +1,14 @@
 """Builds a histogram that stays on the device, as rows of a key and six fields in no order."""
 
-import functools
-
 import numpy as np
 
+from gpumvq import lockstep
 from gpumvq.backends import arrays
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import REGIONS, CellCounts, Cells, Histogram
+from gpumvq.backends.cuda.launching import fetch_list, launch
 from gpumvq.backends.cuda.mapping import pixel_arguments
-from gpumvq.backends.cuda.runtime import constant, fetch_list, launch, upload
+from gpumvq.backends.cuda.runtime import constant, upload
 from gpumvq.backends.protocol.counting import EVEN_SIDE, HistogramSettings
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors
@@ -80,7 +80,7 @@ class DeviceCells:
         self._room = arrays.Pending(room)
         self._report = arrays.Pending(report)
 
-    @functools.cached_property
+    @lockstep.cached_property
     def _words(self) -> Array:
         report = self._report.ready()
         with report.device:
@@ -105,7 +105,7 @@ class DeviceCells:
     def on_host(self) -> Histogram:
         return self._sorted
 
-    @functools.cached_property
+    @lockstep.cached_property
     def _sorted(self) -> Histogram:
         found = arrays.to_host(self.rows)
         found = found[np.argsort(found[:, 0])]
@@ -126,7 +126,7 @@ class DeviceCells:
         keys, _, _, nearby = self._common
         return nearby[keys.searchsorted(colors)]
 
-    @functools.cached_property
+    @lockstep.cached_property
     def _common(self) -> Array:
         common = self._words[_HEADER_WORDS:].reshape(-1, _COMMON_WORDS)
         return common[common[:, 0].argsort()].T

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumvq import lockstep
 from gpumvq.backends import arrays, tables
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import REGIONS
+from gpumvq.backends.cuda.launching import fetch, launch, launch_grid
 from gpumvq.backends.cuda.runtime import (
     MOST_SEARCHING,
     WARP,
     constant,
     lasting,
-    launch,
-    launch_grid,
     upload,
 )
 from gpumvq.backends.cuda.transfer import device_tiles
@@ -26,7 +26,7 @@ from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Target
 from gpumvq.backends.protocol.tiles import Tile
 
 TABLE_PIXELS = 1 << 19  # fewer seldom ask for a colour twice, and do not repay clearing the table
-FILLING_PIXELS = 1 << 19  # fewer are diffused sooner than the table is filled
+FILLING_PIXELS = 1 << 16  # Fewer are diffused sooner than the table is filled.
 _ALL_COLORS = 1 << 24
 _ALIGNED_ROWS = 16  # so that a part's pixels begin on a wide load
 # Thinner or more strips would add launches, which cost more than they save.
@@ -38,9 +38,7 @@ _MOST_SERIAL_SEARCHING = 1 << 23  # steps times entries, for one thread in one l
 def map_tiles(
     tile: Tile, index_type: type, fill: Callable[[Tile, BackendArray], None]
 ) -> BackendArray:
-    """Returns the indices that `fill` writes: on the device, or on the host for a tile that is
-    there.
-    """
+    """Returns the indices that `fill` writes, where the tile is."""
     cupy = arrays.import_cupy()
     if arrays.on_device(tile.pixels):
         resident = cupy.empty(tile.shape, index_type)
@@ -48,7 +46,7 @@ def map_tiles(
         return resident
     indices: Any = np.empty(tile.shape, index_type)
     for rows, part in device_tiles(tile):
-        indices[rows] = map_tiles(part, index_type, fill).get()
+        indices[rows] = fetch(map_tiles(part, index_type, fill))
     return indices
 
 
@@ -129,7 +127,8 @@ class Mapper:
             launch("mix_pixels", tile.size, *pixel_arguments(tile), *how, mixed)
             tile = Tile(mixed, tile.first_row)
         if self._target.dither in DIFFUSED:
-            if tile.size >= FILLING_PIXELS:
+            # Filling shortens one image's serial path by more work in all. A batch has work enough.
+            if tile.size >= FILLING_PIXELS * lockstep.batch_size():
                 self.fill_table(tile, age)
             self._diffuse(tile, self._arguments(tile, age, indices), carry)
             return

@@ -6,7 +6,8 @@ import numpy as np
 
 from gpumvq import _native
 from gpumvq.backends.arrays import BackendArray, import_cupy
-from gpumvq.backends.cuda.runtime import BLOCK, WARP, constant, launch, launch_grid, upload
+from gpumvq.backends.cuda.launching import launch, launch_grid
+from gpumvq.backends.cuda.runtime import BLOCK, WARP, constant, upload
 from gpumvq.backends.segments import TOKEN_PARTS, SegmentLayout
 from gpumvq.color import Array
 from gpumvq.scanlines import Piece, adler_of_sums

@@ -3,26 +3,22 @@
 Only marginals, centres and their fit come to the host.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray, import_cupy
-from gpumvq.backends.cuda.runtime import (
-    MOST_SEARCHING,
-    fetch_list,
-    lasting,
-    launch,
-    resident,
-    upload,
-)
+from gpumvq.backends.cuda.launching import fetch, fetch_list, launch, launch_together, striding
+from gpumvq.backends.cuda.runtime import MOST_SEARCHING, lasting, resident, upload
 from gpumvq.backends.points import (
     ENTRY_WORDS,
     OUTLIER_WORDS,
     REPORT_WORDS,
     STRETCH,
     Binning,
+    Cuts,
     Fit,
     OutlierLimit,
     smoothness_weights,
@@ -35,15 +31,28 @@ _LIKELY_OUTLIERS = 1024
 
 class Boxes:
     def __init__(self, bins: BackendArray, weights: BackendArray, nodes: BackendArray) -> None:
-        self._cells, self._wide = (bins, weights, nodes, *bins.shape), True
+        self._cells = bins, weights, nodes, *bins.shape
+        self._is_wide = True
 
-    def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
-        marginals = import_cupy().zeros(size, np.uint64 if self._wide else np.uint32)
-        how = upload(cuts), upload(offsets), marginals, self._wide
-        launch("split_boxes", self._cells[3], *self._cells, *how)
-        found = marginals.get().astype(np.int64)
+    @staticmethod
+    def split(
+        all_boxes: Sequence["Boxes"], cuts: Sequence[Cuts], offsets: Array, size: int
+    ) -> Array:
+        is_wide = any(boxes._is_wide for boxes in all_boxes)
+        marginals = import_cupy().zeros(size, np.uint64 if is_wide else np.uint32)
+        uploaded = {key: upload(own) for key, own in {id(own): own for own in cuts}.items()}
+        rest = upload(offsets), marginals, is_wide
+        launch_together(
+            [
+                striding("split_boxes", boxes._cells[3], *boxes._cells, uploaded[id(own)], *rest)
+                for boxes, own in zip(all_boxes, cuts, strict=True)
+            ]
+        )
+        found = fetch(marginals).astype(np.int64)
         # Boxes only get lighter, so the next marginals mostly fit in half the bytes.
-        self._wide = self._wide and int(found.sum()) // self._cells[4] >= 2**32
+        is_wide = is_wide and int(found.sum()) // offsets.shape[1] >= 2**32
+        for boxes in all_boxes:
+            boxes._is_wide = is_wide
         return found
 
 

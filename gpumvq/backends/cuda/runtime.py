@@ -1,4 +1,4 @@
-"""Compiles and launches the kernels. All work goes on the caller's current stream."""
+"""Compiles the kernels, and copies their tables to the device."""
 
 import functools
 import hashlib
@@ -20,9 +20,8 @@ MOST_BLOCKS = 1024  # enough to fill the largest device; kernels stride over the
 # Pixels times entries in one launch: a small part of the two seconds after which Windows ends one.
 MOST_SEARCHING = 1 << 33
 
-# CuPy sends a Python int as int64 whatever the kernel takes, so each is cast by the signature.
-_SCALARS = {"int": np.int32, "u32": np.uint32, "i64": np.int64}
-_KERNEL = re.compile(r'extern "C" __global__ void (?:__launch_bounds__\S+\s+)?(\w+)\(([^)]*)\)')
+_KERNEL = re.compile(r"^GPUMVQ_KERNEL (?:__launch_bounds__\S+\s+)?(\w+)\(([^)]*)\)", re.MULTILINE)
+_FOR_BATCH = re.compile(r"^GPUMVQ_FOR_BATCH\((\w+)\)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -33,9 +32,7 @@ class Kernel:
 
 @functools.cache
 def kernel_folder() -> Path:
-    """Returns the sources beside this code: inside an installed package, or beside it in a
-    checkout.
-    """
+    """Returns the sources: inside an installed package, or beside it in a checkout."""
     package = Path(gpumvq.__file__).parent
     return package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
 
@@ -50,6 +47,16 @@ def kernels() -> dict[str, Kernel]:
 
 
 @functools.cache
+def batch_kernels() -> frozenset[str]:
+    """Returns the kernels that one launch can run for many images."""
+    return frozenset(_FOR_BATCH.findall(_batch_source().read_text()))
+
+
+def _batch_source() -> Path:
+    return kernel_folder() / "cuda" / "batch.cu"
+
+
+@functools.cache
 def constant(name: str) -> int:
     """Returns a `constexpr int` of the kernels, which the host must agree with."""
     sources = "".join(path.read_text() for path in kernel_folder().glob("cuda/*"))
@@ -58,34 +65,28 @@ def constant(name: str) -> int:
 
 @functools.cache
 def compile_options() -> tuple[str, ...]:
-    # CuPy's disk cache does not see edits to a header, so their hash is made an option.
-    headers = b"".join(path.read_bytes() for path in sorted(kernel_folder().glob("*/*.h")))
+    # CuPy's disk cache does not see edits to what a file includes, so its hash is made an option.
+    included = sorted([*kernel_folder().glob("common/*"), *kernel_folder().glob("cuda/*")])
+    headers = b"".join(path.read_bytes() for path in included)
     digest = hashlib.sha256(headers).hexdigest()[:16]
     return "--std=c++17", f"-I{kernel_folder()}", f"-DGPUMVQ_HEADERS_{digest}"
 
 
+def function(name: str) -> Any:
+    """Returns a kernel for the current device, and compiles its file if need be."""
+    cupy = import_cupy()
+    return _function(cupy, cupy.cuda.Device().id, name)
+
+
 @functools.cache
 def _function(cupy: Any, device: int, name: str) -> Any:
-    return _module(cupy, device, kernels()[name].source).get_function(name)
+    source = kernels()[name].source if name in kernels() else _batch_source()
+    return _module(cupy, device, source).get_function(name)
 
 
 @functools.cache
 def _module(cupy: Any, device: int, source: Path) -> Any:
     return cupy.RawModule(code=source.read_text(), options=compile_options())
-
-
-def launch(name: str, items: int, *arguments: Any) -> None:
-    """Runs a kernel that strides over `items` pieces of work. None is a null pointer."""
-    launch_grid(name, min(MOST_BLOCKS, max(1, -(-items // BLOCK))), BLOCK, *arguments)
-
-
-def launch_grid(name: str, blocks: int, threads: int, *arguments: Any) -> None:
-    cupy = import_cupy()
-    typed = tuple(
-        _SCALARS[kind](value) if kind in _SCALARS else np.uint64(0) if value is None else value
-        for kind, value in zip(kernels()[name].parameters, arguments, strict=True)
-    )
-    _function(cupy, cupy.cuda.Device().id, name)((blocks,), (threads,), typed)
 
 
 def upload(array: Array) -> Any:
@@ -113,18 +114,6 @@ def _lasting(cupy: Any, device: int, make: Callable[..., Array], *arguments: Any
     table = upload(make(*arguments))
     cupy.cuda.get_current_stream().synchronize()  # later calls may be on other streams
     return table
-
-
-def fetch_list(report: BackendArray, header: int, row: int, likely: int) -> Array:
-    """Returns a header that begins with a count, and so many rows.
-
-    A `likely` number takes one wait.
-    """
-    words = report[: header + row * likely].get()
-    size = header + row * int(words[0])
-    if size > len(words):
-        return np.concatenate([words, report[len(words) : size].get()])
-    return words[:size]
 
 
 def free_bytes() -> int:

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray, import_cupy
+from gpumvq.backends.cuda.launching import launch, launch_grid
 from gpumvq.backends.cuda.packing import pack_sheets
-from gpumvq.backends.cuda.runtime import WARP, constant, lasting, launch, launch_grid, upload
+from gpumvq.backends.cuda.runtime import WARP, constant, lasting, upload
 from gpumvq.backends.native.search import shaded_palette, updated_palette
 from gpumvq.backends.protocol.search import GRADIENT_FIELDS, SearchInput
 from gpumvq.backends.protocol.tiles import Tile

@@ -63,7 +63,7 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     points, colors = backend.point_set(found, space, True), pixels.view("<u4")[4:16, 0, 0]
     centres, offsets = space.project(colors), 32 * np.arange(-4, 8).reshape(3, 4)
     boxes = points.boxes(Binning(4, 10, False, centres, 1 << 20))
-    yield "marginals", boxes.split(np.array([[0, 7, 1]], np.int32), offsets, 256)
+    yield "marginals", boxes.split([boxes], [np.array([[0, 7, 1]], np.int32)], offsets, 256)
     fit = points.fit(points.kmeans(centres, colors > 0, 2), OutlierLimit(0, 2))
     yield from (("refinement", part) for part in (*fit[:-1], *fit.far))
 

@@ -1,5 +1,7 @@
 """The C++ back end allocates arrays here, and the kernels in kernels/cpu/ fill them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,7 +10,7 @@ from gpumvq.backends import tables
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.host import HostBackend
 from gpumvq.backends.noise import mask_for
-from gpumvq.backends.points import STRETCH, Binning, Fit, OutlierLimit, smoothness_weights
+from gpumvq.backends.points import STRETCH, Binning, Cuts, Fit, OutlierLimit, smoothness_weights
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Leaves, Target
@@ -97,9 +99,15 @@ class Boxes:
         self._cells = np.ascontiguousarray(bins), np.ascontiguousarray(weights)
         self._nodes, self._threads = nodes, threads
 
-    def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
+    @staticmethod
+    def split(
+        all_boxes: Sequence["Boxes"], cuts: Sequence[Cuts], offsets: Array, size: int
+    ) -> Array:
         marginals = np.zeros(size, np.int64)
-        _native.split_boxes(*self._cells, self._nodes, cuts, offsets, marginals, self._threads)
+        for boxes, own in zip(all_boxes, cuts, strict=True):
+            _native.split_boxes(
+                *boxes._cells, boxes._nodes, own, offsets, marginals, boxes._threads
+            )
         return marginals
 
 

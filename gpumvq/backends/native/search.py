@@ -6,7 +6,7 @@ import deflate
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq import _native, cancellation
+from gpumvq import _native
 from gpumvq.backends.protocol.search import GRADIENT_FIELDS, Beam, PerceptualModel, SearchInput
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.backends.tables import ColorSet, masking_shape, perception_words
@@ -14,9 +14,8 @@ from gpumvq.color import Array, Colors, code_bits
 from gpumvq.progress import ProgressCallback, part_of, run_in_parallel
 from gpumvq.scanlines import Piece, packed_rows, zlib_stream
 
-Box = tuple[int, int, int, int]  # left, top, width and height
-
-_LEAST_PIXELS = 1 << 17  # The search by LZW takes so many between two reports of its progress.
+_STEP_PIXELS = 1 << 17  # The search by LZW takes so many between two reports of its progress.
+_LEAD_IN_ROWS = 2
 _SEARCH_SHARE = 0.8  # This much of the time by segments is the search, and the rest is packing.
 _EVEN = np.empty(0, np.uint8)
 
@@ -91,20 +90,34 @@ class NativeSearcher:
         clear: int,
         shown: Colors,
         beam: Beam,
+        bands: tuple[range, ...],
         on_progress: ProgressCallback,
     ) -> bytes:
-        # The dictionary runs through the whole image, so its bands are taken in turn.
-        height, width = search_input.indices.shape
-        parser = _native.LzwParse(
-            search_input.colors, clear, code_bits(len(search_input.colors)), beam.states, beam.keeps
-        )
-        step = max(1, _LEAST_PIXELS // width)
-        for top in range(0, height, step):
-            band = self._region(search_input, (0, top, width, min(step, height - top)))
-            parser.parse(band, search_input.indices, shown)
-            on_progress(top / height)
-            cancellation.check()
-        return parser.finish()
+        colors, indices = search_input.colors, search_input.indices
+        source, bits = self._source(search_input), code_bits(len(colors))
+        step = max(1, _STEP_PIXELS // indices.shape[1])
+        # The band above replaces these rows while the one below reads them.
+        lead_ins = {}
+        for band in bands[1:]:
+            rows = slice(max(0, band.start - _LEAD_IN_ROWS), band.start)
+            lead_ins[band] = indices[rows].copy(), shown[rows].copy()
+        coded: dict[range, _native.LzwBand] = {}
+
+        def search_band(band: range) -> Iterator[float]:
+            parser = _native.LzwParse(colors, clear, bits, beam.states, beam.keeps)
+            if band in lead_ins:
+                count = len(lead_ins[band][0])
+                parser.parse(_native.Region(source, band.start - count, count), *lead_ins[band])
+                parser.forget_codes()
+            for top in band[::step]:
+                rows = slice(top, min(top + step, band.stop))
+                region = _native.Region(source, top, rows.stop - top)
+                parser.parse(region, indices[rows], shown[rows])
+                yield (rows.stop - top) / len(band)
+            coded[band] = parser.finish(band.stop == len(indices))
+
+        run_in_parallel(search_band, bands, self._threads, on_progress)
+        return _native.join_lzw_bands([coded[band] for band in bands], bits)
 
     def _source(self, search_input: SearchInput) -> _native.Source:
         locked = self._locked
@@ -119,9 +132,6 @@ class NativeSearcher:
             locked.shift,
             model,
         )
-
-    def _region(self, search_input: SearchInput, box: Box) -> _native.Region:
-        return _native.Region(self._source(search_input), *box)
 
     def _search_sheets(
         self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
@@ -144,9 +154,7 @@ class NativeSearcher:
 
 
 def find_repeats(pixels: Array, locked: Colors) -> tuple[int, Array]:
-    """Returns how many pixels repeat another; and if any do, the first that each repeats, or
-    itself.
-    """
+    """Returns how many pixels repeat another, and for each pixel the first that it repeats."""
     first_copies = np.empty(pixels.shape[:2], np.uint32)
     table = ColorSet.of(locked)
     return _native.find_repeats(

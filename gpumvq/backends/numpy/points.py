@@ -1,5 +1,7 @@
 """Sums marginals and runs k-means on weighted points, as kernels/common/points.h does."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,7 @@ from gpumvq.backends.points import (
     LEAST_COORDINATE,
     STRETCH,
     Binning,
+    Cuts,
     Fit,
     OutlierLimit,
     Outliers,
@@ -22,14 +25,22 @@ class Boxes:
     def __init__(self, bins: Array, weights: Array, nodes: Array) -> None:
         self._bins, self._weights, self._nodes = np.ascontiguousarray(bins.T), weights, nodes
 
-    def split(self, cuts: NDArray[np.int32], offsets: NDArray[np.int64], size: int) -> Array:
+    @staticmethod
+    def split(
+        all_boxes: Sequence["Boxes"], cuts: Sequence[Cuts], offsets: Array, size: int
+    ) -> Array:
+        marginals = np.zeros(size, np.int64)
+        for boxes, own in zip(all_boxes, cuts, strict=True):
+            boxes._split(own, offsets, marginals)
+        return marginals
+
+    def _split(self, cuts: Cuts, offsets: Array, marginals: Array) -> None:
         moving = np.flatnonzero(cuts[self._nodes, 2] >= 0)
         axes, last_lower, children = cuts.T.take(self._nodes[moving], axis=1)
         self._nodes[moving] = children = children + (self._bins[axes, moving] > last_lower)
-        marginals, weights = np.zeros(size, np.int64), self._weights[moving]
+        weights = self._weights[moving]
         for bins, offset in zip(self._bins, offsets.T, strict=True):
             np.add.at(marginals, offset[children] + bins[moving], weights)
-        return marginals
 
 
 class PointSet:

@@ -1,8 +1,8 @@
 """A back end does six jobs, and each is described in a module here. All give the same bytes."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,8 @@ from gpumvq.backends.protocol.search import HostSearcher, SearchRunner
 from gpumvq.backends.protocol.tiles import Tile, Transfer
 from gpumvq.color import Array, Colors, Metric, Points
 
+T = TypeVar("T")
+
 
 class Backend(Transfer, Resampler, Counter, Assigner, SearchRunner, FrameTracker, Protocol):
     """Does all six jobs in one place: on the CPU, or on one GPU."""
@@ -29,6 +31,12 @@ class Backend(Transfer, Resampler, Counter, Assigner, SearchRunner, FrameTracker
 
     def active(self) -> AbstractContextManager[Any]:
         """Returns the context within which all other calls are made."""
+
+    def batch_size(self, pixels: int) -> int:
+        """Returns how many images of so many pixels it takes at once."""
+
+    def run_each(self, job: "Callable[[Backend, Any], T]", batch: list[Any]) -> list[T]:
+        """Runs a job for each image in lockstep. It is called within `active`."""
 
     def place(self) -> Hashable:
         """Returns a key for where it works. Back ends with one key can share mappers."""

@@ -72,6 +72,7 @@ class HostSearcher(Searcher, Protocol):
         clear: int,
         shown: Colors,
         beam: Beam,
+        bands: tuple[range, ...],
         on_progress: ProgressCallback,
     ) -> bytes:
         """Returns GIF's codes.

@@ -1,6 +1,6 @@
 """A back end takes an image in as tiles, and gives its results back to where the image was."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -40,9 +40,6 @@ class Transfer(Protocol):
 
         It may share the array's memory.
         """
-
-    def load_each(self, frames: Iterable[Any]) -> Iterator[tuple[Any, Tile]]:
-        """Returns each frame with its tile, which is good until the next is asked for."""
 
     def deliver(self, indices: BackendArray, source: Any) -> Any:
         """Returns the indices, moved to where the source array is."""

@@ -2,7 +2,8 @@
 // it is that of its file with the present settings.
 
 import { post } from "./common.js";
-import { optionsFor, suffixFor, usualForClip } from "./settings.js";
+import { canPlay, secondsOf } from "./player.js";
+import { inOwnWords, optionsFor, suffixFor, usualForClip } from "./settings.js";
 
 const AT_ONCE = 2;
 const PAUSE_MS = 200; // after a change of settings, in case another follows
@@ -80,7 +81,8 @@ async function convert(item) {
   } catch (error) {
     // Only the service can tell an animated image, or a clip of an unusual type, from a still.
     const isClip = !item.isClip && /animated|for a clip/.test(error.message);
-    outcome = isClip ? { isClip, key: null } : { error: error.message };
+    const seconds = isClip && canPlay ? await secondsOf(item.file).catch(() => undefined) : undefined;
+    outcome = isClip ? { isClip, seconds, key: null } : { error: inOwnWords(error.message) };
   }
   if (item.request !== request) return;
   Object.assign(item, outcome, { request: null });

@@ -2,6 +2,7 @@
 
 import { byId, inUnits, make, saving, setBlob } from "./common.js";
 import { items } from "./files.js";
+import { FRAMING } from "./framing.js";
 import { zipOf } from "./zip.js";
 
 // Rows stay in place while their text changes, so that none loses the focus.
@@ -46,7 +47,17 @@ export function showList(selected, select) {
 
 const zipLink = make("a", { download: "gpumvq.zip" });
 
+// A file keeps its name, so that the ZIP can be unpacked over a site. Only a new format changes it.
+function entryFor({ file, result }) {
+  const suffix = result.name.match(/\.[^.]*$/)[0];
+  const keepsFormat = file.name.toLowerCase().endsWith(suffix);
+  const asksForChange = [...FRAMING, "palette", "colors", "background", "matte"].some((name) => name in result.options);
+  const keepsOriginal = keepsFormat && suffix === ".png" && result.blob.size >= file.size && !asksForChange;
+  const name = keepsFormat ? file.name : file.name.replace(/\.[^.]*$/, "") + suffix;
+  return { name, blob: keepsOriginal ? file : result.blob };
+}
+
 byId("zip").onclick = async () => {
-  setBlob(zipLink, "href", await zipOf(items.filter((item) => item.result).map((item) => item.result)));
+  setBlob(zipLink, "href", await zipOf(items.filter((item) => item.result).map(entryFor)));
   zipLink.click();
 };

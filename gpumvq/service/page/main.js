@@ -2,10 +2,12 @@
 
 import { byId, inUnits, saving, setBlob, showError } from "./common.js";
 import { add, clear, settingsChanged, start, state } from "./files.js";
+import { drawFramed, FRAMING } from "./framing.js";
 import { showList } from "./list.js";
 import { copy, showPalette } from "./palette.js";
 import { canPlay, play } from "./player.js";
 import { onSettings, showSettings } from "./settings.js";
+import { onTrim, showTimeline } from "./timeline.js";
 import { showNothing, showPicture, showSides } from "./viewer.js";
 
 let shown = { item: null, result: null, error: null, ended: new AbortController() };
@@ -17,8 +19,10 @@ function quoted(word) {
 
 function commandFor({ file, isClip, result }) {
   const flags = Object.entries(result.options).filter(([name]) => name !== "format");
-  const words = flags.map(([name, value]) =>
-    value === "false" ? ` --no-${name}` : ` --${name.replaceAll("_", "-")} ${quoted(value)}`);
+  const words = flags.map(([name, value]) => {
+    if (value === "true" || value === "false") return value === "true" ? ` --${name}` : ` --no-${name}`;
+    return ` --${name.replaceAll("_", "-")} ${quoted(value)}`;
+  });
   return `gpumvq ${isClip ? "video" : "quantize"} ${quoted(file.name)} -o ${quoted(result.name)}${words.join("")}`;
 }
 
@@ -36,6 +40,15 @@ function useCanvases(wanted) {
   for (const side of ["before", "after"]) [byId(side).hidden, byId(`${side}-clip`).hidden] = [wanted, !wanted];
 }
 
+async function showFramedSource({ fact, options }, signal) {
+  const before = byId("before");
+  await before.decode();
+  if (signal.aborted) return;
+  drawFramed(byId("before-clip"), before, Number(fact("Width")), Number(fact("Height")), options);
+  before.hidden = true;
+  byId("before-clip").hidden = false;
+}
+
 function showResult(item, signal) {
   const { file, isClip, result } = item;
   const { blob, fact } = result;
@@ -49,10 +62,13 @@ function showResult(item, signal) {
       showSides({ before: false });
     });
   }
-  byId("saved").textContent = saving(file.size, blob.size);
+  // The browser may be unable to decode the source, and then shows only the result.
+  if (!isClip && FRAMING.some((name) => name in result.options)) showFramedSource(result, signal).catch(() => {});
+  byId("saved").textContent = isClip ? inUnits(blob.size) : saving(file.size, blob.size);
+  const score = fact("Score") ? `, score ${Math.floor(fact("Score"))}` : "";
   byId("facts").textContent =
     `${inUnits(file.size)} to ${inUnits(blob.size)} in ${Math.round(fact("Time-Ms"))} ms\n` +
-    `${fact("Width")}×${fact("Height")}, ${isClip ? "" : `${fact("Colors")} colours, `}on ${fact("Backend")}`;
+    `${fact("Width")}×${fact("Height")}, ${isClip ? "" : `${fact("Colors")} colours${score}, `}on ${fact("Backend")}`;
   byId("grew").hidden = blob.size <= file.size || !/^video|jpeg|webp|avif|hei[cf]/.test(file.type);
   Object.assign(byId("download"), { href: byId("after").src, download: result.name });
   byId("command").textContent = commandFor(item);
@@ -64,6 +80,7 @@ function show() {
   const { result = null, error = null } = item ?? {};
   showList(item, select);
   showSettings(item);
+  showTimeline(item);
   byId("working").hidden = !item || Boolean(result || error);
   if (item === shown.item && result === shown.result && error === shown.error) return;
 
@@ -80,7 +97,7 @@ function show() {
   byId("download").removeAttribute("href");
   byId("palette").replaceChildren();
   byId("colors-used").hidden = true;
-  byId("outcome").hidden = !result;
+  byId("outcome").hidden = byId("particulars").hidden = !result;
   if (result) showResult(item, shown.ended.signal);
 }
 
@@ -91,6 +108,7 @@ function select(item) {
 
 state.changed = show;
 onSettings(() => state.selected, settingsChanged);
+onTrim(() => state.selected, settingsChanged);
 byId("login").onsubmit = (event) => {
   event.preventDefault();
   settingsChanged({ retry: true });

@@ -1,22 +1,13 @@
 // Plays an animation beside its source. Both are drawn at once, so they always show one moment.
 
 import { byId } from "./common.js";
+import { drawFramed } from "./framing.js";
+import { showTime, whilePaused } from "./timeline.js";
 
 const EARLY = 0.006; // seconds by which a GIF's clock may have moved a frame's start
 const LONGEST_WAIT = 2000; // milliseconds, for a video's frame
 
 export const canPlay = "ImageDecoder" in window;
-
-function draw(canvas, picture, width, height) {
-  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
-  const context = canvas.getContext("2d");
-  context.clearRect(0, 0, width, height);
-  // As on a `canvas`, a source of another shape is fitted.
-  const own = [picture.displayWidth ?? picture.videoWidth, picture.displayHeight ?? picture.videoHeight];
-  const scale = Math.min(width / own[0], height / own[1]);
-  const [across, down] = own.map((side) => Math.round(side * scale));
-  context.drawImage(picture, (width - across) >> 1, (height - down) >> 1, across, down);
-}
 
 // An animation's frames in turn, each with its seconds. A frame is good until the next is asked for.
 async function* framesOf(blob) {
@@ -34,6 +25,12 @@ async function* framesOf(blob) {
     image?.close();
     decoder.close();
   }
+}
+
+export async function secondsOf(animation) {
+  let seconds;
+  for await (const { end } of framesOf(animation)) seconds = end;
+  return seconds;
 }
 
 // Each of these gives what the source shows at a time. Times only rise, until it is made anew.
@@ -79,8 +76,10 @@ export async function play(file, { blob, options }, signal) {
         const before = await source.at(sourceTime(start));
         await new Promise((resume) => setTimeout(resume, due - performance.now()));
         if (signal.aborted) return;
-        if (before) draw(byId("before-clip"), before, image.displayWidth, image.displayHeight);
-        draw(byId("after-clip"), image, image.displayWidth, image.displayHeight);
+        if (before) drawFramed(byId("before-clip"), before, image.displayWidth, image.displayHeight, options);
+        drawFramed(byId("after-clip"), image, image.displayWidth, image.displayHeight);
+        showTime(Number(options.start ?? 0) + start);
+        await whilePaused();
         due = Math.max(due, performance.now()) + 1000 * (end - start);
       }
     } finally {

@@ -92,26 +92,41 @@ stage.onkeydown = (event) => {
   action();
 };
 
+function fromMiddle({ clientX, clientY }) {
+  const box = stage.getBoundingClientRect();
+  return [clientX - box.left - box.width / 2, clientY - box.top - box.height / 2];
+}
+
 stage.addEventListener("wheel", (event) => {
   if (!stage.classList.contains("loaded")) return;
   event.preventDefault();
-  const box = stage.getBoundingClientRect();
-  const [across, down] = [event.clientX - box.left - box.width / 2, event.clientY - box.top - box.height / 2];
-  zoomTo(view.scale * 2 ** (-event.deltaY / 300), across, down);
+  zoomTo(view.scale * 2 ** (-event.deltaY / 300), ...fromMiddle(event));
 }, { passive: false });
+
+// Each finger that is down has its last event here. One drags, and two pinch.
+const pointers = new Map();
+let movesDivider = false;
+
+const gap = (one, other) => Math.max(1, Math.hypot(one.clientX - other.clientX, one.clientY - other.clientY));
 
 stage.onpointerdown = (press) => {
   if (!stage.classList.contains("loaded")) return;
-  const movesDivider = press.target.id === "divider";
-  let last = press;
+  movesDivider = press.target.id === "divider";
+  pointers.set(press.pointerId, press);
   stage.setPointerCapture(press.pointerId);
-  stage.onpointermove = (event) => {
-    if (event.pointerId !== press.pointerId) return;
-    const box = stage.getBoundingClientRect();
-    if (movesDivider) split.value = (100 * (event.clientX - box.left)) / box.width;
-    else pan(last.clientX - event.clientX, last.clientY - event.clientY);
-    last = event;
-    draw();
-  };
 };
-stage.onlostpointercapture = () => { stage.onpointermove = null; };
+
+stage.onpointermove = (event) => {
+  const last = pointers.get(event.pointerId);
+  if (!last) return;
+  pointers.set(event.pointerId, event);
+  const other = [...pointers.values()].find((pointer) => pointer !== event);
+  const box = stage.getBoundingClientRect();
+  // The picture stays put under the other finger.
+  if (other) zoomTo((view.scale * gap(event, other)) / gap(last, other), ...fromMiddle(other));
+  else if (movesDivider) split.value = (100 * (event.clientX - box.left)) / box.width;
+  else pan(last.clientX - event.clientX, last.clientY - event.clientY);
+  draw();
+};
+
+stage.onpointerup = stage.onpointercancel = (event) => pointers.delete(event.pointerId);

@@ -21,6 +21,8 @@ except ImportError as error:
     raise missing_extra("reading video", "video") from error
 
 DAMAGED = "the clip is damaged or cut short"
+_PACKETS_AT_A_SEAM = 3
+_Y4M_FRAME_HEADER_BYTES = 6
 _COLOR_TAGS = "colorspace", "color_range", "color_trc", "color_primaries"
 # Before PyAV 19, a title that is not UTF-8 is an error unless this is passed. Later it is unknown.
 _LENIENT_METADATA: dict[str, Any] = (
@@ -30,8 +32,15 @@ _LENIENT_METADATA: dict[str, Any] = (
 
 class Decoding:
     def __init__(
-        self, file: IO[bytes], demuxer: str, max_pixels: int, is_piped: bool = False
+        self,
+        file: IO[bytes],
+        demuxer: str,
+        max_pixels: int,
+        threads: int | None = None,
+        is_piped: bool = False,
     ) -> None:
+        self._file = file
+        self._threads = threads
         self._demuxer = demuxer
         self._max_pixels = max_pixels
         self._ready: collections.deque[av.VideoFrame] = collections.deque()
@@ -85,17 +94,41 @@ class Decoding:
         stream = self.stream
         # Frames before the first key frame lack what they refer to, and come out grey or torn.
         packets: Iterator[Any] = itertools.dropwhile(
-            lambda packet: packet.size and not packet.is_keyframe, _packets(self.container, stream)
+            lambda packet: packet.size and not packet.is_keyframe, self._packets()
         )
         turns: collections.deque[int | None] = collections.deque()
         if self._demuxer == "avi":  # it times only its packets, and frames come out in other order
             packets = _noting_turns(packets, turns)
         with failing_as(DAMAGED):
-            for frame in itertools.chain.from_iterable(map(_decoder(stream).decode, packets)):
+            decoder = _decoder(stream, self._threads)
+            for frame in itertools.chain.from_iterable(map(decoder.decode, packets)):
                 check_size(frame.width, frame.height, self._max_pixels, "a frame")
                 frame.pts = turns.popleft() if turns else frame.pts
                 frame.time_base = stream.time_base
                 yield frame
+
+    def _packets(self) -> Iterator[Any]:
+        end = 0
+        suspects: list[Any] = []
+        for packet in self.container.demux(self.stream):
+            cancellation.check()
+            # Where two transport streams were joined, the demuxer takes the seam for a loss. A key
+            # frame follows it then, and nothing needs what came before.
+            if packet.is_corrupt or suspects:
+                suspects.append(packet)
+                if self._demuxer != "mpegts" or len(suspects) > _PACKETS_AT_A_SEAM:
+                    raise InputError(DAMAGED)
+                if packet.is_keyframe and not packet.is_corrupt:
+                    yield from suspects
+                    suspects = []
+            elif packet.size or packet.dts is None:
+                # An empty packet with a time repeats a frame; the one without ends the stream.
+                end = max(end, (packet.pos or 0) + packet.size)
+                yield packet
+        if suspects:
+            raise InputError(DAMAGED)
+        if self._demuxer == "yuv4mpegpipe" and self._file.tell() > end + _Y4M_FRAME_HEADER_BYTES:
+            raise InputError("the clip is cut short: its last frame is truncated")
 
 
 @contextlib.contextmanager
@@ -120,7 +153,7 @@ def _video_stream(container: Any) -> Any:
     return streams[0]
 
 
-def _decoder(stream: Any) -> Any:
+def _decoder(stream: Any, threads: int | None) -> Any:
     decoder = stream.codec_context
     has_alpha = "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE"))
     if has_alpha and decoder.name in ("vp8", "vp9"):  # FFmpeg's own decoders drop the alpha
@@ -128,17 +161,8 @@ def _decoder(stream: Any) -> Any:
         for name in ("options", *_COLOR_TAGS):
             setattr(decoder, name, getattr(stream.codec_context, name))
     decoder.thread_type = "AUTO"
+    decoder.thread_count = threads or 0
     return decoder
-
-
-def _packets(container: Any, stream: Any) -> Iterator[Any]:
-    for packet in container.demux(stream):
-        cancellation.check()
-        if packet.is_corrupt:
-            raise InputError(DAMAGED)
-        # An empty packet with a time repeats a frame; the one without ends the stream.
-        if packet.size or packet.dts is None:
-            yield packet
 
 
 def _noting_turns(packets: Iterator[Any], turns: collections.deque[int | None]) -> Iterator[Any]:

@@ -16,6 +16,10 @@ _MOST_FRAMES, _MOST_PIXELS = 16, 32_000_000  # so that a longer clip takes no mo
 class DecodingClip(EarlyPath["Decoding"]):
     """Is the path of a video, whose first frames are decoded until they are wanted."""
 
+    def __init__(self, name: str, max_pixels: int, threads: int | None) -> None:
+        self._threads = threads
+        super().__init__(name, max_pixels)
+
     def _decode(self, max_pixels: int) -> "Decoding | None":
         file = Path(self).open("rb")  # noqa: SIM115  # the pass reads it until the program ends
         head = head_of(file)
@@ -26,7 +30,7 @@ class DecodingClip(EarlyPath["Decoding"]):
         from gpumvq.video.sources.decoding import Decoding
 
         self._has_begun.set()
-        decoding = Decoding(file, demuxer, max_pixels)
+        decoding = Decoding(file, demuxer, max_pixels, self._threads)
         for count in range(1, _MOST_FRAMES + 1):
             frame = None if self._is_wanted.is_set() else decoding.read_ahead()
             if frame is None or count * frame.width * frame.height >= _MOST_PIXELS:

@@ -12,7 +12,9 @@ from gpumvq.color import Array
 from gpumvq.errors import InputError, missing_extra
 from gpumvq.geometry import scaled as scaled_by
 from gpumvq.io import tone
-from gpumvq.io.picture import upright
+from gpumvq.io.picture import Metadata, Picture, upright
+from gpumvq.io.reading.source import open_picture
+from gpumvq.options import VideoOptions
 from gpumvq.video.clip import TimedFrame
 from gpumvq.video.sources.aperture import margins
 from gpumvq.video.sources.containers import STREAMS, missing_bytes
@@ -26,9 +28,12 @@ try:
 except ImportError as error:
     raise missing_extra("reading video", "video") from error
 
-# Without chroma for every pixel, the scaler rounds down, and white comes out as 253.
-_FULL_CHR_H_INT = 0x2000  # PyAV 17 has no name for it
-_SCALING = int(Interpolation.BICUBIC) | _FULL_CHR_H_INT
+# Without these two, the scaler repeats each chroma sample in blocks and rounds white down to 253.
+_FULL_CHR_H_INT, _ACCURATE_RND = 0x2000, 0x40000  # PyAV 17 has no names for them.
+_SCALING = int(Interpolation.LANCZOS) | _FULL_CHR_H_INT | _ACCURATE_RND
+# The scaler converts none of these matrices, which go by their numbers in ITU-T H.273.
+_OTHER_MATRICES = {8: "YCgCo", 10: "BT.2020 constant luminance", 11: "SMPTE 2085", 14: "ICtCp"}
+_LONGEST_GAP = 10  # In a transport stream, a jump of more seconds is the start of another part.
 _SLACK = 1e-4  # seconds
 _BT709, _UNSPECIFIED, _BT601 = 1, 2, 6
 # From the signs of a display matrix's a, b, c and d, to an EXIF orientation.
@@ -47,12 +52,12 @@ class Movie:
     loop, is_of_images = 0, False
 
     def __init__(
-        self, file: IO[bytes], demuxer: str, max_pixels: int, begun: Decoding | None = None
+        self, file: IO[bytes], demuxer: str, video: VideoOptions, begun: Decoding | None = None
     ) -> None:
         """Opens the file. `begun` is a pass through the same file that is under way."""
         if missing := missing_bytes(file, demuxer):
             raise InputError(f"the clip is cut short: the file is truncated by {missing} bytes")
-        self._file, self._demuxer, self._max_pixels = file, demuxer, max_pixels
+        self._file, self._demuxer, self._video = file, demuxer, video
         self._reformatter: Any = VideoReformatter()
         self._begun: Decoding | None = begun or self._new_pass()
         try:
@@ -68,7 +73,9 @@ class Movie:
 
     def _new_pass(self) -> Decoding:
         is_piped = self._demuxer in STREAMS and isinstance(self._file, Rewindable)
-        return Decoding(self._file, self._demuxer, self._max_pixels, is_piped)
+        return Decoding(
+            self._file, self._demuxer, self._video.max_pixels, self._video.threads, is_piped
+        )
 
     def _read_header(self, decoding: Decoding) -> None:
         stream = decoding.stream
@@ -80,6 +87,7 @@ class Movie:
             raise InputError("the file has no video frames")
         self._origin = first.time or 0.0
         self._orientation = _orientation(first)
+        self._profile = _profile(first)
         self._coded = first.width, first.height
         self._margins = margins(self._file, self._demuxer, stream.index, *self._coded)
         self.is_footage = not (first.format.is_rgb or first.format.has_palette)
@@ -90,10 +98,16 @@ class Movie:
 
     def frames(self, start: float) -> Iterator[TimedFrame]:
         pending, since, step = None, 0.0, 1 / self.rate
+        origin = self._origin
         for frame in _deinterlaced(self._from(start)):
             time = since + step * (pending is not None)
             if frame.pts is not None:
-                time = max(since, frame.time - self._origin)
+                gap = frame.time - origin - since
+                # Recordings that were joined each have a clock of their own.
+                is_new_part = gap < -2 * step or (self._demuxer == "mpegts" and gap > _LONGEST_GAP)
+                if is_new_part and pending is not None:
+                    origin = frame.time - time
+                time = max(since, frame.time - origin)
             if pending is not None:
                 yield TimedFrame(since, time, pending)
             pending, since = frame, time
@@ -102,9 +116,7 @@ class Movie:
             yield TimedFrame(since, since + (stated or step), pending)
 
     def _from(self, start: float) -> Iterator[Any]:
-        """Yields a seek may land on a key frame that is shown after `start`; then it goes further
-        back.
-        """
+        """Yields the frames from a key frame before `start`. A seek that lands late is redone."""
         seeks = self._demuxer not in ("avi", *STREAMS)  # these have no times to find one's place by
         for early in itertools.chain([0], (2**power for power in itertools.count())):
             is_sought = seeks and start > early
@@ -139,11 +151,16 @@ class Movie:
             max(1, scaled[1] * down // self._coded[1]),
         )
         layout = _layout(has_alpha, deep, is_scaled=inner != (frame.width, frame.height))
-        with failing_as("the clip's frames cannot be converted"):
+        matrix = _OTHER_MATRICES.get(frame.colorspace)
+        cause = f"the clip's colours are in {matrix}, which is not supported" if matrix else ""
+        with failing_as(cause or "the clip's frames cannot be converted"):
             converted = self._reformatter.reformat(frame, *inner, layout, interpolation=_SCALING)
         pixels = converted.to_ndarray()
         if deep:
             pixels = tone.to_srgb(pixels, frame.color_trc, frame.color_primaries)
+        elif self._profile:
+            profiled = Picture(pixels, Metadata(icc=self._profile))
+            pixels = open_picture(profiled, self._video.max_pixels, to_srgb=True).pixels
         pixels = _letterboxed(pixels, scaled)
         left, top, right, bottom = self._margins
         return upright(
@@ -197,6 +214,11 @@ def _duration(container: Any, stream: Any) -> float | None:
     if stream.duration:
         return float(stream.duration * stream.time_base)
     return container.duration / av.time_base if container.duration else None
+
+
+def _profile(frame: Any) -> bytes | None:
+    icc = frame.side_data.get("ICC_PROFILE")
+    return None if icc is None else bytes(icc)
 
 
 def _orientation(frame: Any) -> int:

@@ -33,7 +33,7 @@ class Pushed:
 
 @contextlib.contextmanager
 def open_clip(source: Any, video: VideoOptions, output: Path | None = None) -> Iterator[Clip]:
-    """Yields a path, a binary file, its bytes, or images. Nothing that a file names is opened.
+    """Opens a path, a binary file, its bytes, or images. Nothing that a file names is opened.
 
     The `output` is never taken for a frame.
     """
@@ -77,19 +77,19 @@ def _of_file(
     file: IO[bytes], video: VideoOptions, rereads: bool, begun: "Decoding | None"
 ) -> Iterator[Clip]:
     head = head_of(file)
-    if (kind := sniff(head)) in ("GIF", "PNG", "WebP", "AVIF"):
+    if (kind := sniff(head)) in ("GIF", "PNG", "WebP", "AVIF", "TIFF"):
         from gpumvq.video.sources.stills import Animation
 
-        yield Animation(file, str(kind), video.max_pixels)
+        yield Animation(file, str(kind), video.max_pixels, video.fps or USUAL_RATE)
         return
     if kind or not (demuxer := demuxer_for(head)):
         raise UnknownFormatError(
             "the file has no video of a supported format "
-            "(MP4, MOV, WebM, MKV, AVI, MPEG-TS, FLV, NUT, y4m, GIF, APNG, WebP)"
+            "(MP4, MOV, WebM, MKV, AVI, MPEG-TS, FLV, NUT, y4m, GIF, APNG, WebP, TIFF)"
         )
     from gpumvq.video.sources.movie import Movie
 
-    with contextlib.closing(Movie(file, demuxer, video.max_pixels, begun)) as movie:
+    with contextlib.closing(Movie(file, demuxer, video, begun)) as movie:
         if isinstance(file, Rewindable) and demuxer in STREAMS and not rereads:
             cast(Rewindable, file).let_go()
         yield movie

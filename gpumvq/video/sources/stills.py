@@ -1,4 +1,4 @@
-"""Reads animated GIF, APNG, WebP and AVIF."""
+"""Reads animated GIF, APNG, WebP and AVIF, and a TIFF's pages."""
 
 import itertools
 from collections.abc import Iterator
@@ -20,7 +20,9 @@ class Animation:
     duration: float | None = None
     is_footage = is_of_images = False
 
-    def __init__(self, file: IO[bytes], kind: str, max_pixels: int) -> None:
+    def __init__(self, file: IO[bytes], kind: str, max_pixels: int, page_rate: float) -> None:
+        """Opens the file. A TIFF states no times, and shows `page_rate` pages a second."""
+        self._page_rate = page_rate
         self.file, self.kind, self._max_pixels = file, kind, max_pixels
         with decoders.decoding(kind):
             if kind == "GIF" and not gif_blocks.is_whole(file):
@@ -53,7 +55,22 @@ class Animation:
                 yield TimedFrame(elapsed / 1000, (elapsed + shown) / 1000, picture)
                 elapsed += shown
 
+    def _pages(self) -> Iterator[tuple[Picture, float]]:
+        from gpumvq.io.reading import tiff
+
+        is_page = [tiff.is_page(tags) for tags in tiff.directories(self.file)]
+        image = self._open()
+        size = image.size
+        for number in itertools.compress(itertools.count(), is_page):
+            image.seek(number)
+            if image.size != size:
+                raise InputError(f"page {number + 1} of the TIFF differs in size from the first")
+            yield open_picture(image, self._max_pixels), 1000 / self._page_rate
+
     def _by_pillow(self) -> Iterator[tuple[Picture, float]]:
+        if self.kind == "TIFF":
+            yield from self._pages()
+            return
         image = self._open()
         for number in itertools.count():
             try:

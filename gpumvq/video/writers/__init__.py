@@ -35,14 +35,14 @@ class Screen:
     """Holds the colours on show, which a search may keep. 0 also stands for unknown."""
 
     def __init__(self, size: tuple[int, int]) -> None:
-        self._colors = np.zeros(size[::-1], np.uint32)
+        self.colors = np.zeros(size[::-1], np.uint32)
 
     @contextlib.contextmanager
     def under(self, patch: Patch) -> Iterator[Colors]:
         """Yields those beneath the patch, for its search to update."""
-        shown = np.ascontiguousarray(self._colors[patch.box])
+        shown = np.ascontiguousarray(self.colors[patch.box])
         yield shown
-        self._colors[patch.box] = shown if patch.search and not patch.clears else 0
+        self.colors[patch.box] = shown if patch.search and not patch.clears else 0
 
     def search_for_deflate(
         self, patch: Patch, indices: Array, colors: Colors, clear: int | None

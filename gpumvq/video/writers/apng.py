@@ -24,7 +24,7 @@ _REPLACE, _BLEND = 0, 1
 class ApngWriter:
     def __init__(self, file: IO[bytes], size: tuple[int, int], loop: int, threads: int) -> None:
         self._file, self._plays, self._threads = file, plays(loop), threads
-        self._screen, self._colors = Screen(size), NO_COLORS
+        self.screen, self._colors = Screen(size), NO_COLORS
         self._frames = self._sequence = self._control_at = 0
 
     def add(self, patch: Patch) -> None:
@@ -38,7 +38,7 @@ class ApngWriter:
                 "frame; use at most 255 colours, or flatten it with --background"
             )
         self._colors = colors
-        self._screen.search_for_deflate(patch, indices, colors, clear)
+        self.screen.search_for_deflate(patch, indices, colors, clear)
         layout = plain_layout(Indexed(indices, unpack(colors)))
         *head, data = png.picture_chunks(
             layout,

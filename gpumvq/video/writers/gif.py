@@ -18,7 +18,7 @@ _SMALL_PATCH = 1 << 14  # drawn pixels below which a table of only the colours u
 class GifWriter:
     def __init__(self, file: IO[bytes], size: tuple[int, int], loop: int, threads: int) -> None:
         self._file, self._size, self._loop = file, size, loop
-        self._global, self._screen = NO_COLORS, Screen(size)
+        self._global, self.screen = NO_COLORS, Screen(size)
 
     def add(self, patch: Patch) -> None:
         indices, colors, clear = with_clear(patch, patch.colors, 256)
@@ -31,7 +31,7 @@ class GifWriter:
             indices, colors, clear = _with_fewest_colors(patch)
             is_global = False
         lzw = None
-        with self._screen.under(patch) as shown:
+        with self.screen.under(patch) as shown:
             if patch.search:
                 lzw = patch.search.lzw(indices, shown, colors, -1 if clear is None else clear)
         image = gif.image(indices, patch.left, patch.top, unpack(colors), is_global, lzw)

@@ -21,14 +21,14 @@ _RIFF_HEADER_BYTES = 12
 class WebpWriter:
     def __init__(self, file: IO[bytes], size: tuple[int, int], loop: int, threads: int) -> None:
         self._file, self._start = file, file.tell()
-        self._screen = Screen(size)
+        self.screen = Screen(size)
         canvas = bytes([_HAS_ALPHA | _IS_ANIMATED, 0, 0, 0]) + _triples(size[0] - 1, size[1] - 1)
         file.write(b"RIFF\0\0\0\0WEBP" + _chunk(b"VP8X", canvas))
         file.write(_chunk(b"ANIM", struct.pack("<4xH", plays(loop))))
 
     def add(self, patch: Patch) -> None:
         indices, colors, clear = with_clear(patch, patch.colors, 65536)
-        self._screen.search_for_deflate(patch, indices, colors, clear)
+        self.screen.search_for_deflate(patch, indices, colors, clear)
         image = formats.encode(Indexed(indices, unpack(colors)), "webp")[_RIFF_HEADER_BYTES:]
         height, width = indices.shape
         for delay in delays(patch, TICKS["webp"], _MOST_DELAY):

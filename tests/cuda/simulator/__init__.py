@@ -59,9 +59,12 @@ def plugged_in(*, pool):
     cupy.cuda.set_pinned_memory_allocator(pinned_pool.malloc if pool else None)
     machine.ledger.reset()
     backends._test_gpu.cache_clear()
+    backends._self_check.cache_clear()
     try:
         with (
-            mock.patch.multiple(backends, _warned=set(), _asked_pixels=0, _mappers={}),
+            mock.patch.multiple(backends, _warned=set(), _asked_pixels=0, _mappers={}, _fault=None),
+            # The self-check of backend="cuda" would be most of what a test counts.
+            mock.patch.object(backends, "_require_sound_gpu", lambda: None),
             mock.patch.object(cupy.cuda, "_available", None),
         ):
             yield machine.ledger
@@ -69,6 +72,7 @@ def plugged_in(*, pool):
         machine.wait_for_all()
         cupy.get_default_memory_pool().free_all_blocks()
         backends._test_gpu.cache_clear()
+        backends._self_check.cache_clear()
         machine.device_count = 0
 
 

@@ -1,0 +1,146 @@
+"""A clip's settings do what they say, and what stays still gets better with time."""
+
+import io
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpumvq
+from gpumvq.search import bands
+from tests.pictures import blurred, colors_in, decoded, gap, noise, photo, screenshot
+from tests.video.clips import play
+
+FPS = 20
+
+
+def pan():
+    wide = photo(300, 160)
+    return [wide[:, 4 * step : 4 * step + 220] for step in range(12)]
+
+
+def fixed_camera():
+    frames = [photo(220, 160) // 4 * 3 + noise(160, 220, 3, seed=step) % 3 for step in range(16)]
+    for step, frame in enumerate(frames):
+        frame[100:140, 9 * step : 9 * step + 40] = photo(40, 40)[:, :, ::-1]
+    return frames
+
+
+def cartoon():
+    frames = [photo(22, 16).repeat(10, axis=0).repeat(10, axis=1) for _ in range(10)]
+    return [blurred(np.roll(f, 3 * step, 1), 1).astype(np.uint8) for step, f in enumerate(frames)]
+
+
+every_kind = pytest.mark.parametrize("make", [pan, fixed_camera, cartoon])
+
+
+def written(frames, **options):
+    gpumvq.animate(frames, file := io.BytesIO(), fps=FPS, **options)
+    return file.getvalue()
+
+
+def shown(data):
+    """Returns what is on show at each frame's time."""
+    frames, delays = play(io.BytesIO(data))
+    return frames[:, :, :, :3].repeat(np.array(delays) * FPS // 1000, axis=0)
+
+
+def size_and_score(frames, **options):
+    data = written(frames, **options)
+    return len(data), np.mean(list(map(gpumvq.score, frames, shown(data))))
+
+
+@every_kind
+def test_a_lower_lossy_scores_more(make):
+    sizes, scores = zip(*(size_and_score(make(), lossy=n) for n in (0, 15, 30, 60)), strict=True)
+    assert list(scores) == sorted(scores, reverse=True)
+    assert list(sizes) == sorted(sizes, reverse=True)
+
+
+@every_kind
+@pytest.mark.parametrize("effort", [4, 5])
+def test_a_higher_effort_gives_a_smaller_file_at_about_the_same_score(make, effort):
+    usual, harder = size_and_score(make()), size_and_score(make(), effort=effort)
+    assert harder[0] < usual[0]
+    assert harder[1] > usual[1] - 2
+
+
+@pytest.mark.parametrize("format", ["gif", "webp"])
+def test_a_held_picture_recovers_after_a_fade(format):
+    picture = photo(220, 160)
+    frames = [(picture * share).astype(np.uint8) for share in np.linspace(0.1, 1, 30)]
+    last = shown(written(frames + [picture] * 14, format=format))[-1]
+    assert gpumvq.score(picture, last) > gpumvq.score(picture, shown(written([picture]))[0])
+    assert len(colors_in(last)) > 256
+
+
+@pytest.mark.parametrize(
+    ("options", "most"), [({"colors": 32}, 32), ({"shared_palette": True}, 256)]
+)
+def test_colours_that_were_limited_stay_so(options, most):
+    assert len(colors_in(shown(written([photo(220, 160)] * 14, **options))[-1])) <= most
+
+
+def test_a_glow_over_a_still_scene_gets_its_colours():
+    rows, columns = np.indices((160, 220))
+    frames = []
+    for step in range(14):
+        glow = np.exp(-((rows - 60) ** 2 + (columns - 12 * step) ** 2) / 900) * min(1, step / 5)
+        frames.append(
+            (photo(220, 160) + glow[:, :, None] * (0, 200, 160)).clip(0, 255).astype("u1")
+        )
+    pairs = zip(frames, shown(written(frames)), strict=True)
+    assert max(gap(blurred(frame, 2), blurred(found, 2)).max() for frame, found in pairs) < 30
+
+
+def test_bands_give_the_same_bytes_on_any_number_of_threads_and_leave_no_seam():
+    picture = photo(640, 480)
+    data = gpumvq.compress(picture, format="gif", threads=1)
+    assert data == gpumvq.compress(picture, format="gif", threads=3)
+    assert written([picture], threads=1) == written([picture], threads=3)
+    tops = [band.start for band in bands.bands_of(picture[:, :, 0])[1:]]
+    errors = gap(blurred(decoded(data), 1), blurred(picture, 1)).mean(axis=(1, 2))
+    assert len(tops) >= 3
+    assert errors[tops].mean() < 1.25 * np.mean([errors[top - 8 : top + 8] for top in tops])
+
+
+@pytest.mark.parametrize("format", ["gif", "apng", "webp"])
+@pytest.mark.parametrize("options", [{}, {"width": 100}, {"max_size": "40kB"}], ids=str)
+def test_the_same_command_on_its_own_output_changes_no_byte(format, options):
+    first = written(pan()[:5], format=format, **options)
+    assert written(first, format=format, **options) == first
+
+
+_READ_WITH_STB = """
+#define STB_IMAGE_IMPLEMENTATION
+#define STBI_ONLY_GIF
+#include <stb/stb_image.h>
+static unsigned char file[1 << 24];
+int main(void) {
+    int size = fread(file, 1, sizeof file, stdin), *delays, width, height, count, channels;
+    void* pixels =
+        stbi_load_gif_from_memory(file, size, &delays, &width, &height, &count, &channels, 4);
+    return !pixels || !fwrite(pixels, 4 * width * height, count, stdout);
+}
+"""
+
+
+@pytest.mark.skipif(
+    not (shutil.which("cc") and Path("/usr/include/stb/stb_image.h").exists()),
+    reason="stb_image is not installed",
+)
+def test_stb_image_reads_our_gifs(tmp_path):
+    program = tmp_path / "read"
+    build = ["cc", "-x", "c", "-", "-o", program, "-lm"]
+    subprocess.run(build, input=_READ_WITH_STB.encode(), check=True)
+    # A picture that repeats keeps a full dictionary for as long as it may.
+    page = np.tile(screenshot(), (4, 3, 1)) // 2 + np.tile(
+        noise(*screenshot().shape) % 9, (4, 3, 1)
+    )
+    grain = noise(150, 400, 3) // 16
+    stills = [gpumvq.compress(pixels, format="gif") for pixels in (page, grain)]
+    for data in (*stills, written(pan()), written(fixed_camera())):
+        found = subprocess.run([program], input=data, capture_output=True, check=True).stdout
+        assert found == play(io.BytesIO(data))[0].tobytes()
