@@ -7,16 +7,20 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import (
+    batches,
     calibrate,
+    clips,
     error,
     gifs,
     graphics,
     growth,
     large,
     look,
+    ordinary,
     parsers,
     service,
     speed,
+    thumbnails,
     video,
     web,
 )
@@ -26,6 +30,11 @@ from gpumvq.machine import cores
 PARTS = {
     "large": large.measure,
     "share": large.gpu_share,
+    "ordinary": ordinary.measure,
+    "thumbnails": thumbnails.measure,
+    "batches": batches.measure,
+    "gifski": clips.against_gifski,
+    "cores": clips.cores_busy,
     "web": web.measure,
     "butteraugli": web.second_judge,
     "graphics": graphics.measure,
@@ -52,6 +61,7 @@ def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, help="has cq100/, photos/, web/ and video/")
     parser.add_argument("--only", nargs="+", choices=[*PARTS, *ON_REQUEST], default=list(PARTS))
+    parser.add_argument("--corpus", type=Path, help="what python -m benchmarks.corpus has built")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     if arguments.data and not all((arguments.data / name).is_dir() for name in ("cq100", "photos")):
@@ -59,7 +69,8 @@ def main() -> int:
     print(f"{platform.machine()}, {cores()} cores; back ends: {', '.join(present_backends())}")
     for name in arguments.only:
         with tempfile.TemporaryDirectory() as scratch:
-            (PARTS | ON_REQUEST)[name](Data(arguments.data, Path(scratch), arguments.repeats))
+            data = Data(arguments.data, Path(scratch), arguments.repeats, arguments.corpus)
+            (PARTS | ON_REQUEST)[name](data)
     return int(bool(misses))
 
 

@@ -28,6 +28,10 @@ class Data:
     folder: Path | None
     scratch: Path
     repeats: int
+    corpus: Path | None = None  # It is what `benchmarks.corpus` builds.
+
+    def held_out(self, kind: str) -> list[Path]:
+        return sorted((self.corpus / kind / "held_out").glob("*.png")) if self.corpus else []
 
     def _files(self, name: str, pattern: str, fallback: list[Path]) -> list[Path]:
         return sorted((self.folder / name).glob(pattern)) if self.folder else fallback

@@ -7,7 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import gpumvq
+from benchmarks.batches import batch_of
 from benchmarks.common import Data, load, means, race, table
 from benchmarks.speed import stage_shares
 from benchmarks.video import frame_rates
@@ -59,6 +62,27 @@ def _files(cupy: Any, data: Data) -> None:
     table("compress", headings, rows)
 
 
+def _batches(cupy: Any, data: Data) -> None:
+    rows = []
+    for side in (224, 512):
+        batch = batch_of(data, side)
+        held = cupy.asarray(batch)
+        jobs = {
+            "batch": lambda held=held: gpumvq.quantize_batch(held).indices.get(),
+            "loop": lambda held=held: [gpumvq.quantize(image).indices.get() for image in held],
+            "cpu": lambda batch=batch: gpumvq.quantize_batch(batch, backend=_cpu()).indices,
+        }
+        is_same = np.array_equal(jobs["batch"](), jobs["cpu"]())
+        times = [f"{seconds * 1e3:.1f}" for seconds in race(jobs, data.repeats).values()]
+        rows.append([f"{side}×{side}", *times, "yes" if is_same else "NO"])
+    header = ["64 images of", "cuda, ms", "cuda in a loop, ms", "CPU, ms", "Same indices"]
+    table("quantize_batch", header, rows)
+
+
+def _cpu() -> Any:
+    return backends.cpu().name
+
+
 def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks.gpu_report", description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, help="has photos/; else the sample is used")
@@ -77,6 +101,7 @@ def main() -> int:
         "tests/cuda/test_device.py",
         "tests/cuda/test_battery.py",
         "tests/frames",
+        "tests/test_quantize_batch.py",
     )
     status = _section("Tests", "pytest", "-q", "--tb=short", *tests)
     for dither in ("none", "ordered", "diffusion"):
@@ -85,6 +110,7 @@ def main() -> int:
             f"Dither {dither}", ["Job", "ms"], [[n, f"{s * 1e3:.1f}"] for n, s in seconds.items()]
         )
     _files(cupy, data)
+    _batches(cupy, data)
     stage_shares(data)
     frame_rates(data)
     return status

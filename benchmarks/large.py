@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import os
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -11,6 +12,7 @@ import numpy as np
 from PIL import Image, ImageOps
 
 import gpumvq
+from benchmarks.artefacts import grain, seam
 from benchmarks.common import (
     Data,
     butteraugli,
@@ -18,7 +20,6 @@ from benchmarks.common import (
     load,
     race,
     run,
-    ssimulacra2,
     table,
     target,
 )
@@ -26,12 +27,12 @@ from benchmarks.speed import timed
 from gpumvq.backends import native
 from gpumvq.backends.native.search import NativeSearcher
 
-_CROP, _ACROSS, _DOWN = 256, 4, 3  # whole photos would take the judges minutes each
-_LIBVIPS = (
-    "import pyvips, sys;"
-    "pyvips.Image.new_from_file(sys.argv[1]).autorot().pngsave(sys.argv[2], palette=True)"
-)
-_OURS, _FROM_JPEG = "gpumvq", "gpumvq, from JPEG"
+_CROP, _ACROSS, _DOWN = 256, 4, 3  # Butteraugli would take minutes on a whole photo.
+_EFFORTS = {
+    "gpumvq": (),
+    "gpumvq --effort 1": ("--effort", 1),
+    "gpumvq --effort 3": ("--effort", 3),
+}
 
 
 def _mosaic(path: Path) -> Path:
@@ -45,57 +46,59 @@ def _mosaic(path: Path) -> Path:
     return mosaic
 
 
-def _measure_photo(jpeg: Path, data: Data) -> dict[str, np.ndarray]:
-    """For each job: its seconds, bytes, SSIMULACRA2 and Butteraugli."""
+def _measure_photo(path: Path, data: Data) -> dict[str, np.ndarray]:
+    """Returns each job's seconds, bytes, SSIMULACRA2, Butteraugli, seam and grain."""
     png = data.scratch / "source.png"
-    with Image.open(jpeg) as image:
-        Image.fromarray(np.asarray(ImageOps.exif_transpose(image))).save(png)
-    commands = {
-        "pngquant": ("pngquant", png, "-f", "-o"),
-        _OURS: ("gpumvq", "quantize", png, "-f", "-o"),
-        _FROM_JPEG: ("gpumvq", "quantize", jpeg, "-f", "-o"),
-        "gpumvq --effort 1": ("gpumvq", "quantize", png, "--effort", 1, "-f", "-o"),
-        "gpumvq --effort 3": ("gpumvq", "quantize", png, "--effort", 3, "-f", "-o"),
-        "libvips, from JPEG": ("python", "-c", _LIBVIPS, jpeg),
-    }
+    with Image.open(path) as image:
+        source = np.asarray(ImageOps.exif_transpose(image).convert("RGB"))
+    if path.suffix == ".png":
+        png.write_bytes(path.read_bytes())
+    else:
+        Image.fromarray(source).save(png)
+    commands = {"pngquant": ("pngquant", png)}
+    commands |= {name: ("gpumvq", "quantize", png, *flags) for name, flags in _EFFORTS.items()}
     outputs = {name: data.scratch / f"{number}.png" for number, name in enumerate(commands)}
-    jobs = {name: partial(run, *words, outputs[name]) for name, words in commands.items()}
-    seconds = race(jobs, data.repeats)
-    source = _mosaic(png)
-    pairs = [(source, _mosaic(output)) for output in outputs.values()]
-    return {
-        name: np.array([seconds[name], outputs[name].stat().st_size, score, butteraugli(pair)])
-        for name, score, pair in zip(commands, ssimulacra2(pairs), pairs, strict=True)
+    jobs = {
+        name: partial(run, *words, "-f", "-o", outputs[name]) for name, words in commands.items()
     }
+    seconds, mosaic = race(jobs, data.repeats), _mosaic(png)
+
+    def judge(name: str) -> np.ndarray:
+        output, shown = outputs[name], load(outputs[name])
+        judged = gpumvq.score(source, shown), butteraugli((mosaic, _mosaic(output)))
+        faults = seam(source, shown), grain(source, shown)
+        return np.array([seconds[name], output.stat().st_size, *judged, *faults])
+
+    with ThreadPoolExecutor(2) as pool:
+        return dict(zip(commands, pool.map(judge, commands), strict=True))
 
 
 def measure(data: Data) -> None:
-    photos = [_measure_photo(path, data) for path in data.photos()]
+    photos = [_measure_photo(path, data) for path in data.held_out("large") + data.photos()]
     found = {name: np.array([photo[name] for photo in photos]).T for name in photos[0]}
-    their_seconds, their_bytes, their_scores, their_norms = found["pngquant"]
+    their_seconds, their_bytes, their_scores, their_norms, _, _ = found["pngquant"]
     rows = []
-    for name, (seconds, sizes, scores, norms) in found.items():
-        leads = scores - their_scores
+    for name, (seconds, sizes, scores, norms, seams, grains) in found.items():
+        leads, shares, speeds = scores - their_scores, sizes / their_bytes, their_seconds / seconds
         rows.append(
             [
                 name,
-                f"{geomean(seconds):.2f}",
-                f"{geomean(their_seconds / seconds):.1f}×",
-                f"{geomean(sizes / their_bytes):.2f}",
-                f"{leads.mean():+.1f}",
-                f"{leads.min():+.1f}",
+                f"{geomean(speeds):.1f}× ({speeds.min():.1f}×)",
+                f"{geomean(shares):.2f} ({shares.max():.2f})",
+                f"{leads.mean():+.1f} ({leads.min():+.1f})",
                 f"{norms.mean():.2f}",
+                f"{seams.mean():.2f} ({seams.max():.2f})",
+                f"{np.nanmin(grains):.2f} to {np.nanmax(grains):.2f}",
             ]
         )
-    header = ["Job", "Seconds", "Speed", "Bytes", "Lead", "Least lead", "Butteraugli"]
-    table("Large photos, against pngquant from PNG", header, rows)
-    seconds, sizes, scores, norms = found[_OURS]
+    header = ["Job", "Speed", "Size", "Score gain", "Butteraugli", "Seam", "Grain"]
+    table(f"{len(photos)} large photos against pngquant, with the worst in brackets", header, rows)
+    seconds, sizes, scores, norms, _, _ = found["gpumvq"]
     target("large photos: bytes", geomean(sizes / their_bytes), most=0.70)
     target("large photos: speed", geomean(their_seconds / seconds), 7)
     target("large photos: lead", (scores - their_scores).mean(), 4)
     target("large photos: least lead", (scores - their_scores).min(), 0)
     target("large photos: Butteraugli against pngquant's", (norms / their_norms).mean(), most=1)
-    target("time from JPEG against PNG", geomean(found[_FROM_JPEG][0] / seconds), most=1.1)
 
 
 def gpu_share(data: Data) -> None:

@@ -27,13 +27,7 @@ _FPS = 20
 FFMPEG = "ffmpeg", "-v", "error", "-y"
 PALETTE_FILTER = "split[a][b];[a]palettegen[p];[b][p]paletteuse"
 _STILL, _MOVED = 1, 24  # levels of change from one frame to the next
-# Megabytes and score of gifski 1.7.1 at its defaults, recorded by the same method.
-_GIFSKI = {
-    "bikes": (11.6, 74.5),
-    "bigbuckbunny": (9.8, 74.3),
-    "fixed_camera": (4.9, 78.0),
-    "screen_gnome": (1.4, 77.8),
-}
+_SWSCALE = "lanczos+accurate_rnd+full_chroma_int"  # With less, the reference has blocky chroma.
 
 
 def _judge(clip: Path, gif: Path) -> tuple[float, float, float]:
@@ -86,10 +80,10 @@ def measure(data: Data) -> None:
     if not data.clips():
         print("\nThe video benchmark needs a data folder with clips in video/.")
         return
-    rows, speeds, sizes, leads, against_gifski = [], [], [], [], []
+    rows, speeds, sizes, leads = [], [], [], []
     clip, ours, theirs = (data.scratch / name for name in ("clip.mkv", "ours.gif", "theirs.gif"))
     for source in reversed(data.clips()):
-        lossless = "-an", "-vf", f"fps={_FPS},scale=640:-2:flags=lanczos", "-c:v", "ffv1"
+        lossless = "-an", "-vf", f"fps={_FPS},scale=640:-2:flags={_SWSCALE}", "-c:v", "ffv1"
         run(*FFMPEG, "-t", 8, "-i", source, *lossless, "-pix_fmt", "bgr0", clip)
         jobs = {
             "ours": partial(run, "gpumvq", "video", clip, "-o", ours, "-f"),
@@ -104,15 +98,8 @@ def measure(data: Data) -> None:
         speeds.append(seconds["theirs"] / seconds["ours"])
         sizes.append(megabytes[0] / megabytes[1])
         leads.append(judged[0][0] - judged[1][0])
-        if recorded := _GIFSKI.get(source.stem):
-            against_gifski.append((megabytes[0] / recorded[0], judged[0][0] - recorded[1]))
     header = ["Clip", "gpumvq", "ffmpeg", "Flicker: ours, its", "Stain: ours, its"]
     table("Clips to GIF: time, size, score", header, rows)
-    if against_gifski:
-        shares, gains = zip(*against_gifski, strict=True)
-        target("share of gifski's bytes", geomean(shares), most=0.68)
-        target("the largest share of gifski's bytes", max(shares), most=1)
-        target("least lead over gifski", min(gains), 0)
     target("speed against ffmpeg", geomean(speeds), 4)
     target("share of its bytes", geomean(sizes), most=0.75)
     target("least lead in score", min(leads), 0)
@@ -129,19 +116,22 @@ def measure(data: Data) -> None:
 
 def scaling(data: Data) -> None:
     """The everyday job: the first 8 s of an MP4, at 15 fps and 480 wide."""
-    gif, speeds = data.scratch / "out.gif", {}
+    gif, speeds, sizes = data.scratch / "out.gif", {}, {}
+    theirs = data.scratch / "theirs.gif"
     filters = f"fps=15,scale=480:-1:flags=lanczos,{PALETTE_FILTER}"
     flags = "--duration", 8, "--fps", 15, "--width", 480
     for clip in (path for path in data.clips() if path.suffix == ".mp4"):
         jobs = {
             "ours": partial(run, "gpumvq", "video", clip, "-o", gif, "-f", *flags),
-            "theirs": partial(run, *FFMPEG, "-t", 8, "-i", clip, "-vf", filters, gif),
+            "theirs": partial(run, *FFMPEG, "-t", 8, "-i", clip, "-vf", filters, theirs),
         }
         seconds = race(jobs, data.repeats)
         speeds[clip.stem] = seconds["theirs"] / seconds["ours"]
+        sizes[clip.stem] = gif.stat().st_size / theirs.stat().st_size
     if speeds:
-        table("MP4 to GIF against ffmpeg", list(speeds), [[f"{s:.1f}×" for s in speeds.values()]])
-        target("speed against ffmpeg, scaling", geomean(speeds.values()), 3)
+        rows = [[name, f"{speeds[name]:.1f}×", f"{sizes[name]:.2f}"] for name in speeds]
+        table("MP4 to GIF against ffmpeg", ["Clip", "Speed", "Size"], rows)
+        target("speed against ffmpeg, scaling", geomean(speeds.values()), 3.3)
 
 
 def frame_rates(data: Data) -> None:

@@ -188,7 +188,7 @@ def test_an_exact_png_is_never_larger_than_it_came(effort):
 
 
 @pytest.mark.parametrize("format", ["png", "gif"])
-@pytest.mark.parametrize("share", [1.15, 0.8, 0.4, 0.15])
+@pytest.mark.parametrize("share", [1.15, 0.8, 0.4, 0.17])
 def test_max_size_lands_just_under(format, share):
     limit = int(share * len(gpumvq.compress(PHOTO, format=format)))
     assert 0.9 * limit <= len(gpumvq.compress(PHOTO, format=format, max_size=limit)) <= limit

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import importlib.util
 import sys
 import threading
@@ -128,6 +129,9 @@ def run_each(options: Options, batch: list[Any], job: Callable[[Backend, Any], T
         except (MemoryError, DeviceFault) as error:
             if isinstance(error, MemoryError) and most > 1:
                 most //= 2
+                # The jobs that failed hold their buffers in cycles, through their tracebacks.
+                error.__traceback__ = error.__cause__ = None
+                gc.collect()
             else:
                 backend = after_failure(options, backend, batch[0], error)
     return results

@@ -102,8 +102,11 @@ class FrameSearch:
 
     @property
     def squared_levels_a_bit(self) -> float:
-        """Returns λ for a pixel that stays, in the squares of levels."""
-        return model.squared_levels_a_bit(self._model) * (16 / _LASTING) ** 2
+        """Returns λ for a pixel that stays, in the squares of levels, whatever the effort."""
+        assert self._palette is not None
+        own = self._plan.lambda_factor_for(self._palette, self._flat_share)
+        usual = model.squared_levels_a_bit(self._model) * self._plan.lambda_factor / own
+        return usual * (16 / _LASTING) ** 2
 
     @property
     def locked(self) -> Colors:

@@ -53,7 +53,7 @@ _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
 _FOR_STILL = {Parse.TOKENS: 0.34, Parse.SEGMENTS: 1.05}
 _FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.9, 0.5  # so that all formats of a clip score alike
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
-_FOR_BEAM = 0.4  # It weighs the whole price of a code, and so trades more away at the same λ.
+_FOR_BEAM = 0.45  # It weighs the whole price of a code, and so trades more away at the same λ.
 # Dither shows where the palette falls short, and the parse then makes up for a long step.
 _STEP_FROM_DITHER = 1.6
 # A fine palette leaves streaks along the rows, and a coarse one upright hatching. Fitted by grain.
@@ -208,7 +208,7 @@ def _lambda_factor(traits: ImageTraits, parse: Parse) -> float:
     if traits.is_clip:
         return _FOR_CLIP_BY_LZW if parse is Parse.LZW else _FOR_CLIP_BY_SEGMENTS
     if parse is Parse.LZW:
-        return _FOR_LZW
+        return _FOR_LZW * (_FOR_BEAM if traits.flat_share >= LEAST_TEXT_SHARE else 1)
     size = min(max(_busy_pixels(traits), _SMALL_PHOTO), _LARGE_PHOTO) / _SMALL_PHOTO
     return size**_SIZE_POWER * _FOR_STILL[parse]
 

@@ -11,7 +11,7 @@ from gpumvq import backends
 from gpumvq.backends.arrays import BackendArray, host_bytes, to_host
 from gpumvq.color import Array, look_up, unpack
 from gpumvq.frames.steady import Steadiness, SteadyFrame, steady_frames
-from gpumvq.options import LOSSY, SEARCH_TOLERANCE, TOLERANCE, VideoOptions
+from gpumvq.options import SEARCH_TOLERANCE, TOLERANCE, VideoOptions
 from gpumvq.palette import TRANSPARENT, Palette
 from gpumvq.palette.design import Designer
 from gpumvq.quantizer import designer_for
@@ -58,9 +58,7 @@ def quantized(
 
 
 def _steadiness(clip: Clip, video: VideoOptions, plan: Plan) -> Steadiness:
-    # What the tolerance hides is lost to the search, so it falls with lossy.
-    searched = math.ceil(SEARCH_TOLERANCE * min(1, plan.lossy / LOSSY))
-    usual = searched if plan.lossy else TOLERANCE
+    usual = SEARCH_TOLERANCE if plan.lossy else TOLERANCE
     return Steadiness(
         tolerance=usual if video.tolerance is None else video.tolerance,
         keeps_exact=video.tolerance is None and not clip.is_footage,

@@ -16,7 +16,7 @@ from gpumvq import backends
 from gpumvq.backends.protocol.mapping import Target
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import NO_COLORS, Array, Colors, isin, unpack
-from gpumvq.options import Options
+from gpumvq.options import SEARCH_TOLERANCE, Options
 from gpumvq.palette import Palette
 from gpumvq.palette.design import Designer
 from gpumvq.palette.histogram import count_colors
@@ -31,10 +31,11 @@ _LEAST_STILL_SHARE = 0.25  # With less, the camera moves, and what seems still w
 # moves, so the bar is higher once that share of the frame does.
 _LEAST_BITS_AT_REST, _LEAST_BITS_BESIDE_MOTION, _MOTION_SHARE = 24, 400, 0.003
 _MOST_SHARE, _LEAST_SHARE = 0.4, 0.002  # So much of the frame is painted again at a time.
+
 _HISTOGRAM_PIXELS = 1 << 14
 _SAMPLE_STEP = 7
 _WRONG_LEVELS = 20  # A pixel whose nearest entry is so far off in a channel lacks its colour.
-_LEAST_WRONG_SHARE, _LEAST_WRONG_SAMPLES = 0.02, 4
+_LEAST_WRONG_SHARE, _LEAST_WRONG_SAMPLES = 0.05, 4
 
 
 def is_due(frame_number: int, ages: Array) -> bool:
@@ -84,7 +85,8 @@ class Refiner:
         bars = _LEAST_BITS_AT_REST, _LEAST_BITS_BESIDE_MOTION
         bits = float(np.interp(moving, (0, _MOTION_SHARE), bars))
         least = float(np.quantile(errors[::_SAMPLE_STEP, ::_SAMPLE_STEP], 1 - _MOST_SHARE))
-        is_worst = errors > max(least, bits * self.search.squared_levels_a_bit)
+        # An error within the tolerance may be noise, which the next frame will not have.
+        is_worst = errors > max(least, SEARCH_TOLERANCE**2, bits * self.search.squared_levels_a_bit)
         return is_worst if np.count_nonzero(is_worst) >= _LEAST_SHARE * shown.size else None
 
     def first_result(self, drawn: Array) -> tuple[Array, Colors]:

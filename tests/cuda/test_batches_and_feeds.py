@@ -28,10 +28,10 @@ def any_size_suits_the_gpu(monkeypatch):
 
 
 def break_gpu(monkeypatch):
-    from cupy_backends.cuda.api.driver import CUDADriverError
+    from cupy_backends.cuda.api.runtime import CUDARuntimeError
 
     def fail(*_):
-        raise CUDADriverError(ILLEGAL_ADDRESS)
+        raise CUDARuntimeError(ILLEGAL_ADDRESS)
 
     monkeypatch.setattr(runtime, "function", fail)
 
@@ -55,7 +55,8 @@ def test_a_batch_takes_about_the_launches_and_waits_of_one_image(ledger):
 def test_a_batch_that_does_not_fit_goes_in_parts(ledger, monkeypatch):
     monkeypatch.setattr(transfer, "_BYTES_AN_IMAGE", 1)
     images = moving(8)
-    ledger.capacity = ledger.used + 2_500_000
+    gpumvq.quantize(images[0], 8, backend="cuda")
+    ledger.capacity = ledger.used + 5_000_000
     results = gpumvq.quantize_batch(images, 8, backend="cuda")
     assert {result.backend for result in results} == {"cuda"}
     assert (results.indices == gpumvq.quantize_batch(images, 8).indices).all()
@@ -99,7 +100,7 @@ def test_a_fault_moves_host_input_to_the_cpu_for_good_with_one_warning(monkeypat
         warnings.simplefilter("always")
         results = [*feed, gpumvq.quantize(photo(), 8), *gpumvq.quantize_batch(moving(2), 8)]
     assert {result.backend for result in results} == {"native"}
-    assert ["ILLEGAL_ADDRESS" in str(warning.message) for warning in said] == [True]
+    assert ["illegal memory access" in str(warning.message) for warning in said] == [True]
     for image, backend in ((held, "auto"), (photo(), "cuda")):
         with pytest.raises(gpumvq.BackendError, match="the GPU failed"):
             gpumvq.quantize(image, backend=backend)

@@ -1,6 +1,7 @@
 """Clips of unusual kinds come through whole, with their colours."""
 
 import io
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from gpumvq.video.sources import decoding
 from tests.pictures import photo, ramp
 from tests.video.clips import moving, play, write_movie
 
+needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
 EXACTLY = {"format": "webp", "colors": 65536, "tolerance": 0, "effort": 1}
 
 
@@ -54,6 +56,7 @@ def test_the_pages_of_a_tiff_are_frames():
     assert (frames[:, 0, 0, 0].tolist(), delays) == (list(range(0, 240, 30)), [100] * 8)
 
 
+@needs_ffmpeg
 def test_a_clips_profile_is_applied(tmp_path):
     picture = Image.new("RGB", (16, 16), (60, 160, 80))
     picture.save(tmp_path / "a.png", icc_profile=icc_profile(12))
@@ -64,6 +67,7 @@ def test_a_clips_profile_is_applied(tmp_path):
     assert played(tmp_path / "a.mov")[0][0, 0, 0, :3].tolist() == wanted.tolist()
 
 
+@needs_ffmpeg
 def test_a_matrix_that_cannot_be_converted_is_named(tmp_path):
     source = write_movie(tmp_path / "a.mkv", [photo(32, 32)] * 2, 25, "ffv1", "yuv444p")
     command = ["ffmpeg", "-v", "error", "-i", source, "-c:v", "ffv1", "-colorspace", "ycgco"]

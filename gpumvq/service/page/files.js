@@ -3,7 +3,7 @@
 
 import { post } from "./common.js";
 import { canPlay, secondsOf } from "./player.js";
-import { inOwnWords, optionsFor, suffixFor, usualForClip } from "./settings.js";
+import { inOwnWords, optionsFor, stillsFraming, suffixFor, usualForClip } from "./settings.js";
 
 const AT_ONCE = 2;
 const PAUSE_MS = 200; // after a change of settings, in case another follows
@@ -82,7 +82,7 @@ async function convert(item) {
     // Only the service can tell an animated image, or a clip of an unusual type, from a still.
     const isClip = !item.isClip && /animated|for a clip/.test(error.message);
     const seconds = isClip && canPlay ? await secondsOf(item.file).catch(() => undefined) : undefined;
-    outcome = isClip ? { isClip, seconds, key: null } : { error: inOwnWords(error.message) };
+    outcome = isClip ? { isClip, seconds, key: null, own: { ...stillsFraming } } : { error: inOwnWords(error.message) };
   }
   if (item.request !== request) return;
   Object.assign(item, outcome, { request: null });

@@ -9,7 +9,7 @@ const SHARED = [
   "palette", "inks", "exact",
 ];
 const OWN = ["start", "duration", ...FRAMING, "fps", "end_pause"];
-const stillsFraming = {};
+export const stillsFraming = {};
 const USUAL_WIDTH = 480;
 const mostSeconds = Number(byId("limit").dataset.seconds);
 

@@ -1,6 +1,7 @@
 """Reads video files through PyAV."""
 
 import contextlib
+import ctypes
 import itertools
 import struct
 from collections.abc import Iterator
@@ -86,6 +87,7 @@ class Movie:
         if first is None:
             raise InputError("the file has no video frames")
         self._origin = first.time or 0.0
+        _keep_named_profile_alive(first, stream.codec_context.name)
         self._orientation = _orientation(first)
         self._profile = _profile(first)
         self._coded = first.width, first.height
@@ -214,6 +216,13 @@ def _duration(container: Any, stream: Any) -> float | None:
     if stream.duration:
         return float(stream.duration * stream.time_base)
     return container.duration / av.time_base if container.duration else None
+
+
+def _keep_named_profile_alive(frame: Any, codec: str) -> None:
+    """Leaks a PNG frame's profile, whose name PyAV before 19 would free twice, and crash."""
+    is_faulty = codec == "png" and int(av.__version__.partition(".")[0]) < 19
+    if is_faulty and (profile := frame.side_data.get("ICC_PROFILE")) is not None:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(profile))
 
 
 def _profile(frame: Any) -> bytes | None:
