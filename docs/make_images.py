@@ -135,6 +135,20 @@ def lossy() -> None:
     sheet("lossy", rows, (210, 66, 270, 120), zoom=3)
 
 
+def panels() -> None:
+    coffee = Image.open(SAMPLES / "coffee.png").convert("RGB")
+    size = {"canvas": "400x240", "cover": True}
+    inks = "000000,a1a4a5,d0be47,9c484b,3d3b5e,3a5b46"
+    six = ours(coffee, palette="black,white,yellow,red,blue,lime", inks=inks, **size)
+    six.putpalette(bytes.fromhex(inks.replace(",", "")))
+    row = {
+        "the photo": ours(coffee, **size),
+        "six inks, as they look": six,
+        "black and white, --linear": ours(coffee, palette="black,white", linear=True, **size),
+    }
+    sheet("panels", [row], (0, 0, 400, 240), zoom=1)
+
+
 def blobs() -> None:
     centres = np.array([(22, 28), (28, 96), (88, 20), (104, 62), (86, 106)])
     points = np.random.default_rng(0).normal(centres.repeat(20000, axis=0), 5)
@@ -171,5 +185,6 @@ def page() -> None:
 if __name__ == "__main__":
     photos()
     lossy()
+    panels()
     blobs()
     page()

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from tests.pictures import COFFEE, ROOT, photo
+from tests.pictures import COFFEE, DANDELIONS, ROOT, photo
 from tests.video.clips import moving, write_movie
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -68,9 +68,9 @@ def test_shell_examples(script, inputs):
 def test_the_readmes_first_command(inputs):
     """Its set-up is that of the test command, which has been run to get here."""
     run_script(re.search(r"\.venv/bin/gpumvq quantize .*", PAGES[0].read_text())[0])
-    assert Path("small.png").stat().st_size < COFFEE.stat().st_size / 3
-    with Image.open("out.png") as image:
-        assert (image.mode, round(image.width * image.height / 1e6)) == ("P", 16)
+    assert Path("small.png").stat().st_size < DANDELIONS.stat().st_size / 3
+    with Image.open("small.png") as image:
+        assert (image.mode, image.width) == ("P", 1200)
 
 
 def test_the_readme_needs_no_activated_venv():

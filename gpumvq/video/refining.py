@@ -35,7 +35,7 @@ _MOST_SHARE, _LEAST_SHARE = 0.4, 0.002  # So much of the frame is painted again 
 _HISTOGRAM_PIXELS = 1 << 14
 _SAMPLE_STEP = 7
 _WRONG_LEVELS = 20  # A pixel whose nearest entry is so far off in a channel lacks its colour.
-_LEAST_WRONG_SHARE, _LEAST_WRONG_SAMPLES = 0.05, 4
+_LEAST_WRONG_SHARE, _LEAST_WRONG_SAMPLES = 0.035, 4
 
 
 def is_due(frame_number: int, ages: Array) -> bool:

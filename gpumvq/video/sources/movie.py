@@ -87,9 +87,9 @@ class Movie:
         if first is None:
             raise InputError("the file has no video frames")
         self._origin = first.time or 0.0
-        _keep_named_profile_alive(first, stream.codec_context.name)
-        self._orientation = _orientation(first)
-        self._profile = _profile(first)
+        side_data = first.side_data
+        self._orientation = _orientation(side_data)
+        self._profile = _profile(side_data, stream.codec_context.name)
         self._coded = first.width, first.height
         self._margins = margins(self._file, self._demuxer, stream.index, *self._coded)
         self.is_footage = not (first.format.is_rgb or first.format.has_palette)
@@ -218,20 +218,16 @@ def _duration(container: Any, stream: Any) -> float | None:
     return container.duration / av.time_base if container.duration else None
 
 
-def _keep_named_profile_alive(frame: Any, codec: str) -> None:
-    """Leaks a PNG frame's profile, whose name PyAV before 19 would free twice, and crash."""
-    is_faulty = codec == "png" and int(av.__version__.partition(".")[0]) < 19
-    if is_faulty and (profile := frame.side_data.get("ICC_PROFILE")) is not None:
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(profile))
-
-
-def _profile(frame: Any) -> bytes | None:
-    icc = frame.side_data.get("ICC_PROFILE")
+def _profile(side_data: Any, codec: str) -> bytes | None:
+    icc = side_data.get("ICC_PROFILE")
+    if icc is not None and codec == "png" and int(av.__version__.partition(".")[0]) < 19:
+        # A PNG's profile has a name, which those releases would free twice. So it is never freed.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(side_data))
     return None if icc is None else bytes(icc)
 
 
-def _orientation(frame: Any) -> int:
-    matrix = frame.side_data.get("DISPLAYMATRIX")
+def _orientation(side_data: Any) -> int:
+    matrix = side_data.get("DISPLAYMATRIX")
     if matrix is None:
         return 1
     a, b, _, c, d = struct.unpack_from("=5i", bytes(matrix))
