@@ -25,6 +25,7 @@ from gpumvq.palette.worst_served import outlier_limit, serve_worst, without_idle
 _STEPS_BEFORE_MARKS = 3  # enough for the errors to show which colours are missed
 _STEPS_AFTER_MARKS = 5  # stretched, so that the entries have all but stopped by then
 _SPECK_ERROR = 0.012 * UNIT  # On paper, so much of another hue shows as a speck.
+_SIZE_SLACK = 0.06  # The level is not so steady that a closer search would mean anything.
 _NEAR = 128.0**2  # cells within two levels of a fixed entry need no other
 
 
@@ -43,9 +44,7 @@ class Designer:
         self.points = WeightedPoints(backend, counts.cells, options.space)
 
     def fewest(self, pinned: Colors = NO_COLORS) -> int:
-        """Returns the smallest palette in which transparent stays transparent and opaque stays
-        opaque.
-        """
+        """Returns the fewest entries with which transparent and opaque pixels both stay so."""
         fixed, needed = distinct(pinned, self._required), OPAQUE if self.points.census.opaque else 1
         return len(fixed) + int(len(self.points) > 0 and not (fixed >= needed).any())
 
@@ -53,16 +52,21 @@ class Designer:
         """Returns the fewest colours that reach the options' quality, if it is set; else `most`."""
         best, wanted = self.for_still(most), self._options.quality
 
-        def reaches(palette: Palette) -> bool:
-            return quality.level(self._backend, self._counts.sample, palette) >= (wanted or 0)
+        def level_of(palette: Palette) -> int:
+            return quality.level(self._backend, self._counts.sample, palette)
 
         # Only an exact palette is sure to lose nothing: the sample may miss what others lose.
-        if wanted in (None, 100) or not reaches(best):
+        if wanted is None or wanted == 100 or (level := level_of(best)) < wanted:
             return best
-        low, high = self.fewest(), len(best.colors)
-        while low < high:
-            size = (low + high) // 2
-            if reaches(palette := self.for_still(size)):
+        low = self.fewest()
+        size = high = len(best.colors)
+        while high - low > high * _SIZE_SLACK:
+            # The guess is kept away from the ends, so that a poor one still narrows the range.
+            margin = (high - low) // 8
+            guess = quality.likely_size(size, level, wanted) if level < 100 else (low + high) // 4
+            size = min(max(guess, low + margin), high - 1 - margin)
+            palette = self.for_still(size)
+            if (level := level_of(palette)) >= wanted:
                 best, high = palette, size
             else:
                 low = size + 1

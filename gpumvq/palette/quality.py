@@ -12,6 +12,7 @@ from gpumvq.palette.locked import flat_colors
 # benchmarks/calibrate.py sets what follows from these beside pngquant's own choices.
 _LEVELS = (0, 1, 10, 20, 30, 40, 50, 60, 65, 70, 80, 90, 100)
 _ERRORS = (60, 45, 27, 23.5, 21.3, 19.4, 17.6, 15.6, 14.5, 12.4, 8.4, 5.8, 0)
+_COLORS_AN_ERROR = 2.2  # Halving the error takes about 2 to this power times the colours.
 
 
 def rms_error(backend: Backend, cells: Cells, colors: Colors) -> float:
@@ -23,6 +24,12 @@ def rms_error(backend: Backend, cells: Cells, colors: Colors) -> float:
     distances = points.nearest(host.project(colors, metric("design")))[1]
     total = (distances * (1.0 * rest.visible().counts)).sum()
     return float(np.sqrt(total / max(1, rest.census.visible_pixels)) * 1000 / UNIT)
+
+
+def likely_size(size: int, own_level: int, wanted: float) -> int:
+    """Returns about how many colours reach the wanted level, given the level of so many."""
+    own_error, wanted_error = np.interp([own_level + 0.5, min(wanted, 99.5)], _LEVELS, _ERRORS)
+    return round(size * (own_error / wanted_error) ** _COLORS_AN_ERROR)
 
 
 def level(backend: Backend, sample: Cells, palette: Palette) -> int:

@@ -48,7 +48,8 @@ def worst_served(points: WeightedPoints, fit: Fit, limit: OutlierLimit) -> Itera
     )[1]
     while (harm := pixels * np.maximum(0, hue_errors - visible)).any():
         is_member = (boxes == np.bincount(boxes, harm).argmax()) & (harm > 0)
-        middle = np.rint(np.average(places[is_member], axis=0, weights=pixels[is_member]))
+        weights = pixels[is_member]
+        middle = np.rint(weights @ places[is_member] / weights.sum())
         distances = ((places - middle) ** 2).sum(axis=1)
         if pixels[distances < visible].sum() >= _LEAST_PIXELS:
             yield middle

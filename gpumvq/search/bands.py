@@ -9,7 +9,7 @@ from gpumvq.color import Array
 # A band begins with an empty dictionary. So many pixels fill that several times anyway.
 _BAND_PIXELS = 44_000
 _SAMPLED_COLUMNS = 8  # One in so many is looked at.
-_LEAST_ROWS = 16  # A band also searches some rows above it, which must not be most of its work.
+_LEAST_ROWS = 32  # A band also searches some rows above it, which must not be most of its work.
 
 
 def bands_of(indices: Array, flat_share: float = 0, clear: int = -1) -> tuple[range, ...]:

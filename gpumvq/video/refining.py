@@ -29,13 +29,13 @@ _LAST_AGE = 32  # A pixel that has stayed for longer has had its turns.
 _LEAST_STILL_SHARE = 0.25  # With less, the camera moves, and what seems still will soon be gone.
 # A pixel's error must be worth so many bits, since one alone is dear to code. The eye follows what
 # moves, so the bar is higher once that share of the frame does.
-_LEAST_BITS_AT_REST, _LEAST_BITS_BESIDE_MOTION, _MOTION_SHARE = 24, 400, 0.003
+_LEAST_BITS_AT_REST, _LEAST_BITS_BESIDE_MOTION, _MOTION_SHARE = 24, 450, 0.003
 _MOST_SHARE, _LEAST_SHARE = 0.4, 0.002  # So much of the frame is painted again at a time.
 
 _HISTOGRAM_PIXELS = 1 << 14
 _SAMPLE_STEP = 7
 _WRONG_LEVELS = 20  # A pixel whose nearest entry is so far off in a channel lacks its colour.
-_LEAST_WRONG_SHARE, _LEAST_WRONG_SAMPLES = 0.035, 4
+_LEAST_WRONG_SHARE, _LEAST_WRONG_SAMPLES = 0.027, 4
 
 
 def is_due(frame_number: int, ages: Array) -> bool:

@@ -25,6 +25,9 @@ IMAGE = encoded(photo())
         "method=tree&bins=100&space=srgb",
         "quality=50",
         "palette=000,fff",
+        "score=70",
+        "width=40&rotate=90&crop=90x60",
+        "palette=000,fff&inks=222,bbb&canvas=40x40",
     ],
 )
 def test_it_gives_the_command_lines_bytes(client, run, query):
@@ -56,6 +59,19 @@ def test_the_body_may_come_in_any_way(client):
     ]
     for way in (*ways, {"content": iter([IMAGE[:99], IMAGE[99:]])}):
         assert client.post("/v1/quantize", **way).content == expected
+
+
+def test_the_score_reached_is_in_a_header(client):
+    reply = client.post("/v1/quantize?score=70", content=IMAGE)
+    reached = float(reply.headers["X-Gpumvq-Score"])
+    assert 70 <= reached == pytest.approx(gpumvq.score(IMAGE, reply.content), abs=0.01)
+
+
+def test_raw_indices_and_an_output_past_the_limit(serve):
+    client = serve(max_pixels=100_000)
+    reply = client.post("/v1/quantize?format=raw&palette=000,fff&canvas=16x8", content=IMAGE)
+    assert (reply.headers["Content-Type"], len(reply.content)) == ("application/octet-stream", 16)
+    assert client.post("/v1/quantize?width=9000", content=IMAGE).status_code == 413
 
 
 def test_palette(client, run):

@@ -1,14 +1,22 @@
 """Work stops when it passes a limit, or when its client goes."""
 
+import io
+import itertools
 import socket
+import threading
 import time
+import types
 
 import pytest
 from PIL import Image
 
-from tests.pictures import encoded, photo
+from gpumvq import cancellation
+from gpumvq.service.uploads import checking
+from gpumvq.video.sources.decoding import Decoding
+from tests.pictures import encoded, noise, photo
 from tests.processes import wait_for
 from tests.service.test_load import gauge
+from tests.video.clips import write_movie
 
 
 def long_pauses():
@@ -50,3 +58,23 @@ def test_work_stops_when_its_client_goes(serve, route, body):
         wait_for(lambda: gauge(client, "pixels"))
         time.sleep(1)
     wait_for(lambda: not gauge(client, "pixels"), seconds=10)
+
+
+def test_a_clip_that_is_cancelled_while_it_is_read_prints_nothing(tmp_path, capfd):
+    """This is how the service reads an upload whose client has gone."""
+    data = write_movie(
+        tmp_path / "a.mkv", [noise(90, 90, 3, seed=n) for n in range(40)]
+    ).read_bytes()
+    for reads in range(1, 6):
+        gone, file = threading.Event(), io.BytesIO(data)
+        upload, counts = checking(file), itertools.count(1)
+
+        def read(size, gone=gone, upload=upload, counts=counts, reads=reads):
+            if next(counts) == reads:
+                gone.set()
+            return upload.read(size)
+
+        source = types.SimpleNamespace(read=read, seek=file.seek, tell=file.tell)
+        with cancellation.cancelled_by(gone), pytest.raises(cancellation.Cancelled):
+            list(Decoding(source, "matroska", 10**6))
+    assert capfd.readouterr().err == ""

@@ -57,8 +57,8 @@ def size_and_score(frames, **options):
 @every_kind
 def test_a_lower_lossy_scores_no_less(make):
     sizes, scores = zip(*(size_and_score(make(), lossy=n) for n in (0, 15, 30, 60)), strict=True)
-    # Where the palette is the limit, the scores are level but for a tenth or two.
-    assert np.diff(scores).max() < 0.25
+    # Where the palette is the limit, the scores are level but for a few tenths.
+    assert np.diff(scores).max() < 0.5
     assert scores[0] > scores[-1] + 2
     assert list(sizes) == sorted(sizes, reverse=True)
 

@@ -18,7 +18,7 @@ _SRGB_TRANSFER = 13  # its number in ITU-T H.273
 def picture_chunks(
     layout: PngLayout, effort: int, threads: int, on_progress: ProgressCallback
 ) -> list[Chunk]:
-    """Returns those that hold the pixels, from IHDR to IDAT."""
+    """Returns the chunks that hold the pixels, from IHDR to IDAT."""
     stream = compressed(layout.rows, len(layout.indices), effort, threads, on_progress)
     return chunks_around(stream, layout)
 

@@ -29,7 +29,7 @@ class PngLayout:
     filter: int = _NONE
 
     def rows(self, top: int, bottom: int) -> Array:
-        """Returns each begins with its filter's number."""
+        """Returns those rows' bytes. Each row begins with its filter's number."""
         first = max(0, top - (self.filter > _SUB))
         values = self.indices[first:bottom]
         values = values if self.samples is None else look_up(self.samples, values)
@@ -83,9 +83,7 @@ def is_grey(levels: Array) -> bool:
 
 
 def indexed_layouts(picture: Indexed, keeps_palette: bool) -> list[PngLayout]:
-    """Returns the likeliest first; and last, one whose numbers follow lightness, if they may be
-    changed.
-    """
+    """Returns the likeliest layout first. If the numbers may change, the last is by lightness."""
     return [plain_layout(picture)] if keeps_palette else _without_unused(picture)
 
 
@@ -105,13 +103,14 @@ def _filters_for(layout: PngLayout) -> tuple[int, ...]:
     if layout.depth < 8:
         return (_NONE,)
     if layout.kind not in (INDEXED, GREY):
-        return _NONE, _BY_ROW
+        is_tiny = layout.indices.size <= TINY_PIXELS
+        return (_NONE, _BY_ROW, _SUB, _UP, _PAETH) if is_tiny else (_NONE, _BY_ROW)
     numbers = layout.indices[:: max(1, len(layout.indices) // 16)]
     numbers = numbers if layout.samples is None else layout.samples.take(numbers)
     steps = abs(np.diff(numbers.astype(np.int16)))
     far = np.count_nonzero(steps > _NEAR_STEP)
     is_smooth = far <= (1 - _LEAST_NEAR_SHARE) * np.count_nonzero(steps)
-    return (_NONE, _SUB, _UP, _PAETH) if is_smooth else (_NONE,)
+    return (_NONE, _SUB, _UP, _PAETH, _BY_ROW) if is_smooth else (_NONE,)
 
 
 def _without_unused(picture: Indexed) -> list[PngLayout]:

@@ -13,10 +13,8 @@ Rows = Callable[[int, int], Array]  # the bytes of the rows from one up to anoth
 
 _WINDOW = 1 << 15
 _PIECE_BYTES = 1 << 19  # priming with the window then costs a sixteenth more
-_TINY_BYTES, _TINY_LEVEL = (
-    1 << 12,
-    12,
-)  # here libdeflate's fixed codes matter, and its time does not
+# In so few bytes, libdeflate's fixed codes matter, and the time of its best level does not.
+_TINY_BYTES, _TINY_LEVEL = 1 << 14, 12
 HASTY, PLAIN = 0, 1  # efforts that need no extension
 # For those: libdeflate's level for a picture of up to so many bytes, and zlib's beyond.
 _LEVEL_UP_TO_BYTES = {HASTY: [(1 << 22, 5)], PLAIN: [(1 << 20, 10), (1 << 22, 6)]}

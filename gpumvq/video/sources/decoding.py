@@ -6,6 +6,7 @@ Nothing here loads NumPy, so the command line can decode while that is imported.
 import collections
 import contextlib
 import errno
+import functools
 import itertools
 import types
 from collections.abc import Generator, Iterator
@@ -48,8 +49,10 @@ class Decoding:
         # Opening decodes a frame or so. Decoders pad their sizes, hence the slack.
         limit = {"max_pixels": str(min(2**31 - 1, max_pixels * 5 // 4 + 65536))}
         options = {"protocol_whitelist": "none", **limit}
-        # FFmpeg would look for a stream's end, to tell its length.
-        source: Any = types.SimpleNamespace(read=file.read) if is_piped else file
+        source: Any = types.SimpleNamespace(read=functools.partial(_read_unless_cancelled, file))
+        # In a pipe, FFmpeg would look for the stream's end, to tell its length.
+        if not is_piped:
+            vars(source).update(seek=file.seek, tell=file.tell)
         with failing_as(DAMAGED), contextlib.ExitStack() as stack:
             opened = av.open(source, "r", demuxer, options=options, **_LENIENT_METADATA)
             self.container = stack.enter_context(opened)
@@ -125,6 +128,7 @@ class Decoding:
                 # An empty packet with a time repeats a frame; the one without ends the stream.
                 end = max(end, (packet.pos or 0) + packet.size)
                 yield packet
+        cancellation.check()
         if suspects:
             raise InputError(DAMAGED)
         if self._demuxer == "yuv4mpegpipe" and self._file.tell() > end + _Y4M_FRAME_HEADER_BYTES:
@@ -136,10 +140,22 @@ def failing_as(cause: str) -> Iterator[None]:
     try:
         yield
     except av.FFmpegError as error:
+        cancellation.check()
         # FFmpeg says to try again when it cannot start a thread, for want of memory for its stack.
         if error.errno in (errno.ENOMEM, errno.EAGAIN):
             raise MemoryError from error
         raise InputError(f"{cause} ({error.strerror})") from error
+
+
+def _read_unless_cancelled(file: IO[bytes], size: int) -> bytes:
+    """Ends the file if the work is cancelled, since PyAV prints what its callbacks raise.
+
+    Whoever meets that end checks for the cancellation again.
+    """
+    try:
+        return file.read(size)
+    except cancellation.Cancelled:
+        return b""
 
 
 def _video_stream(container: Any) -> Any:
