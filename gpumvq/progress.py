@@ -18,7 +18,7 @@ def ignore_progress(_: float) -> None:
 
 
 def part_of(on_progress: ProgressCallback, start: float, end: float) -> ProgressCallback:
-    """Returns the watch for a piece of work that takes the whole from `start` to `end`."""
+    """Returns the callback for a piece of work that takes the whole from `start` to `end`."""
     return lambda share: on_progress(start + (end - start) * share)
 
 

@@ -1,6 +1,4 @@
-"""Defines a histogram's occupied cells, and which cell a colour is in, as in
-kernels/common/pixel.h.
-"""
+"""Defines a histogram's occupied cells, as kernels/common/pixel.h does."""
 
 import functools
 import itertools

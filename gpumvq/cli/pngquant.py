@@ -38,7 +38,7 @@ def add_flags(add: Any) -> None:
 
 
 def respelled(words: list[str]) -> list[str]:
-    """Returns what argparse cannot take: an optional value, and a value that begins with a dash."""
+    """Respells what argparse cannot take: an optional value, and one that begins with a dash."""
     plain: list[str] = []
     for word in words:
         if plain[-1:] in (["--ext"], ["--quality"], ["-Q"]):

@@ -35,16 +35,14 @@ def even_colors(areas: Cells, sample: Cells) -> Colors:
 
 
 def background_colors(sample: Cells) -> Colors:
-    """Returns the few that stay flat even in a picture that is dithered already."""
+    """Returns the colours that stay flat even in a picture that is dithered already."""
     colors, counts, smoothness = sample.common()
     is_dominant = counts >= _DOMINANT_SHARE * sample.census.visible_pixels
     return colors[is_dominant & (smoothness >= _LEAST_SMOOTHNESS * counts)]
 
 
 def flat_colors(sample: Cells) -> tuple[Colors, int]:
-    """Returns the visible flat colours, commonest first, and how many of them deserve a palette
-    entry.
-    """
+    """Returns the visible flat colours, commonest first, and how many deserve an entry."""
     colors, counts, smoothness = sample.common()
     visible = sample.census.visible_pixels
     dominant = counts >= _DOMINANT_SHARE * visible

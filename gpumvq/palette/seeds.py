@@ -73,7 +73,7 @@ def _leaf_of_each(host: Host, cells: Histogram, leaves: int, space: str) -> Arra
 def _binnings(
     census: CellCounts, leaves: int, rough: bool, placed: Points, near: float
 ) -> Iterator[Binning]:
-    """Yields the one to try first, and the finest, in case that yields too few leaves."""
+    """Yields the binning to try first, and the finest, in case that yields too few leaves."""
     # Opaque cells get a root of their own, so that they share no leaf with the others.
     two_roots = leaves > 1 and census.partial > 0 and census.opaque > 0
     is_dense = census.partial + census.opaque > _CELLS_PER_LEAF * leaves

@@ -14,7 +14,7 @@ _MOST_SHARE = 0.25  # of the palette
 
 
 def shadow_colors(sample: Cells, size: int) -> Colors:
-    """Entries along the ramps, of a palette of this size. Their share follows their pixels'."""
+    """Returns entries along the ramps. Their share of the palette follows that of their pixels."""
     colors, counts, _ = sample.common()
     is_soft = colors < OPAQUE
     colors, counts = colors[is_soft], counts[is_soft]

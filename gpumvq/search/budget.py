@@ -93,9 +93,7 @@ def least_that_fits(
     close_enough: float = _CLOSE_ENOUGH,
     finest: float = 0,
 ) -> float | None:
-    """Returns a setting from `low` to `high` whose size is just within the limit, or None if none
-    is.
-    """
+    """Returns a setting from `low` to `high` whose size is just within the limit, if any is."""
     over: tuple[float, float] | None = None  # the nearest tries on each side, and by what log
     under: tuple[float, float] | None = None
     setting, finest = start, finest or (high - low) / 500

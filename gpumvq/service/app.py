@@ -64,7 +64,7 @@ def create_app(**keywords: Any) -> FastAPI:
 
     @app.get("/metrics", response_class=PlainTextResponse, dependencies=api.guards(limits.token))
     async def read_metrics() -> Response:
-        """Prometheus metrics."""
+        """Returns the Prometheus metrics."""
         return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
     return app

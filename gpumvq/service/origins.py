@@ -12,7 +12,7 @@ from gpumvq.service.refusals import draining
 
 
 def for_own_pages(app: ASGIApp, allowed: Sequence[str], limits: Limits) -> ASGIApp:
-    """Pages of the `allowed` origins may send work too, and read the replies."""
+    """Guards the app. Pages of the `allowed` origins may send work, and read the replies."""
     origins = [origin.rstrip("/").lower() for origin in allowed]
     cause = "a page of another site sent this; to allow it, start gpumvq serve with --allow-origin"
     refuse = draining(JSONResponse({"detail": cause}, 403), limits.drain_seconds)

@@ -99,7 +99,7 @@ def _shrunk(clip: Clip, video: VideoOptions, limit: int, observer: ClipObserver)
 
 
 def _attempt(clip: Clip, video: VideoOptions, limit: int, observer: ClipObserver) -> Fitted:
-    """Returns one that overflows is given up, and its size projected."""
+    """Writes the animation. One that overflows is given up, and its size is projected."""
     file, projected, is_all_exact = io.BytesIO(), 0.0, True
 
     class Bounded(ClipObserver):

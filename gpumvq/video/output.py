@@ -171,9 +171,7 @@ def _write_anew(
 
 
 def _original_size(clip: Any, video: VideoOptions) -> float:
-    """Returns that of the source, if it is a GIF that the options but for `colors` would leave as
-    it is.
-    """
+    """Returns the source's size, if it is a GIF that only `colors` could change."""
     plain = VideoOptions(
         video.colors, **{name: getattr(video, name) for name in _NOT_OF_THE_PICTURE}
     )

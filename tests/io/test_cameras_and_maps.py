@@ -90,11 +90,12 @@ def test_linear_light_keeps_its_primaries():
     assert found[0, 0].tolist() == pytest.approx([105, 154, 104], abs=2)
 
 
-@pytest.mark.parametrize("progressive", [False, True])
-def test_a_jpeg_needs_no_end_marker_but_all_its_rows(progressive):
-    data = saved(photo(), "JPEG", progressive=progressive)
+@pytest.mark.parametrize("kind", [{}, {"progressive": True}, {"restart_marker_rows": 1}], ids=str)
+def test_a_jpeg_needs_no_end_marker_but_all_its_rows(kind):
+    data = saved(photo(40, 36), "JPEG", **kind)
     assert (read(data[:-2]) == read(data)).all()
-    for end in (-40, len(data) // 2, data.rindex(b"\xff\xda")):
+    assert (read(data[:-2] + b"a phone's own \xff\x02\xff\x7b data" * 9) == read(data)).all()
+    for end in range(data.index(b"\xff\xda"), len(data) - 8):
         with pytest.raises(gpumvq.InputError, match="truncated"):
             read(data[:end])
 

@@ -52,8 +52,8 @@ def test_pillow_and_ffmpeg_play_exactly_the_librarys_frames(gif_of, dither, colo
         dither,
         "--colors",
         colors,
-        "--lossy",
-        0,
+        "--effort",
+        1,
         "--tolerance",
         4,
     )

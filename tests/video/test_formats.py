@@ -65,7 +65,8 @@ def test_a_path_names_its_format_and_a_buffer_may_be_reused(tmp_path):
 
 @every_format
 def test_the_search_saves_bytes_and_keeps_the_picture(format):
-    plain, usual, coarse = (animated(pan(6), format, lossy=lossy) for lossy in (0, None, 90))
+    ways = {"effort": 1}, {}, {"lossy": 90}
+    plain, usual, coarse = (animated(pan(6), format, **way) for way in ways)
     assert len(coarse) < len(usual) < 0.9 * len(plain)
     for shown, source in zip(play(io.BytesIO(usual))[0], pan(6), strict=True):
         assert gap(blurred(shown[..., :3]), blurred(source)).mean() < 1

@@ -58,7 +58,7 @@ def _chosen_pixels(tile: Tile, how: HistogramSettings) -> tuple[Array, Array]:
 
 
 def _rare_on_diagonals(tile: Tile, rare: Array, top: int, step: int) -> Array:
-    """Positions of rare colours where row + column is a multiple of the step, from row `top`."""
+    """Returns where rare colours lie on the counted diagonals, from row `top` on."""
     left = -(tile.first_row + top) % step
     lattice = pack(tile.pixels[top::step, left::step])
     rows, columns = np.nonzero(rare.take(regions(lattice)))

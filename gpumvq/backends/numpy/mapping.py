@@ -126,7 +126,7 @@ class Mapper:
     def _diffuse(
         self, colors: Colors, shape: tuple[int, int], carry: Array, unchanged: Array | None
     ) -> Array:
-        """Returns a diagonal at a time: at each step, row y is at column step - 2y."""
+        """Diffuses a diagonal at a time: at each step, row y is at column step - 2y."""
         height, width = shape
         indices = np.zeros(height * width, self._target.index_type)
         last, before_last = np.zeros((2, 4, height), np.int32)

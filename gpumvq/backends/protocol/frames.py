@@ -29,13 +29,13 @@ class FrameTracker(Protocol):
     """Keeps the state of a clip between its frames."""
 
     def new_frame_state(self, frame: Tile, index_type: type) -> FrameState:
-        """Returns a canvas that holds a copy of the frame, with every pixel at age 0."""
+        """Returns a state that holds a copy of the frame, with every pixel at age 0."""
 
     def take_over(self, state: FrameState) -> FrameState:
         """Returns a state that is on the host as this back end keeps it."""
 
     def compare(self, state: FrameState, frame: Tile, tolerance: int, flats: Colors) -> int:
-        """Takes the frame's changed pixels into the canvas, and returns their number.
+        """Takes the frame's changed pixels into the state, and returns their number.
 
         `flats` is FLATS colours, to which any change counts.
         """

@@ -63,7 +63,7 @@ class Mapper(Protocol):
         """
 
     def paint(self, state: FrameState) -> None:
-        """Maps the canvas's pixels of age 0 into its indices."""
+        """Maps the state's pixels of age 0 into its indices."""
 
 
 class Assigner(Protocol):

@@ -96,7 +96,7 @@ def _ase(data: bytes) -> Iterator[Rgba]:
 
 
 def _aco_swatches(data: bytes) -> list[tuple[int, ...]] | None:
-    """Returns the first section's, if the sections fill the file. A second only adds names."""
+    """Returns the first section's colours, if the sections fill the file. A second has names."""
     at, sections = 0, list[list[tuple[int, ...]]]()
     while at < len(data) and len(sections) < 2:
         version, count = struct.unpack_from(">HH", data, at)

@@ -206,7 +206,7 @@ def _is_numbered(rows: list[Row], runs: list[range]) -> bool:
 
 
 def _begins_with_alpha(words: list[str], titles: list[str]) -> bool:
-    """Windows and Android put alpha first, and CSS last. Most of a palette is opaque."""
+    """Tells where alpha is. Windows and Android put it first, and most of a palette is opaque."""
     if not all(map(_EIGHT_DIGITS.fullmatch, words)) or any("rgba" in title for title in titles):
         return False
     colors = [bytes.fromhex(word[-8:]) for word in words]

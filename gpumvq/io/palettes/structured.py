@@ -32,7 +32,7 @@ def parse_json(text: str) -> list[Rgba]:
 
 
 def _json_colors(group: Any, depth: int) -> Iterator[Rgba]:
-    """Groups may be nested, as a theme's shades are."""
+    """Collects the colours. Groups may be nested, as a theme's shades are."""
     named = group.items() if isinstance(group, dict) else enumerate(group, 1)
     for name, entry in named:
         if isinstance(entry, dict) and {"r", "g", "b"} <= set(entry):

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import mmap
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -25,7 +26,12 @@ _BLOCK_BYTES = 1 << 20  # of the file, between two returns to Python
 # A reduced decoding aliases a little. That does not show if Lanczos then reduces it by this much.
 _LEAST_FURTHER_REDUCTION = 2
 _END_MARKER = b"\xff\xd9"
-_FILLERS = b"", bytes(range(1, 255, 7))
+_MARKER = re.compile(rb"\xff{1,64}([^\0\xff\xd0-\xd7])")  # Restart markers lie within a scan.
+_START_OF_SCAN = 0xDA
+_SEGMENTS = {*range(0xC0, 0xD0), *range(0xDA, 0xF0), 0xFE}  # These markers have a length.
+# One ending is empty. The other has data for a decoder that wants more, after any restart marker.
+_DATA = bytes(range(254, 0, -7))
+_FILLERS = b"", _DATA + b"".join(bytes([0xFF, restart]) + _DATA for restart in range(0xD0, 0xD8))
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,8 @@ def read(
     """Decodes the file, at a reduced size if the `framing` will scale it down far enough."""
     image = JpegImageFile(file)
     check_size(image.width, image.height, max_pixels)
+    if not image.tile:
+        raise EOFError("it ends before its pixels")
     reduction = _reduce(image, framing)
     on_begun()
     try:
@@ -85,7 +93,9 @@ def _without_end_marker(file: IO[bytes], framing: Options | None) -> Image.Image
     the picture is whole if neither has any effect on it.
     """
     file.seek(0)
-    data = file.read()
+    data = _up_to_last_scan(file.read())
+    if not data:
+        return None
     images = [JpegImageFile(io.BytesIO(data + filler + _END_MARKER)) for filler in _FILLERS]
     for image in images:
         # A progressive file could also be cut between two scans, where no ending has an effect.
@@ -94,6 +104,17 @@ def _without_end_marker(file: IO[bytes], framing: Options | None) -> Image.Image
         _reduce(image, framing)
         image.load()
     return images[0] if images[0].tobytes() == images[1].tobytes() else None
+
+
+def _up_to_last_scan(data: bytes) -> bytes:
+    """Drops what follows the scans. Some phones put data of their own there, with no end marker."""
+    end, place = 0, 2
+    while (marker := _MARKER.match(data, place)) and marker[1][0] in _SEGMENTS:
+        place = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2], "big")
+        if marker[1][0] == _START_OF_SCAN:
+            after = _MARKER.search(data, place)
+            end = place = after.start() if after else len(data)
+    return data[:end].rstrip(b"\xff")
 
 
 def _has_last_scans(data: bytes, components: int) -> bool:

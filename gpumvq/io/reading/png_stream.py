@@ -105,7 +105,7 @@ def read_stream(
 
 
 def _chunks_and_data(file: IO[bytes]) -> tuple[list[tuple[bytes, bytes]], bytes]:
-    """Returns the bodies of IDAT are joined as they come, and left empty in the list."""
+    """Reads the chunks. The bodies of IDAT are joined as they come, and left empty in the list."""
     chunks = []
     packed = io.BytesIO()
     for name, body in read_chunks(file):

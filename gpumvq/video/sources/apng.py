@@ -27,7 +27,7 @@ def plays(file: IO[bytes]) -> int:
 
 
 def frames(file: IO[bytes], max_pixels: int) -> Iterator[tuple[Picture, float]]:
-    """Yields each as it is shown, with its milliseconds."""
+    """Yields each frame as it is shown, with its milliseconds."""
     canvas = None
     for size, control, chunks in _parts(file):
         width, height, left, top, ticks, rate, disposal, blend = struct.unpack(">4x4I2H2B", control)

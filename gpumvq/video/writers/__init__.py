@@ -10,10 +10,9 @@ from gpumvq.video.patches import Patch
 
 
 def with_clear(patch: Patch, colors: Colors, most: int) -> tuple[Array, Colors, int | None]:
-    """Returns the indices with a transparent one where nothing is drawn, their colours, and that
-    index.
+    """Returns the indices, their colours, and the transparent index that undrawn pixels have.
 
-    It is None if the palette has no transparent entry, and `most` leaves no room for one.
+    That is None if the palette has no transparent entry, and `most` leaves no room for one.
     """
     indices = patch.indices
     if colors.all() and len(colors) >= most:
@@ -39,7 +38,7 @@ class Screen:
 
     @contextlib.contextmanager
     def under(self, patch: Patch) -> Iterator[Colors]:
-        """Yields those beneath the patch, for its search to update."""
+        """Yields the colours beneath the patch, for its search to update."""
         shown = np.ascontiguousarray(self.colors[patch.box])
         yield shown
         self.colors[patch.box] = shown if patch.search and not patch.clears else 0
