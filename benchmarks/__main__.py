@@ -54,7 +54,12 @@ PARTS = {
     "parsers": parsers.measure,
     "service": service.measure,
 }
-ON_REQUEST = {"calibrate": calibrate.measure, "chart": look.chart, "curves": web.curves}
+ON_REQUEST = {
+    "efforts": large.efforts,
+    "calibrate": calibrate.measure,
+    "chart": look.chart,
+    "curves": web.curves,
+}
 
 
 def main() -> int:

@@ -28,11 +28,6 @@ from gpumvq.backends import native
 from gpumvq.backends.native.search import NativeSearcher
 
 _CROP, _ACROSS, _DOWN = 256, 4, 3  # Butteraugli would take minutes on a whole photo.
-_EFFORTS = {
-    "gpumvq": (),
-    "gpumvq --effort 1": ("--effort", 1),
-    "gpumvq --effort 3": ("--effort", 3),
-}
 
 
 def _mosaic(path: Path) -> Path:
@@ -46,7 +41,7 @@ def _mosaic(path: Path) -> Path:
     return mosaic
 
 
-def _measure_photo(path: Path, data: Data) -> dict[str, np.ndarray]:
+def _measure_photo(path: Path, data: Data, efforts: tuple[int, ...]) -> dict[str, np.ndarray]:
     """Returns each job's seconds, bytes, SSIMULACRA2, Butteraugli, seam and grain."""
     png = data.scratch / "source.png"
     with Image.open(path) as image:
@@ -55,8 +50,9 @@ def _measure_photo(path: Path, data: Data) -> dict[str, np.ndarray]:
         png.write_bytes(path.read_bytes())
     else:
         Image.fromarray(source).save(png)
-    commands = {"pngquant": ("pngquant", png)}
-    commands |= {name: ("gpumvq", "quantize", png, *flags) for name, flags in _EFFORTS.items()}
+    ours = "gpumvq", "quantize", png
+    commands = {"pngquant": ("pngquant", png), "gpumvq": ours}
+    commands |= {f"gpumvq --effort {effort}": (*ours, "--effort", effort) for effort in efforts}
     outputs = {name: data.scratch / f"{number}.png" for number, name in enumerate(commands)}
     jobs = {
         name: partial(run, *words, "-f", "-o", outputs[name]) for name, words in commands.items()
@@ -73,8 +69,14 @@ def _measure_photo(path: Path, data: Data) -> dict[str, np.ndarray]:
         return dict(zip(commands, pool.map(judge, commands), strict=True))
 
 
-def measure(data: Data) -> None:
-    photos = [_measure_photo(path, data) for path in data.held_out("large") + data.photos()]
+def efforts(data: Data) -> None:
+    measure(data, (1, 3, 5))
+
+
+def measure(data: Data, efforts: tuple[int, ...] = ()) -> None:
+    photos = [
+        _measure_photo(path, data, efforts) for path in data.held_out("large") + data.photos()
+    ]
     found = {name: np.array([photo[name] for photo in photos]).T for name in photos[0]}
     their_seconds, their_bytes, their_scores, their_norms, _, _ = found["pngquant"]
     rows = []

@@ -26,7 +26,7 @@ def test_a_side_that_is_too_long_is_refused_before_the_work(monkeypatch, format,
 @pytest.mark.parametrize("number", [errno.ENOMEM, errno.EAGAIN])
 def test_low_memory_is_not_called_a_damaged_clip(run, tmp_path, monkeypatch, number):
     write_movie(tmp_path / "a.mp4", moving(3), codec="mpeg4", layout="yuv420p")
-    monkeypatch.setattr(decoding, "_decoder", lambda _: av.error.err_check(-number))
+    monkeypatch.setattr(decoding, "_decoder", lambda *_: av.error.err_check(-number))
     assert run("video", "a.mp4", "-o", "a.gif")[::2] == (1, "gpumvq: error: out of memory\n")
 
 

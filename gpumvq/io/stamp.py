@@ -30,7 +30,7 @@ _FRAMING = {
 }
 _ENDINGS = {"png": chunk(b"IEND"), "gif": b";"}
 _SIZE_FIELDS = {"webp": (4, 8), "bmp": (2, 0)}  # These say where it is, and what it leaves out.
-_LONGEST_TAIL = 32
+MOST_BYTES = 32  # A stamp and what follows it take no more.
 _BLOCK_BYTES = 1 << 20
 
 
@@ -90,7 +90,7 @@ class Stamp:
 
 def read_if_stamped(file: IO[bytes]) -> bytes | None:
     """Returns the whole file, if it seems to have a stamp."""
-    file.seek(max(0, file.seek(0, os.SEEK_END) - _LONGEST_TAIL))
+    file.seek(max(0, file.seek(0, os.SEEK_END) - MOST_BYTES))
     has_name = NAME in file.read()
     file.seek(0)
     return file.read() if has_name else None

@@ -25,7 +25,6 @@ from gpumvq.palette.worst_served import outlier_limit, serve_worst, without_idle
 _STEPS_BEFORE_MARKS = 3  # enough for the errors to show which colours are missed
 _STEPS_AFTER_MARKS = 5  # stretched, so that the entries have all but stopped by then
 _SPECK_ERROR = 0.012 * UNIT  # On paper, so much of another hue shows as a speck.
-_SIZE_SLACK = 0.06  # The level is not so steady that a closer search would mean anything.
 _NEAR = 128.0**2  # cells within two levels of a fixed entry need no other
 
 
@@ -60,7 +59,7 @@ class Designer:
             return best
         low = self.fewest()
         size = high = len(best.colors)
-        while high - low > high * _SIZE_SLACK:
+        while low < high:
             # The guess is kept away from the ends, so that a poor one still narrows the range.
             margin = (high - low) // 8
             guess = quality.likely_size(size, level, wanted) if level < 100 else (low + high) // 4

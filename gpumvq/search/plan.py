@@ -51,7 +51,7 @@ _LANE_PIXELS = {Parse.TOKENS: 12_000, Parse.SEGMENTS: 64_000}
 _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
 # λ follows the first result's distortion, which is higher with no dither, as tokens start from.
 _FOR_STILL = {Parse.TOKENS: 0.34, Parse.SEGMENTS: 1.05}
-_FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.9, 0.5  # so that all formats of a clip score alike
+_FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.96, 0.5  # so that all formats of a clip score alike
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
 _FOR_BEAM = 0.45  # It weighs the whole price of a code, and so trades more away at the same λ.
 # Dither shows where the palette falls short, and the parse then makes up for a long step.

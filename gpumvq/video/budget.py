@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 from gpumvq.errors import OptionError
+from gpumvq.io import stamp
 from gpumvq.options import LOSSY, VideoOptions
 from gpumvq.options.rules import in_units
 from gpumvq.search.budget import SizeSteps, Tries, fit_size, least_that_fits
@@ -37,12 +38,13 @@ class _Overflow(Exception):
 
 def fit_animation(clip: Clip, video: VideoOptions, observer: ClipObserver) -> Fitted:
     """Fits the size by raising λ, then dropping colours, and only then pixels and frames."""
-    limit = int(video.max_size or 0)
+    wanted = int(video.max_size or 0)
+    limit = max(1, wanted - stamp.MOST_BYTES)
     most = len(video.given_colors) or video.colors
     plan = plan_of(clip, video)
     usual_lossy = max(plan.lossy and LOSSY, video.lossy or 0)
     usual = _attempt(clip, replace(video, lossy=usual_lossy), limit, observer)
-    if usual.is_exact and usual.size <= limit:
+    if usual.is_exact and usual.size <= wanted:  # It needs no stamp.
         return usual
     # The search costs an exact clip less than fewer colours would.
     video = replace(video, exact=video.exact and not usual.is_exact)
@@ -69,7 +71,7 @@ def fit_animation(clip: Clip, video: VideoOptions, observer: ClipObserver) -> Fi
         best = _shrunk(clip, coarse, limit, observer)
     if best.size > limit:
         raise OptionError(
-            f"the clip does not fit max_size, {in_units(limit)}: "
+            f"the clip does not fit max_size, {in_units(wanted)}: "
             f"the smallest that it gets is about {in_units(best.size)}"
         )
     return best

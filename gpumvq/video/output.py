@@ -11,6 +11,7 @@ from typing import IO, Any, cast
 
 from gpumvq.arguments import Output
 from gpumvq.errors import OptionError
+from gpumvq.io.stamp import MOST_BYTES
 from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import check_writable, whole_file
 from gpumvq.options import VideoOptions
@@ -146,7 +147,8 @@ def _write(
         shutil.copyfileobj(clip.file, file)
         return video, False
     video, is_exact = _write_anew(clip, file, video, observer)
-    if stamp and not is_exact and not stamp.is_on(file):
+    is_as_it_came = file.tell() == _original_size(clip, video)
+    if stamp and not (is_exact or is_as_it_came or stamp.is_on(file)):
         stamp.append_to(file)
     file.seek(0, os.SEEK_END)
     return video, is_exact
@@ -163,7 +165,7 @@ def _write_anew(
         return fitted.video, fitted.is_exact
     is_exact = write_animation(clip, file, video, observer)
     # A GIF is no larger than it came.
-    if (is_exact or has_all_colors) and original < file.tell():
+    if (is_exact or has_all_colors) and original < file.tell() + MOST_BYTES * (not is_exact):
         file.seek(0)
         file.writelines(gif_blocks.without_metadata(clip.file))
         file.truncate()

@@ -112,8 +112,7 @@ def test_little_free_memory_means_the_cpu_and_not_tiny_tiles(ledger, small_is_la
     assert not ledger.launches
 
 
-def test_frames_go_on_without_pinned_memory(ledger, small_is_large):
+def test_a_batch_goes_on_without_pinned_memory(ledger, small_is_large):
     ledger.has_pinned_memory = False
-    with pytest.warns(RuntimeWarning, match="out of memory"):
-        results = list(gpumvq.Quantizer(8).frames([photo(40, 30)] * 3))
-    assert [result.backend for result in results] == ["native"] * 3
+    results = gpumvq.quantize_batch([photo(40, 30)] * 3, 8)
+    assert [result.backend for result in results] == ["cuda"] * 3

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpumvq
-from gpumvq.backends.cuda import launching, runtime
+from gpumvq.backends.cuda import launching
 from tests.cuda import battery
 from tests.cuda.simulator.machine import KernelFault
 from tests.pictures import photo
@@ -44,7 +44,7 @@ def test_a_wrong_result(emulator, check, right, wrong):
 
 
 def test_a_wrong_argument_type(emulator, monkeypatch):
-    monkeypatch.setitem(runtime._SCALARS, "int", int)
+    monkeypatch.setitem(launching._SCALARS, "int", int)
     with pytest.raises(TypeError, match="takes int"):
         gpumvq.quantize(photo(40, 30), 8, backend="cuda")
 

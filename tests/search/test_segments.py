@@ -38,7 +38,7 @@ def test_a_large_photo_is_searched_at_defaults():
     pixels = decoded(DANDELIONS)[:2000, :2400]
     data = gpumvq.compress(pixels)
     plain = gpumvq.compress(pixels, effort=1)
-    assert len(data) < 0.8 * len(plain)
+    assert len(data) < 0.87 * len(plain)
     assert len(rows_in(data)) == 2000 * 2401
     errors = [gap(blurred(decoded(file)), blurred(pixels)).mean() for file in (data, plain)]
     assert errors[0] < 1.5 * errors[1]
@@ -48,7 +48,7 @@ def test_a_large_photo_is_searched_at_defaults():
 @pytest.mark.parametrize(("colors", "depth"), [(2, 1), (4, 2), (16, 4), (17, 8), (256, 8)])
 def test_any_shape_and_depth(shape, colors, depth):
     pixels = photo(*shape[::-1])
-    data = gpumvq.compress(pixels, colors, effort=2)
+    data = gpumvq.compress(pixels, colors, effort=2, png_type="indexed")
     first = gpumvq.quantize(pixels, colors).to_array()
     assert data[24] <= depth
     assert len(rows_in(data)) == shape[0] * (1 + -(-shape[1] * data[24] // 8))

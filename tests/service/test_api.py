@@ -26,7 +26,7 @@ IMAGE = encoded(photo())
         "quality=50",
         "palette=000,fff",
         "score=70",
-        "width=40&rotate=90&crop=90x60",
+        "width=40&rotate=90&crop=50x30",
         "palette=000,fff&inks=222,bbb&canvas=40x40",
     ],
 )

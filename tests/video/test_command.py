@@ -67,7 +67,8 @@ def test_pillow_and_ffmpeg_play_exactly_the_librarys_frames(gif_of, dither, colo
 def test_only_what_changed_is_stored(gif_of):
     noisy = [f // 2 + noise(*f.shape, seed=n) % 3 for n, f in enumerate(moving(30, 240, 160))]
     frames, _ = gif_of(write_movie("a.mkv", noisy))
-    assert (frames[:, 16:] == frames[0, 16:]).all()
+    # A few still pixels are painted again, where the first frame showed them worst.
+    assert (frames[:, 16:] != frames[0, 16:]).any(axis=(0, 3)).mean() < 0.02
     assert Path("out.gif").stat().st_size < 2 * len(encoded(noisy[0], "GIF"))
 
 

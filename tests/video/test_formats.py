@@ -90,7 +90,10 @@ def test_a_dragged_window_leaves_no_stain(format, lossy):
 def test_still_areas_do_not_flicker(format):
     noisy = [f // 2 + noise(*f.shape, seed=n) % 3 for n, f in enumerate(moving(12, 120, 80))]
     frames, _ = played(noisy, format)
-    assert (frames[:, 16:] == frames[0, 16:]).all()
+    # A few pixels are painted again, where the first frame showed them worst, and then they stay.
+    changes = (np.diff(frames[:, 16:], axis=0) != 0).any(axis=3).sum(axis=0)
+    assert (changes > 0).mean() < 0.08
+    assert changes.max() <= 1
 
 
 @every_format

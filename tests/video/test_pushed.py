@@ -204,7 +204,7 @@ def test_small_frames_on_a_device_are_quantized_there(ledger):
     frames = [cupy.asarray(frame) for frame in moving(3)]
     gpumvq.quantize(frames[0], 8)
     ledger.clear()
-    assert animated(frames, lossy=0).getvalue() == animated(moving(3), lossy=0).getvalue()
+    assert animated(frames, effort=1).getvalue() == animated(moving(3), effort=1).getvalue()
     assert "compare_frame" in ledger.launches
     assert frames[0].nbytes not in ledger.uploads + ledger.downloads
 
