@@ -100,7 +100,9 @@ def measure(data: Data, efforts: tuple[int, ...] = ()) -> None:
     target("large photos: speed", geomean(their_seconds / seconds), 7)
     target("large photos: lead", (scores - their_scores).mean(), 4)
     target("large photos: least lead", (scores - their_scores).min(), 0)
-    target("large photos: Butteraugli against pngquant's", (norms / their_norms).mean(), most=1)
+    target(
+        "large photos: Butteraugli against pngquant's", norms.mean() / their_norms.mean(), most=1
+    )
 
 
 def gpu_share(data: Data) -> None:
