@@ -27,13 +27,21 @@ _ANY_SHARED = b"shared"
 
 def stamp_for(options: CompressOptions, palette: Palette, plan: Plan) -> Stamp:
     """Returns the stamp that says how far these options reduce a file."""
-    key = _key_of(palette, options) if palette.is_shared else b""
-    if _is_lost_in_file(palette, options):
-        key = _ANY_SHARED
+    key = _stamp_key(palette, options)
     if options.score is not None:
-        return Stamp(options.format, key + b"score", options.score, 0)
+        return Stamp(options.format, key, options.score, 0)
     quality = 100 if options.quality is None else options.quality
     return Stamp(options.format, key, quality, plan.lossy if plan.searches(palette) else 0)
+
+
+def _stamp_key(palette: Palette, options: CompressOptions) -> bytes:
+    """Returns what a stamp's checksum begins with, both to write it and to find it again."""
+    key = b""
+    if _is_lost_in_file(palette, options):
+        key = _ANY_SHARED
+    elif palette.is_shared:
+        key = _key_of(palette, options)
+    return key if options.score is None else key + b"score"
 
 
 def _is_lost_in_file(palette: Palette, options: CompressOptions) -> bool:
@@ -110,13 +118,8 @@ def shared_before(
     palettes = [Palette(colors, colors, is_shared=True) for colors in candidates]
     palettes = [palette for palette in palettes if len(palette.colors) <= options.colors]
     quality = options.score or (100 if options.quality is None else options.quality)
-    suffix = b"" if options.score is None else b"score"
     for file in files:
-        keys = [
-            _ANY_SHARED if _is_lost_in_file(one, options) else _key_of(one, options)
-            for one in palettes
-        ]
-        stamps = [Stamp(options.format, key + suffix, quality, 0) for key in keys]
+        stamps = [Stamp(options.format, _stamp_key(one, options), quality, 0) for one in palettes]
         palettes = [
             one
             for one, stamp in zip(palettes, stamps, strict=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpumvq.geometry import Geometry
 from gpumvq.io.picture import CopiedMetadata, GeoTiffTags, Metadata
+from gpumvq.io.png_chunks import TEXTS
 
-_TEXTS = b"tEXt", b"zTXt", b"iTXt"
 _PIXEL_SCALE, _TIE_POINTS, _TRANSFORMATION, _KEYS, _POLYNOMIALS = 33550, 33922, 34264, 34735, 50844
 _PIXEL_IS_POINT = 1025, 0, 1, 2  # This key says that coordinates name a pixel's centre.
 _LEFT_OUT = "the GeoTIFF tags are left out, since they cannot follow this change of the picture"
@@ -24,7 +24,7 @@ def moved_metadata(metadata: Metadata, geometry: Geometry) -> tuple[Metadata, tu
     geotiff = _moved_geotiff(copied.geotiff, geometry)
     # Other chunks may hold an offset, a margin or a size, which would be false now.
     leading, trailing = (
-        tuple(chunk for chunk in chunks if chunk[0] in _TEXTS)
+        tuple(chunk for chunk in chunks if chunk[0] in TEXTS)
         for chunks in (copied.leading_chunks, copied.trailing_chunks)
     )
     moved = replace(metadata, dpi=dpi, copied=CopiedMetadata(leading, trailing, geotiff))

@@ -8,6 +8,7 @@ import deflate
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 GREY, RGB, INDEXED, GREY_ALPHA, RGBA = 0, 2, 3, 4, 6
 MOST_INFLATION = 1040  # deflate cannot pack tighter
+TEXTS = b"tEXt", b"zTXt", b"iTXt"
 
 Chunk = tuple[bytes, bytes | memoryview]  # a name and a body
 

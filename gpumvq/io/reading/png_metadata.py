@@ -6,11 +6,10 @@ import zlib
 
 from gpumvq.errors import TooLargeError
 from gpumvq.io.picture import INCHES_A_METRE, CopiedMetadata
-from gpumvq.io.png_chunks import MOST_INFLATION
+from gpumvq.io.png_chunks import MOST_INFLATION, TEXTS
 from gpumvq.io.reading.tags import Cicp, Tags
 
 MOST_TEXT_BYTES = 64_000_000  # inflated, profile included; an editor's history reaches a few MB
-_TEXTS = b"tEXt", b"zTXt", b"iTXt"
 _EXIF = b"eXIf", b"exIf", b"zxIf"  # with the names of its drafts
 _ANCILLARY_AND_SAFE = re.compile(rb"[a-z][a-zA-Z][A-Z][a-z]")
 _INFLATING_STEP = 1 << 16
@@ -27,7 +26,7 @@ _PLACE_IN_XMP = re.compile(
 def read_tags(chunks: list[tuple[bytes, bytes]], leading: int, is_grey: bool) -> Tags:
     """Returns what the chunks state. The first `leading` of them came before the pixels."""
     budget, first = _TextBudget(), dict(reversed(chunks))
-    texts = [(name, body, _text(name, body, budget)) for name, body in chunks if name in _TEXTS]
+    texts = [(name, body, _text(name, body, budget)) for name, body in chunks if name in TEXTS]
     by_keyword = {body.partition(b"\0")[0]: text for _, body, text in texts}
     orientation, dpi = _from_exif(first.get(b"eXIf"), by_keyword)
     text = tuple(
@@ -117,7 +116,7 @@ def _safe_to_copy(
         for name, body in chunks
         if orientation == 1
         and _ANCILLARY_AND_SAFE.fullmatch(name)
-        and name not in (*_TEXTS, *_EXIF, b"pHYs")
+        and name not in (*TEXTS, *_EXIF, b"pHYs")
         and not body.startswith((b"Exif\0", b"II*\0", b"MM\0*"))
         and not _is_xmp_with_place(b"", body)
     )

@@ -25,10 +25,9 @@ DAMAGED = "the clip is damaged or cut short"
 _PACKETS_AT_A_SEAM = 3
 _Y4M_FRAME_HEADER_BYTES = 6
 _COLOR_TAGS = "colorspace", "color_range", "color_trc", "color_primaries"
+IS_BEFORE_PYAV_19 = int(av.__version__.partition(".")[0]) < 19
 # Before PyAV 19, a title that is not UTF-8 is an error unless this is passed. Later it is unknown.
-_LENIENT_METADATA: dict[str, Any] = (
-    {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
-)
+_LENIENT_METADATA: dict[str, Any] = {"metadata_errors": "ignore"} if IS_BEFORE_PYAV_19 else {}
 
 
 class Decoding:

@@ -19,7 +19,7 @@ from gpumvq.options import VideoOptions
 from gpumvq.video.clip import TimedFrame
 from gpumvq.video.sources.aperture import margins
 from gpumvq.video.sources.containers import STREAMS, missing_bytes
-from gpumvq.video.sources.decoding import DAMAGED, Decoding, failing_as
+from gpumvq.video.sources.decoding import DAMAGED, IS_BEFORE_PYAV_19, Decoding, failing_as
 from gpumvq.video.spool import Rewindable
 
 try:
@@ -220,7 +220,7 @@ def _duration(container: Any, stream: Any) -> float | None:
 
 def _profile(side_data: Any, codec: str) -> bytes | None:
     icc = side_data.get("ICC_PROFILE")
-    if icc is not None and codec == "png" and int(av.__version__.partition(".")[0]) < 19:
+    if icc is not None and codec == "png" and IS_BEFORE_PYAV_19:
         # A PNG's profile has a name, which those releases would free twice. So it is never freed.
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(side_data))
     return None if icc is None else bytes(icc)
