@@ -88,10 +88,13 @@ def test_sixteen_bit_grey_is_scaled(format):
 
 
 @pytest.mark.parametrize("kind", [2, 6])
-def test_every_png_filter_is_undone_as_pillow_does(kind):
-    rows = noise(40, 1 + 23 * (3 if kind == 2 else 4))
+@pytest.mark.parametrize("width", [1, 2, 4, 5, 6, 23])
+def test_every_png_filter_is_undone_as_pillow_does(kind, width):
+    rows = noise(40, 1 + width * (3 if kind == 2 else 4))
     rows[:, 0] %= 5
-    data = png(23, 40, 8, kind, rows.tobytes())
+    # Rows of Paeth's filter are undone several at a time.
+    rows[:9, 0] = rows[-6:, 0] = 4
+    data = png(width, 40, 8, kind, rows.tobytes())
     found = read_picture(io.BytesIO(data), 1000).pixels
     np.testing.assert_array_equal(found, decoded(data, "RGB" if kind == 2 else "RGBA"))
 
