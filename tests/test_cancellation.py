@@ -29,7 +29,7 @@ from tests.pictures import DANDELIONS, decoded, encoded, noise, photo
 from tests.processes import start, wait_for
 from tests.video.clips import write_movie
 
-WORK_SECONDS = 1.5
+WORK_SECONDS = 0.8  # The shortest of the jobs takes about 1.3 s on a fast processor.
 MOST_SECONDS_AFTER = 1 * min(cores(), 2)  # each job is given at most two threads
 
 
