@@ -56,6 +56,7 @@ PARTS = {
 }
 ON_REQUEST = {
     "efforts": large.efforts,
+    "artefacts": large.artefacts,
     "calibrate": calibrate.measure,
     "chart": look.chart,
     "curves": web.curves,

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import itertools
 import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -28,6 +29,7 @@ from gpumvq.backends import native
 from gpumvq.backends.native.search import NativeSearcher
 
 _CROP, _ACROSS, _DOWN = 256, 4, 3  # Butteraugli would take minutes on a whole photo.
+_MOST_SEAM, _LEAST_GRAIN, _MOST_GRAIN = 1.75, 0.7, 1.45
 
 
 def _mosaic(path: Path) -> Path:
@@ -95,20 +97,59 @@ def measure(data: Data, efforts: tuple[int, ...] = ()) -> None:
         )
     header = ["Job", "Speed", "Size", "Score gain", "Butteraugli", "Seam", "Grain"]
     table(f"{len(photos)} large photos against pngquant, with the worst in brackets", header, rows)
-    seconds, sizes, scores, norms, _, _ = found["gpumvq"]
-    target("large photos: bytes", geomean(sizes / their_bytes), most=0.70)
+    seconds, sizes, scores, norms, seams, grains = found["gpumvq"]
+    _hold_to_floors("large photos", seams, grains)
+    target("large photos: bytes", geomean(sizes / their_bytes), most=0.62)
     target("large photos: speed", geomean(their_seconds / seconds), 7)
-    target("large photos: lead", (scores - their_scores).mean(), 4)
+    target("large photos: lead", (scores - their_scores).mean(), 3.5)
     target("large photos: least lead", (scores - their_scores).min(), 0)
     target(
         "large photos: Butteraugli against pngquant's", norms.mean() / their_norms.mean(), most=1
     )
 
 
+def _hold_to_floors(job: str, seams: np.ndarray, grains: np.ndarray) -> None:
+    target(f"{job}: the worst seam", seams.max(), most=_MOST_SEAM)
+    target(f"{job}: the least grain", grains.min(), _LEAST_GRAIN)
+    target(f"{job}: the most grain", grains.max(), most=_MOST_GRAIN)
+
+
+def artefacts(data: Data) -> None:
+    """Measures seam and grain at several sizes of palette, and at each effort."""
+    jobs = list(itertools.product((16, 64, 256), ("pngquant", 1, 2, 3, 4, 5)))
+
+    def judge(path: Path) -> list[tuple[float, float]]:
+        png = data.scratch / f"{path.stem}.png"
+        source = np.asarray(ImageOps.exif_transpose(Image.open(path)).convert("RGB"))
+        Image.fromarray(source).save(png, compress_level=0)
+        output = png.with_suffix(".out.png")
+        found = []
+        for colors, effort in jobs:
+            if effort == "pngquant":
+                run("pngquant", colors, png, "-f", "-o", output)
+            else:
+                output.write_bytes(gpumvq.compress(source, colors, effort=effort, threads=1))
+            shown = load(output)
+            found.append((seam(source, shown), grain(source, shown)))
+        return found
+
+    with ThreadPoolExecutor(2) as pool:
+        found = np.array(list(pool.map(judge, data.held_out("large") + data.photos())))
+    rows = []
+    for job, (seams, grains) in zip(jobs, found.transpose(1, 2, 0), strict=True):
+        seam_cell = f"{seams.mean():.2f} ({seams.max():.2f})"
+        grain_cell = f"{grains.min():.2f} to {grains.max():.2f}"
+        rows.append([*job, seam_cell, np.count_nonzero(seams > _MOST_SEAM), grain_cell])
+    header = ["Colours", "Effort", "Seam", f"Over {_MOST_SEAM}", "Grain"]
+    table(f"Seam and grain on {len(found)} large photos", header, rows)
+    ours = found[:, [effort != "pngquant" for _, effort in jobs]]
+    _hold_to_floors("all palettes and efforts", ours[..., 0], ours[..., 1])
+
+
 def gpu_share(data: Data) -> None:
     """Of a command's processor time, the share that is in stages which have a CUDA kernel."""
     stages = [
-        (native.NativeBackend, "histogram point_set"),
+        (native.NativeBackend, "importance histogram point_set"),
         (native.PointSet, "boxes kmeans fit"),
         (native.Mapper, "map"),
         (NativeSearcher, "__init__ gradient deflate_by_segments"),

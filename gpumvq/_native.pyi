@@ -15,17 +15,17 @@ class CellCube:
 def count_cube(arg0: NDArray[numpy.uint8], arg1: int, arg2: int, /) -> CellCube: ...
 def count_cells(
     arg0: NDArray[numpy.uint8],
-    arg1: int,
+    arg1: NDArray[numpy.uint8],
     arg2: int,
     arg3: int,
-    arg4: NDArray[numpy.uint8],
-    arg5: bool,
+    arg4: int,
+    arg5: NDArray[numpy.uint8],
     arg6: int,
-    arg7: int,
-    arg8: int,
-    arg9: int,
     /,
 ) -> SummedCells: ...
+def map_importance(
+    arg0: NDArray[numpy.uint8], arg1: int, arg2: NDArray[numpy.uint8], arg3: int, /
+) -> None: ...
 def split_boxes(
     arg0: NDArray[numpy.int32],
     arg1: NDArray[numpy.int64],
@@ -85,30 +85,33 @@ class NarrowTable:
     def ordered(
         self,
         arg0: NDArray[numpy.uint8],
-        arg1: int,
-        arg2: NDArray[numpy.uint8],
+        arg1: NDArray[numpy.uint8],
+        arg2: int,
         arg3: NDArray[numpy.uint8],
         arg4: NDArray[numpy.uint8],
-        arg5: int,
+        arg5: NDArray[numpy.uint8],
+        arg6: int,
         /,
     ) -> None: ...
     def mix(
         self,
         arg0: NDArray[numpy.uint8],
-        arg1: int,
-        arg2: NDArray[numpy.int32],
-        arg3: NDArray[numpy.uint8],
+        arg1: NDArray[numpy.uint8],
+        arg2: int,
+        arg3: NDArray[numpy.int32],
         arg4: NDArray[numpy.uint8],
-        arg5: int,
+        arg5: NDArray[numpy.uint8],
+        arg6: int,
         /,
     ) -> None: ...
     def diffuse(
         self,
         arg0: NDArray[numpy.uint8],
-        arg1: NDArray[numpy.int32],
-        arg2: NDArray[numpy.uint8],
+        arg1: NDArray[numpy.uint8],
+        arg2: NDArray[numpy.int32],
         arg3: NDArray[numpy.uint8],
-        arg4: int,
+        arg4: NDArray[numpy.uint8],
+        arg5: int,
         /,
     ) -> None: ...
 
@@ -170,30 +173,33 @@ class WideTable:
     def ordered(
         self,
         arg0: NDArray[numpy.uint8],
-        arg1: int,
-        arg2: NDArray[numpy.uint8],
+        arg1: NDArray[numpy.uint8],
+        arg2: int,
         arg3: NDArray[numpy.uint8],
-        arg4: NDArray[numpy.uint16],
-        arg5: int,
+        arg4: NDArray[numpy.uint8],
+        arg5: NDArray[numpy.uint16],
+        arg6: int,
         /,
     ) -> None: ...
     def mix(
         self,
         arg0: NDArray[numpy.uint8],
-        arg1: int,
-        arg2: NDArray[numpy.int32],
-        arg3: NDArray[numpy.uint8],
+        arg1: NDArray[numpy.uint8],
+        arg2: int,
+        arg3: NDArray[numpy.int32],
         arg4: NDArray[numpy.uint8],
-        arg5: int,
+        arg5: NDArray[numpy.uint8],
+        arg6: int,
         /,
     ) -> None: ...
     def diffuse(
         self,
         arg0: NDArray[numpy.uint8],
-        arg1: NDArray[numpy.int32],
-        arg2: NDArray[numpy.uint8],
-        arg3: NDArray[numpy.uint16],
-        arg4: int,
+        arg1: NDArray[numpy.uint8],
+        arg2: NDArray[numpy.int32],
+        arg3: NDArray[numpy.uint8],
+        arg4: NDArray[numpy.uint16],
+        arg5: int,
         /,
     ) -> None: ...
 
@@ -247,11 +253,9 @@ class ShadedPalette:
     def shades(self) -> bytes: ...
     def neighbours(self) -> bytes: ...
 
-def mask_image(
-    pixels: NDArray[numpy.uint8], masking: NDArray[numpy.uint8], threads: int
-) -> None: ...
 def find_repeats(
     pixels: NDArray[numpy.uint8],
+    importance: NDArray[numpy.uint8],
     slots: NDArray[numpy.uint32],
     multiplier: int,
     shift: int,
@@ -262,7 +266,7 @@ class Source:
     def __init__(
         self,
         pixels: NDArray[numpy.uint8],
-        masking: NDArray[numpy.uint8],
+        importance: NDArray[numpy.uint8],
         shares: NDArray[numpy.uint8],
         slots: NDArray[numpy.uint32],
         multiplier: int,

@@ -3,6 +3,7 @@
 import collections
 import functools
 import itertools
+import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -14,7 +15,14 @@ from gpumvq.arguments import array_function
 from gpumvq.backends import arrays
 from gpumvq.backends.cells import Histogram
 from gpumvq.backends.protocol import Backend
-from gpumvq.backends.protocol.counting import EVEN_REACH, HistogramSettings
+from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.importance import (
+    BLOCK_SIDE,
+    DRAWING_STEP,
+    PHOTO_STEP,
+    REACH,
+    analyzed,
+)
 from gpumvq.backends.protocol.mapping import DIFFUSED
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.errors import InputError, OptionError, WrongTypeError, missing_extra
@@ -59,28 +67,31 @@ def quantize(array: Shaped, settings: Options) -> Result:
         tiles = tiles.map_blocks(
             functools.partial(flattened, options=settings), chunks=chunks, meta=meta
         )
-    tops = np.cumsum([0, *tiles.chunks[0][:-1]]).tolist()
-    ends = [*tops, tiles.shape[0]]
-    blocks = tiles.to_delayed().ravel().tolist()
+    ends = np.cumsum([0, *tiles.chunks[0]]).tolist()
+    parts = list(itertools.starmap(range, itertools.pairwise(ends)))
     names: set[str] = set()
 
-    def count(how: HistogramSettings) -> Histogram:
-        task = delayed(functools.partial(_count, how, settings))
-        if how.even_rows:
-            parts = [_count_even(tiles, how, settings, *rows) for rows in itertools.pairwise(ends)]
-        else:
-            parts = [task(block, top) for block, top in zip(blocks, tops, strict=True)]
-        while len(parts) > 1:
-            parts = [
-                delayed(_sum)(parts[at : at + _FAN_IN]) for at in range(0, len(parts), _FAN_IN)
-            ]
-        cells, used = parts[0].compute()
+    def count(soft_step: int | None, how: HistogramSettings) -> Histogram:
+        job = functools.partial(_count, how)
+        sums = _each_tile(job, tiles, parts, soft_step if how.weigh else None, settings)
+        while len(sums) > 1:
+            sums = [delayed(_sum)(sums[at : at + _FAN_IN]) for at in range(0, len(sums), _FAN_IN)]
+        cells, used = sums[0].compute()
         names.update(used)
         return cells
 
-    fixed, here = Palette.given(settings), backends.cpu(settings.threads)
-    palette, sample = find_palette(here, Survey(count, tiles.shape), settings, fixed)
-    indices = _lazy_indices(tiles, blocks, tops, palette, settings)
+    fixed = Palette.given(settings)
+    soft_step = None if fixed else PHOTO_STEP
+    survey = Survey(functools.partial(count, soft_step), tiles.shape)
+    if not fixed and survey.is_drawing():
+        soft_step = DRAWING_STEP
+        survey = Survey(functools.partial(count, soft_step), tiles.shape)
+    palette, sample = find_palette(backends.cpu(settings.threads), survey, settings, fixed)
+    all_locks: list[bytes | None] = [None] * len(parts)
+    if palette.locks_even_areas and palette.target(settings).dither != "none":
+        # Found later, they would make each tile wait for its neighbours, and all load at once.
+        all_locks = delayed(_each_tile(_packed_locks, tiles, parts, soft_step, settings)).compute()
+    indices = _lazy_indices(tiles, parts, all_locks, palette, settings)
     mapped = Mapped(indices, palette, sample, tiles.shape[2], "+".join(sorted(names)))
     return Result(mapped, settings)
 
@@ -97,22 +108,27 @@ def _in_tiles(array: Any, channels_first: bool) -> Any:
 
 
 def _lazy_indices(
-    tiles: Any, blocks: list[Any], tops: list[int], palette: Palette, options: Options
+    tiles: Any,
+    parts: list[range],
+    all_locks: list[bytes | None],
+    palette: Palette,
+    options: Options,
 ) -> Any:
+    blocks = tiles.to_delayed().ravel().tolist()
     target = palette.target(options)
     task = delayed(functools.partial(_assign, palette, options), nout=2)
     carries = [np.zeros((tiles.shape[1], 4), np.int32) if target.dither in DIFFUSED else None]
-    parts, waits = [], target.dither in DIFFUSED and not futures_of(tiles)
+    mapped, waits = [], target.dither in DIFFUSED and not futures_of(tiles)
     loaders = _loaders(blocks) if waits else []
-    for number, (block, top, height) in enumerate(zip(blocks, tops, tiles.chunks[0], strict=True)):
+    for number, (block, rows, locks) in enumerate(zip(blocks, parts, all_locks, strict=True)):
         if waits:  # left alone, idle workers would load every tile long before its turn
             block = loaders[number](carries[max(0, len(carries) - _READ_AHEAD)])
-        indices, carry = task(block, top, carries[-1])
+        indices, carry = task(block, rows.start, locks, carries[-1])
         if target.dither in DIFFUSED:
             carries.append(carry)
         meta = tiles._meta[:, :, 0:0].astype(target.index_type).reshape(0, 0)
-        parts.append(dask.array.from_delayed(indices, (height, tiles.shape[1]), meta=meta))
-    return dask.array.concatenate(parts)
+        mapped.append(dask.array.from_delayed(indices, (len(rows), tiles.shape[1]), meta=meta))
+    return dask.array.concatenate(mapped)
 
 
 def _loaders(blocks: list[Any]) -> list[Callable[[Any], Any]]:
@@ -147,26 +163,55 @@ def _same(value: Any) -> Any:
     return value
 
 
-def _count(
-    how: HistogramSettings, options: Options, block: Any, top: int
-) -> tuple[Histogram, set[str]]:
-    def job(backend: Backend) -> tuple[Histogram, set[str]]:
-        return backend.histogram(Tile(backend.load(block).pixels, top), how).on_host(), {
-            backend.name
-        }
+def _each_tile(
+    job: Callable[[Backend, Tile], object],
+    tiles: Any,
+    parts: list[range],
+    soft_step: int | None,
+    options: Options,
+) -> list[Delayed]:
+    """Returns a task for each part. With a `soft_step`, the job's tile has its importance map."""
+    if soft_step is None:
+        firsts = [rows.start for rows in parts]
+        blocks = tiles.to_delayed().ravel().tolist()
+    else:
+        firsts = [max(0, rows.start - REACH) // BLOCK_SIDE * BLOCK_SIDE for rows in parts]
+        blocks = [tiles[top : rows.stop + REACH] for top, rows in zip(firsts, parts, strict=True)]
+    task = delayed(functools.partial(_on_tile, job, soft_step, options))
+    return list(map(task, blocks, firsts, parts))
 
-    return backends.run(options, block, job)
+
+def _on_tile(
+    job: Callable[[Backend, Tile], object],
+    soft_step: int | None,
+    options: Options,
+    block: Any,
+    first: int,
+    rows: range,
+) -> object:
+    """Runs the job on some rows of the image, which the block has from its row `first` on."""
+
+    def on(backend: Backend) -> object:
+        tile = Tile(backend.load(block).pixels, first)
+        if soft_step is not None:
+            tile = analyzed(backend, tile, soft_step).rows(
+                slice(rows.start - first, rows.stop - first)
+            )
+            tile = replace(
+                tile, pixels=backend.load(tile.pixels).pixels
+            )  # A device needs it aligned.
+        return job(backend, tile)
+
+    return backends.run(options, block, on)
 
 
-def _count_even(
-    tiles: Any, how: HistogramSettings, options: Options, top: int, bottom: int
-) -> Delayed:
-    """Returns a task for some rows, which also reads those that an even area may reach into."""
-    first = max(0, top - EVEN_REACH)
-    own = replace(how, even_rows=range(top, bottom))
-    return delayed(functools.partial(_count, own, options))(
-        tiles[first : bottom + EVEN_REACH], first
-    )
+def _count(how: HistogramSettings, backend: Backend, tile: Tile) -> tuple[Histogram, set[str]]:
+    return backend.histogram(tile, how).on_host(), {backend.name}
+
+
+def _packed_locks(_: Backend, tile: Tile) -> bytes:
+    """Returns the map without its masking, which no dither reads. That packs to next to nothing."""
+    return zlib.compress((arrays.to_host(tile.importance) & (1 << BLOCK_SIDE) - 1).tobytes(), 1)
 
 
 def _sum(parts: list[tuple[Histogram, set[str]]]) -> tuple[Histogram, set[str]]:
@@ -176,10 +221,13 @@ def _sum(parts: list[tuple[Histogram, set[str]]]) -> tuple[Histogram, set[str]]:
 
 
 def _assign(
-    palette: Palette, options: Options, block: Any, top: int, above: Any
+    palette: Palette, options: Options, block: Any, top: int, locks: bytes | None, above: Any
 ) -> tuple[Any, Any]:
     def job(backend: Backend) -> tuple[Any, Any]:
         tile, carry = Tile(backend.load(block).pixels, top), None if above is None else above.copy()
+        if locks is not None:
+            importance = np.frombuffer(zlib.decompress(locks), np.uint8).reshape(tile.shape[0], -1)
+            tile = replace(tile, importance=importance)
         return backend.deliver(assign(backend, tile, palette, options, carry), block), carry
 
     return backends.run(options, block, job)

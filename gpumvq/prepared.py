@@ -20,7 +20,7 @@ from gpumvq.machine import cores
 from gpumvq.options import CompressOptions
 from gpumvq.palette import Palette, packed, quality
 from gpumvq.palette.grid import on_grid
-from gpumvq.palette.survey import Survey
+from gpumvq.palette.survey import surveyed
 from gpumvq.progress import ProgressCallback, ignore_progress, part_of
 from gpumvq.quantizer import assign, find_palette
 from gpumvq.result import entries_of
@@ -55,10 +55,10 @@ class PreparedImage:
     ) -> None:
         self.backend = backend
         self.picture = picture
-        self.tile = tile
+        self.tile, survey = surveyed(backend, tile, fixed)
         self.options = options
         self.is_reduced = False  # If it is set, the image has fewer colours than were asked for.
-        self.palette, self._sample = find_palette(backend, Survey.of(backend, tile), options, fixed)
+        self.palette, self._sample = find_palette(backend, survey, options, fixed)
         formats.check_fits(options.format, self.palette.entries(), tile.shape, options.matte_color)
         if options.png_type != "auto":
             check_holds(options.png_type, self.palette.entries(), self._looks_grey())

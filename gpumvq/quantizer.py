@@ -26,7 +26,7 @@ from gpumvq.palette import Palette
 from gpumvq.palette.design import Designer
 from gpumvq.palette.histogram import ColorCounts
 from gpumvq.palette.mapped import Mapped
-from gpumvq.palette.survey import Survey
+from gpumvq.palette.survey import Survey, surveyed
 from gpumvq.result import Result
 
 
@@ -128,8 +128,8 @@ def map_pixels(batch: list[BackendArray], options: Options, fixed: Palette | Non
     """Gives each of some images of one size its palette and its indices."""
 
     def on(backend: Backend, array: BackendArray) -> Mapped:
-        tile = backend.load(array)
-        palette, sample = find_palette(backend, Survey.of(backend, tile), options, fixed)
+        tile, survey = surveyed(backend, backend.load(array), fixed)
+        palette, sample = find_palette(backend, survey, options, fixed)
         indices = backend.deliver(assign(backend, tile, palette, options), array)
         return Mapped(indices, palette, sample, array.shape[2], backend.name)
 
@@ -141,7 +141,7 @@ def find_palette(
 ) -> tuple[Palette, Cells]:
     """Returns the palette for the surveyed image, and a sample of that image."""
     if fixed:
-        return fixed.with_transparent(survey.count, survey.shape[2]), survey.sample()
+        return fixed.with_transparent(survey.count, survey.shape[2]), survey.sample
     counts = survey.colors(options)
     return Designer(backend, counts, options).for_quality(options.colors), counts.sample
 
@@ -160,7 +160,7 @@ def fit_palette(images: Iterable[Any], options: Options) -> Palette:
     palette = designer_for(images, options).for_quality(options.colors)
     # Later images may have other colours, which are dithered like any.
     return Palette(
-        palette.colors, palette.colors if palette.is_exact else palette.undithered, is_shared=True
+        palette.colors, palette.colors if palette.is_exact else palette.pinned, is_shared=True
     )
 
 
@@ -179,4 +179,5 @@ def designer_for(images: Iterable[Any], options: Options) -> Designer:
 
 
 def _count(array: Any, options: Options, backend: Backend) -> ColorCounts:
-    return Survey.of(backend, backend.load(array)).colors(options).on_host()
+    _, survey = surveyed(backend, backend.load(array))
+    return survey.colors(options).on_host()

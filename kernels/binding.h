@@ -19,9 +19,10 @@ template <class T> T* optional(const Array<T>& array) {
     return array.size() ? array.data() : nullptr;
 }
 
-inline Tile tile_of(const Pixels& pixels, i64 first_row = 0) {
+inline Tile tile_of(const Pixels& pixels, const Array<const u8>& importance = {},
+                    i64 first_row = 0) {
     return {pixels.data(), i64(pixels.shape(0)), int(pixels.shape(1)), int(pixels.shape(2)),
-            first_row};
+            first_row,     optional(importance)};
 }
 
 // Calls `make`, which returns a vector, without the GIL.

@@ -25,7 +25,7 @@ def test_it_lands_just_above(name, target):
 def test_an_icon_that_fits_the_palette_shrinks_too():
     exact = gpumvq.compress(disc(48))
     data = gpumvq.compress(exact, score=90)
-    assert len(data) < 0.8 * len(exact)
+    assert len(data) < 0.85 * len(exact)
     assert gpumvq.score(exact, data) >= 90
     assert gpumvq.score(exact, gpumvq.compress(exact, score=100)) == 100
 

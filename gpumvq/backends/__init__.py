@@ -91,7 +91,7 @@ def mapper(backend: Backend, target: Target, is_shared: bool) -> Mapper:
         return backend.mapper(target)
     lists = (
         target.colors.tobytes(),
-        None if target.undithered is None else target.undithered.tobytes(),
+        None if target.pinned is None else target.pinned.tobytes(),
     )
     key = (
         backend.place(),

@@ -1,7 +1,6 @@
 """Defines a histogram's occupied cells, as kernels/common/pixel.h does."""
 
 import functools
-import itertools
 from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
@@ -9,22 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray
-from gpumvq.color import OPAQUE, Array, Colors, pack, unpack
+from gpumvq.color import OPAQUE, Array, Colors, pack
 
 REGIONS = 2 * 16**3 + 1  # coarse boxes of colour: opaque, partly transparent, and transparent
-# These three are in kernels/cuda/cells.cu too.
+# These two are in kernels/cuda/cells.cu too.
 COMMON_ONE_IN = 2000  # of the visible pixels: a button in a screenshot
 COMMON_PIXELS = 8  # fewer may be alike by chance
-NEARBY_LEVELS = 2
 
 
 class CellCounts(NamedTuple):
-    """Says how many cells there are of each kind, and how many pixels are not transparent."""
+    """Says how many cells there are of each kind, and sums the pixels that are not transparent."""
 
     transparent: int
     partial: int
     opaque: int
     visible_pixels: int
+    visible_weight: int
 
 
 class Cells(Protocol):
@@ -41,10 +40,7 @@ class Cells(Protocol):
         """Returns a byte for each region, which is 1 if it has fewer pixels than `least`."""
 
     def common(self) -> tuple[Colors, Array, Array]:
-        """Returns the common visible colours, in order, with their pixels and smoothness."""
-
-    def nearby_counts(self, colors: Colors) -> Array:
-        """Counts the pixels within NEARBY_LEVELS of some common colours, in colour or in alpha."""
+        """Returns the common visible colours, in order, with their pixels and their weight."""
 
 
 class Histogram:
@@ -52,7 +48,7 @@ class Histogram:
 
     def __init__(self, keys: Colors, fields: NDArray[np.int64]) -> None:
         self.keys = keys
-        self.fields = fields  # 6×N: pixels, their smoothness, and the four channel sums
+        self.fields = fields  # 6×N: pixels, their weight, and the four channel sums
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -62,14 +58,14 @@ class Histogram:
         return self.fields[0]
 
     @property
-    def smoothness(self) -> NDArray[np.int64]:
+    def weights(self) -> NDArray[np.int64]:
         return self.fields[1]
 
     @functools.cached_property
     def census(self) -> CellCounts:
         hidden, first_opaque = self.keys.searchsorted(np.array([1, OPAQUE], np.uint32)).tolist()
-        pixels = int(self.counts[hidden:].sum())
-        return CellCounts(hidden, first_opaque - hidden, len(self) - first_opaque, pixels)
+        pixels, weight = self.fields[:2, hidden:].sum(axis=1).tolist()
+        return CellCounts(hidden, first_opaque - hidden, len(self) - first_opaque, pixels, weight)
 
     def on_host(self) -> "Histogram":
         return self
@@ -88,14 +84,7 @@ class Histogram:
         least = max(COMMON_PIXELS, -(-self.census.visible_pixels // COMMON_ONE_IN))
         found = np.flatnonzero(self.counts >= least)
         found = found[found >= self.census.transparent]
-        return self.keys[found], self.counts[found], self.smoothness[found]
-
-    def nearby_counts(self, colors: Colors) -> Array:
-        nearby = unpack(colors)[:, None] + _nearby_steps()
-        exists = (nearby & ~255).view(np.int64)[..., 0] == 0
-        keys = pack(nearby.astype(np.uint8))
-        found = np.minimum(self.keys.searchsorted(keys), len(self) - 1)
-        return (self.counts[found] * (exists & (self.keys[found] == keys))).sum(axis=1)
+        return self.keys[found], self.counts[found], self.weights[found]
 
     @staticmethod
     def merged(parts: Iterable["Histogram"]) -> "Histogram":
@@ -107,13 +96,6 @@ class Histogram:
         starts = run_starts(keys)
         fields = np.concatenate([part.fields for part in parts], axis=1).take(order, axis=1)
         return Histogram(keys[starts], np.add.reduceat(fields, starts, axis=1))
-
-
-@functools.cache
-def _nearby_steps() -> Array:
-    steps = range(-NEARBY_LEVELS, NEARBY_LEVELS + 1)
-    in_color = [(r, g, b, 0) for b, g, r in itertools.product(steps, repeat=3)]
-    return np.array(in_color + [(0, 0, 0, step) for step in steps if step], np.int16)
 
 
 def run_starts(values: Array) -> Array:

@@ -63,10 +63,10 @@ class HostBackend:
         age = np.zeros(frame.shape, np.uint8)
         return FrameState(Tile(frame.pixels.copy()), age, np.zeros(frame.shape, index_type))
 
-    def find_repeats(self, tile: Tile, locked: Colors) -> tuple[int, Array]:
+    def find_repeats(self, tile: Tile, pinned: Colors) -> tuple[int, Array]:
         from gpumvq.backends.native.search import find_repeats
 
-        return find_repeats(tile.pixels, locked)
+        return find_repeats(tile, pinned)
 
     def score(self, source: Array, other: Array) -> float:
         if not has_extension():
@@ -78,8 +78,8 @@ class HostBackend:
     def can_deflate(self, tile: Tile, layout: SegmentLayout) -> bool:
         return True
 
-    def searcher(self, tile: Tile, locked: Colors) -> HostSearcher:
+    def searcher(self, tile: Tile, pinned: Colors) -> HostSearcher:
         # In NumPy it would take minutes, so both back ends use the extension's.
         from gpumvq.backends.native.search import NativeSearcher
 
-        return NativeSearcher(tile.pixels, locked, self._threads)
+        return NativeSearcher(tile, pinned, self._threads)

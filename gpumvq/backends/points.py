@@ -110,7 +110,7 @@ class HostPointSet(PointSet, Protocol):
 
 
 @functools.cache
-def smoothness_weights() -> NDArray[np.int64]:
-    """Returns the weight for a smoothness, by its exponent and its six leading bits as a float."""
+def cell_weights() -> NDArray[np.int64]:
+    """Returns a cell's weight for its pixels' sum, by that float's exponent and next six bits."""
     floats = (np.arange(127 << 6, 190 << 6, dtype=np.uint32) << 17).view(np.float32)
     return np.rint(_WEIGHT_UNIT * floats.astype(np.float64) ** _WEIGHT_POWER).astype(np.int64)

@@ -30,10 +30,9 @@ _LINEAR_TO_XYB_CONES = np.array(
     [[0.3, 0.622, 0.078], [0.23, 0.692, 0.078], [0.2434, 0.2048, 0.5518]]
 )
 _XYB_TOE = 0.0038
-# Of a set of colours. Past 12,000 of them the largest table leaves out a few, under 1 in 1,000.
+# These bound the table of a set of colours. Past 12,000, it leaves out under 1 in 1,000.
 _CACHED_BITS, _MOST_SLOT_BITS, _ATTEMPTS = 17, 24, 200
 _FULL_CONE = (1 << 14) - 4  # with room for three roundings
-_MASKING_BLOCK = 4  # as in kernels/common/distortion.h
 
 
 def search_list(points: Points, flags: Array | None = None) -> Words:
@@ -106,7 +105,7 @@ class TargetTables:
         self.all = search_list(points)
         self.opaque = self.all if colors.min() >= OPAQUE else search_list(points, colors >= OPAQUE)
         self.transparent = int(np.argmin(colors)) if colors.min() == 0 else -1
-        self.undithered = ColorSet.of(NO_COLORS if target.undithered is None else target.undithered)
+        self.pinned = ColorSet.of(NO_COLORS if target.pinned is None else target.pinned)
         visible = unpack(colors[colors != 0] if colors.any() else colors)
         levels = np.sort(visible.T.astype(np.int32, order="C"))
         self.low, self.high = levels[:, 0].copy(), levels[:, -1]
@@ -119,14 +118,14 @@ class TargetTables:
             transparent=self.transparent,
             strength=self.target.strength,
             margin=self.margin,
-            set_shift=self.undithered.shift,
-            set_multiplier=self.undithered.multiplier,
+            set_shift=self.pinned.shift,
+            set_multiplier=self.pinned.multiplier,
             opaque_size=self.opaque.shape[1],
             is_atkinson=self.target.dither == "atkinson",
             zoom=self.zoom,
         )
         parts = [np.array(header), self.low, self.high, self.target.colors]
-        parts += [self.all.ravel(), self.opaque.ravel(), self.undithered.slots]
+        parts += [self.all.ravel(), self.opaque.ravel(), self.pinned.slots]
         return np.concatenate(parts, dtype=np.int32, casting="unsafe")
 
 
@@ -170,10 +169,6 @@ def mix_words(mixes: MixTable) -> Words:
     """Returns what `MixTable` in kernels/common/mixes.h reads."""
     parts = [np.array([len(mixes.colors)]), mixes.nodes.ravel(), mixes.colors, mixes.shares.ravel()]
     return np.concatenate(parts, dtype=np.int32, casting="unsafe")
-
-
-def masking_shape(height: int, width: int) -> tuple[int, int]:
-    return -(-height // _MASKING_BLOCK), -(-width // _MASKING_BLOCK)
 
 
 def leaf_tables(leaves: Leaves) -> tuple[Array, Colors, Array]:

@@ -22,11 +22,11 @@ from gpumvq.palette.histogram import (
     EXACT,
     ColorCounts,
     CountPixels,
-    count_colors,
     rare_regions,
     shift_for,
 )
 from gpumvq.palette.points import WeightedPoints
+from gpumvq.palette.survey import Survey
 
 _MONITORED_PIXELS = 1 << 11  # enough to tell each frame's mean error within a few percent
 _HISTOGRAM_PIXELS = 1 << 15  # a quarter of a still's, since a clip makes many palettes
@@ -53,9 +53,11 @@ class _Fit:
 
 
 class Scene:
-    def __init__(self, backend: Backend, count: CountPixels, pixels: int, options: Options) -> None:
+    def __init__(
+        self, backend: Backend, count: CountPixels, shape: tuple[int, ...], options: Options
+    ) -> None:
         self.backend = backend  # A feed may move to another.
-        self._count, self._pixels, self._options = count, pixels, options
+        self._count, self._shape, self._options = count, shape, options
         self._palette: Palette | None = None
         self._free_error = 0.0  # what a palette with no entry pinned last reached
 
@@ -82,7 +84,7 @@ class Scene:
 
     def _renew(self, old: Colors, pinned: Array, follows: bool) -> tuple[Palette, Cells]:
         options = self._options
-        counts = count_colors(self._count, self._pixels, options, _HISTOGRAM_PIXELS)
+        counts = Survey(self._count, self._shape).colors(options, _HISTOGRAM_PIXELS)
         designer = Designer(self.backend, counts, options)
         exact = designer.exact_colors(options.colors, old[pinned])
         self._prepare_monitoring(counts)
@@ -90,7 +92,7 @@ class Scene:
             palette = designer.exact_palette(_in_place(old, exact))
         else:
             colors = self._design(designer, old, pinned, follows)
-            palette = Palette(_in_place(old, colors), designer.undithered)
+            palette = Palette(_in_place(old, colors), designer.pinned)
         self._palette, self._sample = palette, counts.sample
         self._fit_when_made = self._measure(palette.colors)
         return palette, counts.sample
@@ -125,7 +127,7 @@ class Scene:
 
     def _prepare_monitoring(self, counts: ColorCounts) -> None:
         """Sets up a small histogram that misses no pixel of a colour that is rare now."""
-        shift = shift_for(self._pixels, _MONITORED_PIXELS)
+        shift = shift_for(self._shape[0] * self._shape[1], _MONITORED_PIXELS)
         rare = rare_regions(counts.sample, 0) if shift else None
         self._monitoring = HistogramSettings(DEFAULT_BINS, shift, rare, weigh=True)
         if counts.is_exact and len(counts.cells) <= self._options.colors:

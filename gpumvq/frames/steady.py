@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,15 @@ from gpumvq.backends.arrays import to_host
 from gpumvq.backends.cells import Cells
 from gpumvq.backends.protocol import Backend
 from gpumvq.backends.protocol.frames import FLATS, FrameState
+from gpumvq.backends.protocol.importance import PHOTO_STEP, analyzed
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array
 from gpumvq.errors import DeviceFault
 from gpumvq.frames.scene import Scene
 from gpumvq.options import Options
 from gpumvq.palette import Palette
+from gpumvq.palette.flats import flat_colors
 from gpumvq.palette.histogram import take_sample
-from gpumvq.palette.locked import flat_colors
 from gpumvq.palette.mapped import Mapped
 
 _FLATS_EVERY = 16  # frames, while a palette holds
@@ -80,7 +81,7 @@ class _Painter:
         self.shape = frame.pixels.shape
         self._backend, self._options, self._how = backend, options, how
         self._count = lambda how: self._backend.histogram(self._state.reference, how)
-        self._scene = None if fixed else Scene(backend, self._count, frame.size, options)
+        self._scene = None if fixed else Scene(backend, self._count, self.shape, options)
         self._wide = (len(fixed.colors) if fixed else options.colors) > 256
         self._state: FrameState = backend.new_frame_state(
             frame, np.uint16 if self._wide else np.uint8
@@ -109,9 +110,13 @@ class _Painter:
             )
             changed = backend.compare(state, frame, tolerance, self._flats)
         if changed:
+            if not self._fixed or self._fixed.locks_even_areas:
+                self._state = replace(
+                    state, reference=analyzed(backend, state.reference, PHOTO_STEP)
+                )
             palette, self._sample = self._next_palette(changed / frame.size)
             if palette is not self._palette or (self._fixed and self._frames % _FLATS_EVERY == 0):
-                flats = flat_colors(self._sample)[0][:FLATS]
+                flats = flat_colors(self._sample)[:FLATS]
                 self._flats = np.pad(flats, (0, FLATS - len(flats)))
             if palette is not self._palette:
                 self._adopt(palette)

@@ -21,7 +21,7 @@ DIFFUSION_STRENGTH = 0.68  # the best score for the bytes
 @dataclass(frozen=True)
 class Palette:
     colors: Colors
-    undithered: Colors  # pixels of these colours take their nearest entry
+    pinned: Colors  # These entries stay where they are, and a pixel that matches one is locked.
     is_given: bool = False
     is_shared: bool = False  # it serves many images
     is_exact: bool = False  # it holds every colour of the image
@@ -50,6 +50,11 @@ class Palette:
             :, : 3 if channels < 4 and self.colors.min() >= OPAQUE else 4
         ].copy()
 
+    @property
+    def locks_even_areas(self) -> bool:
+        """Returns False where an even area needs dither for its tone, or may be a band."""
+        return not (self.is_given or self.is_exact)
+
     def shifts_tones(self, options: Options) -> bool:
         """Returns whether the dither aims at other levels than the source's own."""
         return self.is_given or options.linear
@@ -66,7 +71,7 @@ class Palette:
         dither = str(options.dither) if fixed_point else "none"
         if not self.is_given and not (options.linear and dither != "none"):
             space = design_metric(options.space)
-            return Target(colors, space, dither, fixed_point, self.undithered, wide)
+            return Target(colors, space, dither, fixed_point, self.pinned, wide)
         if dither == "none" and not options.inks:
             return Target(colors, metric(options.space), wide=wide)
         from gpumvq.palette.mixes import mixes_of
@@ -76,8 +81,8 @@ class Palette:
         mixes = mixes_of(colors, inks if options.inks else None, options.space, options.linear)
         # Errors add up in sRGB, and only an entry that is nearest there is sure to lessen them.
         space = metric(options.space if dither == "none" else "srgb")
-        undithered = NO_COLORS if options.inks else self.undithered
-        return Target(inks, space, dither, fixed_point, undithered, wide, mixes)
+        pinned = NO_COLORS if options.inks else self.pinned
+        return Target(inks, space, dither, fixed_point, pinned, wide, mixes)
 
 
 def packed(colors: tuple[Rgba, ...]) -> Colors:

@@ -14,9 +14,9 @@ from gpumvq.color import NO_COLORS, OPAQUE, UNIT, Array, Colors, Points, distinc
 from gpumvq.errors import OptionError
 from gpumvq.options import Options
 from gpumvq.palette import TRANSPARENT, Palette, display_order, packed, quality
+from gpumvq.palette.flats import background_colors, flat_colors, is_page
 from gpumvq.palette.grid import on_grid
 from gpumvq.palette.histogram import ColorCounts
-from gpumvq.palette.locked import background_colors, flat_colors, is_page
 from gpumvq.palette.points import WeightedPoints
 from gpumvq.palette.seeds import leaf_palette, seeds
 from gpumvq.palette.shadows import shadow_colors
@@ -36,10 +36,10 @@ class Designer:
         self._on_grid = functools.partial(on_grid, posterize=options.posterize)
         self._kept = self._on_grid(packed(options.kept_colors))
         self._required = distinct(TRANSPARENT[: counts.cells.census.transparent], self._kept)
-        flats, lockable = flat_colors(counts.sample)
+        flats = flat_colors(counts.sample)
         self._refines = options.method == "refined"
-        self._lockable = self._on_grid(flats[:lockable]) if self._refines else NO_COLORS
-        self.undithered = distinct(self._kept, flats, counts.even)
+        self._flats = self._on_grid(flats) if self._refines else NO_COLORS
+        self.pinned = distinct(self._kept, flats)
         self.points = WeightedPoints(backend, counts.cells, options.space)
 
     def fewest(self, pinned: Colors = NO_COLORS) -> int:
@@ -91,10 +91,10 @@ class Designer:
             colors, leaves = leaf_palette(
                 self._backend.host, cells, bins, size, self._options.space
             )
-            return Palette(colors, self.undithered, leaves=leaves)
+            return Palette(colors, self.pinned, leaves=leaves)
         fixed = self._fixed(self._required, size)
         colors = self._refined(fixed, self._seeded(fixed, size, _NEAR), may_split_and_merge=True)
-        return Palette(colors[display_order(colors)], self.undithered)
+        return Palette(colors[display_order(colors)], self.pinned)
 
     def for_frame(self, size: int, pinned: Colors, start: Colors, near: float = _NEAR) -> Colors:
         """Returns `size` colours that begin with `pinned`. The free ones set out from `start`."""
@@ -132,7 +132,7 @@ class Designer:
 
     def _fixed(self, required: Colors, size: int) -> Colors:
         """Returns the entries that do not move. Flat colours take up to half of the places left."""
-        fixed = distinct(required, self._lockable[: (size - len(required)) // 2])
+        fixed = distinct(required, self._flats[: (size - len(required)) // 2])
         if not (self._refines and self.points.census.partial and self._options.space == "oklab"):
             return fixed
         ramps = shadow_colors(self._counts.sample, size - len(fixed))

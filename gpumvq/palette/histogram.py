@@ -6,14 +6,14 @@ grid gives way to exact colours when it has too few occupied cells for the palet
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import Cells, Histogram, cell_keys
 from gpumvq.backends.protocol.counting import HistogramSettings
-from gpumvq.color import NO_COLORS, Colors
+from gpumvq.backends.protocol.importance import SMOOTH_WEIGHT
 from gpumvq.options import Options
 
 CountPixels = Callable[[HistogramSettings], Cells]
@@ -21,11 +21,10 @@ CountPixels = Callable[[HistogramSettings], Cells]
 EXACT = 256  # bins at which a cell is a colour
 DEFAULT_BINS = 64  # cells keep their mean colour, so finer ones add time and little else
 _SAMPLE_PIXELS = 1 << 14  # the smallest flat colour still shows eight times
-_HISTOGRAM_PIXELS = 1 << 17  # hundreds an entry, which places it within a level
+HISTOGRAM_PIXELS = 1 << 17  # hundreds an entry, which places it within a level
 _PIXELS_PER_COLOR = 16  # the least that a large palette is fitted to
 _CELLS_PER_COLOR = 8  # with fewer, the grid would show in the palette
 _MOST_SAMPLED_COLORS = 1024  # a sample with more is of no image that fits a palette
-_MIDDLING_SMOOTHNESS = 32  # of 64, for pixels that were counted without it
 _MOST_MERGED_COLORS = 1 << 19  # about 30 MB, however many images are fitted
 
 
@@ -37,7 +36,6 @@ class ColorCounts:
     cells: Cells
     bins: int
     complete: bool  # every pixel was counted
-    even: Colors = field(default_factory=NO_COLORS.copy)  # the colours of even areas
 
     @property
     def is_exact(self) -> bool:
@@ -50,8 +48,7 @@ class ColorCounts:
         cells = Histogram.merged([self.histogram_at(bins), other.histogram_at(bins)])
         samples = Histogram.merged([self.sample.on_host(), other.sample.on_host()])
         sample = _thinned(samples, 2 * _SAMPLE_PIXELS)
-        even = np.union1d(self.even, other.even)[:_MOST_MERGED_COLORS]
-        both = ColorCounts(sample, cells, bins, self.complete and other.complete, even)
+        both = ColorCounts(sample, cells, bins, self.complete and other.complete)
         while len(both.cells) > _MOST_MERGED_COLORS:
             bins = both.bins // 2
             both = replace(both, cells=Histogram.merged([both.histogram_at(bins)]), bins=bins)
@@ -72,9 +69,8 @@ def take_sample(count: CountPixels, pixels: int) -> Cells:
 
 
 def count_colors(
-    count: CountPixels, pixels: int, options: Options, counted: int = _HISTOGRAM_PIXELS
+    count: CountPixels, sample: Cells, pixels: int, options: Options, counted: int
 ) -> ColorCounts:
-    sample = take_sample(count, pixels)
     colors, is_tree = options.colors, options.method == "tree"
     if is_tree or len(sample) > min(colors, _MOST_SAMPLED_COLORS):
         shift = 0 if is_tree else shift_for(pixels, max(counted, _PIXELS_PER_COLOR * colors))
@@ -89,7 +85,7 @@ def count_colors(
             return ColorCounts(sample, cells, bins, shift == 0)
     # The image may fit the palette as it is, and only every pixel can tell.
     every = count(HistogramSettings(EXACT)).on_host()
-    every.fields[1] *= _MIDDLING_SMOOTHNESS
+    every.fields[1] *= SMOOTH_WEIGHT // 2  # They were not weighed, and other images' may be added.
     return ColorCounts(sample, every, EXACT, True)
 
 

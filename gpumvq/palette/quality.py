@@ -6,7 +6,7 @@ from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.protocol import Backend
 from gpumvq.color import UNIT, Colors, isin, metric
 from gpumvq.palette import Palette
-from gpumvq.palette.locked import flat_colors
+from gpumvq.palette.flats import flat_colors
 
 # Root mean square error, in thousandths of the distance from black to white, at each level.
 # benchmarks/calibrate.py sets what follows from these beside pngquant's own choices.
@@ -17,10 +17,10 @@ _COLORS_AN_ERROR = 2.2  # Halving the error takes about 2 to this power times th
 
 def rms_error(backend: Backend, cells: Cells, colors: Colors) -> float:
     """Returns the error before dithering, leaving out transparent pixels and exact flat colours."""
-    flats, sample, host = flat_colors(cells)[0], cells.on_host(), backend.host
+    flats, sample, host = flat_colors(cells), cells.on_host(), backend.host
     judged = ~isin(sample.keys, flats[isin(flats, colors)])
     rest = Histogram(sample.keys[judged], sample.fields[:, judged])
-    points = host.point_set(rest, metric("design"), by_smoothness=False)
+    points = host.point_set(rest, metric("design"), by_importance=False)
     distances = points.nearest(host.project(colors, metric("design")))[1]
     total = (distances * (1.0 * rest.visible().counts)).sum()
     return float(np.sqrt(total / max(1, rest.census.visible_pixels)) * 1000 / UNIT)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpumvq import backends
 from gpumvq.backends.cells import Cells
+from gpumvq.backends.protocol.importance import NO_EVEN_AREAS, PHOTO_STEP, analyzed
 from gpumvq.backends.protocol.search import Beam, HostSearcher, PerceptualModel, SearchInput
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors, look_up
@@ -86,11 +87,12 @@ class FrameSearch:
         self._frame_pixels = indices.size
         self._flat_share = flat_share(indices.size, palette, sample)
         self._beam = self._plan.beam(palette, self._flat_share)
-        self._locked = model.locked_colors(palette)
+        self._pinned = model.pinned_colors(palette)
+        self._soft_step = PHOTO_STEP if palette.locks_even_areas else NO_EVEN_AREAS
         search_input = SearchInput(
             model.measuring_model(self.options, palette), palette.colors, indices
         )
-        searcher = self._backend.searcher(Tile(pixels), self._locked)
+        searcher = self._searcher(pixels)
         gradient = model.measure_gradient(searcher, search_input, _PATCHES)
         self._model = model.with_lambda(
             search_input,
@@ -109,8 +111,8 @@ class FrameSearch:
         return usual * (16 / _LASTING) ** 2
 
     @property
-    def locked(self) -> Colors:
-        return self._locked
+    def pinned(self) -> Colors:
+        return self._pinned
 
     def for_patch(self, pixels: Array, drawn: Array, is_lasting: Array) -> PatchSearch:
         """Prepares the search of a patch of the last frame.
@@ -122,5 +124,9 @@ class FrameSearch:
         shares = drawn.view(np.uint8) * (
             is_lasting.view(np.uint8) * (_LASTING - fleeting) + fleeting
         )
-        searcher = self._backend.searcher(Tile(np.ascontiguousarray(pixels)), self._locked)
+        searcher = self._searcher(pixels)
         return PatchSearch(searcher, self._model, shares, self._plan, self._beam, self._flat_share)
+
+    def _searcher(self, pixels: Array) -> HostSearcher:
+        tile = analyzed(self._backend, Tile(np.ascontiguousarray(pixels)), self._soft_step)
+        return self._backend.searcher(tile, self._pinned)

@@ -38,9 +38,9 @@ _PATCHES = 1024  # That is a thousand pixels an entry. Half as many cost 4% of t
 _AXES = slice(3)  # the gradient's fields that move a colour
 
 
-def locked_colors(palette: Palette) -> Colors:
-    # A given palette's colours are all undithered, and would lock every pixel that has one.
-    return NO_COLORS if palette.is_given else palette.undithered
+def pinned_colors(palette: Palette) -> Colors:
+    # A given palette's colours are all pinned, and would lock every pixel that has one.
+    return NO_COLORS if palette.is_given else palette.pinned
 
 
 def measuring_model(options: SearchOptions, palette: Palette, lean: int = 0) -> PerceptualModel:
@@ -82,6 +82,11 @@ def with_lambda(
     # the logarithm, which may differ between machines.
     weight = 2048 / math.sqrt(_USUAL_LAMBDA * factor)
     return replace(search_input.model, scale=4 * round(64 * math.log2(weight)))
+
+
+def busyness(gradient: Gradient) -> float:
+    """Returns the mean square of the masking, which is 1 in a picture with no texture."""
+    return max(1, 256 * gradient[:, FREE_PIXELS].sum() / max(1, gradient[:, CURVATURE].sum()))
 
 
 def squared_levels_a_bit(model: PerceptualModel) -> float:

@@ -49,8 +49,10 @@ _LANE_PIXELS = {Parse.TOKENS: 12_000, Parse.SEGMENTS: 64_000}
 # Neighbouring pixels of a large photo are more alike, and it loses less by the same λ. This is the
 # most that leaves no streaks in a sky.
 _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
+# A busy photo has the most bytes to lose, and its texture hides more than masking allows for.
+_BUSY_POWER = 1.4
 # λ follows the first result's distortion, which is higher with no dither, as tokens start from.
-_FOR_STILL = {Parse.TOKENS: 0.34, Parse.SEGMENTS: 1.05}
+_FOR_STILL = {Parse.TOKENS: 0.36, Parse.SEGMENTS: 1.05}
 _FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.96, 0.5  # so that all formats of a clip score alike
 _FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
 _FOR_BEAM = 0.45  # It weighs the whole price of a code, and so trades more away at the same λ.
@@ -94,6 +96,7 @@ class Plan:
     may_search: bool  # some `lossy` would have an effect on a picture that is not exact
     lossy: float
     lambda_factor: float
+    busy_power: float  # λ grows with this power of the picture's busyness.
     parse: Parse
     flat_share: float  # of a still
     is_photo: bool
@@ -138,7 +141,7 @@ class Plan:
         if self.parse is Parse.LZW:
             return 0
         doublings = max(4, math.log2(len(palette.colors))) - 8
-        return 256 + round(_LEAN_A_DOUBLING * doublings)
+        return 280 + round(_LEAN_A_DOUBLING * doublings)
 
     def at(self, lossy: float) -> "Plan":
         return replace(self, lossy=lossy if self.may_search else 0)
@@ -152,7 +155,7 @@ def flat_share(pixels: int, palette: Palette, sample: Cells) -> float:
     """Returns the share of a picture's pixels that are transparent or of a flat colour."""
     colors, counts, _ = sample.common()
     visible = sample.census.visible_pixels
-    flat = counts[isin(colors, palette.undithered)].sum() + max(0, pixels - visible)
+    flat = counts[isin(colors, palette.pinned)].sum() + max(0, pixels - visible)
     return float(flat / max(pixels, visible))
 
 
@@ -177,6 +180,7 @@ def plan_for(options: SearchOptions, traits: ImageTraits) -> Plan:
         may_search=may_search,
         lossy=lossy if may_search else 0,
         lambda_factor=_lambda_factor(traits, parse),
+        busy_power=_BUSY_POWER * min(1, traits.pixels / LARGE_PIXELS) * (parse is not Parse.LZW),
         parse=parse,
         flat_share=traits.flat_share,
         is_photo=not _is_graphic(traits),

@@ -5,13 +5,14 @@ from typing import cast
 
 from gpumvq.backends.arrays import BackendArray, to_host
 from gpumvq.backends.protocol import Backend
+from gpumvq.backends.protocol.importance import NO_EVEN_AREAS, analyzed
 from gpumvq.backends.protocol.mapping import Target
 from gpumvq.backends.protocol.search import Beam, HostSearcher, Searcher, SearchInput
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import NO_COLORS, Array, Colors, count_entries, look_up, unpack
 from gpumvq.options import SearchOptions
 from gpumvq.palette import Palette
-from gpumvq.palette.locked import is_page
+from gpumvq.palette.flats import is_page
 from gpumvq.palette.points import design_metric
 from gpumvq.progress import ProgressCallback, part_of
 from gpumvq.search import model
@@ -42,33 +43,37 @@ def search(
     search_input = SearchInput(
         model.measuring_model(options, palette, plan.lean(palette)), palette.colors, first
     )
-    locked = model.locked_colors(palette)
-    first_copies = _first_copies(backend, tile, locked, plan)
+    pinned = model.pinned_colors(palette)
+    if not palette.locks_even_areas:
+        tile = analyzed(backend, tile, NO_EVEN_AREAS)
+    first_copies = _first_copies(backend, tile, pinned, plan)
     if first_copies is not None and plan.parse is Parse.TOKENS:
         plan = replace(plan, parse=Parse.SEGMENTS)
     is_whole_job = plan.parse is Parse.TOKENS and not palette.shifts_tones(options)
     if not (is_whole_job and backend.can_deflate(tile, plan.layout(search_input))):
         backend = backend.host
-        tile = Tile(to_host(tile.pixels))
+        tile = tile.moved(to_host)
         first = to_host(first)
         search_input = replace(search_input, indices=first)
-    searcher = backend.searcher(tile, locked)
+    searcher = backend.searcher(tile, pinned)
     gradient = model.measure_gradient(searcher, search_input)
     weighed = model.with_lambda(
         search_input,
         gradient,
         plan.lossy,
-        plan.lambda_factor_for(palette, plan.flat_share),
+        plan.lambda_factor_for(palette, plan.flat_share)
+        * model.busyness(gradient) ** plan.busy_power,
         palette.is_exact,
     )
     if palette.shifts_tones(options):
         # Only the first result has the right tones, so that is followed.
-        searcher = backend.searcher(Tile(look_up(unpack(palette.colors), first)), locked)
+        shown = replace(tile, pixels=look_up(unpack(palette.colors), first))
+        searcher = backend.searcher(shown, pinned)
 
     colors = palette.colors
     if plan.moves_palette and plan.first_step(palette):
         colors = model.updated_palette(
-            searcher, search_input, gradient, palette.undithered, plan.first_step(palette)
+            searcher, search_input, gradient, palette.pinned, plan.first_step(palette)
         )
     rounds = EFFORTS[plan.effort].rounds if plan.moves_palette else 1
     for number in range(rounds):
@@ -84,7 +89,7 @@ def search(
             stream = None
         if plan.moves_palette and plan.effort > 2:
             gradient = model.measure_gradient(searcher, search_input)
-            colors = model.updated_palette(searcher, search_input, gradient, palette.undithered)
+            colors = model.updated_palette(searcher, search_input, gradient, palette.pinned)
     return SearchResult(search_input.indices, colors, stream)
 
 
@@ -106,11 +111,11 @@ def _clear_specks(
     return None
 
 
-def _first_copies(backend: Backend, tile: Tile, locked: Colors, plan: Plan) -> Array | None:
+def _first_copies(backend: Backend, tile: Tile, pinned: Colors, plan: Plan) -> Array | None:
     """Returns for each pixel the one whose index it must share, or None if little repeats."""
     if not plan.keeps_repeats:
         return None
-    repeated, first_copies = backend.find_repeats(tile, locked)
+    repeated, first_copies = backend.find_repeats(tile, pinned)
     # A parse that codes the indices itself loses by any later change to them.
     share = _LEAST_REPEATED if plan.parse in (Parse.TOKENS, Parse.LZW) else 0
     return first_copies if repeated > share * tile.size else None

@@ -19,9 +19,8 @@ from gpumvq.color import NO_COLORS, Array, Colors, isin, unpack
 from gpumvq.options import SEARCH_TOLERANCE, Options
 from gpumvq.palette import Palette
 from gpumvq.palette.design import Designer
-from gpumvq.palette.histogram import count_colors
 from gpumvq.palette.points import design_metric
-from gpumvq.palette.survey import Survey
+from gpumvq.palette.survey import surveyed
 from gpumvq.search.frames import LOOK_AHEAD, FrameSearch
 
 _EVERY = 3  # This is the number of frames from one such frame to the next.
@@ -96,10 +95,9 @@ class Refiner:
         tile = Tile(np.ascontiguousarray(self.source[drawn][None, :, :3]))
         colors = self.palette.colors
         if self.may_add_colors:
-            count = Survey.of(host, tile).count
-            counts = count_colors(count, tile.size, options, _HISTOGRAM_PIXELS)
+            counts = surveyed(host, tile)[1].colors(options, _HISTOGRAM_PIXELS)
             # Pixels of a flat colour must find it again.
-            pinned = colors[isin(colors, self.search.locked)]
+            pinned = colors[isin(colors, self.search.pinned)]
             colors = Designer(host, counts, options).for_frame(255, pinned[:128], NO_COLORS)
         indices = np.zeros(drawn.shape, np.uint8)
         indices[drawn] = host.mapper(Target(colors, design_metric(options.space))).map(tile)[0]

@@ -5,6 +5,7 @@
 // little and those that pile up into a band or a streak cost much. Distortion is the square of
 // that, with less weight where texture masks it. The weight holds λ too, so distortion is in bits.
 #pragma once
+#include "common/importance.h"
 #include "common/lanes.h"
 #include "common/logarithm.h"
 #include "common/target.h"
@@ -22,10 +23,6 @@ constexpr int MOST_ERROR = 21000;
 
 // What a palette cannot reach is never paid back, and must not pile up.
 constexpr int MOST_FED_BACK = 2048;
-
-// Masking is by blocks. It is the factor, in 64ths, by which an error may grow for the same cost.
-constexpr int MASKING_BLOCK = 4;
-constexpr int UNMASKED = 64;
 
 // The shares of its neighbours' errors that a pixel inherits, of 256. They were fitted by score.
 // Colour inherits more than lightness, since the eye blurs it more.
@@ -55,14 +52,6 @@ struct ErrorFeedback {
 
 GPUMVQ_INLINE Channels fed_back(Channels error) {
     return min(max(error, all_channels(-MOST_FED_BACK)), all_channels(MOST_FED_BACK));
-}
-
-GPUMVQ_INLINE u32 over_page(u32 color, int page) {
-    const int alpha = channel(color, 3);
-    u32 blend = OPAQUE;
-    for (int c = 0; c < 3; ++c)
-        blend |= u32((channel(color, c) * alpha + page * (255 - alpha) + 127) / 255) << 8 * c;
-    return blend;
 }
 
 // Turns three cone responses into the first three axes of a shade, in place. T is int or lanes.
@@ -125,15 +114,16 @@ struct Source {
     const u8* pixels;
     i64 height;
     int width, channels;
-    const u8* masking;
+    ImportanceMap importance;
     const u8* shares;  // It scales each pixel's weight, in sixteenths, and 0 locks it; or is null.
-    ColorSet locked;   // pixels of these colours keep the entry that they have
+    ColorSet pinned;   // A pixel that has exactly one of these colours is locked.
     PerceptualModel model;
 
     GPUMVQ_INLINE u32 color(i64 at) const { return load_color(pixels, at, channels); }
 
-    GPUMVQ_INLINE const u8* masking_row(i64 y) const {
-        return masking + y / MASKING_BLOCK * ((width + MASKING_BLOCK - 1) / MASKING_BLOCK);
+    // Returns the masking of a pixel of that colour, or 0 if it keeps the entry that it has.
+    GPUMVQ_INLINE int masking(ImportanceRow row, int x, u32 own) const {
+        return pinned.has(own) ? 0 : row.free_masking(x);
     }
 };
 

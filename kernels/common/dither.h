@@ -118,10 +118,11 @@ GPUMVQ_INLINE bool takes_second(u32 color, u32 first, u32 second, bool rises, in
 }
 
 // `nearest` is any function from a colour to its palette index.
-template <class Nearest>
-GPUMVQ_INLINE int ordered_pixel(const Target& target, u32 color, int noise, Nearest& nearest) {
+template <class Nearest> GPUMVQ_INLINE int ordered_pixel(const Target& target, u32 color,
+                                                         bool is_locked, int noise,
+                                                         Nearest& nearest) {
     const int first = nearest(color);
-    if (target.undithered.has(color)) return first;
+    if (is_locked || target.pinned.has(color)) return first;
     const u32 base = target.colors[first];
     int second = first;
     for (int reach = FIRST_REACH; reach <= LAST_REACH && second == first; reach *= REACH_RATIO)

@@ -34,13 +34,13 @@ template <class Add> GPUMVQ_INLINE void add_gradient(const Source source, const 
     // The error filter runs forwards, and then backwards over its own output.
     for (int y = 0; y < height; ++y) {
         const i64 start = corner + i64(y) * source.width;
-        const u8* const masking = source.masking_row(top + y) + left / MASKING_BLOCK;
+        const ImportanceRow importance = source.importance.row(top + y);
         int axes[4][PATCH_SIDE] = {};
         for (int x = 0, emphasis = 0; x < width; ++x) {
-            const int masked = masking[x / MASKING_BLOCK];
-            if (x % MASKING_BLOCK == 0) emphasis = 256 * UNMASKED * UNMASKED / (masked * masked);
+            const int masked = importance.masking(left + x);
+            if (x % BLOCK_SIDE == 0) emphasis = 256 * UNMASKED * UNMASKED / (masked * masked);
             const u32 color = source.color(start + x);
-            patch.emphasis[y][x] = source.locked.has(color) ? 0 : emphasis;
+            patch.emphasis[y][x] = source.masking(importance, left + x, color) ? emphasis : 0;
             int own[4] = {};
             if (patch.emphasis[y][x]) source.model.respond(color, own);
             for (int c = 0; c < 4; ++c) axes[c][x] = own[c];

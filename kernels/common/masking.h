@@ -1,10 +1,11 @@
 // Masking: grain within a block hides some error, and so does contrast with the blocks around it.
 #pragma once
-#include "common/distortion.h"
+#include "common/importance.h"
+#include "common/logarithm.h"
 
 namespace gpumvq {
 
-// Of a block's brightness. The image's last row and column fill up the blocks at its edges.
+// Describes the brightness along a block's first row. The image's last column fills up a block.
 struct Tone {
     int mean, variance;
 };
@@ -14,17 +15,16 @@ GPUMVQ_INLINE int masking_brightness(u32 color) {
 }
 
 GPUMVQ_INLINE Tone tone_of(int sum, int squares) {
-    constexpr int PIXELS = MASKING_BLOCK * MASKING_BLOCK;
-    return {sum / PIXELS, (squares * PIXELS - sum * sum) / (PIXELS * PIXELS)};
+    return {sum >> 2, (squares * BLOCK_SIDE - sum * sum) >> 4};
 }
 
 // `tone_at` takes a step across and a step down, each from -1 to 1.
-template <class ToneAt> GPUMVQ_INLINE u8 block_masking(ToneAt tone_at) {
+template <class ToneAt> GPUMVQ_INLINE int masking_level(ToneAt tone_at) {
     // Fitted by score. Masking sets in at about three levels, and is mild, so that text stays
     // sharp.
     constexpr int KNEE = 150;
-    constexpr int CONTRAST_POWER = 25;
-    constexpr int GRAIN_POWER = 12;
+    constexpr int CONTRAST_POWER = 250;
+    constexpr int GRAIN_POWER = 120;
     const Tone own = tone_at(0, 0);
     int contrast = 0;
     int grain = 0;
@@ -36,8 +36,8 @@ template <class ToneAt> GPUMVQ_INLINE u8 block_masking(ToneAt tone_at) {
         }
     const int by_contrast = log2_of(KNEE + (contrast >> 3)) - log2_of(KNEE);
     const int by_grain = log2_of(KNEE + min(grain >> 3, own.variance)) - log2_of(KNEE);
-    const int log = (by_contrast * CONTRAST_POWER + by_grain * GRAIN_POWER) >> 8;
-    return u8(min(exp2_of(log2_of(UNMASKED) + log), 255));
+    const int level = (by_contrast * CONTRAST_POWER + by_grain * GRAIN_POWER + 32768) >> 16;
+    return min(level, MOST_MASKING_LEVEL);
 }
 
 }  // namespace gpumvq

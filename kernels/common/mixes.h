@@ -85,7 +85,7 @@ struct MixTable {
 
 // `noise` is the mask's value, or -1 for diffusion.
 GPUMVQ_INLINE u32 mixed_pixel(const MixTable& mixes, const Target& target, u32 color, int noise) {
-    if (target.undithered.has(color)) return color;
+    if (target.pinned.has(color)) return color;
     const Tetrahedron around(color);
     if (noise >= 0 && mixes.size && is_opaque(color))
         return mixes.by_weight(around, noise, target.strength);

@@ -76,21 +76,20 @@ GPUMVQ_INLINE int brightness(u32 color) {
     return channel(color, 0) + 2 * channel(color, 1) + channel(color, 2);
 }
 
-// 64 in a flat run, falling to 3 in texture, which hides errors.
-GPUMVQ_INLINE int smoothness_at(int contrast) { return 3 + 61 * 256 / (256 + contrast * contrast); }
-
-// Against the pixels on each side. At the image's edge, the pixel stands in for the missing one.
-GPUMVQ_INLINE int contrast(u32 left, u32 color, u32 right) {
-    const int here = brightness(color);
-    return abs(here - brightness(left)) + abs(here - brightness(right));
+GPUMVQ_INLINE u32 over_page(u32 color, int page) {
+    const int alpha = channel(color, 3);
+    u32 blend = OPAQUE;
+    for (int c = 0; c < 3; ++c)
+        blend |= u32((channel(color, c) * alpha + page * (255 - alpha) + 127) / 255) << 8 * c;
+    return blend;
 }
 
-// What the histogram keeps for a cell: pixels, their smoothness, and the four channel sums.
+// What the histogram keeps for a cell: pixels, their weight, and the four channel sums.
 constexpr int CELL_FIELDS = 6;
 
-GPUMVQ_INLINE void add_to_cell(u64* cell, u32 color, u64 pixels, u64 smooth) {
+GPUMVQ_INLINE void add_to_cell(u64* cell, u32 color, u64 pixels, u64 weight) {
     cell[0] += pixels;
-    cell[1] += pixels * smooth;
+    cell[1] += pixels * weight;
     for (int c = 0; c < 4; ++c) cell[2 + c] += pixels * channel(color, c);
 }
 

@@ -28,7 +28,7 @@ GPUMVQ_INLINE u32 mean_color(const i64* cell, i64 stride) {
     return color;
 }
 
-// `powers` is the table of weights for smoothness, or null to weigh by pixels.
+// `powers` is the table of weights for the pixels' summed weight, or null to weigh by pixels.
 GPUMVQ_INLINE i64 weight_of(const i64* cell, i64 stride, const i64* powers) {
     return powers ? powers[(float_bits(cell[stride]) >> 17) - (127 << 6)] : cell[0];
 }

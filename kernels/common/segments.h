@@ -84,6 +84,8 @@ struct Segment {
     i64 y;
     int left, length;
 
+    Segment() = default;
+
     GPUMVQ_INLINE Segment(const SegmentJob& job, i64 sheet, int lane, int row) {
         const Grid& grid = job.grid;
         y = sheet * grid.sheet_rows() + i64(lane / grid.segments) * grid.strip_rows + row;

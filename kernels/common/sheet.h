@@ -91,45 +91,74 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         thread_group.barrier();
         thread_group.for_all(Rates::SYMBOLS, [&](int symbol) { rates.update(symbol, all); });
         thread_group.barrier();
-        thread_group.for_all(256 * job.candidates.literals, [&](int at) {
-            literals[at] =
-                literal_row(job, rates, job.neighbours[at % 256 * NEIGHBOURS + at / 256]);
-        });
+        // An entry is its own first literal, so the other literals are copies of those rows.
+        thread_group.for_all(256,
+                             [&](int index) { literals[index] = literal_row(job, rates, index); });
+        thread_group.barrier();
+        for (int literal = 1; literal < job.candidates.literals; ++literal) {
+            Shorts* const rows = literals + 256 * literal;
+            const Shorts* const firsts = literals;
+            const u8* const neighbours = job.neighbours + literal;
+            thread_group.for_all(
+                256, [=](int index) { rows[index] = firsts[neighbours[index * NEIGHBOURS]]; });
+        }
+    }
+
+    // Calls `visit` with each lane, its segment, and a range of its columns. A lane's pixels lie
+    // far apart, so all lanes take turns on as many columns as the cache holds.
+    template <class Visit> GPUMVQ_INLINE void in_blocks(int group, int row, Visit visit) const {
+        Segment spans[LANES];
+        for (int lane = 0; lane < LANES; ++lane) spans[lane] = segment(group, lane, row);
+        for (int begin = 0; begin < length(); begin += ThreadGroup::CACHED_COLUMNS) {
+            const int end = min(begin + ThreadGroup::CACHED_COLUMNS, length());
+            for (int lane = 0; lane < LANES; ++lane) visit(lane, spans[lane], begin, end);
+        }
     }
 
     GPUMVQ_INLINE void load(int group, int row) const {
+        const Source& source = job.source;
+        if (LANES > 1 && source.channels == 3 && !source.shares && !source.pinned.has_visible())
+            load_pixels<true>(group, row);
+        else load_pixels<false>(group, row);
+    }
+
+    // A plain source is opaque, and only its importance map says what is locked.
+    template <bool IS_PLAIN> GPUMVQ_INLINE void load_pixels(int group, int row) const {
         const Source source = job.source;
+        const int channels = IS_PLAIN ? 3 : source.channels;
         // With nothing to copy, the first row would be long runs, and the rows below would copy
         // those. So its errors count four times.
         const int unmasking = row == -job.grid.lead_in_rows ? 2 : 0;
         Pixel* const own = pixel_states(group);
-        for (int lane = 0; lane < LANES; ++lane) {
-            const Segment span = segment(group, lane, row);
+        in_blocks(group, row, [&](int lane, Segment span, int begin, int end) {
             // What lies past the image is never traced. Locked, it stays within range.
-            for (int x = thread_group.rank(); span.length < length() && x < length();
-                 x += ThreadGroup::TEAM)
+            const int stop = clamp(span.length, begin, end);
+            for (int x = stop + thread_group.rank(); x < end; x += ThreadGroup::TEAM)
                 lane_of(own[x].masking, lane) = 0;
-            if (!span.length) continue;
+            if (stop == begin) return;
             const i64 start = span.y * source.width + span.left;
+            const u8* const pixels = source.pixels + start * channels;
             const u8* const first = job.first + start;
-            const u8* const masking = source.masking_row(span.y);
-            thread_group.prefetch(source.pixels + (start + source.width) * source.channels,
-                                  span.length * source.channels);
-            thread_group.prefetch(first + source.width, span.length);
-            for (int x = thread_group.rank(); x < span.length; x += ThreadGroup::TEAM) {
-                const u32 color = source.color(start + x);
+            const ImportanceRow importance = source.importance.row(span.y);
+            thread_group.prefetch(pixels + (begin + source.width) * channels,
+                                  (stop - begin) * channels);
+            thread_group.prefetch(first + begin + source.width, stop - begin);
+            for (int x = begin + thread_group.rank(); x < stop; x += ThreadGroup::TEAM) {
+                const u32 color = load_color(pixels, x, channels);
                 int axes[4];
                 source.model.respond(color, axes);
-                i16 masked = masking[u32(span.left + x) / MASKING_BLOCK] >> unmasking;
-                if (source.shares) {
+                int masked = importance.free_masking(span.left + x) >> unmasking;
+                if (!IS_PLAIN && source.pinned.has(color)) masked = 0;
+                if (!IS_PLAIN && source.shares) {
                     const int share = source.shares[start + x];
-                    masked = i16(share ? min(16 * masked / share, 255) : 0);
+                    masked = share ? min(16 * masked / share, 255) : 0;
                 }
+                const i16 entry = first[x];
                 for (int c = 0; c < PLANES; ++c) lane_of(own[x].target[c], lane) = i16(axes[c]);
-                lane_of(own[x].first, lane) = first[x];
-                lane_of(own[x].masking, lane) = source.locked.has(color) ? i16(0) : masked;
+                lane_of(own[x].first, lane) = entry;
+                lane_of(own[x].masking, lane) = i16(masked);
             }
-        }
+        });
     }
 
     GPUMVQ_INLINE void set_targets(int group) const {

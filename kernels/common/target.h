@@ -27,7 +27,7 @@ struct Target {
     int size, transparent, strength, margin, is_atkinson, zoom;
     int low[4], high[4];  // the box that the palette spans
     const u32* colors;
-    ColorSet undithered;
+    ColorSet pinned;  // A pixel that has exactly one of these colours is locked.
     SearchList opaque, all;
 
     GPUMVQ_INLINE Target(const int* metric_words, const int* words)
@@ -45,8 +45,8 @@ struct Target {
           low{header.low[0], header.low[1], header.low[2], header.low[3]},
           high{header.high[0], header.high[1], header.high[2], header.high[3]},
           colors(reinterpret_cast<const u32*>(lists)),
-          undithered{colors + 6 * size + 5 * header.opaque_size, u32(header.set_multiplier),
-                     header.set_shift},
+          pinned{colors + 6 * size + 5 * header.opaque_size, u32(header.set_multiplier),
+                 header.set_shift},
           opaque{lists + 6 * size, header.opaque_size},
           all{lists + size, size} {}
 

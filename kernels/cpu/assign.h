@@ -66,11 +66,18 @@ template <class Index> void assign_nearest(const Tile& tile, NearestTable<Index>
     for_each_batch<widest_for<Index>>(tile, threads, assign_batch);
 }
 
+// It stands in the place of a locked pixel's noise.
+constexpr int LOCKED_NOISE = -2;
+
+// Without a mask, the noise of the other pixels is -1.
 inline void load_noise(const Tile& tile, const u8* mask, i64 start, int count, int* noise) {
+    const ImportanceMap importance = tile.importance();
     int x = int(start % tile.width);
-    for (i64 i = 0, y = tile.first_row + start / tile.width; i < count; ++y, x = 0)
-        for (const i64 end = min<i64>(count, i + tile.width - x); i < end; ++i)
-            noise[i] = noise_at(mask, x++, y);
+    for (i64 i = 0, y = start / tile.width; i < count; ++y, x = 0)
+        for (const i64 end = min<i64>(count, i + tile.width - x); i < end; ++i, ++x) {
+            const int own = mask ? noise_at(mask, x, tile.first_row + y) : -1;
+            noise[i] = importance.is_locked(x, y) ? LOCKED_NOISE : own;
+        }
 }
 
 // ordered_pixel for a batch, one step at a time: the arithmetic vectorizes, and nothing branches on
@@ -86,7 +93,7 @@ template <class Index> void order_batch(NearestTable<Index>& table, const u32* c
         second[i] = first[i];
         places[alone] = i, sources[alone] = colors[i],
         froms[alone] = bases[i] = target.colors[first[i]];
-        alone += !target.undithered.has(colors[i]);
+        alone += noise[i] != LOCKED_NOISE && !target.pinned.has(colors[i]);
     }
     for (int reach = FIRST_REACH; reach <= LAST_REACH && alone; reach *= REACH_RATIO) {
         const int size = std::exchange(alone, 0);
@@ -130,9 +137,11 @@ inline void mix_pixels(const Tile& tile, const Target& target, MixTable mixes, c
     for_each_batch(tile, threads, [=](i64 start, int count, const u32* colors) {
         int noise[BATCH];
         u32 mixed[BATCH];
-        if (mask) load_noise(tile, mask, start, count, noise);
-        for (int i = 0; i < count; ++i)
-            mixed[i] = mixed_pixel(mixes, target, colors[i], mask ? noise[i] : -1);
+        load_noise(tile, mask, start, count, noise);
+        for (int i = 0; i < count; ++i) {
+            const bool is_locked = noise[i] == LOCKED_NOISE;
+            mixed[i] = is_locked ? colors[i] : mixed_pixel(mixes, target, colors[i], noise[i]);
+        }
         with_channels(tile.channels,
                       [&](auto channels) { store_batch<channels>(out, start, count, mixed); });
     });

@@ -39,6 +39,12 @@ public:
                 low[plane][i] = Level(target.low[c]), high[plane][i] = Level(target.high[c]);
                 zooms[plane][i] = c < 3 ? target.zoom : 0;
             }
+        for (int r = 0; tile.importance_bytes && r < tile.height; ++r) {
+            const u8* const bytes = tile.importance().row(r).bytes;
+            u8 any = 0;
+            for (int i = 0, size = blocks_in(tile.width); i < size; ++i) any |= bytes[i];
+            rows_with_locks |= u32((any & LOCK_BITS) != 0) << r;
+        }
     }
 
     // Takes at most STRIP_STEPS.
@@ -47,6 +53,7 @@ public:
                              begin >= 2 * STRIP_ROWS && end < tile.width;
         if (is_full) stage_full(begin);
         else stage(begin, end);
+        stage_locks(begin);
         if (!begin) receive(0);
         for (int time = begin; time < end; ++time) {
             const Diagonal& colors = staged[time - begin];
@@ -97,10 +104,27 @@ private:
         for (int t = 0; t < count; ++t) staged[first + t].words[r] = colors[t];
     }
 
+    void stage_locks(int begin) {
+        for (u32 rows = rows_with_locks; rows; rows &= rows - 1) {
+            const int r = __builtin_ctz(rows);
+            const u8* const bytes = tile.importance().row(r).bytes;
+            const int left = begin - 2 * r;
+            const int stop = blocks_in(min(left + STRIP_STEPS, tile.width));
+            u64 bits = 0;
+            for (int block = max(left, 0) / BLOCK_SIDE; block < stop; ++block) {
+                const int step = block * BLOCK_SIDE - left;
+                const u64 own = bytes[block] & LOCK_BITS;
+                bits |= step < 0 ? own >> -step : own << step;
+            }
+            locks[0][r] = u32(bits);
+            locks[1][r] = u32(bits >> 32);
+        }
+    }
+
     void step(int time, const Diagonal& colors, int count) {
         // With nothing to paint, the errors die out in three steps.
         idle_steps = count ? 0 : idle_steps + 1;
-        if (idle_steps <= 3) request(colors);
+        if (idle_steps <= 3) request(colors, time % STRIP_STEPS);
         // So early, it is in memory by the time that it is loaded as part of a vector.
         receive(time + 1);
         if (count == STRIP_ROWS) answer_all(time);
@@ -119,7 +143,7 @@ private:
 
     static Level level(u16 half, int plane) { return Level(plane ? half >> 8 : half & 255); }
 
-    void request(const Diagonal& colors) {
+    void request(const Diagonal& colors, u32 step) {
         const Level margin = Level(target.margin);
 #pragma GCC ivdep
         for (int i = 0; i < LANES; ++i) {
@@ -135,20 +159,21 @@ private:
             }
             asked.halves[i] = half;
         }
-        const ColorSet undithered = target.undithered;
+        const ColorSet pinned = target.pinned;
         const int strength = target.strength;
-        if (undithered.has_visible()) {
+        if (pinned.has_visible()) {
             u32 homes[STRIP_ROWS];
-            for (int r = 0; r < STRIP_ROWS; ++r) homes[r] = undithered.home(colors.words[r]);
+            for (int r = 0; r < STRIP_ROWS; ++r) homes[r] = pinned.home(colors.words[r]);
 #pragma GCC unroll 32
-            for (int r = 0; r < STRIP_ROWS; ++r) flats[r] = undithered.slots[homes[r]];
+            for (int r = 0; r < STRIP_ROWS; ++r) flats[r] = pinned.slots[homes[r]];
         }
+        const u32* const own_locks = locks[step / 32];
 #pragma GCC ivdep
         for (int r = 0; r < STRIP_ROWS; ++r) {
             const u32 color = colors.words[r],
                       dithered = with_opacity_of(visible(color), asked.words[r]);
             const u32 plain = sizeof(Level) == 2 ? color : zoomed(target, color);
-            const u32 is_plain = -u32(color == flats[r]);
+            const u32 is_plain = -u32(color == flats[r]) | -(own_locks[r] >> step % 32 & 1);
             strengths[r] = strength & ~is_plain;
             asked.words[r] = (plain & is_plain) | (dithered & ~is_plain);
         }
@@ -204,6 +229,8 @@ private:
     alignas(32) Planes last = {}, before_last = {}, wanted, received = {}, low, high, zooms;
     alignas(32) Level above[2][LANES + 16] = {};
     alignas(32) u32 flats[STRIP_ROWS] = {}, strengths[STRIP_ROWS];
+    alignas(32) u32 locks[STRIP_STEPS / 32][STRIP_ROWS] = {};  // a bit for each step
+    u32 rows_with_locks = 0;
     Diagonal staged[STRIP_STEPS], asked, chosen = {};
     int idle_steps = 0;
 
@@ -233,8 +260,7 @@ template <class Index> void diffuse(const Tile& tile, NearestTable<Index>& table
 
     const auto run_strip = [&](i64 number, auto channels, auto spread, auto level) {
         const i64 top = number * STRIP_ROWS, first = top * tile.width;
-        const Tile rows = {tile.pixels + first * tile.channels,
-                           min<i64>(STRIP_ROWS, tile.height - top), tile.width, tile.channels, top};
+        const Tile rows = tile.rows(top, min<i64>(STRIP_ROWS, tile.height - top));
         Strip<Index, channels, decltype(spread), decltype(level)> strip(
             table, rows, age ? age + first : nullptr, out + first, carry);
         for (int begin = 0, ahead = number ? 0 : duration; begin < duration; begin += CHUNK) {

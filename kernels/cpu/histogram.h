@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "cpu/cells.h"
-#include "cpu/hard_runs.h"
 #include "cpu/machine.h"
 #include "cpu/threads.h"
 #include "cpu/tile.h"
@@ -13,21 +12,21 @@ namespace gpumvq {
 
 struct HistogramSettings {
     int bins, shift;
-    const u8*
-        rare;  // flags the regions that are counted on diagonals, not from the sample; may be null
-    bool weigh;
-    i64 even_top, even_bottom;  // If these differ, only the even areas of those rows are counted.
-    int soft_step;
+    // It flags the regions that are counted on diagonals and not from the sample, or is null.
+    const u8* rare;
 };
 
-// It is at its least from a contrast of 124.
-inline const struct SmoothnessTable {
-    u8 of[128];
-    SmoothnessTable() {
-        for (int contrast = 0; contrast < 128; ++contrast)
-            of[contrast] = u8(smoothness_at(contrast));
+// Lists the weight of a pixel at each masking level, and then the same for a locked one.
+inline const struct WeightTable {
+    u8 of[2][MOST_MASKING_LEVEL + 1];
+    WeightTable() {
+        for (int is_locked = 0; is_locked < 2; ++is_locked)
+            for (int level = 0; level <= MOST_MASKING_LEVEL; ++level) {
+                const u8 byte = u8(level << BLOCK_SIDE | is_locked);
+                of[is_locked][level] = u8(histogram_weight({&byte}, 0));
+            }
     }
-} SMOOTHNESS;
+} WEIGHTS;
 
 // Counts the pixels from `begin` to `end` in batches, one step at a time: the arithmetic
 // vectorizes, and the cache misses overlap.
@@ -38,7 +37,6 @@ public:
         : tile(image), how(counting), begin(first), end(stop), table(cells) {}
 
     void run() {
-        if (how.even_top != how.even_bottom) return count_even();
         if (!how.shift) return count_all();
         if (how.rare) count_rare();
         count_sample();
@@ -49,25 +47,11 @@ private:
         for (i64 start = begin; start < end; start += BATCH) {
             const int size = int(min<i64>(BATCH, end - start));
             load_batch<CHANNELS>(tile.pixels, start, size, colors);
-            u32 differences = how.weigh;
+            u32 differences = tile.importance_bytes != nullptr;
             for (int i = 0; i < size; ++i) differences |= colors[i] ^ colors[0];
             for (int i = 0; i < size; ++i) places[i] = start + i;
             if (differences) count(size, 1);
             else count(1, size);
-        }
-    }
-
-    void count_even() {
-        const i64 width = tile.width;
-        for (i64 y = (begin + width - 1) / width; y * width < end; ++y) {
-            const i64 row = tile.first_row + y;
-            if (row % EVEN_SIDE || row < how.even_top || row >= how.even_bottom) continue;
-            find_hard_runs<CHANNELS>(tile, y, how.soft_step, [&](int x) {
-                const int pixels = even_pixels_at(tile.pixels, CHANNELS, tile.width, tile.height, x,
-                                                  y, how.soft_step);
-                colors[0] = color_at(y * width + x);
-                count(pixels > 0, pixels);
-            });
         }
     }
 
@@ -129,30 +113,28 @@ private:
 
     void count_here(int size, u64 pixels) {
         u32 keys[BATCH], numbers[BATCH];
-        int smooth[BATCH];
-        if (how.weigh) weigh(size, smooth);
-        else std::fill_n(smooth, size, 1);
+        int weights[BATCH];
+        if (tile.importance_bytes) weigh(size, weights);
+        else std::fill_n(weights, size, 1);
         for (int i = 0; i < size; ++i) keys[i] = cell_key(colors[i], how.bins);
         table.find(keys, size, numbers);
         CellTable::Cell* const cells = table.cells.data();
         for (int i = 0; i < size; ++i)
-            add_to_cell(cells[numbers[i]].fields, colors[i], pixels, smooth[i]);
+            add_to_cell(cells[numbers[i]].fields, colors[i], pixels, weights[i]);
     }
 
-    void weigh(int size, int* __restrict smooth) const {
-        u32 left[BATCH], right[BATCH];
+    void weigh(int size, int* __restrict weights) const {
+        const ImportanceMap importance = tile.importance();
         const i64 width = tile.width;
-        // The places rise, so a division is needed only now and then for the column.
-        i64 row_start = places[0] - places[0] % width;
+        // The places rise, so a division is needed only now and then for the row.
+        i64 y = places[0] / width;
         for (int i = 0; i < size; ++i) {
-            const i64 at = places[i];
-            if (at - row_start >= width)
-                row_start = at - row_start < 2 * width ? row_start + width : at - at % width;
-            left[i] = color_at(at - (at > row_start));
-            right[i] = color_at(at + (at < row_start + width - 1));
+            const i64 beyond = places[i] - y * width;
+            if (beyond >= width) y = beyond < 2 * width ? y + 1 : places[i] / width;
+            const ImportanceRow row = importance.row(y);
+            const u32 x = u32(places[i] - y * width);
+            weights[i] = WEIGHTS.of[row.is_locked(x)][row.level(x)];
         }
-        for (int i = 0; i < size; ++i) smooth[i] = min(contrast(left[i], colors[i], right[i]), 127);
-        for (int i = 0; i < size; ++i) smooth[i] = SMOOTHNESS.of[smooth[i]];
     }
 
     const Tile tile;
@@ -165,16 +147,14 @@ private:
 
 inline std::vector<CellTable> count_cells(const Tile& tile, const HistogramSettings& how,
                                           int threads) {
-    const bool is_even = how.even_top != how.even_bottom;
-    const i64 samples = is_even ? 0 : tile.size() >> how.shift;
-    const int workers =
-        workers_for(8 * samples + (how.rare || is_even ? tile.size() / 8 : 0), threads);
+    const i64 samples = tile.size() >> how.shift;
+    const int workers = workers_for(8 * samples + (how.rare ? tile.size() / 8 : 0), threads);
     std::vector<CellTable> tables;
     for (int worker = 0; worker < workers; ++worker)
         tables.emplace_back((how.bins == 256 ? samples : samples / 4) / workers,
                             tile.channels == 3 && how.bins <= 64);
     // A span stays in cache between its two passes.
-    const i64 span = how.rare || is_even ? 1 << 15 : i64(16 * BATCH) << how.shift;
+    const i64 span = how.rare ? 1 << 15 : i64(16 * BATCH) << how.shift;
     for_each_span(tile.size(), span, workers, [&](int worker, i64 begin, i64 end) {
         with_channels(tile.channels, [&](auto channels) {
             vectorized([&] { SpanCounter<channels>(tile, how, begin, end, tables[worker]).run(); });

@@ -1,7 +1,8 @@
-// What a palette is designed with: histograms, boxes and points.
+// What a palette is designed with: the importance map, histograms, boxes and points.
 #include <nanobind/stl/unique_ptr.h>
 
 #include "binding.h"
+#include "cpu/analysis.h"
 #include "cpu/boxes.h"
 #include "cpu/cube.h"
 #include "cpu/histogram.h"
@@ -33,12 +34,17 @@ void bind_histogram(nb::module_& m) {
         Unlocked());
     m.def(
         "count_cells",
-        [](const Pixels& pixels, i64 first_row, int bins, int shift, const Array<const u8>& rare,
-           bool weigh, i64 even_top, i64 even_bottom, int soft_step, int threads) {
-            const HistogramSettings how = {bins,     shift,       optional(rare), weigh,
-                                           even_top, even_bottom, soft_step};
+        [](const Pixels& pixels, const Array<const u8>& importance, i64 first_row, int bins,
+           int shift, const Array<const u8>& rare, int threads) {
+            const HistogramSettings how = {bins, shift, optional(rare)};
             return std::make_unique<SummedCells>(
-                count_cells(tile_of(pixels, first_row), how, threads));
+                count_cells(tile_of(pixels, importance, first_row), how, threads));
+        },
+        Unlocked());
+    m.def(
+        "map_importance",
+        [](const Pixels& pixels, int soft_step, const Array<u8>& importance, int threads) {
+            map_importance(tile_of(pixels), soft_step, importance.data(), threads);
         },
         Unlocked());
 }

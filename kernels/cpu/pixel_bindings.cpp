@@ -27,25 +27,27 @@ template <class Index> void bind_mapping(nb::module_& m, const char* table_name)
             Unlocked())
         .def(
             "ordered",
-            [](Table& table, const Pixels& pixels, i64 first_row, const Bytes& noise,
-               const Bytes& age, const Array<Index>& out, int threads) {
-                assign_ordered(tile_of(pixels, first_row), table, noise.data(), optional(age),
-                               out.data(), threads);
+            [](Table& table, const Pixels& pixels, const Bytes& importance, i64 first_row,
+               const Bytes& noise, const Bytes& age, const Array<Index>& out, int threads) {
+                assign_ordered(tile_of(pixels, importance, first_row), table, noise.data(),
+                               optional(age), out.data(), threads);
             },
             Unlocked())
         .def(
             "mix",
-            [](Table& table, const Pixels& pixels, i64 first_row, const Array<const int>& mixes,
-               const Bytes& noise, const Array<u8>& out, int threads) {
-                mix_pixels(tile_of(pixels, first_row), table.target, MixTable(mixes.data()),
-                           optional(noise), out.data(), threads);
+            [](Table& table, const Pixels& pixels, const Bytes& importance, i64 first_row,
+               const Array<const int>& mixes, const Bytes& noise, const Array<u8>& out,
+               int threads) {
+                mix_pixels(tile_of(pixels, importance, first_row), table.target,
+                           MixTable(mixes.data()), optional(noise), out.data(), threads);
             },
             Unlocked())
         .def(
             "diffuse",
-            [](Table& table, const Pixels& pixels, const Array<int>& carry, const Bytes& age,
-               const Array<Index>& out, int threads) {
-                diffuse(tile_of(pixels), table, optional(age), carry.data(), out.data(), threads);
+            [](Table& table, const Pixels& pixels, const Bytes& importance, const Array<int>& carry,
+               const Bytes& age, const Array<Index>& out, int threads) {
+                diffuse(tile_of(pixels, importance), table, optional(age), carry.data(), out.data(),
+                        threads);
             },
             Unlocked());
     m.def(

@@ -2,7 +2,7 @@
 #pragma once
 #include <cstring>
 
-#include "common/pixel.h"
+#include "common/importance.h"
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__,
               "pixels are loaded as little-endian words");
@@ -15,7 +15,15 @@ struct Tile {
     int width, channels;
     i64 first_row;  // in the whole image
 
+    const u8* importance_bytes;  // may be null
+
     i64 size() const { return height * width; }
+    ImportanceMap importance() const { return {importance_bytes, width}; }
+
+    Tile rows(i64 top, i64 count) const {
+        const u8* const own = importance_bytes ? importance().row(top).bytes : nullptr;
+        return {pixels + top * width * channels, count, width, channels, first_row + top, own};
+    }
 };
 
 // As load_color, in one load. It reads a byte past an RGB pixel, so not for the tile's last.

@@ -3,6 +3,7 @@
 // Here the included kernels are plain functions. A launch has a row of arguments for each image,
 // one word each, and every block calls the function with the row of its own image.
 #define GPUMVQ_IN_BATCH
+#include "cuda/analysis.cu"
 #include "cuda/assign.cu"
 #include "cuda/cells.cu"
 #include "cuda/convert.cu"
@@ -41,8 +42,9 @@ template <auto KERNEL, class... Parameters> struct ForOwnImage<KERNEL, void (*)(
     extern "C" __global__ void name##_for_batch(const i64* rows) { ForOwnImage<name>::call(rows); }
 
 GPUMVQ_FOR_BATCH(to_bytes)
+GPUMVQ_FOR_BATCH(flag_even_anchors)
+GPUMVQ_FOR_BATCH(map_importance)
 GPUMVQ_FOR_BATCH(count_cells)
-GPUMVQ_FOR_BATCH(count_even_areas)
 GPUMVQ_FOR_BATCH(gather_cells)
 GPUMVQ_FOR_BATCH(list_common)
 GPUMVQ_FOR_BATCH(count_regions)

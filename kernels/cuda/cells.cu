@@ -8,34 +8,19 @@ namespace {
 // As in gpumvq/backends/cells.py.
 constexpr int COMMON_ONE_IN = 2000;
 constexpr int COMMON_PIXELS = 8;
-constexpr int NEARBY_LEVELS = 2;
 
 // A report is these, and then a row for each common colour.
-enum { COMMON, OVERFLOWED, CELLS, TRANSPARENT, PARTIAL, VISIBLE_PIXELS, HEADER_WORDS };
-constexpr int COMMON_WORDS = 4;
-
-GPUMVQ_INLINE u64 pixels_beside(const Table& table, u32 color, Channels step) {
-    u32 moved = 0;
-    for (int c = 0; c < 4; ++c) {
-        const u32 level = channel(color, c) + step[c];
-        if (level > 255) return 0;
-        moved |= level << 8 * c;
-    }
-    return table.pixels_of(hide_transparent(moved));
-}
-
-GPUMVQ_INLINE u64 pixels_nearby(const Table& table, u32 color) {
-    u64 pixels = 0;
-#pragma unroll 1
-    for (int red = -NEARBY_LEVELS; red <= NEARBY_LEVELS; ++red) {
-        if (red) pixels += pixels_beside(table, color, Channels{0, 0, 0, red});
-#pragma unroll 1
-        for (int green = -NEARBY_LEVELS; green <= NEARBY_LEVELS; ++green)
-            for (int blue = -NEARBY_LEVELS; blue <= NEARBY_LEVELS; ++blue)
-                pixels += pixels_beside(table, color, Channels{red, green, blue, 0});
-    }
-    return pixels;
-}
+enum {
+    COMMON,
+    OVERFLOWED,
+    CELLS,
+    TRANSPARENT,
+    PARTIAL,
+    VISIBLE_PIXELS,
+    VISIBLE_WEIGHT,
+    HEADER_WORDS
+};
+constexpr int COMMON_WORDS = 3;
 
 }  // namespace
 
@@ -43,22 +28,23 @@ GPUMVQ_INLINE u64 pixels_nearby(const Table& table, u32 color) {
 GPUMVQ_KERNEL gather_cells(u32* slots, u64* fields, int bits, u32* overflowed, u64* rows,
                            u64* report) {
     const Table table = {slots, fields, bits, overflowed};
-    u64 partial = 0, visible = 0;
+    u64 partial = 0, visible = 0, weight = 0;
     for (i64 at = first_item(); at < i64(1) << bits; at += item_stride()) {
         if (!slots[at]) continue;
         const u32 key = table.key_at(at);
         u64* row = rows + atomicAdd(&report[CELLS], u64(1)) * ROW_FIELDS;
         row[0] = key;
         for (int f = 0; f < CELL_FIELDS; ++f) row[1 + f] = fields[at * CELL_FIELDS + f];
-        if (key) partial += !is_opaque(key), visible += row[1];
+        if (key) partial += !is_opaque(key), visible += row[1], weight += row[2];
         else report[TRANSPARENT] = 1;
     }
     add_from_warp(&report[PARTIAL], partial);
     add_from_warp(&report[VISIBLE_PIXELS], visible);
+    add_from_warp(&report[VISIBLE_WEIGHT], weight);
     if (overflowed && !first_item()) report[OVERFLOWED] = *overflowed;
 }
 
-// Each row is the colour, its pixels, their smoothness, and the pixels of the colours nearby.
+// Each row is the colour, its pixels and their weight.
 GPUMVQ_KERNEL list_common(u32* slots, u64* fields, int bits, u32* overflowed, u64* report) {
     const Table table = {slots, fields, bits, overflowed};
     for (i64 at = first_item(); at < i64(1) << bits; at += item_stride()) {
@@ -68,7 +54,6 @@ GPUMVQ_KERNEL list_common(u32* slots, u64* fields, int bits, u32* overflowed, u6
             continue;
         u64* row = report + HEADER_WORDS + atomicAdd(&report[COMMON], u64(1)) * COMMON_WORDS;
         row[0] = slots[at], row[1] = cell[0], row[2] = cell[1];
-        row[3] = pixels_nearby(table, slots[at]);
     }
 }
 

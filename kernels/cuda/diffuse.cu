@@ -5,6 +5,7 @@
 // by an earlier launch, so no block waits on another. A block takes its strip in groups of rows, a
 // thread each. A diagonal is scattered in memory, so pixels come through a window in shared memory.
 #include "common/dither.h"
+#include "common/importance.h"
 #include "cuda/nearest.h"
 
 using namespace gpumvq;
@@ -20,10 +21,11 @@ constexpr int WINDOW_STEPS = 16;
 constexpr int WINDOW_QUADS = WINDOW_STEPS / 4 + 1, WINDOW_PITCH = 4 * WINDOW_QUADS + 1;
 
 template <class Filter> GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, u32 color,
-                                                        Channels before_last, Channels last,
-                                                        Channels above, Channels& error) {
+                                                        bool is_locked, Channels before_last,
+                                                        Channels last, Channels above,
+                                                        Channels& error) {
     const Target& target = nearest.target;
-    const int strength = target.undithered.has(color) ? 0 : target.strength;
+    const int strength = is_locked || target.pinned.has(color) ? 0 : target.strength;
     Channels wanted = {};
     u32 bits = 0;
 #pragma unroll
@@ -72,12 +74,14 @@ GPUMVQ_INLINE void load_window(const u8* pixels, i64 size, int channels, int wid
 // each group, and one below the last. `state` has ROW_WORDS a thread and group, and starts as
 // zeros.
 GPUMVQ_KERNEL diffuse(const u8* pixels, i64 size, int channels, const int* metric, const int* words,
-                      u32* table, const u8* age, void* indices, int wide, int width, i64 strip_rows,
-                      i64 chunk_steps, int launch, int* state, int* carries) {
+                      u32* table, const u8* age, void* indices, int wide, const u8* importance,
+                      int width, i64 strip_rows, i64 chunk_steps, int launch, int* state,
+                      int* carries) {
     __shared__ u32 window[MOST_THREADS * WINDOW_PITCH];
     __shared__ uint4 handed[2 * MOST_THREADS];  // two sets, used turn about
     const Target target(metric, words);
     const Nearest nearest = {target, table};
+    const ImportanceMap map = {importance, width};
     const i64 start = (launch - int(block_index())) * chunk_steps;
     const i64 strip_end = min((block_index() + 1) * strip_rows, size / width);
 
@@ -108,11 +112,13 @@ GPUMVQ_KERNEL diffuse(const u8* pixels, i64 size, int channels, const int* metri
             if (x < width && !(age && age[at])) {
                 const Channels above = load_four(y == top ? carry + 4 * x : slot - 4);
                 const u32 color = window[threadIdx.x * WINDOW_PITCH + ((at - step) & 3) + step];
+                const bool is_locked = map.is_locked(int(x), y);
                 const int index =
                     target.is_atkinson
-                        ? diffuse_pixel<Atkinson>(nearest, color, before_last, last, above, error)
-                        : diffuse_pixel<FloydSteinberg>(nearest, color, before_last, last, above,
-                                                        error);
+                        ? diffuse_pixel<Atkinson>(nearest, color, is_locked, before_last, last,
+                                                  above, error)
+                        : diffuse_pixel<FloydSteinberg>(nearest, color, is_locked, before_last,
+                                                        last, above, error);
                 store_index(indices, at, wide, index);
             }
             if (target.is_atkinson) below = handed_down<Atkinson>(before_last, last, error);

@@ -1,5 +1,5 @@
 // The sparse histogram: one hash table in global memory, filled with atomic adds.
-#include "common/even_areas.h"
+#include "common/importance.h"
 #include "cuda/table.h"
 
 using namespace gpumvq;
@@ -45,18 +45,17 @@ GPUMVQ_INLINE u64 stands_for(u32 color, i64 at, int width, i64 first_row, int sh
     return sampled_pixel(position >> shift, shift) == position ? u64(1) << shift : 0;
 }
 
-GPUMVQ_INLINE int smoothness(const u8* pixels, i64 at, int channels, int width, u32 color) {
-    const int x = int(at % width);
-    return smoothness_at(contrast(load_color(pixels, at - (x > 0), channels), color,
-                                  load_color(pixels, at + (x < width - 1), channels)));
+GPUMVQ_INLINE int weight_at(const u8* importance, int width, i64 at) {
+    const ImportanceMap map = {importance, width};
+    return importance ? histogram_weight(map.row(at / width), int(at % width)) : 1;
 }
 
 }  // namespace
 
-// `rare` may be null.
+// `rare` and `importance` may be null.
 GPUMVQ_KERNEL count_cells(const u8* pixels, i64 size, int channels, int width, i64 first_row,
-                          int bins, int shift, const u8* rare, int weigh, u32* slots, u64* fields,
-                          int bits, u32* overflowed) {
+                          int bins, int shift, const u8* rare, const u8* importance, u32* slots,
+                          u64* fields, int bits, u32* overflowed) {
     const Table table = {slots, fields, bits, overflowed};
     Run run = {};
     for (i64 first = 4 * first_item(); first < size; first += 4 * item_stride()) {
@@ -71,28 +70,8 @@ GPUMVQ_KERNEL count_cells(const u8* pixels, i64 size, int channels, int width, i
             const u32 key = cell_key(color, bins);
             if (key != run.key) run.flush(table);
             run.key = key;
-            add_to_cell(run.cell, color, count,
-                        weigh ? smoothness(pixels, first + i, channels, width, color) : 1);
+            add_to_cell(run.cell, color, count, weight_at(importance, width, first + i));
         }
     }
     run.finish(table);
-}
-
-// Counts by exact colour the even areas that cross the rows from `top` to `bottom` of the image.
-GPUMVQ_KERNEL count_even_areas(const u8* pixels, i64 size, int channels, int width, i64 first_row,
-                               i64 top, i64 bottom, int soft_step, u32* slots, u64* fields,
-                               int bits, u32* overflowed) {
-    const Table table = {slots, fields, bits, overflowed};
-    const i64 first = (top + EVEN_SIDE - 1) / EVEN_SIDE * EVEN_SIDE;
-    const i64 rows = (bottom - first + EVEN_SIDE - 1) / EVEN_SIDE;
-    for (i64 item = first_item(); item < rows * width; item += item_stride()) {
-        const i64 y = first + item / width * EVEN_SIDE - first_row;
-        const int x = int(item % width);
-        const int count = even_pixels_at(pixels, channels, width, size / width, x, y, soft_step);
-        if (!count) continue;
-        const u32 color = load_color(pixels, y * width + x, channels);
-        u64 cell[CELL_FIELDS] = {};
-        add_to_cell(cell, color, count, 1);
-        table.add(color, cell);
-    }
 }

@@ -22,6 +22,7 @@ static_assert(sizeof(FinishedPixel<int, 4>) == FINISHED_PIXEL_WORDS * sizeof(int
 struct Block {
     static constexpr int LANES = 1;
     static constexpr int TEAM = TEAM_THREADS;
+    static constexpr int CACHED_COLUMNS = 1 << TAG_SHIFT;  // No segment is longer.
     static constexpr int MOST_COPIES = MOST_TEAM_COPIES / TEAM;
     static constexpr int MOST_CANDIDATES = MOST_TEAM_LITERALS + MOST_TEAM_COPIES + 1;
 
@@ -84,13 +85,13 @@ template <int PLANES> GPUMVQ_INLINE void search_planes(const SegmentJob& job, i6
 
 // Block b takes the sheet `first_sheet + b`.
 GPUMVQ_KERNEL __launch_bounds__(BLOCK_THREADS)
-    search_sheets(const u8* pixels, const u8* masking, const u32* locked, const u64* perception,
+    search_sheets(const u8* pixels, const u8* importance, const u32* pinned, const u64* perception,
                   const int* settings, const int* layout, const u64* shades, const u8* neighbours,
                   int has_alpha, const u8* first, u8* indices, i64 first_sheet, int* pixel_states,
                   int* past, u8* choices) {
     __shared__ Rates rates;
     __shared__ Shorts literals[256 * MOST_TEAM_LITERALS];
-    const Source source = source_of(pixels, masking, locked, perception, settings);
+    const Source source = source_of(pixels, importance, pinned, perception, settings);
     const SegmentJob job = segment_job(source, layout, reinterpret_cast<const Shade*>(shades),
                                        neighbours, first, indices, choices);
     if (has_alpha) search_planes<4>(job, first_sheet, rates, literals, pixel_states, past);

@@ -1,6 +1,5 @@
 #include "binding.h"
 #include "search/lzw_parse.h"
-#include "search/masking.h"
 #include "search/palette_update.h"
 #include "search/parsers.h"
 #include "search/repeats.h"
@@ -56,30 +55,26 @@ void bind_model(nb::module_& m) {
 
 void bind_source(nb::module_& m) {
     m.def(
-        "mask_image",
-        [](const Pixels& pixels, const Array<u8>& masking, int threads) {
-            mask_image(tile_of(pixels), masking.data(), threads);
-        },
-        "pixels"_a, "masking"_a, "threads"_a, Unlocked());
-    m.def(
         "find_repeats",
-        [](const Pixels& pixels, const Colors& slots, u32 multiplier, int shift,
-           const Array<u32>& first_copies) {
-            return Repeats(tile_of(pixels), {slots.data(), multiplier, shift}, first_copies.data())
+        [](const Pixels& pixels, const Bytes& importance, const Colors& slots, u32 multiplier,
+           int shift, const Array<u32>& first_copies) {
+            return Repeats(tile_of(pixels, importance), {slots.data(), multiplier, shift},
+                           first_copies.data())
                 .find();
         },
-        "pixels"_a, "slots"_a, "multiplier"_a, "shift"_a, "first_copies"_a, Unlocked());
+        "pixels"_a, "importance"_a, "slots"_a, "multiplier"_a, "shift"_a, "first_copies"_a,
+        Unlocked());
     nb::class_<Source>(m, "Source")
         .def(
             "__init__",
-            [](Source* self, const Pixels& pixels, const Bytes& masking, const Bytes& shares,
+            [](Source* self, const Pixels& pixels, const Bytes& importance, const Bytes& shares,
                const Colors& slots, u32 multiplier, int shift, const PerceptualModel& model) {
-                const Tile image = tile_of(pixels);
-                const ColorSet locked = {slots.data(), multiplier, shift};
-                new (self) Source{image.pixels,   image.height,     image.width, image.channels,
-                                  masking.data(), optional(shares), locked,      model};
+                const Tile image = tile_of(pixels, importance);
+                const ColorSet pinned = {slots.data(), multiplier, shift};
+                new (self) Source{image.pixels,       image.height,     image.width, image.channels,
+                                  image.importance(), optional(shares), pinned,      model};
             },
-            "pixels"_a, "masking"_a, "shares"_a, "slots"_a, "multiplier"_a, "shift"_a, "model"_a,
+            "pixels"_a, "importance"_a, "shares"_a, "slots"_a, "multiplier"_a, "shift"_a, "model"_a,
             nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(),
             nb::keep_alive<1, 5>(), nb::keep_alive<1, 8>())
         .def(

@@ -19,28 +19,27 @@ public:
           height(rows),
           shades(new Shade[size_t(width) * rows]),
           weights(new u16[size_t(width) * rows]) {
-        const int columns = width;
         const int unmasked = model.full_weight() * UNMASKED;
         u16 weight_at[256];
+        weight_at[0] = LOCKED;
         for (int masking = UNMASKED; masking < 256; ++masking)
             weight_at[masking] = u16((unmasked + masking / 2) / masking);
         for (int y = 0; y < rows; ++y) {
-            const size_t own = size_t(y) * columns;
-            const i64 first = (top + y) * columns;
+            const size_t own = size_t(y) * width;
+            const i64 first = (top + y) * width;
             const u8* const row_shares = source.shares ? source.shares + first : nullptr;
-            for (int x = 0; x < columns; x += BATCH) {
-                const int count = min(BATCH, columns - x);
+            for (int x = 0; x < width; x += BATCH) {
+                const int count = min(BATCH, width - x);
                 u32 colors[BATCH];
                 with_channels(source.channels, [&](auto channels) {
                     load_batch<channels>(source.pixels, first + x, count, colors);
                 });
                 shade_batch(colors, count, &shades[own + x]);
-                const u8* const masking = source.masking_row(top + y);
+                const ImportanceRow importance = source.importance.row(top + y);
                 for (int i = 0; i < count; ++i) {
                     const int share = row_shares ? row_shares[x + i] : 16;
-                    const int weight = weight_at[masking[u32(x + i) / MASKING_BLOCK]];
-                    const bool is_free = !source.locked.has(colors[i]);
-                    weights[own + x + i] = u16(((weight * share + 15) >> 4) * is_free);
+                    const int weight = weight_at[source.masking(importance, x + i, colors[i])];
+                    weights[own + x + i] = u16((weight * share + 15) >> 4);
                 }
             }
         }

@@ -16,12 +16,13 @@ class Repeats {
 public:
     // `first_copies` has a place for each pixel. If anything repeats, it gets the first pixel that
     // each one repeats, or else its own.
-    Repeats(const Tile& image, ColorSet locked, u32* first_copies)
+    Repeats(const Tile& image, ColorSet pinned, u32* first_copies)
         : pixels(image.pixels),
           channels(image.channels),
           width(image.width),
           size(image.height * image.width),
-          locked(locked),
+          importance(image.importance()),
+          pinned(pinned),
           first_copies(first_copies),
           is_spent(size),
           budget(VISITS_A_PIXEL * size) {}
@@ -63,6 +64,8 @@ private:
 
     u32 color(i64 at) const { return load_color(pixels, at, channels); }
 
+    bool is_locked(i64 at) const { return pinned.has(color(at)) || importance.is_locked(at); }
+
     // In the row that begins at `row`; or -1.
     i64 next_anchor(i64 row, i64 at) const {
         constexpr int RUN = 8;
@@ -76,7 +79,7 @@ private:
             }
             const u32 key = scramble(color(at)) + color(at + SIDE - 1) * 3 + color(at + width);
             if (scramble(key) >> (32 - ANCHOR_BITS)) continue;
-            if (is_detailed(at) && !locked.has(color(at)) && !is_spent[at]) return at;
+            if (is_detailed(at) && !is_locked(at) && !is_spent[at]) return at;
         }
         return -1;
     }
@@ -106,10 +109,9 @@ private:
     // A match crosses outlines, but not a flat background.
     bool is_background(i64 at) const {
         const u32 own = color(at);
-        if (!locked.has(own)) return false;
         for (const i64 step : {i64(-2), i64(2), -2 * width, 2 * width})
             if (at + step >= 0 && at + step < size && color(at + step) != own) return false;
-        return true;
+        return is_locked(at);
     }
 
     // It changes both across and down, so it can match in few places.
@@ -132,7 +134,7 @@ private:
         i64 detailed = 0;
         for (size_t next = 0; next < match.size(); ++next) {
             const i64 at = match[next];
-            if (!locked.has(color(at))) {
+            if (!is_locked(at)) {
                 ++free_pixels;
                 detailed += is_detailed(at);
             }
@@ -146,7 +148,7 @@ private:
         for (const u32 at : match) {
             is_seen[at] = false;
             if (!counts) is_spent[at] = true;
-            if (!counts || locked.has(color(at))) continue;
+            if (!counts || is_locked(at)) continue;
             const u32 own = first_copy(at);
             const u32 other = first_copy(u32(at - offset));
             first_copies[max(own, other)] = min(own, other);
@@ -156,7 +158,8 @@ private:
     const u8* const pixels;
     const int channels;
     const i64 width, size;
-    const ColorSet locked;
+    const ImportanceMap importance;
+    const ColorSet pinned;
     u32* const first_copies;
     bool has_repeats = false;
     std::vector<bool> is_spent;  // in a match that was too plain, which need not be grown again

@@ -13,6 +13,7 @@ namespace {
 struct LoneThread {
     static constexpr int LANES = VECTOR_LANES;
     static constexpr int TEAM = 1;
+    static constexpr int CACHED_COLUMNS = 48;
     static constexpr int MOST_CANDIDATES = gpumvq::MOST_CANDIDATES;
     static constexpr int MOST_COPIES = MOST_CANDIDATES;
 

@@ -7,7 +7,7 @@ import pytest
 from gpumvq.backends import cells, points, segments, tables
 from gpumvq.backends.cuda import cells as device_cells
 from gpumvq.backends.cuda.search import SourceSettings
-from gpumvq.backends.protocol import frames, mapping, search
+from gpumvq.backends.protocol import frames, importance, mapping, search
 from tests.pictures import ROOT
 
 KERNELS = "".join(path.read_text() for path in sorted(ROOT.glob("kernels/*/*")))
@@ -38,8 +38,8 @@ def test_a_header_has_the_same_fields_in_the_same_order(kind):
         (mapping, "MIX_STEP"),
         (frames, "FLATS"),
         (points, "ENTRY_WORDS OUTLIER_WORDS"),
-        (cells, "COMMON_ONE_IN COMMON_PIXELS NEARBY_LEVELS"),
-        (tables, "_MASKING_BLOCK"),
+        (cells, "COMMON_ONE_IN COMMON_PIXELS"),
+        (importance, "BLOCK_SIDE EVEN_REACH ANCHORS_BEFORE ANCHORS_AFTER LOCKED_WEIGHT"),
         (device_cells, "_COMMON_WORDS"),
     ],
 )

@@ -11,6 +11,7 @@ from gpumvq.backends.cuda import CudaBackend, launching, mapping, runtime, searc
 from gpumvq.backends.numpy import NumpyBackend
 from gpumvq.backends.points import Binning, OutlierLimit
 from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.importance import DRAWING_STEP, PHOTO_STEP, analyzed
 from gpumvq.backends.protocol.mapping import MIX_STEP, Leaves, MixTable, Target
 from gpumvq.backends.protocol.resampling import PADDING, WEIGHT_BITS, Filter
 from gpumvq.backends.protocol.search import PerceptualModel, SearchInput
@@ -37,7 +38,12 @@ def picture(channels, height=35, width=37):
 
 
 def tile_of(backend, pixels, first_row=0):
-    return Tile(backend.load(pixels).pixels, first_row)
+    """The tile has a map of noise, so that every lock and every level of masking occurs."""
+    importance = noise(pixels.shape[0], -(-pixels.shape[1] // 4), 3, seed=7)
+    importance = importance[:, :, 0] & (importance[:, :, 1] | 0xF0)
+    if backend.name == "cuda":
+        importance = runtime.upload(importance)
+    return Tile(backend.load(pixels).pixels, first_row, importance)
 
 
 def convert(backend):
@@ -77,12 +83,19 @@ def resample(backend):
         yield backend.resample(backend.load(picture(channels)), Filter(*map(np.int32, axes)))
 
 
+def analysis(backend):
+    random = np.random.default_rng(0)
+    for channels, levels in ((3, 24), (4, 6), (4, 256)):
+        cells = noise(12, 14, channels, seed=levels) % np.uint16(levels)
+        cells[2:4, 5:8] = 0
+        blocks = cells.astype(np.uint8).repeat(random.integers(1, 9, 12) ** 2 // 2 + 1, axis=0)
+        blocks = blocks.repeat(random.integers(1, 9, 14), axis=1)
+        for pixels in (blocks, blocks[:, :1].repeat(5, axis=1), picture(channels)):
+            for soft_step in (PHOTO_STEP, DRAWING_STEP):
+                yield analyzed(backend, backend.load(pixels), soft_step).importance
+
+
 def histogram(backend):
-    blocks = picture(4)[::4, ::4].repeat(5, axis=0).repeat(6, axis=1)
-    for pixels, how in itertools.product((blocks, blocks[:, :, :3]), ({}, {"soft_step": 0})):
-        even = HistogramSettings(256, even_rows=range(2, len(pixels)), **how)
-        areas = backend.histogram(tile_of(backend, pixels), even).on_host()
-        yield from (areas.keys, areas.fields)
     rare = (noise(REGIONS, 1).ravel()[:REGIONS] % 2).astype(np.uint8)
     ways = [
         HistogramSettings(256, weigh=True),
@@ -116,7 +129,7 @@ def cells(backend):
         with mock.patch("gpumvq.backends.cuda.cells._LIKELY_COMMON", 100):
             found = backend.histogram(tile_of(backend, pixels), HistogramSettings(256, weigh=True))
         yield from (np.array(found.census), *found.common())
-        yield from (found.nearby_counts(found.common()[0]), found.rare_regions(9))
+        yield found.rare_regions(9)
     yield from heavy_cells(backend)
 
 
@@ -290,7 +303,7 @@ def search_inputs(backend):
             np.unique(pack(pixels[13:].reshape(-1, channels)))
         )
         colors = np.append(some[some >> 24 > 0][: count - 1], flat)
-        tile = backend.load(pixels)
+        tile = analyzed(backend, backend.load(pixels), PHOTO_STEP)
         first = backend.mapper(Target(colors, metric("oklab"))).map(tile)
         yield (
             backend.searcher(tile, flat),
@@ -327,6 +340,7 @@ def pack_sheets(backend):
 CHECKS = {
     "convert": convert,
     "resample": resample,
+    "analysis": analysis,
     "marginals": marginals,
     "kmeans": kmeans,
     "cells": cells,

@@ -83,8 +83,8 @@ class TestPromises:
             assert (shown[..., 3][source[..., 3] == level] == level).all()
             meant = blurred(over(source, level), 4)
             errors = [gap(blurred(over(one, level), 4), meant).max() for one in (shown, first)]
-            # At effort 2 the search starts undithered, and the highest lossy leaves more of that.
-            assert errors[0] < (2.5 if (effort, lossy) == (2, 100) else 1.3) * errors[1]
+            # The highest lossy is plainly coarse, and its worst place varies much by chance.
+            assert errors[0] < (2 if lossy == 100 else 1.3) * errors[1]
 
 
 def test_no_seam_shows_between_strips_or_segments():

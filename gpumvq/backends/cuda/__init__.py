@@ -21,6 +21,7 @@ from gpumvq.backends.cuda.runtime import resident, upload
 from gpumvq.backends.protocol import Host
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.frames import FrameState
+from gpumvq.backends.protocol.importance import BLOCK_SIDE, map_shape
 from gpumvq.backends.protocol.mapping import Leaves, Target
 from gpumvq.backends.protocol.resampling import Filter
 from gpumvq.backends.protocol.search import Searcher
@@ -107,20 +108,29 @@ class CudaBackend:
         launch("filter_across", size, rows, *layout, *across, *down, *output)
         return result
 
+    def importance(self, tile: Tile, soft_step: int) -> BackendArray:
+        if not arrays.on_device(tile.pixels):  # An area may cross from one part into the next.
+            return self.host.importance(tile, soft_step)
+        height, across = map_shape(tile)
+        is_even = self._cupy.zeros((-(-height // BLOCK_SIDE), across), np.uint8)
+        importance = self._cupy.empty((height, across), np.uint8)
+        image = tile.pixels, *tile.pixels.shape
+        launch("flag_even_anchors", tile.size // BLOCK_SIDE, *image, soft_step, is_even)
+        launch("map_importance", is_even.size, *image, is_even, importance)
+        return importance
+
     def histogram(self, tile: Tile, how: HistogramSettings) -> Cells:
         if how.rare is not None:
             how = HistogramSettings(how.bins, how.shift, resident(how.rare), how.weigh)
         if arrays.on_device(tile.pixels):
             return count_cells(tile, how)
-        if how.even_rows:  # An area may cross from one part into the next.
-            return self.host.histogram(tile, how)
         parts: list[Histogram] = []
         for _, part in transfer.device_tiles(tile):
             parts = [Histogram.merged([*parts, count_cells(part, how).on_host()])]
         return parts[0]
 
-    def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> PointSet:
-        return PointSet(rows_of(cells), metric, by_smoothness)
+    def point_set(self, cells: Cells, metric: Metric, by_importance: bool) -> PointSet:
+        return PointSet(rows_of(cells), metric, by_importance)
 
     def assign_leaves(self, tile: Tile, leaves: Leaves) -> BackendArray:
         cube, keys, labels = (upload(table) for table in tables.leaf_tables(leaves))
@@ -134,27 +144,26 @@ class CudaBackend:
     def mapper(self, target: Target) -> Mapper:
         return Mapper(target)
 
-    def find_repeats(self, tile: Tile, locked: Colors) -> tuple[int, Array]:
-        return self.host.find_repeats(Tile(arrays.to_host(tile.pixels)), locked)
+    def find_repeats(self, tile: Tile, pinned: Colors) -> tuple[int, Array]:
+        return self.host.find_repeats(tile.moved(arrays.to_host), pinned)
 
     def can_deflate(self, tile: Tile, layout: SegmentLayout) -> bool:
         from gpumvq.backends.cuda.search import fits_a_block
 
         return arrays.on_device(tile.pixels) and fits_a_block(layout)
 
-    def searcher(self, tile: Tile, locked: Colors) -> Searcher:
+    def searcher(self, tile: Tile, pinned: Colors) -> Searcher:
         # It needs the extension, which all else here does without.
         from gpumvq.backends.cuda.search import DeviceSearcher
 
-        return DeviceSearcher(tile, locked)
+        return DeviceSearcher(tile, pinned)
 
     def new_frame_state(self, frame: Tile, index_type: type) -> FrameState:
         age, indices = (self._cupy.zeros(frame.shape, kind) for kind in (np.uint8, index_type))
         return FrameState(Tile(resident(frame.pixels).copy()), age, indices)
 
     def take_over(self, state: FrameState) -> FrameState:
-        pixels, age, indices = map(upload, (state.reference.pixels, state.age, state.indices))
-        return FrameState(Tile(pixels), age, indices)
+        return FrameState(state.reference.moved(upload), upload(state.age), upload(state.indices))
 
     def compare(self, state: FrameState, frame: Tile, tolerance: int, flats: Colors) -> int:
         height, width, channels = frame.pixels.shape

@@ -9,18 +9,17 @@ from gpumvq.backends.cells import REGIONS, CellCounts, Cells, Histogram
 from gpumvq.backends.cuda.launching import fetch_list, launch
 from gpumvq.backends.cuda.mapping import pixel_arguments
 from gpumvq.backends.cuda.runtime import constant, upload
-from gpumvq.backends.protocol.counting import EVEN_SIDE, HistogramSettings
+from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors
 
 FIRST_TABLE_BITS = 19
-_HEADER_WORDS, _COMMON_WORDS = 6, 4  # as in kernels/cuda/cells.cu
+_HEADER_WORDS, _COMMON_WORDS = 7, 3  # as in kernels/cuda/cells.cu
 _LIKELY_COMMON = 1024
 
 
 def count_cells(tile: Tile, how: HistogramSettings) -> "DeviceCells":
     counted = tile.size if how.rare is not None else (tile.size >> how.shift) + 2
-    counted = counted // EVEN_SIDE**2 + tile.shape[1] + tile.shape[0] if how.even_rows else counted
     most_cells = min(counted, 4 * how.bins**4)
     roomy_bits = (2 * most_cells).bit_length()
     if roomy_bits <= FIRST_TABLE_BITS:
@@ -39,24 +38,15 @@ def _count(
     tile: Tile, how: HistogramSettings, bits: int, most_cells: int, overflowed: BackendArray
 ) -> "DeviceCells":
     cupy = arrays.import_cupy()
-    settings = tile.shape[1], tile.first_row, how.bins, how.shift, how.rare, how.weigh
-    most_common = constant("COMMON_ONE_IN") * (how.bins == 256 and not how.even_rows)
+    importance = tile.importance if how.weigh else None
+    settings = tile.shape[1], tile.first_row, how.bins, how.shift, how.rare, importance
+    most_common = constant("COMMON_ONE_IN") * (how.bins == 256)
     slots = cupy.zeros(1 << bits, np.uint32)
     fields = cupy.zeros((1 << bits, 6), np.uint64)
     table = slots, fields, bits, overflowed
     rows = cupy.empty((most_cells, 7), np.uint64)
     report = cupy.zeros(_HEADER_WORDS + _COMMON_WORDS * most_common, np.uint64)
-    if how.even_rows:
-        place = (
-            tile.shape[1],
-            tile.first_row,
-            how.even_rows.start,
-            how.even_rows.stop,
-            how.soft_step,
-        )
-        launch("count_even_areas", tile.size // EVEN_SIDE, *pixel_arguments(tile), *place, *table)
-    else:
-        launch("count_cells", tile.size // 16, *pixel_arguments(tile), *settings, *table)
+    launch("count_cells", tile.size // 16, *pixel_arguments(tile), *settings, *table)
     launch("gather_cells", 1 << bits, *table, rows, report)
     if most_common:
         launch("list_common", 1 << bits, *table, report)
@@ -92,8 +82,8 @@ class DeviceCells:
 
     @property
     def census(self) -> CellCounts:
-        size, hidden, partial, pixels = self._words[2:_HEADER_WORDS].tolist()
-        return CellCounts(hidden, partial, size - hidden - partial, pixels)
+        size, hidden, partial, *sums = self._words[2:_HEADER_WORDS].tolist()
+        return CellCounts(hidden, partial, size - hidden - partial, *sums)
 
     @property
     def rows(self) -> BackendArray:
@@ -119,14 +109,6 @@ class DeviceCells:
         return rare
 
     def common(self) -> tuple[Colors, Array, Array]:
-        keys, counts, smoothness, _ = self._common
-        return keys.astype(np.uint32), counts, smoothness
-
-    def nearby_counts(self, colors: Colors) -> Array:
-        keys, _, _, nearby = self._common
-        return nearby[keys.searchsorted(colors)]
-
-    @lockstep.cached_property
-    def _common(self) -> Array:
         common = self._words[_HEADER_WORDS:].reshape(-1, _COMMON_WORDS)
-        return common[common[:, 0].argsort()].T
+        keys, counts, weights = common[common[:, 0].argsort()].T
+        return keys.astype(np.uint32), counts, weights

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from gpumvq.backends.cuda.runtime import (
     WARP,
     constant,
     lasting,
+    resident,
     upload,
 )
 from gpumvq.backends.cuda.transfer import device_tiles
@@ -41,9 +43,9 @@ def map_tiles(
     """Returns the indices that `fill` writes, where the tile is."""
     cupy = arrays.import_cupy()
     if arrays.on_device(tile.pixels):
-        resident = cupy.empty(tile.shape, index_type)
-        fill(tile, resident)
-        return resident
+        on_device = cupy.empty(tile.shape, index_type)
+        fill(tile, on_device)
+        return on_device
     indices: Any = np.empty(tile.shape, index_type)
     for rows, part in device_tiles(tile):
         indices[rows] = fetch(map_tiles(part, index_type, fill))
@@ -85,7 +87,9 @@ class Mapper:
 
     def map(self, tile: Tile, carry: NDArray[np.int32] | None = None) -> BackendArray:
         self._expect(tile.size)
-        if carry is None and not arrays.on_device(tile.pixels):
+        if arrays.on_device(tile.pixels):
+            tile = tile.moved(resident)
+        elif carry is None:
             carry = np.zeros((tile.shape[1], 4), np.int32)
         fill = functools.partial(self._run, carry, None)
         return map_tiles(tile, self._target.index_type, fill)
@@ -123,9 +127,16 @@ class Mapper:
     ) -> None:
         if self._mixes is not None:
             mixed = self._cupy.empty(tile.pixels.shape, np.uint8)
-            how = *self._words, self._mixes, tile.shape[1], tile.first_row, self._noise
+            how = (
+                *self._words,
+                self._mixes,
+                tile.importance,
+                tile.shape[1],
+                tile.first_row,
+                self._noise,
+            )
             launch("mix_pixels", tile.size, *pixel_arguments(tile), *how, mixed)
-            tile = Tile(mixed, tile.first_row)
+            tile = replace(tile, pixels=mixed)
         if self._target.dither in DIFFUSED:
             # Filling shortens one image's serial path by more work in all. A batch has work enough.
             if tile.size >= FILLING_PIXELS * lockstep.batch_size():
@@ -135,7 +146,7 @@ class Mapper:
         for rows, part in tile.split(MOST_SEARCHING // len(self._target.colors), _ALIGNED_ROWS):
             common = self._arguments(part, None if age is None else age[rows], indices[rows])
             if self._target.dither in MASKED:
-                place = part.shape[1], part.first_row
+                place = part.importance, part.shape[1], part.first_row
                 launch("assign_ordered", part.size // 4, *common, *place, self._noise)
             else:
                 launch("assign_nearest", part.size // 4, *common)
@@ -157,6 +168,8 @@ class Mapper:
             carries[0].set(carry, self._cupy.cuda.get_current_stream())
         for number in range(launches):
             timing = width, strip_rows, chunk_steps, number
-            launch_grid("diffuse", strips, threads, *common, *timing, state, carries)
+            launch_grid(
+                "diffuse", strips, threads, *common, tile.importance, *timing, state, carries
+            )
         if carry is not None:
             carry[...] = carries[all_groups].get()

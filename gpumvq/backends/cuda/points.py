@@ -21,7 +21,7 @@ from gpumvq.backends.points import (
     Cuts,
     Fit,
     OutlierLimit,
-    smoothness_weights,
+    cell_weights,
 )
 from gpumvq.backends.tables import metric_words
 from gpumvq.color import Array, Metric, Points
@@ -57,7 +57,7 @@ class Boxes:
 
 
 class PointSet:
-    def __init__(self, rows: BackendArray, metric: Metric, by_smoothness: bool) -> None:
+    def __init__(self, rows: BackendArray, metric: Metric, by_importance: bool) -> None:
         self._cupy = cupy = import_cupy()
         self._rows, self._size, self._alpha_unit = rows, rows.shape[0], metric.alpha_weight
         self._points = cupy.empty((self._size, 4), np.int32)
@@ -66,7 +66,7 @@ class PointSet:
         self._matches = cupy.empty((self._size, 2), np.int32)
         tables = (
             lasting(metric_words, metric),
-            lasting(smoothness_weights) if by_smoothness else None,
+            lasting(cell_weights) if by_importance else None,
         )
         made = self._points, self._weights, self._colors
         launch("make_points", self._size, rows, self._size, *tables, *made)

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray, import_cupy
-from gpumvq.backends.cuda.launching import launch, launch_grid
+from gpumvq.backends.cuda.launching import launch_grid
 from gpumvq.backends.cuda.packing import pack_sheets
 from gpumvq.backends.cuda.runtime import WARP, constant, lasting, upload
 from gpumvq.backends.native.search import shaded_palette, updated_palette
 from gpumvq.backends.protocol.search import GRADIENT_FIELDS, SearchInput
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
-from gpumvq.backends.tables import ColorSet, masking_shape, perception_words
+from gpumvq.backends.tables import ColorSet, perception_words
 from gpumvq.color import Colors
 from gpumvq.progress import ProgressCallback
 from gpumvq.scanlines import Piece, zlib_stream
@@ -48,12 +48,12 @@ def fits_a_block(layout: SegmentLayout) -> bool:
 class DeviceSearcher:
     updated_palette = staticmethod(updated_palette)  # A few hundred entries need no device.
 
-    def __init__(self, tile: Tile, locked: Colors) -> None:
+    def __init__(self, tile: Tile, pinned: Colors) -> None:
         self._cupy = import_cupy()
         self._pixels = tile.pixels
-        self._locked = ColorSet.of(locked)
-        self._locked_slots = upload(self._locked.slots)
-        self._masking = self._measure_masking()
+        self._pinned = ColorSet.of(pinned)
+        self._pinned_slots = upload(self._pinned.slots)
+        self._importance = tile.importance
 
     def gradient(self, search_input: SearchInput, patches: int, shift: int) -> NDArray[np.int64]:
         shades = upload(np.frombuffer(shaded_palette(search_input).shades(), np.uint64))
@@ -124,15 +124,6 @@ class DeviceSearcher:
             choices,
         )
 
-    def _measure_masking(self) -> BackendArray:
-        down, across = masking_shape(*self._pixels.shape[:2])
-        tones = self._cupy.empty((down, across, 2), np.int32)
-        masking = self._cupy.empty((down, across), np.uint8)
-        blocks = down * across
-        launch("measure_tones", blocks, self._pixels, *self._pixels.shape, across, blocks, tones)
-        launch("mask_blocks", blocks, tones, down, across, masking)
-        return masking
-
     def _source(self, search_input: SearchInput) -> tuple[BackendArray, ...]:
         """Returns the arguments of `source_of` in kernels/cuda/source.h."""
         height, width, channels = self._pixels.shape
@@ -140,11 +131,11 @@ class DeviceSearcher:
             height=height,
             width=width,
             channels=channels,
-            set_multiplier=self._locked.multiplier,
-            set_shift=self._locked.shift,
+            set_multiplier=self._pinned.multiplier,
+            set_shift=self._pinned.shift,
             feedback=search_input.model.feedback,
             scale=search_input.model.scale,
             lean=search_input.model.lean,
         )
         words = upload(np.array(settings).astype(np.int32))
-        return self._pixels, self._masking, self._locked_slots, lasting(perception_words), words
+        return self._pixels, self._importance, self._pinned_slots, lasting(perception_words), words

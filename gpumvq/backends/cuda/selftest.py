@@ -13,6 +13,7 @@ from gpumvq.backends.numpy import NumpyBackend
 from gpumvq.backends.points import Binning, OutlierLimit
 from gpumvq.backends.protocol import Backend
 from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.importance import PHOTO_STEP, analyzed
 from gpumvq.backends.protocol.mapping import MIX_STEP, Leaves, MixTable, Target
 from gpumvq.backends.protocol.resampling import PADDING, Filter
 from gpumvq.backends.protocol.search import PerceptualModel, SearchInput
@@ -51,12 +52,11 @@ def why_wrong() -> str | None:
 def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     pixels = np.random.RandomState(0).randint(0, 256, (19, 23, 4), np.uint8)
     pixels[:12, :, 3], pixels[:3] = 255, pixels[0, 0]
-    tile, space = backend.load(pixels), metric("oklab")
-    blocks = backend.load(pixels[:5, :6].repeat(5, axis=0).repeat(5, axis=1))
-    even = backend.histogram(blocks, HistogramSettings(256, even_rows=range(25)))
-    yield "even areas", even.on_host().fields
+    pixels[13:18, 3:9] = pixels[13, 3]
+    tile, space = analyzed(backend, backend.load(pixels), PHOTO_STEP), metric("oklab")
+    yield "importance map", tile.importance
     sample = backend.histogram(tile, HistogramSettings(256, 1, weigh=True))
-    yield "histogram", sample.nearby_counts(sample.common()[0])
+    yield from (("histogram", part) for part in (np.array(sample.census), *sample.common()))
     found = backend.histogram(tile, HistogramSettings(8, 2, sample.rare_regions(3), weigh=True))
     yield "histogram", found.on_host().fields
 
@@ -110,7 +110,7 @@ def _search_answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     grain = np.random.RandomState(0).randint(0, 24, (34, 40, 3))
     pixels = (grain + 4 * np.arange(40)[:, None]).astype(np.uint8)
     colors = np.unique(pack(pixels[0]))
-    tile = backend.load(pixels)
+    tile = analyzed(backend, backend.load(pixels), PHOTO_STEP)
     first = backend.mapper(Target(colors, metric("oklab"))).map(tile)
     search_input = SearchInput(PerceptualModel(feedback=256, scale=1772), colors, first)
     searcher = backend.searcher(tile, colors[:1])

@@ -32,7 +32,7 @@ def device_tiles(tile: Tile) -> Iterator[tuple[slice, Tile]]:
         yield slice(None), tile
         return
     for rows, part in tile.split(_tile_pixels() // 2):  # the last is freed after the next arrives
-        yield rows, Tile(upload(part.pixels), part.first_row)
+        yield rows, part.moved(upload)
 
 
 def images_that_fit(pixels: int) -> int:

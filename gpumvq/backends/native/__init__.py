@@ -10,9 +10,10 @@ from gpumvq.backends import tables
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.host import HostBackend
 from gpumvq.backends.noise import mask_for
-from gpumvq.backends.points import STRETCH, Binning, Cuts, Fit, OutlierLimit, smoothness_weights
+from gpumvq.backends.points import STRETCH, Binning, Cuts, Fit, OutlierLimit, cell_weights
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.frames import FrameState
+from gpumvq.backends.protocol.importance import map_shape
 from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Leaves, Target
 from gpumvq.backends.protocol.resampling import Filter
 from gpumvq.backends.protocol.tiles import Tile
@@ -36,6 +37,11 @@ class NativeBackend(HostBackend):
         _native.resample(tile.pixels, how.across, how.down, result, self._threads)
         return result
 
+    def importance(self, tile: Tile, soft_step: int) -> Array:
+        importance = np.empty(map_shape(tile), np.uint8)
+        _native.map_importance(tile.pixels, soft_step, importance, self._threads)
+        return importance
+
     def histogram(self, tile: Tile, how: HistogramSettings) -> Histogram:
         table: _native.CellCube | _native.SummedCells
         counts_plainly = not (how.shift or how.weigh) and tile.pixels.shape[2] == 3
@@ -43,17 +49,9 @@ class NativeBackend(HostBackend):
             table = _native.count_cube(tile.pixels, how.bins, self._threads)
         else:
             rare = _NONE if how.rare is None else how.rare
+            importance = _importance_of(tile) if how.weigh else _NONE
             table = _native.count_cells(
-                tile.pixels,
-                tile.first_row,
-                how.bins,
-                how.shift,
-                rare,
-                how.weigh,
-                how.even_rows.start,
-                how.even_rows.stop,
-                how.soft_step,
-                self._threads,
+                tile.pixels, importance, tile.first_row, how.bins, how.shift, rare, self._threads
             )
         cells = Histogram(np.empty(len(table), np.uint32), np.empty((6, len(table)), np.int64))
         table.write_sorted(cells.keys, cells.fields)
@@ -67,8 +65,8 @@ class NativeBackend(HostBackend):
     def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> "Boxes":
         return Boxes(bins, weights, nodes, self._threads)
 
-    def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> "PointSet":
-        return PointSet(cells.on_host(), metric, by_smoothness, self._threads)
+    def point_set(self, cells: Cells, metric: Metric, by_importance: bool) -> "PointSet":
+        return PointSet(cells.on_host(), metric, by_importance, self._threads)
 
     def assign_leaves(self, tile: Tile, leaves: Leaves) -> Array:
         indices: Array = np.empty(tile.shape, leaves.index_type)
@@ -94,6 +92,10 @@ class NativeBackend(HostBackend):
         _native.expire(state.indices, state.age, stale.view(np.uint8))
 
 
+def _importance_of(tile: Tile) -> Array:
+    return _NONE if tile.importance is None else tile.importance
+
+
 class Boxes:
     def __init__(self, bins: Array, weights: Array, nodes: Array, threads: int) -> None:
         self._cells = np.ascontiguousarray(bins), np.ascontiguousarray(weights)
@@ -112,9 +114,9 @@ class Boxes:
 
 
 class PointSet:
-    def __init__(self, cells: Histogram, metric: Metric, by_smoothness: bool, threads: int) -> None:
+    def __init__(self, cells: Histogram, metric: Metric, by_importance: bool, threads: int) -> None:
         fields, words = np.ascontiguousarray(cells.fields), tables.metric_words(metric)
-        powers = smoothness_weights()[: None if by_smoothness else 0]
+        powers = cell_weights()[: None if by_importance else 0]
         self._points = _native.Points(cells.keys, fields, words, powers, threads)
         self._size, self._threads = len(cells) - cells.census.transparent, threads
 
@@ -178,12 +180,21 @@ class Mapper:
         table = self._table_for(tile.size)
         for rows, part in tile.split(_MIXED_PIXELS if target.mixes else tile.size):
             pixels, rest = part.pixels, (age[rows], indices[rows], self._threads)
+            importance = _importance_of(part)
             if self._mixes is not None:
                 pixels = np.empty_like(pixels)
-                table.mix(part.pixels, part.first_row, self._mixes, mask, pixels, self._threads)
+                table.mix(
+                    part.pixels,
+                    importance,
+                    part.first_row,
+                    self._mixes,
+                    mask,
+                    pixels,
+                    self._threads,
+                )
             if target.dither in DIFFUSED and carry is not None:
-                table.diffuse(pixels, carry, *rest)
+                table.diffuse(pixels, importance, carry, *rest)
             elif target.dither in MASKED:
-                table.ordered(pixels, part.first_row, mask, *rest)
+                table.ordered(pixels, importance, part.first_row, mask, *rest)
             else:
                 table.nearest(pixels, *rest)

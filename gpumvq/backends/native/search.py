@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from gpumvq import _native
 from gpumvq.backends.protocol.search import GRADIENT_FIELDS, Beam, PerceptualModel, SearchInput
+from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
-from gpumvq.backends.tables import ColorSet, masking_shape, perception_words
+from gpumvq.backends.tables import ColorSet, perception_words
 from gpumvq.color import Array, Colors, code_bits
 from gpumvq.progress import ProgressCallback, part_of, run_in_parallel
 from gpumvq.scanlines import Piece, packed_rows, zlib_stream
@@ -37,12 +38,10 @@ def updated_palette(search_input: SearchInput, steps: NDArray[np.int64]) -> Colo
 class NativeSearcher:
     updated_palette = staticmethod(updated_palette)
 
-    def __init__(self, pixels: Array, locked: Colors, threads: int) -> None:
-        self._pixels = pixels
-        self._locked = ColorSet.of(locked)
+    def __init__(self, tile: Tile, pinned: Colors, threads: int) -> None:
+        self._tile = tile
+        self._pinned = ColorSet.of(pinned)
         self._threads = threads
-        self._masking = np.empty(masking_shape(*pixels.shape[:2]), np.uint8)
-        _native.mask_image(pixels, self._masking, threads)
 
     def gradient(self, search_input: SearchInput, patches: int, shift: int) -> NDArray[np.int64]:
         sums = np.zeros((len(search_input.colors), GRADIENT_FIELDS), np.int64)
@@ -120,16 +119,16 @@ class NativeSearcher:
         return _native.join_lzw_bands([coded[band] for band in bands], bits)
 
     def _source(self, search_input: SearchInput) -> _native.Source:
-        locked = self._locked
+        pinned = self._pinned
         model = native_model(search_input.model)
         shares = _EVEN if search_input.shares is None else search_input.shares
         return _native.Source(
-            self._pixels,
-            self._masking,
+            self._tile.pixels,
+            self._tile.importance,
             shares,
-            locked.slots,
-            locked.multiplier,
-            locked.shift,
+            pinned.slots,
+            pinned.multiplier,
+            pinned.shift,
             model,
         )
 
@@ -153,10 +152,11 @@ class NativeSearcher:
         return choices
 
 
-def find_repeats(pixels: Array, locked: Colors) -> tuple[int, Array]:
+def find_repeats(tile: Tile, pinned: Colors) -> tuple[int, Array]:
     """Returns how many pixels repeat another, and for each pixel the first that it repeats."""
-    first_copies = np.empty(pixels.shape[:2], np.uint32)
-    table = ColorSet.of(locked)
-    return _native.find_repeats(
-        pixels, table.slots, table.multiplier, table.shift, first_copies
-    ), first_copies
+    first_copies = np.empty(tile.shape, np.uint32)
+    table = ColorSet.of(pinned)
+    repeated = _native.find_repeats(
+        tile.pixels, tile.importance, table.slots, table.multiplier, table.shift, first_copies
+    )
+    return repeated, first_copies

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.host import HostBackend
-from gpumvq.backends.numpy import histogram, motion, resampling
+from gpumvq.backends.numpy import analysis, histogram, motion, resampling
 from gpumvq.backends.numpy.mapping import Mapper
 from gpumvq.backends.numpy.points import Boxes, PointSet
 from gpumvq.backends.protocol.counting import HistogramSettings
@@ -25,6 +25,9 @@ class NumpyBackend(HostBackend):
     def resample(self, tile: Tile, how: Filter) -> Array:
         return resampling.resample(tile.pixels, how)
 
+    def importance(self, tile: Tile, soft_step: int) -> Array:
+        return analysis.importance_map(tile, soft_step)
+
     def histogram(self, tile: Tile, how: HistogramSettings) -> Histogram:
         return histogram.count_cells(tile, how)
 
@@ -34,8 +37,8 @@ class NumpyBackend(HostBackend):
     def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> Boxes:
         return Boxes(bins, weights, nodes)
 
-    def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> PointSet:
-        return PointSet(cells.on_host(), metric, by_smoothness)
+    def point_set(self, cells: Cells, metric: Metric, by_importance: bool) -> PointSet:
+        return PointSet(cells.on_host(), metric, by_importance)
 
     def assign_leaves(self, tile: Tile, leaves: Leaves) -> Array:
         return histogram.assign_leaves(tile, leaves)

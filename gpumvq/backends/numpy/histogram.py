@@ -4,7 +4,7 @@ import numpy as np
 
 from gpumvq.backends import tables
 from gpumvq.backends.cells import Histogram, cell_keys, regions, run_starts
-from gpumvq.backends.numpy.even_areas import even_runs
+from gpumvq.backends.numpy.analysis import histogram_weights
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.mapping import Leaves
 from gpumvq.backends.protocol.tiles import Tile
@@ -28,9 +28,6 @@ def load_colors(pixels: Array) -> Colors:
 
 def count_cells(tile: Tile, how: HistogramSettings) -> Histogram:
     total = Histogram(np.empty(0, np.uint32), np.empty((6, 0), np.int64))
-    if how.even_rows:
-        positions, counts = even_runs(tile, how.even_rows, how.soft_step)
-        return _count(tile, how, positions, counts) if len(positions) else total
     for _, part in tile.split(_BATCH << how.shift if how.rare is None else _BATCH * 4):
         positions, counts = _chosen_pixels(part, how)
         if len(positions):
@@ -74,25 +71,15 @@ def _scramble(runs: Array) -> Array:
 def _count(tile: Tile, how: HistogramSettings, positions: Array, counts: Array) -> Histogram:
     flat = tile.pixels.reshape(tile.size, -1)
     colors = load_colors(flat.take(positions, axis=0))
-    smooth = counts * _smoothness(flat, tile.shape[1], positions, colors) if how.weigh else counts
+    weighs = how.weigh and tile.importance is not None
+    weights = counts * histogram_weights(tile, positions) if weighs else counts
     # Sorting keys with their positions packed in is several times as quick as argsort.
     order = cell_keys(colors, how.bins).astype(np.uint64) << 32 | np.arange(len(colors), dtype="u8")
     order.sort()
     keys, order = (order >> 32).astype(np.uint32), (order & 0xFFFFFFFF).astype(np.intp)
     starts, counts, channels = run_starts(keys), counts[order], unpack(colors[order])
-    values = [counts, smooth[order], *(counts * channels[:, c] for c in range(4))]
+    values = [counts, weights[order], *(counts * channels[:, c] for c in range(4))]
     return Histogram(keys[starts], np.stack([np.add.reduceat(value, starts) for value in values]))
-
-
-def _smoothness(flat: Array, width: int, positions: Array, colors: Colors) -> Array:
-    def brightness(of: Colors) -> Array:
-        return ((of & 255) + (of >> 7 & 510) + (of >> 16 & 255)).astype(np.int32)
-
-    columns, here = positions % width, brightness(colors)
-    left = brightness(load_colors(flat.take(positions - (columns > 0), axis=0)))
-    right = brightness(load_colors(flat.take(positions + (columns < width - 1), axis=0)))
-    contrast = abs(here - left) + abs(here - right)
-    return 3 + 61 * 256 // (256 + contrast * contrast)
 
 
 def assign_leaves(tile: Tile, leaves: Leaves) -> Array:

@@ -6,10 +6,12 @@ from numpy.typing import NDArray
 from gpumvq import cancellation
 from gpumvq.backends.cells import run_starts
 from gpumvq.backends.noise import SIDE, mask_for
+from gpumvq.backends.numpy.analysis import is_locked
 from gpumvq.backends.numpy.histogram import CHUNK, load_colors
 from gpumvq.backends.numpy.mixing import mixed
 from gpumvq.backends.numpy.nearest import NearestEntries
 from gpumvq.backends.protocol.frames import FrameState
+from gpumvq.backends.protocol.importance import BLOCK_SIDE
 from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Target
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.tables import TargetTables
@@ -44,7 +46,10 @@ class Mapper:
         # Unchanged pixels pass on no error, so only the box around the others matters. Its left
         # edge keeps in step with the noise mask.
         box = np.s_[rows[0] : rows[-1] + 1, columns[0] // SIDE * SIDE : columns[-1] + 1]
-        tile = Tile(np.ascontiguousarray(state.reference.pixels[box]), int(rows[0]))
+        importance = state.reference.importance
+        if importance is not None:
+            importance = importance[box[0], box[1].start // BLOCK_SIDE :]
+        tile = Tile(np.ascontiguousarray(state.reference.pixels[box]), int(rows[0]), importance)
         self._run(tile, None, state.age[box], state.indices[box])
 
     def _run(self, tile: Tile, carry: Array | None, age: Array | None, indices: Array) -> None:
@@ -52,12 +57,12 @@ class Mapper:
         carry = np.zeros((tile.shape[1], 4), np.int32) if carry is None else carry
         for rows, part in tile.split(_WAVE_PIXELS if diffuses else CHUNK):
             noise = self._noise(part) if self._target.dither in MASKED else None
-            colors = self._mixed(load_colors(part.pixels), noise)
+            colors = self._mixed(load_colors(part.pixels), part, noise)
             unchanged = None if age is None else age[rows] > 0
             if diffuses:
-                fresh = self._diffuse(colors, part.shape, carry, unchanged)
+                fresh = self._diffuse(colors, part, carry, unchanged)
             elif noise is not None:
-                fresh = self._ordered(colors, noise)
+                fresh = self._ordered(colors, self._is_locked(colors, part), noise)
             else:
                 fresh = self._nearest(colors)
             where = True if unchanged is None else ~unchanged
@@ -69,9 +74,13 @@ class Mapper:
             mask_for(self._target.dither)[rows % SIDE][:, columns % SIDE].ravel().astype(np.int64)
         )
 
-    def _mixed(self, colors: Colors, noise: Array | None) -> Colors:
+    def _is_locked(self, colors: Colors, tile: Tile) -> Array:
+        return is_locked(tile) | self._tables.pinned.hold(colors)
+
+    def _mixed(self, colors: Colors, tile: Tile, noise: Array | None) -> Colors:
         target = self._target
         if target.mixes:
+            locked = self._is_locked(colors, tile)
             for part in (slice(at, at + CHUNK) for at in range(0, len(colors), CHUNK)):
                 moved = mixed(
                     colors[part],
@@ -79,7 +88,7 @@ class Mapper:
                     None if noise is None else noise[part],
                     target.strength,
                 )
-                np.copyto(colors[part], moved, where=~self._tables.undithered.hold(colors[part]))
+                np.copyto(colors[part], moved, where=~locked[part])
         return colors
 
     def _nearest(self, colors: Colors) -> Array:
@@ -107,11 +116,11 @@ class Mapper:
             known[missing] = self._known.take(slots[missing])
         return known - 1
 
-    def _ordered(self, colors: Colors, noise: Array) -> Array:
+    def _ordered(self, colors: Colors, locked: Array, noise: Array) -> Array:
         first = self._nearest(colors)
         source, base = _planes(colors), self._palette.take(first, axis=1)
         miss, second = source - base, first.copy()
-        alone = np.flatnonzero(~self._tables.undithered.hold(colors))
+        alone = np.flatnonzero(~locked)
         for reach in (2, 8, 32):
             beyond = source.take(alone, axis=1) + miss.take(alone, axis=1) * reach
             second[alone] = found = self._nearest(_with_opacity_of(colors[alone], beyond))
@@ -123,11 +132,10 @@ class Mapper:
         takes_second = along * 131072 > threshold * np.einsum("ij,ij->j", span, span)
         return np.where(takes_second, second, first)
 
-    def _diffuse(
-        self, colors: Colors, shape: tuple[int, int], carry: Array, unchanged: Array | None
-    ) -> Array:
+    def _diffuse(self, colors: Colors, tile: Tile, carry: Array, unchanged: Array | None) -> Array:
         """Diffuses a diagonal at a time: at each step, row y is at column step - 2y."""
-        height, width = shape
+        height, width = tile.shape
+        locked = self._is_locked(colors, tile)
         indices = np.zeros(height * width, self._target.index_type)
         last, before_last = np.zeros((2, 4, height), np.int32)
         below = np.zeros((4, height + 1), np.int32)  # row y reads column y and writes y + 1
@@ -142,7 +150,7 @@ class Mapper:
                 below[:, 0] = carry[min(step, width - 1)]
                 at = origins[start:bottom] + step
                 words = (errors[:, start:bottom] for errors in (before_last, last, below))
-                indices[at], passed = self._diffuse_pixels(colors.take(at), *words)
+                indices[at], passed = self._diffuse_pixels(colors.take(at), locked.take(at), *words)
                 error[:, start - top :] = (
                     passed if unchanged is None else passed * ~unchanged.take(at)
                 )
@@ -155,12 +163,11 @@ class Mapper:
         return indices
 
     def _diffuse_pixels(
-        self, colors: Colors, before_last: Array, last: Array, above: Array
+        self, colors: Colors, plain: Array, before_last: Array, last: Array, above: Array
     ) -> tuple[Array, Array]:
         incoming = self._spread.inherited(before_last, last, above)
         source, strength = _planes(colors), self._target.strength
         wanted = _clamped(_clamped(source, *self._box) * 8 + incoming, *self._wanted_range)
-        plain = self._tables.undithered.hold(colors)
         levels, zoom = np.where(plain, source, (wanted + 4) >> 3), self._tables.zoom
         levels[:3] = (levels[:3] >> zoom) + 128 - (128 >> zoom)
         asked = _with_opacity_of(colors, levels) * (colors != 0)

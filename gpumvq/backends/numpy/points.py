@@ -15,7 +15,7 @@ from gpumvq.backends.points import (
     Fit,
     OutlierLimit,
     Outliers,
-    smoothness_weights,
+    cell_weights,
 )
 from gpumvq.backends.tables import search_list
 from gpumvq.color import UNIT, Array, Metric, Points
@@ -44,13 +44,13 @@ class Boxes:
 
 
 class PointSet:
-    def __init__(self, cells: Histogram, metric: Metric, by_smoothness: bool) -> None:
+    def __init__(self, cells: Histogram, metric: Metric, by_importance: bool) -> None:
         self._first_opaque, self._alpha_unit = cells.census.partial, metric.alpha_weight
         cells = cells.visible()
         self._colors, self._pixels = cells.mean_colors(), cells.counts
         self._points, self._weights = metric.project(self._colors), cells.counts
-        if by_smoothness:
-            self._weights = smoothness_weights()[(_float_bits(cells.smoothness) >> 17) - (127 << 6)]
+        if by_importance:
+            self._weights = cell_weights()[(_float_bits(cells.weights) >> 17) - (127 << 6)]
 
     def nearest(self, centres: Points) -> tuple[Array, Array]:
         labels = self._labels(centres)

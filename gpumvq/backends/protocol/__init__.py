@@ -1,4 +1,4 @@
-"""A back end does six jobs, and each is described in a module here. All give the same bytes."""
+"""A back end does seven jobs, each described in a module here. All give the same bytes."""
 
 from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
@@ -11,6 +11,7 @@ from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.points import Boxes, HostPointSet
 from gpumvq.backends.protocol.counting import Counter, HistogramSettings
 from gpumvq.backends.protocol.frames import FrameTracker
+from gpumvq.backends.protocol.importance import Analyzer
 from gpumvq.backends.protocol.mapping import Assigner
 from gpumvq.backends.protocol.resampling import Resampler
 from gpumvq.backends.protocol.search import HostSearcher, SearchRunner
@@ -20,8 +21,10 @@ from gpumvq.color import Array, Colors, Metric, Points
 T = TypeVar("T")
 
 
-class Backend(Transfer, Resampler, Counter, Assigner, SearchRunner, FrameTracker, Protocol):
-    """Does all six jobs in one place: on the CPU, or on one GPU."""
+class Backend(
+    Transfer, Resampler, Analyzer, Counter, Assigner, SearchRunner, FrameTracker, Protocol
+):
+    """Does all seven jobs in one place: on the CPU, or on one GPU."""
 
     name: str
 
@@ -52,9 +55,9 @@ class Host(Backend, Protocol):
     def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> Boxes:
         """Returns boxes for cells at `bins`, N × axes. `nodes` follows them as they move."""
 
-    def point_set(self, cells: Cells, metric: Metric, by_smoothness: bool) -> HostPointSet: ...
+    def point_set(self, cells: Cells, metric: Metric, by_importance: bool) -> HostPointSet: ...
 
-    def searcher(self, tile: Tile, locked: Colors) -> HostSearcher: ...
+    def searcher(self, tile: Tile, pinned: Colors) -> HostSearcher: ...
 
     def score(self, source: Array, other: Array) -> float:
         """Returns the SSIMULACRA2 of two images of contiguous sRGB bytes."""

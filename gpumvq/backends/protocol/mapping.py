@@ -36,7 +36,7 @@ class Target:
     metric: Metric
     dither: str = "none"
     strength: int = 0  # of FULL_STRENGTH
-    undithered: Colors | None = None  # colours that are never dithered, the most important first
+    pinned: Colors | None = None  # A pixel that has exactly one of these colours is locked.
     wide: bool = False  # uint16 indices, even if the palette is small
     mixes: MixTable | None = None  # if set, pixels are first moved to what the palette can mix
 

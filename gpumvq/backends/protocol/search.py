@@ -84,7 +84,7 @@ class HostSearcher(Searcher, Protocol):
 class SearchRunner(Protocol):
     """Runs the search for a small file."""
 
-    def find_repeats(self, tile: Tile, locked: Colors) -> tuple[int, Array]:
+    def find_repeats(self, tile: Tile, pinned: Colors) -> tuple[int, Array]:
         """Returns how many pixels repeat an earlier one and, if any do, each one's first copy."""
 
     def can_deflate(self, tile: Tile, layout: SegmentLayout) -> bool:
@@ -93,5 +93,5 @@ class SearchRunner(Protocol):
         If not, the search is left to the host.
         """
 
-    def searcher(self, tile: Tile, locked: Colors) -> Searcher:
-        """Prepares a search. Pixels of the `locked` colours keep the entry that they have."""
+    def searcher(self, tile: Tile, pinned: Colors) -> Searcher:
+        """Prepares a search of an analysed tile. Pixels of the `pinned` colours are locked too."""

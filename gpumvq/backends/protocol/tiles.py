@@ -1,6 +1,6 @@
 """A back end takes an image in as tiles, and gives its results back to where the image was."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -14,6 +14,7 @@ class Tile:
 
     pixels: BackendArray
     first_row: int = 0
+    importance: BackendArray = None  # Without this map, no place is locked.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -23,13 +24,22 @@ class Tile:
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
 
+    def rows(self, rows: slice) -> "Tile":
+        importance = None if self.importance is None else self.importance[rows]
+        return Tile(self.pixels[rows], self.first_row + rows.start, importance)
+
+    def moved(self, move: Callable[[BackendArray], BackendArray]) -> "Tile":
+        """Returns the tile after a copy to or from a device."""
+        importance = None if self.importance is None else move(self.importance)
+        return Tile(move(self.pixels), self.first_row, importance)
+
     def split(self, most_pixels: int, multiple: int = 1) -> Iterator[tuple[slice, "Tile"]]:
         """Yields smaller tiles, each with its rows in this one."""
         step = max(1, most_pixels // self.shape[1] // multiple) * multiple
         for top in range(0, self.shape[0], step):
             cancellation.check()
             rows = slice(top, top + step)
-            yield rows, Tile(self.pixels[rows], self.first_row + top)
+            yield rows, self.rows(rows)
 
 
 class Transfer(Protocol):
