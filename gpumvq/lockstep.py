@@ -52,8 +52,8 @@ def batch_size() -> int:
     return member.batch_size if member else 1
 
 
-def run(jobs: Sequence[Callable[[], T]], at_once: int) -> list[T]:
-    """Returns each job's result, or raises the first failure. So many run `at_once`."""
+def run(jobs: Sequence[Callable[[], T]]) -> list[T]:
+    """Returns each job's result, or raises the first failure. The jobs take turns."""
     if len(jobs) == 1:
         return [jobs[0]()]
     paused: queue.SimpleQueue[_Member[T]] = queue.SimpleQueue()
@@ -62,7 +62,10 @@ def run(jobs: Sequence[Callable[[], T]], at_once: int) -> list[T]:
     try:
         ready = members
         while ready:
-            _advance(ready, at_once, paused)
+            for member in ready:
+                member.resume()
+                if failure := paused.get().failure:
+                    raise failure
             ready = _serve([member for member in members if member.step])
     finally:
         has_ended.set()
@@ -122,17 +125,6 @@ class _Member(Generic[T]):
         except BaseException as error:
             self.failure = error
         self._paused.put(self)
-
-
-def _advance(
-    ready: list[_Member[T]], at_once: int, paused: "queue.SimpleQueue[_Member[T]]"
-) -> None:
-    """Lets each job run until it waits again or ends."""
-    for number in range(len(ready) + at_once):
-        if number >= at_once and (failure := paused.get().failure):
-            raise failure
-        if number < len(ready):
-            ready[number].resume()
 
 
 def _serve(waiting: list[_Member[T]]) -> list[_Member[T]]:

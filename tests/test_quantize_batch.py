@@ -64,7 +64,7 @@ def test_a_shared_palette_is_the_one_that_fit_makes():
 @pytest.mark.parametrize("threads", [1, 3])
 def test_a_large_batch_goes_in_parts(monkeypatch, threads):
     whole = gpumvq.quantize_batch(mixed_images(), 8)
-    monkeypatch.setattr(host, "_MOST_IMAGES", 3)
+    monkeypatch.setattr(host, "_GROUP_IMAGES", 3)
     assert (
         gpumvq.quantize_batch(mixed_images(), 8, threads=threads).indices == whole.indices
     ).all()

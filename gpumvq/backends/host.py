@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,11 +16,12 @@ from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import Array, Colors, blended
 from gpumvq.errors import BackendError
 from gpumvq.machine import has_extension, why_no_extension
+from gpumvq.progress import ignore_progress, run_in_parallel
 
 T = TypeVar("T")
 
-# The tables of more would miss the cache, and each may hold a copy of its pixels.
-_MOST_IMAGES, _MOST_BATCH_PIXELS = 32, 1 << 25
+# The tables of a larger group would miss the cache, and each image may hold a copy of its pixels.
+_GROUP_IMAGES, _MOST_BATCH_PIXELS = 8, 1 << 25
 
 
 class HostBackend:
@@ -38,12 +39,25 @@ class HostBackend:
         return Tile(arrays.host_bytes(array))
 
     def batch_size(self, pixels: int) -> int:
-        return min(_MOST_IMAGES, _MOST_BATCH_PIXELS // pixels)
+        return _MOST_BATCH_PIXELS // pixels
 
     def run_each(self, job: Callable[[Any, Any], T], batch: list[Any]) -> list[T]:
+        """Gives each core groups of its own, so that none waits for another's tree search."""
+        if len(batch) == 1:
+            return [job(self, batch[0])]
         at_once = min(self._threads, len(batch))
         each = type(self)(self._threads // at_once)
-        return lockstep.run([functools.partial(job, each, array) for array in batch], at_once)
+        jobs = [functools.partial(job, each, array) for array in batch]
+        groups = at_once * -(-len(jobs) // (at_once * _GROUP_IMAGES))
+        results: dict[int, T] = {}
+
+        def run_group(first: int) -> Iterator[float]:
+            numbers = range(first, len(jobs), groups)
+            results.update(zip(numbers, lockstep.run(jobs[first::groups]), strict=True))
+            yield 1
+
+        run_in_parallel(run_group, range(groups), at_once, ignore_progress)
+        return [results[number] for number in range(len(jobs))]
 
     def take_over(self, state: FrameState) -> FrameState:
         return state

@@ -1,6 +1,9 @@
 // What a palette is designed with: the importance map, histograms, boxes and points.
 #include <nanobind/stl/unique_ptr.h>
 
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
 #include "binding.h"
 #include "cpu/analysis.h"
 #include "cpu/boxes.h"
@@ -50,15 +53,15 @@ void bind_histogram(nb::module_& m) {
 }
 
 void bind_points(nb::module_& m) {
-    m.def(
-        "split_boxes",
-        [](const Array<const int>& bins, const Array<const i64>& weights, const Array<int>& nodes,
-           const Array<const int>& cuts, const Array<const i64>& offsets,
-           const Array<i64>& marginals, int threads) {
+    // It takes the trees of a whole forest, since each wait for the GIL outlasts one tree's round.
+    using Tree = std::tuple<Array<const int>, Array<const i64>, Array<int>, Array<const int>>;
+    m.def("split_boxes", [](const std::vector<Tree>& trees, const Array<const i64>& offsets,
+                            const Array<i64>& marginals, int threads) {
+        const ReleasedGil unlocked;
+        for (const auto& [bins, weights, nodes, cuts] : trees)
             split_boxes(bins.data(), weights.data(), nodes.data(), nodes.size(), int(bins.shape(1)),
                         cuts.data(), offsets.data(), marginals.data(), marginals.size(), threads);
-        },
-        Unlocked());
+    });
     m.def(
         "to_points",
         [](const Array<const int>& metric, const Array<const u32>& colors,

@@ -84,8 +84,7 @@ class CudaBackend:
                 return job(self, array)
 
         with sharing_launches():
-            # The jobs are all Python, so two at once would only fight over the GIL.
-            return lockstep.run([functools.partial(on_own_thread, array) for array in batch], 1)
+            return lockstep.run([functools.partial(on_own_thread, array) for array in batch])
 
     def deliver(self, indices: BackendArray, source: Any) -> Any:
         return indices if arrays.on_device(source) else arrays.to_host(indices)

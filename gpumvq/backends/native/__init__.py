@@ -106,10 +106,10 @@ class Boxes:
         all_boxes: Sequence["Boxes"], cuts: Sequence[Cuts], offsets: Array, size: int
     ) -> Array:
         marginals = np.zeros(size, np.int64)
-        for boxes, own in zip(all_boxes, cuts, strict=True):
-            _native.split_boxes(
-                *boxes._cells, boxes._nodes, own, offsets, marginals, boxes._threads
-            )
+        trees = [
+            (*boxes._cells, boxes._nodes, own) for boxes, own in zip(all_boxes, cuts, strict=True)
+        ]
+        _native.split_boxes(trees, offsets, marginals, all_boxes[0]._threads)
         return marginals
 
 
