@@ -20,7 +20,7 @@ CountPixels = Callable[[HistogramSettings], Cells]
 
 EXACT = 256  # bins at which a cell is a colour
 DEFAULT_BINS = 64  # cells keep their mean colour, so finer ones add time and little else
-_SAMPLE_PIXELS = 1 << 14  # the smallest flat colour still shows eight times
+_SAMPLE_PIXELS = 12_000  # The smallest flat colour still shows dozens of times.
 HISTOGRAM_PIXELS = 1 << 17  # hundreds an entry, which places it within a level
 _PIXELS_PER_COLOR = 16  # the least that a large palette is fitted to
 _CELLS_PER_COLOR = 8  # with fewer, the grid would show in the palette

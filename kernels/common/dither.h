@@ -91,12 +91,31 @@ GPUMVQ_INLINE int noise_at(const u8* noise, int x, i64 y) {
 
 // Ordered dither mixes the nearest entry with the next one beyond the colour, in the ratio that
 // comes closest. It looks for that one at ever greater reaches.
-constexpr int FIRST_REACH = 2, REACH_RATIO = 4, LAST_REACH = 32;
+constexpr int FIRST_REACH = 3, REACH_RATIO = 2, LAST_REACH = 24;
+
+// Only the two leading bits of the way from the entry to the colour say where to look. So there are
+// few ways from an entry, and a table can hold what each leads to.
+struct Way {
+    static constexpr int MOST_STEPS = 3, MOST_SHIFT = 6;
+    int steps[4];
+    int shift = 0;  // A step is 2^shift levels.
+
+    GPUMVQ_INLINE Way(u32 entry, u32 color) {
+        int longest = 0;
+        for (int c = 0; c < 4; ++c) {
+            steps[c] = channel(color, c) - channel(entry, c);
+            longest |= abs(steps[c]);
+        }
+        for (int bits = 0; bits < MOST_SHIFT; ++bits) shift += longest >> bits > MOST_STEPS;
+        for (int& own : steps) own = own < 0 ? -(-own >> shift) : own >> shift;
+    }
+};
 
 GPUMVQ_INLINE u32 color_beyond(u32 color, u32 first, int reach) {
+    const Way way(first, color);
     u32 bits = 0;
     for (int c = 0; c < 4; ++c) {
-        const int level = channel(color, c) + (channel(color, c) - channel(first, c)) * reach;
+        const int level = channel(first, c) + way.steps[c] * (reach << way.shift);
         bits |= u32(clamp(level, 0, 255)) << 8 * c;
     }
     return with_opacity_of(color, bits);

@@ -28,11 +28,16 @@ GPUMVQ_INLINE int difference(u32 now, u32 then, int c) {
     return channel(now, c) - channel(then, c);
 }
 
+// Returns whether a change counts however small it is.
+GPUMVQ_INLINE int always_counts(u32 now, u32 then, int channels, const Flats& flats) {
+    const int other_opacity = ((now == 0) != (then == 0)) | (is_opaque(now) != is_opaque(then));
+    return (channels == 4 && other_opacity) | (flats.has(now) & (now != then));
+}
+
 GPUMVQ_INLINE int moved_far(u32 now, u32 then, int channels, int tolerance, const Flats& flats) {
     int most = 0;
     for (int c = 0; c < channels; ++c) most = max(most, abs(difference(now, then, c)));
-    const int other_opacity = ((now == 0) != (then == 0)) | (is_opaque(now) != is_opaque(then));
-    return (most > tolerance) | (channels == 4 && other_opacity) | (flats.has(now) & (now != then));
+    return (most > tolerance) | always_counts(now, then, channels, flats);
 }
 
 // `drift` is the sum of one channel's differences over the block's quiet pixels.

@@ -10,7 +10,8 @@
 
 namespace gpumvq {
 
-constexpr int STRIP_ROWS = 32, STRIP_STEPS = 64;
+// Each step waits for its look-ups, which miss the cache. So many rows let those waits overlap.
+constexpr int STRIP_ROWS = 64, STRIP_STEPS = 64;
 
 // A word for each row of a strip.
 union alignas(32) Diagonal {
@@ -39,47 +40,31 @@ public:
                 low[plane][i] = Level(target.low[c]), high[plane][i] = Level(target.high[c]);
                 zooms[plane][i] = c < 3 ? target.zoom : 0;
             }
-        for (int r = 0; tile.importance_bytes && r < tile.height; ++r) {
-            const u8* const bytes = tile.importance().row(r).bytes;
-            u8 any = 0;
-            for (int i = 0, size = blocks_in(tile.width); i < size; ++i) any |= bytes[i];
-            rows_with_locks |= u32((any & LOCK_BITS) != 0) << r;
-        }
+        for (int r = 0; r < tile.height; ++r)
+            rows_with_locks |= u64(tile.has_locks(r, 0, tile.width)) << r;
     }
 
     // Takes at most STRIP_STEPS.
     void advance(int begin, int end) {
-        const bool is_full = CHANNELS == 3 && !age && tile.height == STRIP_ROWS &&
-                             begin >= 2 * STRIP_ROWS && end < tile.width;
-        if (is_full) stage_full(begin);
-        else stage(begin, end);
+        stage(begin, end);
         stage_locks(begin);
         if (!begin) receive(0);
         for (int time = begin; time < end; ++time) {
             const Diagonal& colors = staged[time - begin];
-            int count = STRIP_ROWS;
-            if (!is_full)
-                for (u32 color : colors.words) count -= !color;
-            step(time, colors, count);
+            u32 any = 0;
+            for (u32 color : colors.words) any |= color;
+            step(time, colors, any);
         }
+        store_indices(begin, end);
     }
 
 private:
     static constexpr int LANES = 2 * STRIP_ROWS;
 
-    // The diagonals are read row by row.
-    void stage_full(int begin) {
-        for (int r = 0; r < STRIP_ROWS; ++r) {
-            const u8* const pixels = tile.pixels + (i64(r) * (tile.width - 2) + begin) * CHANNELS;
-#pragma GCC unroll 64
-            for (int t = 0; t < STRIP_STEPS; ++t)
-                staged[t].words[r] = load_inner_color<CHANNELS>(pixels, t);
-        }
-    }
-
-    // A lane with nothing to dither gets colour 0.
+    // The diagonals are read row by row. A lane with nothing to dither gets colour 0.
     void stage(int begin, int end) {
         std::memset(staged, 0, sizeof staged);
+        staged_rows = 0;
         for (int r = 0; r < tile.height; ++r)
             stage_row(r, i64(r) * (tile.width - 2) + begin, max(0, 2 * r - begin),
                       min(end, tile.width + 2 * r) - begin);
@@ -99,14 +84,17 @@ private:
             for (int t = 0; t < count; ++t)
                 if (!colors[t] && !(ages && ages[t])) row[t] = clear;
         }
-        for (int t = 0; ages && t < count; ++t) colors[t] &= -u32(!ages[t]);
-#pragma GCC unroll 4
+        if (ages)
+            for (int t = 0; t < count; ++t) colors[t] &= -u32(!ages[t]);
+        for (int t = 0; t < count; ++t) is_dithered[r][t] = colors[t] != 0;
+        staged_rows |= u64(1) << r;
+#pragma GCC unroll 8
         for (int t = 0; t < count; ++t) staged[first + t].words[r] = colors[t];
     }
 
     void stage_locks(int begin) {
-        for (u32 rows = rows_with_locks; rows; rows &= rows - 1) {
-            const int r = __builtin_ctz(rows);
+        for (u64 rows = rows_with_locks; rows; rows &= rows - 1) {
+            const int r = __builtin_ctzll(rows);
             const u8* const bytes = tile.importance().row(r).bytes;
             const int left = begin - 2 * r;
             const int stop = blocks_in(min(left + STRIP_STEPS, tile.width));
@@ -121,14 +109,13 @@ private:
         }
     }
 
-    void step(int time, const Diagonal& colors, int count) {
+    void step(int time, const Diagonal& colors, bool paints) {
         // With nothing to paint, the errors die out in three steps.
-        idle_steps = count ? 0 : idle_steps + 1;
+        idle_steps = paints ? 0 : idle_steps + 1;
         if (idle_steps <= 3) request(colors, time % STRIP_STEPS);
         // So early, it is in memory by the time that it is loaded as part of a vector.
         receive(time + 1);
-        if (count == STRIP_ROWS) answer_all(time);
-        else if (count) answer_some(time, colors);
+        if (paints) answer(time % STRIP_STEPS);
         if (idle_steps <= 3) pass_on(colors);
         const int rows = int(tile.height), x = time - 2 * (rows - 1) - 1;
         if (x >= 0 && x < tile.width)
@@ -167,12 +154,15 @@ private:
 #pragma GCC unroll 32
             for (int r = 0; r < STRIP_ROWS; ++r) flats[r] = pinned.slots[homes[r]];
         }
+        // An idle lane asks for what is quickest to answer.
+        const u32 idle = table.fills ? OPAQUE : 0;
         const u32* const own_locks = locks[step / 32];
 #pragma GCC ivdep
         for (int r = 0; r < STRIP_ROWS; ++r) {
             const u32 color = colors.words[r],
                       dithered = with_opacity_of(visible(color), asked.words[r]);
-            const u32 plain = sizeof(Level) == 2 ? color : zoomed(target, color);
+            const u32 plain =
+                (sizeof(Level) == 2 ? color : zoomed(target, color)) | (idle & -!color);
             const u32 is_plain = -u32(color == flats[r]) | -(own_locks[r] >> step % 32 & 1);
             strengths[r] = strength & ~is_plain;
             asked.words[r] = (plain & is_plain) | (dithered & ~is_plain);
@@ -181,28 +171,25 @@ private:
 
     static u32 visible(u32 color) { return CHANNELS == 3 ? color | OPAQUE : color; }
 
-    void answer_all(int time) {
-        const i64 stride = tile.width - 2;
-        table.template look_up<CHANNELS>(
-            asked.words, STRIP_ROWS,
-            [stride, column = out + time, palette = target.colors, this](i64 r, u32 index) {
-                chosen.words[r] = palette[index], column[r * stride] = Index(index);
-            });
+    void answer(int step) {
+        table.template look_up<CHANNELS>(asked.words, STRIP_ROWS,
+                                         [step, palette = target.colors, this](i64 r, u32 index) {
+                                             chosen.words[r] = palette[index];
+                                             found[r][step] = Index(index);
+                                         });
     }
 
-    void answer_some(int time, const Diagonal& colors) {
-        u32 rows[STRIP_ROWS], some[STRIP_ROWS];
-        Index found[STRIP_ROWS];
-        int count = 0;
-#pragma GCC unroll 32
-        for (int r = 0; r < STRIP_ROWS; ++r)
-            rows[count] = r, some[count] = asked.words[r], count += colors.words[r] != 0;
-        table.look_up(some, count, found);
-        const i64 stride = tile.width - 2;
-        const u32* const palette = target.colors;
-        Index* const column = out + time;
-        for (int i = 0; i < count; ++i)
-            chosen.words[rows[i]] = palette[found[i]], column[rows[i] * stride] = found[i];
+    void store_indices(int begin, int end) {
+        for (u64 rows = staged_rows; rows; rows &= rows - 1) {
+            const int r = __builtin_ctzll(rows);
+            const int first = max(0, 2 * r - begin);
+            const int stop = min(end, tile.width + 2 * r) - begin;
+            Index* __restrict const row = out + (i64(r) * (tile.width - 2) + begin + first);
+            for (int t = 0; t < stop - first; ++t) {
+                const Index own = Index(-is_dithered[r][t]);
+                row[t] = Index((found[r][first + t] & own) | (row[t] & ~own));
+            }
+        }
     }
 
     void pass_on(const Diagonal& colors) {
@@ -230,7 +217,10 @@ private:
     alignas(32) Level above[2][LANES + 16] = {};
     alignas(32) u32 flats[STRIP_ROWS] = {}, strengths[STRIP_ROWS];
     alignas(32) u32 locks[STRIP_STEPS / 32][STRIP_ROWS] = {};  // a bit for each step
-    u32 rows_with_locks = 0;
+    u64 rows_with_locks = 0;
+    u64 staged_rows = 0;
+    alignas(32) Index found[STRIP_ROWS][STRIP_STEPS] = {};
+    alignas(32) u8 is_dithered[STRIP_ROWS][STRIP_STEPS];  // from each row's first staged pixel on
     Diagonal staged[STRIP_STEPS], asked, chosen = {};
     int idle_steps = 0;
 
@@ -275,6 +265,7 @@ template <class Index> void diffuse(const Tile& tile, NearestTable<Index>& table
                 for (int byte = 0; byte < CHUNK * tile.channels; byte += 64)
                     __builtin_prefetch(tile.pixels + next * tile.channels + byte);
                 __builtin_prefetch(out + next + CHUNK - 1, 1);
+                if (age) __builtin_prefetch(age + next + CHUNK - 1);
             }
             strip.advance(begin, end);
             progress[number].time.store(end, std::memory_order_release);

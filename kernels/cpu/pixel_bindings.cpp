@@ -3,6 +3,7 @@
 #include "cpu/assign.h"
 #include "cpu/diffuse.h"
 #include "cpu/frames.h"
+#include "cpu/ordered.h"
 #include "cpu/resample.h"
 
 using namespace gpumvq;
@@ -10,7 +11,10 @@ using namespace gpumvq;
 namespace {
 
 template <class Index> void bind_mapping(nb::module_& m, const char* table_name) {
-    using Table = NearestTable<Index>;
+    struct Table : NearestTable<Index> {
+        using NearestTable<Index>::NearestTable;
+        SecondEntries seconds;
+    };
     using Bytes = Array<const u8>;
     nb::class_<Table>(m, table_name)
         .def(
@@ -29,8 +33,8 @@ template <class Index> void bind_mapping(nb::module_& m, const char* table_name)
             "ordered",
             [](Table& table, const Pixels& pixels, const Bytes& importance, i64 first_row,
                const Bytes& noise, const Bytes& age, const Array<Index>& out, int threads) {
-                assign_ordered(tile_of(pixels, importance, first_row), table, noise.data(),
-                               optional(age), out.data(), threads);
+                assign_ordered(tile_of(pixels, importance, first_row), table, table.seconds,
+                               noise.data(), optional(age), out.data(), threads);
             },
             Unlocked())
         .def(

@@ -20,6 +20,20 @@ struct Tile {
     i64 size() const { return height * width; }
     ImportanceMap importance() const { return {importance_bytes, width}; }
 
+    // It looks at whole blocks, so it may be true for a lock just outside these columns.
+    bool has_locks(i64 y, int left, int right) const {
+        if (!importance_bytes) return false;
+        const u8* at = importance().row(y).bytes + left / BLOCK_SIDE;
+        const u8* const end = importance().row(y).bytes + blocks_in(right);
+        u64 any = 0;
+        for (u64 eight; end - at >= 8; at += 8) {
+            std::memcpy(&eight, at, 8);
+            any |= eight;
+        }
+        for (; at < end; ++at) any |= *at;
+        return any & LOCK_BITS * 0x0101010101010101;
+    }
+
     Tile rows(i64 top, i64 count) const {
         const u8* const own = importance_bytes ? importance().row(top).bytes : nullptr;
         return {pixels + top * width * channels, count, width, channels, first_row + top, own};
@@ -36,8 +50,9 @@ template <int CHANNELS> u32 load_inner_color(const u8* pixels, i64 index) {
 // Loops over a batch of words vectorize where loops over 3-byte pixels do not.
 constexpr int BATCH = 256;
 
+using Bytes = u8 __attribute__((vector_size(16)));
+
 template <int CHANNELS> void load_batch(const u8* pixels, i64 begin, int count, u32* colors) {
-    using Bytes = u8 __attribute__((vector_size(16)));
     using Words = u32 __attribute__((vector_size(16)));
     for (int byte = 0; byte < count * CHANNELS; byte += 64)
         __builtin_prefetch(pixels + (begin + 2 * BATCH) * CHANNELS + byte);
@@ -61,11 +76,19 @@ inline void load_batch(const Tile& tile, i64 begin, int count, u32* colors) {
 }
 
 template <int CHANNELS> void store_batch(u8* pixels, i64 begin, int count, const u32* colors) {
-    u8* to = pixels + begin * CHANNELS;
-    // For RGB, each word's last byte is overwritten by the next.
-#pragma GCC unroll 4
-    for (int i = 0; i < count - 1; ++i, to += CHANNELS) std::memcpy(to, colors + i, 4);
-    std::memcpy(to, colors + count - 1, CHANNELS);
+    u8* const to = pixels + begin * CHANNELS;
+    // For RGB, the last bytes of each store are overwritten by the next.
+    int i = 0;
+    if (CHANNELS == 3)
+        for (; i + 6 <= count; i += 4) {
+            Bytes b;
+            std::memcpy(&b, colors + i, 16);
+            const Bytes packed = {b[0],  b[1],  b[2],  b[4],  b[5], b[6], b[8], b[9],
+                                  b[10], b[12], b[13], b[14], b[0], b[0], b[0], b[0]};
+            std::memcpy(to + 3 * i, &packed, 16);
+        }
+    for (; i < count - 1; ++i) std::memcpy(to + i * CHANNELS, colors + i, 4);
+    std::memcpy(to + i * CHANNELS, colors + i, CHANNELS);
 }
 
 }  // namespace gpumvq

@@ -121,8 +121,10 @@ class Mapper:
         source, base = _planes(colors), self._palette.take(first, axis=1)
         miss, second = source - base, first.copy()
         alone = np.flatnonzero(~locked)
-        for reach in (2, 8, 32):
-            beyond = source.take(alone, axis=1) + miss.take(alone, axis=1) * reach
+        shift = np.frexp(abs(miss).max(axis=0) >> 2)[1]
+        way = np.sign(miss) * (abs(miss) >> shift << shift)
+        for reach in (3, 6, 12, 24):
+            beyond = base.take(alone, axis=1) + way.take(alone, axis=1) * reach
             second[alone] = found = self._nearest(_with_opacity_of(colors[alone], beyond))
             alone = alone[found == first[alone]]
         span = self._palette.take(second, axis=1) - base

@@ -1,0 +1,196 @@
+// Ordered dither, and the mixes of a given palette, which take their noise from the same mask.
+// Where `age` is given, pixels of age above 0 keep the index that they have.
+#pragma once
+#include <mutex>
+#include <utility>
+
+#include "common/mixes.h"
+#include "cpu/assign.h"
+
+namespace gpumvq {
+
+// It stands in the place of a locked pixel's noise.
+constexpr int LOCKED_NOISE = -2;
+
+// Takes some pixels of one row. Without a mask, the noise of an unlocked pixel is -1.
+inline void load_row_noise(const Tile& tile, const u8* mask, int left, i64 y, int count,
+                           int* __restrict noise) {
+    if (!mask) std::fill_n(noise, count, -1);
+    for (int done = 0; mask && done < count;) {
+        const int x = (left + done) % NOISE_SIDE;
+        const int size = min(count - done, NOISE_SIDE - x);
+        std::copy_n(mask + (tile.first_row + y) % NOISE_SIDE * NOISE_SIDE + x, size, noise + done);
+        done += size;
+    }
+    if (!tile.has_locks(y, left, left + count)) return;
+    const ImportanceRow row = tile.importance().row(y);
+    for (int i = 0; i < count; ++i) noise[i] = row.is_locked(left + i) ? LOCKED_NOISE : noise[i];
+}
+
+inline void load_noise(const Tile& tile, const u8* mask, i64 start, int count, int* noise) {
+    int left = int(start % tile.width);
+    for (i64 y = start / tile.width; count; ++y, left = 0) {
+        const int size = min(count, tile.width - left);
+        load_row_noise(tile, mask, left, y, size, noise);
+        noise += size;
+        count -= size;
+    }
+}
+
+// Finds each colour's second entry as `ordered_pixel` does, one step at a time for all: the
+// arithmetic vectorizes, and nothing branches on how far a pixel has to reach.
+template <class Index> void search_seconds(NearestTable<Index>& table, const u32* colors,
+                                           const u32* first, int count, u32* second) {
+    Index found[BATCH];
+    int places[BATCH];
+    u32 sources[BATCH], bases[BATCH], asked[BATCH];
+    for (int i = 0; i < count; ++i) {
+        places[i] = i;
+        sources[i] = colors[i];
+        bases[i] = table.target.colors[first[i]];
+    }
+    int alone = count;
+    for (int reach = FIRST_REACH; reach <= LAST_REACH && alone; reach *= REACH_RATIO) {
+        const int size = std::exchange(alone, 0);
+        for (int i = 0; i < size; ++i) asked[i] = color_beyond(sources[i], bases[i], reach);
+        table.look_up(asked, size, found);
+        for (int i = 0; i < size; ++i) {
+            const int place = places[i];
+            second[place] = found[i];
+            places[alone] = place;
+            sources[alone] = sources[i];
+            bases[alone] = bases[i];
+            alone += found[i] == first[place];
+        }
+    }
+}
+
+// Remembers the second entry for each way from a first one to an opaque colour. Threads may share
+// it.
+class SecondEntries {
+public:
+    // A small image would not repay it, and a large palette would make it too large.
+    template <class Index> static bool serves(const NearestTable<Index>& table) {
+        return sizeof(Index) == 1 && table.fills;
+    }
+
+    // It is called before the first look-up.
+    void allocate(int entries) {
+        std::call_once(is_allocated, [=] { slots.assign(entries * WAYS, UNKNOWN); });
+    }
+
+    // Returns false if some were unknown. Those have a `second` of UNKNOWN then.
+    bool look_up(const Target& target, const u32* colors, const u32* first, const u32* bases,
+                 int count, u32* __restrict keys, u32* __restrict second,
+                 u32* __restrict second_colors) const {
+        for (int i = 0; i < count; ++i) {
+            const Way way(bases[i] | OPAQUE, colors[i] | OPAQUE);
+            int key = way.shift * target.size + first[i];
+            for (int c = 0; c < 3; ++c) key = key * SIDE + way.steps[c] + Way::MOST_STEPS;
+            keys[i] = key;
+        }
+        const u16* const known = slots.data();
+        const u32* const palette = target.colors;
+#pragma GCC unroll 8
+        for (int i = 0; i < count; ++i) {
+            const u32 found = __atomic_load_n(known + keys[i], __ATOMIC_RELAXED);
+            second[i] = found;
+            second_colors[i] = palette[u8(found)];
+        }
+        u32 any = 0;
+        for (int i = 0; i < count; ++i) any |= second[i];
+        return !(any & UNKNOWN);
+    }
+
+    template <class Index> void fill_in(NearestTable<Index>& table, const u32* colors,
+                                        const u32* first, const u32* keys, int count, u32* second,
+                                        u32* second_colors) {
+        int places[BATCH];
+        u32 unknown[BATCH], firsts[BATCH], seconds[BATCH];
+        int size = 0;
+        for (int i = 0; i < count; ++i) {
+            places[size] = i;
+            size += second[i] == UNKNOWN;
+        }
+        for (int i = 0; i < size; ++i) {
+            unknown[i] = colors[places[i]];
+            firsts[i] = first[places[i]];
+        }
+        search_seconds(table, unknown, firsts, size, seconds);
+        for (int i = 0; i < size; ++i) {
+            second[places[i]] = seconds[i];
+            second_colors[places[i]] = table.target.colors[seconds[i]];
+            __atomic_store_n(&slots[keys[places[i]]], u16(seconds[i]), __ATOMIC_RELAXED);
+        }
+    }
+
+private:
+    static constexpr int SIDE = 2 * Way::MOST_STEPS + 1;
+    static constexpr int WAYS = SIDE * SIDE * SIDE * (Way::MOST_SHIFT + 1);
+    static constexpr u16 UNKNOWN = 256;
+
+    std::once_flag is_allocated;
+    std::vector<u16> slots;
+};
+
+// It is `ordered_pixel` for a batch.
+template <class Index> void order_batch(NearestTable<Index>& table, SecondEntries& seconds,
+                                        const u32* colors, const int* noise, int count,
+                                        Index* __restrict out) {
+    const Target target = table.target;
+    u32 first[BATCH], second[BATCH], bases[BATCH], others[BATCH], keys[BATCH];
+    table.template look_up<4>(colors, count, [&, palette = target.colors](i64 i, u32 index) {
+        first[i] = index;
+        bases[i] = palette[index];
+    });
+    u32 common = SecondEntries::serves(table) ? OPAQUE : 0;
+    for (int i = 0; i < count; ++i) common &= colors[i] & bases[i];
+    if (!is_opaque(common)) {
+        search_seconds(table, colors, first, count, second);
+        for (int i = 0; i < count; ++i) others[i] = target.colors[second[i]];
+    } else if (!seconds.look_up(target, colors, first, bases, count, keys, second, others)) {
+        seconds.fill_in(table, colors, first, keys, count, second, others);
+    }
+    if (target.pinned.has_visible() || !is_opaque(common))
+        for (int i = 0; i < count; ++i)
+            second[i] = target.pinned.has(colors[i]) ? first[i] : second[i];
+    for (int i = 0; i < count; ++i) {
+        const int one = first[i];
+        const int other = second[i];
+        const bool is_other =
+            takes_second(colors[i], bases[i], others[i], other > one, noise[i], target.strength);
+        out[i] = Index(is_other & (noise[i] != LOCKED_NOISE) ? other : one);
+    }
+}
+
+template <class Index> void assign_ordered(const Tile& tile, NearestTable<Index>& table,
+                                           SecondEntries& seconds, const u8* mask, const u8* age,
+                                           Index* out, int threads) {
+    if (SecondEntries::serves(table)) seconds.allocate(table.target.size);
+    const auto dither = [=, &table, &seconds](i64 start, int count, const u32* colors) {
+        int noise[BATCH];
+        Index found[BATCH];
+        load_noise(tile, mask, start, count, noise);
+        order_batch(table, seconds, colors, noise, count, found);
+        store_unpainted(found, age, start, count, out);
+    };
+    for_each_batch<widest_for<Index>>(tile, age, threads, dither);
+}
+
+// `mask` may be null.
+inline void mix_pixels(const Tile& tile, const Target& target, MixTable mixes, const u8* mask,
+                       u8* out, int threads) {
+    for_each_batch(tile, nullptr, threads, [=](i64 start, int count, const u32* colors) {
+        int noise[BATCH];
+        u32 mixed[BATCH];
+        load_noise(tile, mask, start, count, noise);
+        for (int i = 0; i < count; ++i) {
+            const bool is_locked = noise[i] == LOCKED_NOISE;
+            mixed[i] = is_locked ? colors[i] : mixed_pixel(mixes, target, colors[i], noise[i]);
+        }
+        with_channels(tile.channels,
+                      [&](auto channels) { store_batch<channels>(out, start, count, mixed); });
+    });
+}
+
+}  // namespace gpumvq
