@@ -322,7 +322,13 @@ def join_lzw_bands(bands: list[LzwBand], pixel_bits: int) -> bytes: ...
 
 class LzwParse:
     def __init__(
-        self, colors: NDArray[numpy.uint32], clear: int, bits: int, states: int, keeps: bool
+        self,
+        colors: NDArray[numpy.uint32],
+        clear: int,
+        bits: int,
+        states: int,
+        keeps: bool,
+        reuses: bool,
     ) -> None: ...
     def parse(
         self, region: Region, indices: NDArray[numpy.uint8], shown: NDArray[numpy.uint32]

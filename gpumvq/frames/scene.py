@@ -54,10 +54,17 @@ class _Fit:
 
 class Scene:
     def __init__(
-        self, backend: Backend, count: CountPixels, shape: tuple[int, ...], options: Options
+        self,
+        backend: Backend,
+        count: CountPixels,
+        shape: tuple[int, ...],
+        options: Options,
+        keeps_places_free: bool,
     ) -> None:
         self.backend = backend  # A feed may move to another.
         self._count, self._shape, self._options = count, shape, options
+        # One place is always left, for the index that keeps a pixel as it is.
+        self._most_free = _MOST_FREE if keeps_places_free else 1
         self._palette: Palette | None = None
         self._free_error = 0.0  # what a palette with no entry pinned last reached
 
@@ -99,7 +106,9 @@ class Scene:
 
     def _design(self, designer: Designer, old: Colors, pinned: Array, follows: bool) -> Colors:
         most = self._options.colors
-        size = max(most - min(int(most * _FREE_SHARE), _MOST_FREE), min(most, designer.fewest()))
+        size = max(
+            most - min(int(most * _FREE_SHARE), self._most_free), min(most, designer.fewest())
+        )
         if self._options.quality is not None:
             size = len(designer.for_quality(size).colors)
         kept = np.sort(distinct(old[pinned]))

@@ -31,6 +31,7 @@ class Steadiness:
     tolerance: int
     keeps_exact: bool = False  # no change is noise while the palette holds every colour
     gives_ages: bool = False
+    keeps_places_free: bool = True  # There is no need where a frame can bring its own palette.
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,9 @@ class _Painter:
         self.shape = frame.pixels.shape
         self._backend, self._options, self._how = backend, options, how
         self._count = lambda how: self._backend.histogram(self._state.reference, how)
-        self._scene = None if fixed else Scene(backend, self._count, self.shape, options)
+        self._scene = None
+        if not fixed:
+            self._scene = Scene(backend, self._count, self.shape, options, how.keeps_places_free)
         self._wide = (len(fixed.colors) if fixed else options.colors) > 256
         self._state: FrameState = backend.new_frame_state(
             frame, np.uint16 if self._wide else np.uint8

@@ -18,9 +18,8 @@ from gpumvq.search.bands import bands_of
 from gpumvq.search.plan import LEAST_TEXT_SHARE, Plan, flat_share
 
 LOOK_AHEAD = 4  # frames; a pixel that stays for so long is worth painting well
-# Weights, in sixteenths of a still's. What is gone in a moment is seen less, and least when the
-# whole picture moves. Fitted by score.
-_LASTING, _FLEETING, _ALL_MOVING = 24, 10, 5
+# Weights, in sixteenths of a still's. What is gone in a moment is seen less. Fitted by score.
+_LASTING, _FLEETING = 20, 10
 _PATCHES = 64  # of a frame with a new palette: enough for its mean distortion
 
 
@@ -84,7 +83,6 @@ class FrameSearch:
         if palette is self._palette:
             return
         self._palette = palette
-        self._frame_pixels = indices.size
         self._flat_share = flat_share(indices.size, palette, sample)
         self._beam = self._plan.beam(palette, self._flat_share)
         self._pinned = model.pinned_colors(palette)
@@ -119,11 +117,8 @@ class FrameSearch:
 
         `drawn` flags the pixels that may be painted.
         """
-        moving = np.count_nonzero(drawn > is_lasting) / self._frame_pixels
-        fleeting = np.uint8(round(_FLEETING + (_ALL_MOVING - _FLEETING) * moving**2))
-        shares = drawn.view(np.uint8) * (
-            is_lasting.view(np.uint8) * (_LASTING - fleeting) + fleeting
-        )
+        weights = is_lasting.view(np.uint8) * np.uint8(_LASTING - _FLEETING) + np.uint8(_FLEETING)
+        shares = drawn.view(np.uint8) * weights
         searcher = self._searcher(pixels)
         return PatchSearch(searcher, self._model, shares, self._plan, self._beam, self._flat_share)
 

@@ -53,9 +53,10 @@ _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
 _BUSY_POWER = 1.4
 # λ follows the first result's distortion, which is higher with no dither, as tokens start from.
 _FOR_STILL = {Parse.TOKENS: 0.36, Parse.SEGMENTS: 1.05}
-_FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.96, 0.5  # so that all formats of a clip score alike
-_FOR_LZW = 2.5  # it looks no further than the next pixel, and needs more λ for the same score
-_FOR_BEAM = 0.45  # It weighs the whole price of a code, and so trades more away at the same λ.
+_FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.95, 0.6  # so that all formats of a clip score alike
+_FOR_LZW = 2.3  # it looks no further than the next pixel, and needs more λ for the same score
+# A beam weighs the whole price of a code, and so trades more away at the same λ.
+_FOR_BEAM, _FOR_BEAM_ON_TEXT = 0.66, 0.5
 # Dither shows where the palette falls short, and the parse then makes up for a long step.
 _STEP_FROM_DITHER = 1.6
 # A fine palette leaves streaks along the rows, and a coarse one upright hatching. Fitted by grain.
@@ -114,8 +115,9 @@ class Plan:
 
     def beam(self, palette: Palette, flat_share: float) -> Beam:
         """Returns the beam. It takes ten times as long, which pays in text and in exact input."""
-        is_wide = _beam_pays(palette, flat_share) or self.effort > USUAL_EFFORT
-        return Beam(EFFORTS[self.effort].states if is_wide else 1)
+        repeats = _beam_pays(palette, flat_share)
+        is_wide = repeats or self.effort > USUAL_EFFORT
+        return Beam(EFFORTS[self.effort].states if is_wide else 1, reuses=repeats)
 
     def lambda_factor_for(self, palette: Palette, flat_share: float) -> float:
         """Returns the factor of λ at which a higher effort scores about as the usual one does."""
@@ -212,7 +214,7 @@ def _lambda_factor(traits: ImageTraits, parse: Parse) -> float:
     if traits.is_clip:
         return _FOR_CLIP_BY_LZW if parse is Parse.LZW else _FOR_CLIP_BY_SEGMENTS
     if parse is Parse.LZW:
-        return _FOR_LZW * (_FOR_BEAM if traits.flat_share >= LEAST_TEXT_SHARE else 1)
+        return _FOR_LZW * (_FOR_BEAM_ON_TEXT if traits.flat_share >= LEAST_TEXT_SHARE else 1)
     size = min(max(_busy_pixels(traits), _SMALL_PHOTO), _LARGE_PHOTO) / _SMALL_PHOTO
     return size**_SIZE_POWER * _FOR_STILL[parse]
 

@@ -15,6 +15,10 @@ from gpumvq.video.refining import Refiner, is_due
 
 Box = tuple[slice, slice]
 
+# Once so much of a frame changes, the rest lies scattered. The search then judges better than the
+# tolerance what to keep.
+_MOSTLY_MOVING = 0.55
+
 
 @dataclass(frozen=True)
 class Patch:
@@ -98,7 +102,10 @@ def _compared(frames: Iterable[TimedFrame], has_soft_alpha: bool) -> Iterator[_C
 
 def _changed_pixels(before: _Change, now: _Change) -> Array:
     if now.source is not None and now.painted.ages is not None:
-        return now.painted.ages == 0
+        changed = now.painted.ages == 0
+        if np.count_nonzero(changed) > _MOSTLY_MOVING * changed.size:
+            changed[...] = True
+        return changed
     if before.source is not None:  # what is on show is the search's, and not known here
         return now.changed
     if np.array_equal(now.colors, before.colors):

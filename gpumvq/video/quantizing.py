@@ -11,13 +11,14 @@ from gpumvq import backends
 from gpumvq.backends.arrays import BackendArray, host_bytes, to_host
 from gpumvq.color import Array, look_up, unpack
 from gpumvq.frames.steady import Steadiness, SteadyFrame, steady_frames
-from gpumvq.options import SEARCH_TOLERANCE, TOLERANCE, VideoOptions
+from gpumvq.options import LOSSY, SEARCH_TOLERANCE, TOLERANCE, VideoOptions
 from gpumvq.palette import TRANSPARENT, Palette
 from gpumvq.palette.design import Designer
 from gpumvq.quantizer import designer_for
 from gpumvq.search.plan import ImageTraits, Plan, plan_for
 from gpumvq.video.clip import Clip, ClipObserver, TimedFrame
 from gpumvq.video.framing import framed, length_of, size_for
+from gpumvq.video.refining import allows_more_colors
 from gpumvq.video.threads import run_ahead
 
 
@@ -58,11 +59,13 @@ def quantized(
 
 
 def _steadiness(clip: Clip, video: VideoOptions, plan: Plan) -> Steadiness:
-    usual = SEARCH_TOLERANCE if plan.lossy else TOLERANCE
+    # Whoever asks for a low `lossy` pays for fainter changes too.
+    usual = SEARCH_TOLERANCE - (plan.lossy < LOSSY / 2) if plan.lossy else TOLERANCE
     return Steadiness(
         tolerance=usual if video.tolerance is None else video.tolerance,
         keeps_exact=video.tolerance is None and not clip.is_footage,
         gives_ages=bool(plan.lossy),
+        keeps_places_free=not (plan.lossy and allows_more_colors(video)),
     )
 
 

@@ -37,6 +37,10 @@ _WRONG_LEVELS = 20  # A pixel whose nearest entry is so far off in a channel lac
 _LEAST_WRONG_SHARE, _LEAST_WRONG_SAMPLES = 0.027, 4
 
 
+def allows_more_colors(options: Options) -> bool:
+    return options.colors == Options.colors and options.quality is None
+
+
 def is_due(frame_number: int, ages: Array) -> bool:
     """Returns whether this frame has its turn, and enough pixels that have come to rest."""
     if not frame_number or frame_number % _EVERY:
@@ -58,9 +62,8 @@ class Refiner:
     @property
     def may_add_colors(self) -> bool:
         """Returns False if fewer colours or one palette were asked for, so that no more show."""
-        options = self.search.options
-        is_limited = options.colors != Options.colors or options.quality is not None
-        return not (is_limited or self.palette.is_shared or self.palette.is_exact)
+        is_fixed = self.palette.is_shared or self.palette.is_exact
+        return allows_more_colors(self.search.options) and not is_fixed
 
     def lacks_colors(self, changed: Array, indices: Array) -> bool:
         """Returns whether the palette fails what moves before a still background."""

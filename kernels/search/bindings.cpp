@@ -153,10 +153,13 @@ void bind_lzw_parse(nb::module_& m) {
     nb::class_<LzwParse>(m, "LzwParse")
         .def(
             "__init__",
-            [](LzwParse* self, const Colors& colors, int clear, int bits, int states, bool keeps) {
-                new (self) LzwParse(colors.data(), int(colors.size()), clear, bits, states, keeps);
+            [](LzwParse* self, const Colors& colors, int clear, int bits, int states, bool keeps,
+               bool reuses) {
+                new (self)
+                    LzwParse(colors.data(), int(colors.size()), clear, bits, states, keeps, reuses);
             },
-            "colors"_a, "clear"_a, "bits"_a, "states"_a, "keeps"_a, nb::keep_alive<1, 2>())
+            "colors"_a, "clear"_a, "bits"_a, "states"_a, "keeps"_a, "reuses"_a,
+            nb::keep_alive<1, 2>())
         .def(
             "parse",
             [](LzwParse& parse, const Region& region, const Array<u8>& indices,

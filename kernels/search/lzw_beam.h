@@ -38,6 +38,7 @@ public:
           palette(palette),
           clear(clear),
           most(min(states, MOST_STATES)),
+          margin((most == MOST_STATES ? 9 : 6) * BIT),
           keeping(keeps ? -BIAS : BIAS) {}
 
     // Afterwards `chosen` gives each pixel's state on the best path.
@@ -65,8 +66,7 @@ public:
 private:
     // Fitted by score.
     static constexpr int BIAS = BIT / 8;  // a dictionary learns best if one way is taken throughout
-    static constexpr int MARGIN = 6 * BIT;
-    static constexpr int MOST_NEW = 6;       // the entries that the leader tries
+    static constexpr int MOST_NEW = 6;    // the entries that the leader tries
     static constexpr int MOST_CHILDREN = 3;  // that each state tries
 
     void advance_exactly(const LzwPixel& pixel, int states) {
@@ -95,7 +95,7 @@ private:
             consider_index(leader, index, 0, found >> 4, missed(leading, index));
         }
         for (int state = 0; state < states; ++state) {
-            if (from[state].rank > from[leader].rank + MARGIN) continue;
+            if (from[state].rank > from[leader].rank + margin) continue;
             const Axes wanted = wanted_in(state);
             const Children& child_list = dictionary.children(from[state].code);
             const int children = min<int>(MOST_CHILDREN, dictionary.at(from[state].code).children);
@@ -146,7 +146,7 @@ private:
     void consider(int state, int index, int code, int rate, int distortion, Axes error) {
         const int cost = from[state].cost + rate + distortion;
         const int rank = cost + owed(code);
-        if (rank > least_rank + MARGIN) return;
+        if (rank > least_rank + margin) return;
         int place = 0;
         while (place < count && to[place].code != code) ++place;
         if (place == most) {
@@ -173,7 +173,9 @@ private:
 
     const LzwDictionary& dictionary;
     const Shade* const palette;
-    const int clear, most, keeping;
+    const int clear, most;
+    const int margin;  // A state that falls so far behind the best is dropped.
+    const int keeping;
     int code_cost = 0;
     int count = 0;
     int best = 0;

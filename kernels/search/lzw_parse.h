@@ -19,10 +19,12 @@ namespace gpumvq {
 class LzwParse {
 public:
     // `clear_index` is -1 if there is none.
-    LzwParse(const u32* colors, int size, int clear_index, int pixel_bits, int states, bool keeps)
+    LzwParse(const u32* colors, int size, int clear_index, int pixel_bits, int states, bool keeps,
+             bool reuses)
         : palette_colors(colors),
           entries(size),
           clear(clear_index),
+          reuses_dictionary(reuses),
           neighbours(size),
           dictionary(palette, clear, pixel_bits),
           beam(states > 1 ? new LzwBeam(dictionary, palette, clear, states, keeps) : nullptr) {}
@@ -31,10 +33,10 @@ public:
     // `shown` has the colours beneath and gets the new ones, or is null. A pixel whose first result
     // is the clear index keeps its colour.
     template <bool BY_BEAM> void parse(const Region& region, u8* indices, u32* shown) {
+        model = region.model;
         if (above.empty()) prepare(region);
         out = indices;
         screen = shown;
-        model = region.model;
         for (int y = 0; y < region.height; ++y) {
             if (BY_BEAM) search_row(region, y);
             else parse_row(region, y);
@@ -50,10 +52,10 @@ public:
 
 private:
     static constexpr int BARRED = 1 << 20;
-    static constexpr int KEEPING = BIT;  // runs of the clear index pack best, and do not flicker
-    // The bits that are saved by going on with a phrase of so many pixels.
-    static constexpr int SAVED_RATE[] = {0,           6 * BIT, 5 * BIT,     4 * BIT,
-                                         7 * BIT / 2, 3 * BIT, 5 * BIT / 2, 2 * BIT};
+    // Runs of the clear index pack best, and do not flicker.
+    static constexpr int KEEPING = 4 * BIT;
+    // The bits that are saved by going on with a phrase of so many pixels, or more.
+    static constexpr int SAVED_RATE[] = {0, 13 * BIT / 2, 23 * BIT / 4, 5 * BIT};
 
     struct ShownColor {
         u32 color;
@@ -65,12 +67,32 @@ private:
         int cost, code, index;
     };
 
-    // The beam strays further from the nearest entry, and there an error of hue shows most.
-    Shade weighted(Shade shade) const {
-        return beam ? narrowed(widened(shade) * Channels{4, 5, 6, 4} >> 2) : shade;
+    Shade weighted(Shade shade) const { return narrowed(widened(shade) * axis_weights >> 4); }
+
+    // A phrase strays far from the nearest entry. The less hue a picture has, the more a wrong one
+    // shows, so each axis of hue weighs by how little the palette spreads along it.
+    void weigh_axes() {
+        // Fitted by score. At a spread of HALF_WAY, half of MOST_ADDED is added.
+        constexpr int BASE = 8, MOST_ADDED = 38, LEAST_WEIGHT = 13;
+        constexpr int HALF_WAY[] = {0, 26, 64};
+        Channels sum = {};
+        Channels spread = {};
+        for (int i = 0; i < entries; ++i) sum += shade_of(i);
+        for (int i = 0; i < entries; ++i)
+            for (int c = 1; c < 3; ++c) spread[c] += abs(shade_of(i)[c] - sum[c] / entries);
+        for (int c = 1; c < 3; ++c) {
+            const int own = (spread[c] << model.shift()) / entries;
+            axis_weights[c] =
+                max(BASE + MOST_ADDED * HALF_WAY[c] / (HALF_WAY[c] + own), LEAST_WEIGHT);
+        }
+    }
+
+    Channels shade_of(int entry) const {
+        return palette_colors[entry] ? model.shade(palette_colors[entry]) : Channels{};
     }
 
     void prepare(const Region& region) {
+        weigh_axes();
         above.resize(region.width + 2);
         errors.resize(region.width + 2);
         for (int i = 0; i < entries; ++i)
@@ -105,10 +127,10 @@ private:
                 continue;
             }
             const Channels from_row = feedback.from_row(overhead + x);
-            const i16* const shade = axes_of(shades[x]);
+            const Channels goal = widened(weighted(shades[x])) + from_row;
             Axes wanted;
             for (int c = 0; c < 3; ++c)
-                wanted.axes[c] = shade[c] + from_row[c] + (last[c] * feedback.left[c] >> 8);
+                wanted.axes[c] = goal[c] + (last[c] * feedback.left[c] >> 8);
             const u32 beneath = screen && clear >= 0 ? screen[at] : 0;
             const i16* const kept = beneath ? axes_of(on_show(beneath).shade) : nullptr;
             const int index = take_cheapest(wanted, neighbours[first], weight, kept);
@@ -138,7 +160,7 @@ private:
                 const LzwBeam::State& state = beam->chosen(step);
                 last = state.error;
                 errors[x + 1] = Channels{last[0], last[1], last[2], 0};
-                if (row[x].weight) dictionary.charge(state.distortion);
+                if (reuses_dictionary && row[x].weight) dictionary.charge(state.distortion);
                 dictionary.take(state.index);
                 paint(start + x, state.index);
             }
@@ -229,14 +251,16 @@ private:
     }
 
     // A longer phrase gains less by one more pixel.
-    int rate_saved() const { return SAVED_RATE[min(dictionary.length(), 7)]; }
+    int rate_saved() const { return SAVED_RATE[min(dictionary.length(), 3)]; }
 
     PerceptualModel model = {};
-    bool has_hidden = false;  // a transparent entry besides the clear one
+    Channels axis_weights = {16, 16, 16, 16};  // in sixteenths
+    bool has_hidden = false;                   // a transparent entry besides the clear one
     u8* out = nullptr;
     u32* screen = nullptr;
     const u32* const palette_colors;
     const int entries, clear;
+    const bool reuses_dictionary;  // The beam then keeps a full one for as long as it serves.
     std::vector<Children> neighbours;
     std::vector<Channels> above, errors;
     Shade palette[256] = {};

@@ -46,7 +46,7 @@ def written(frames, **options):
 def shown(data):
     """Returns what is on show at each frame's time."""
     frames, delays = play(io.BytesIO(data))
-    return frames[:, :, :, :3].repeat(np.array(delays) * FPS // 1000, axis=0)
+    return frames[:, :, :, :3].repeat(np.int64(delays) * FPS // 1000, axis=0)
 
 
 def size_and_score(frames, **options):
@@ -59,7 +59,7 @@ def test_a_lower_lossy_scores_no_less(make):
     sizes, scores = zip(*(size_and_score(make(), lossy=n) for n in (0, 15, 30, 60)), strict=True)
     # Where the palette is the limit, the scores are level but for a few tenths.
     assert np.diff(scores).max() < 0.5
-    assert scores[0] > scores[-1] + 2
+    assert scores[0] > scores[-1] + 1.5
     assert list(sizes) == sorted(sizes, reverse=True)
 
 

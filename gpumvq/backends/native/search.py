@@ -103,7 +103,7 @@ class NativeSearcher:
         coded: dict[range, _native.LzwBand] = {}
 
         def search_band(band: range) -> Iterator[float]:
-            parser = _native.LzwParse(colors, clear, bits, beam.states, beam.keeps)
+            parser = _native.LzwParse(colors, clear, bits, beam.states, beam.keeps, beam.reuses)
             if band in lead_ins:
                 count = len(lead_ins[band][0])
                 parser.parse(_native.Region(source, band.start - count, count), *lead_ins[band])

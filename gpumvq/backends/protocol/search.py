@@ -32,6 +32,7 @@ class Beam:
 
     states: int = 1  # the phrases that it follows at once
     keeps: bool = True  # what is on show, where painting it again would give the same
+    reuses: bool = False  # a full dictionary, which pays where the picture repeats
 
 
 @dataclass(frozen=True)
