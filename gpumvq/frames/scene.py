@@ -30,8 +30,8 @@ from gpumvq.palette.survey import Survey
 
 _MONITORED_PIXELS = 1 << 11  # enough to tell each frame's mean error within a few percent
 _HISTOGRAM_PIXELS = 1 << 15  # a quarter of a still's, since a clip makes many palettes
-_DRIFT_ERROR, _CUT_ERROR = 1.25, 3.0  # times the squared error when the palette was made
-_DRIFT_SHIFT, _CUT_SHIFT = 0.25, 0.5  # the share of the picture that has moved to other entries
+_DRIFT_ERROR, _CUT_ERROR = 1.4, 3.0  # times the squared error when the palette was made
+_DRIFT_SHIFT, _CUT_SHIFT = 0.4, 0.5  # the share of the picture that has moved to other entries
 _NEW_COLOR = (0.05 * UNIT) ** 2  # so far from every entry, a colour is plainly wrong
 _TIMES_WORST = 3  # and it is new if it is this much worse than any before
 _LEAST_PIXELS = 6  # fewer of one colour are noise

@@ -86,7 +86,9 @@ class Refiner:
         moving = np.count_nonzero(ages < _EVERY) / ages.size
         bars = _LEAST_BITS_AT_REST, _LEAST_BITS_BESIDE_MOTION
         bits = float(np.interp(moving, (0, _MOTION_SHARE), bars))
-        least = float(np.quantile(errors[::_SAMPLE_STEP, ::_SAMPLE_STEP], 1 - _MOST_SHARE))
+        # It is not np.quantile, whose first call loads NumPy's masked arrays.
+        sample = np.sort(errors[::_SAMPLE_STEP, ::_SAMPLE_STEP], axis=None)
+        least = float(sample[int((1 - _MOST_SHARE) * len(sample))])
         # An error within the tolerance may be noise, which the next frame will not have.
         is_worst = errors > max(least, SEARCH_TOLERANCE**2, bits * self.search.squared_levels_a_bit)
         return is_worst if np.count_nonzero(is_worst) >= _LEAST_SHARE * shown.size else None
