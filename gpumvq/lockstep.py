@@ -5,6 +5,7 @@ waits until every other job waits too or has ended. One call then serves all tha
 step. A job that runs alone is served at once, so one image is a batch of one.
 """
 
+import itertools
 import queue
 import threading
 from collections.abc import Callable, Sequence
@@ -56,16 +57,20 @@ def run(jobs: Sequence[Callable[[], T]]) -> list[T]:
     """Returns each job's result, or raises the first failure. The jobs take turns."""
     if len(jobs) == 1:
         return [jobs[0]()]
-    paused: queue.SimpleQueue[_Member[T]] = queue.SimpleQueue()
+    all_paused: queue.SimpleQueue[_Member[T]] = queue.SimpleQueue()
     has_ended = threading.Event()
-    members = [_Member(job, len(jobs), paused, has_ended) for job in jobs]
+    members = [_Member(job, len(jobs), all_paused, has_ended) for job in jobs]
     try:
+        for member in members:
+            member.start()
         ready = members
         while ready:
-            for member in ready:
-                member.resume()
-                if failure := paused.get().failure:
-                    raise failure
+            # Each job wakes the next itself, which halves the switches between threads.
+            for member, successor in itertools.zip_longest(ready, ready[1:]):
+                member.successor = successor
+            ready[0].resume()
+            if failure := all_paused.get().failure:
+                raise failure
             ready = _serve([member for member in members if member.step])
     finally:
         has_ended.set()
@@ -91,6 +96,7 @@ class _Member(Generic[T]):
         self.request: Any = None
         self.waits_for_all = False
         self.failure: BaseException | None = None
+        self.successor: _Member[T] | None = None
         self._job = job
         self._paused = paused
         self._has_ended = has_ended
@@ -98,12 +104,12 @@ class _Member(Generic[T]):
         self._thread: threading.Thread | None = None
         self.answer: Any = None
 
+    def start(self) -> None:
+        self._thread = cancellation.start_thread(self._run, self._has_ended)
+
     def resume(self) -> None:
         self.step = None
-        if self._thread is None:
-            self._thread = cancellation.start_thread(self._run, self._has_ended)
-        else:
-            self._answers.put(self.answer)
+        self._answers.put(self.answer)
 
     def end(self) -> None:
         if self._thread is not None:
@@ -113,7 +119,10 @@ class _Member(Generic[T]):
     def wait_for(self, step: Step[Any, Answer], request: object, waits_for_all: bool) -> Answer:
         cancellation.check()
         self.step, self.request, self.waits_for_all = step, request, waits_for_all
-        self._paused.put(self)
+        self._hand_over()
+        return self._next_answer()
+
+    def _next_answer(self) -> Any:
         answer = self._answers.get()
         cancellation.check()
         return answer
@@ -121,10 +130,17 @@ class _Member(Generic[T]):
     def _run(self) -> None:
         _here.member = self
         try:
+            self._next_answer()
             self.result = self._job()
         except BaseException as error:
             self.failure = error
-        self._paused.put(self)
+        self._hand_over()
+
+    def _hand_over(self) -> None:
+        if self.successor and not self.failure:
+            self.successor.resume()
+        else:
+            self._paused.put(self)
 
 
 def _serve(waiting: list[_Member[T]]) -> list[_Member[T]]:

@@ -46,22 +46,26 @@ def worst_served(points: WeightedPoints, fit: Fit, limit: OutlierLimit) -> Itera
     boxes = np.unique(
         places // int(math.sqrt(visible)) @ [1, 1 << 12, 1 << 24, 1 << 36], return_inverse=True
     )[1]
-    while (harm := pixels * np.maximum(0, hue_errors - visible)).any():
-        is_member = (boxes == np.bincount(boxes, harm).argmax()) & (harm > 0)
-        weights = pixels[is_member]
-        middle = np.rint(weights @ places[is_member] / weights.sum())
-        distances = ((places - middle) ** 2).sum(axis=1)
-        if pixels[distances < visible].sum() >= _LEAST_PIXELS:
+    # These floats are all whole numbers, so their products are exact in any order.
+    axes, weights = places.T.astype(np.float64, order="C"), pixels.astype(np.float64)
+    squares = np.einsum("ij,ij->j", axes, axes)
+    excess = hue_errors - visible
+    while len(harms := np.bincount(boxes, weights * excess)) and harms[worst := harms.argmax()]:
+        members = ((boxes == worst) & (excess > 0)).nonzero()[0]
+        own = weights[members]
+        middle = np.rint(axes.take(members, axis=1) @ own / np.add.reduce(own))
+        beyond = squares - (2 * middle) @ axes + (middle @ middle - visible)
+        if np.add.reduce(weights, where=beyond < 0) >= _LEAST_PIXELS:
             yield middle
-            hue_errors = np.minimum(hue_errors, distances)
-        hue_errors[is_member] = 0
+            np.minimum(excess, np.maximum(beyond, 0), out=excess)
+        excess[members] = 0
 
 
 def _hue_errors(own: Array, shown: Array) -> Array:
     """Returns squared errors of colour, in which another hue counts more than a paler one."""
-    own, shown = own[:, 1:3], shown[:, 1:3]
-    errors = ((own - shown) ** 2).sum(axis=1)
-    of_chroma = (np.sqrt((own**2).sum(axis=1)) - np.sqrt((shown**2).sum(axis=1))) ** 2
+    a, b, shown_a, shown_b = own[:, 1], own[:, 2], shown[:, 1], shown[:, 2]
+    errors = (a - shown_a) ** 2 + (b - shown_b) ** 2
+    of_chroma = (np.sqrt(a * a + b * b) - np.sqrt(shown_a * shown_a + shown_b * shown_b)) ** 2
     return of_chroma + _HUE_WEIGHT * (errors - of_chroma)
 
 

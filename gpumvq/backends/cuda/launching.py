@@ -8,7 +8,7 @@ import collections
 import contextlib
 import contextvars
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +42,7 @@ _held_back: contextvars.ContextVar[dict[int, collections.deque[Launch]] | None] 
 @contextlib.contextmanager
 def sharing_launches() -> Iterator[None]:
     """Holds back the launches of the threads that are started within it."""
-    earlier = _held_back.set({})
+    earlier = _held_back.set(collections.defaultdict(collections.deque))
     try:
         yield
         _flush()
@@ -57,11 +57,22 @@ def striding(name: str, items: int, *arguments: Any) -> Launch:
 
 
 def launch(name: str, items: int, *arguments: Any) -> None:
-    _submit(striding(name, items, *arguments))
+    launch_each([striding(name, items, *arguments)])
+
+
+def launch_each(launches: list[Launch]) -> None:
+    """Launches kernels in order. Steps that repeat need to be described only once."""
+    queues = _held_back.get()
+    if queues is None:
+        for one in launches:
+            _launch_alone(one)
+    else:
+        # A thread's number may be used again, but only after the job that had it has ended.
+        queues[threading.get_ident()].extend(launches)
 
 
 def launch_grid(name: str, blocks: int, threads: int, *arguments: Any) -> None:
-    _submit(Launch(name, blocks, threads, arguments, strides=False))
+    launch_each([Launch(name, blocks, threads, arguments, strides=False)])
 
 
 def launch_together(launches: list[Launch]) -> None:
@@ -87,15 +98,6 @@ def fetch_list(report: BackendArray, header: int, row: int, likely: int) -> Arra
     return words[:size]
 
 
-def _submit(one: Launch) -> None:
-    queues = _held_back.get()
-    if queues is None:
-        _launch_alone(one)
-    else:
-        # A thread's number may be used again, but only after the job that had it has ended.
-        queues.setdefault(threading.get_ident(), collections.deque()).append(one)
-
-
 def _flush() -> None:
     """Launches what was held back. Each image's kernels stay in their order."""
     queues = list((_held_back.get() or {}).values())
@@ -114,16 +116,18 @@ def _launch_merged(launches: list[Launch]) -> None:
         for one in launches:
             _launch_alone(one)
         return
-    rows = [[_word(argument) for argument in one.arguments] for one in launches]
-    words = runtime.upload(np.array(rows, np.int64))
+    columns = zip(*(one.arguments for one in launches), strict=True)
+    kinds = runtime.kernels()[name].parameters
+    words = runtime.upload(np.array(list(map(_words, kinds, columns)), np.int64).T)
     kernel = runtime.function(f"{name}_for_batch")
     kernel((each * len(launches),), (launches[0].threads,), (words,))
 
 
-def _word(argument: Any) -> int:
-    if isinstance(argument, int | np.generic):
-        return int(argument)
-    return 0 if argument is None else int(argument.data.ptr)
+def _words(kind: str, arguments: tuple[Any, ...]) -> Sequence[int]:
+    """Returns what each image passes for one parameter, as a number or an address."""
+    if kind in _SCALARS:
+        return arguments
+    return [0 if array is None else array.data.ptr for array in arguments]
 
 
 def _launch_alone(one: Launch) -> None:

@@ -10,7 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray, import_cupy
-from gpumvq.backends.cuda.launching import fetch, fetch_list, launch, launch_together, striding
+from gpumvq.backends.cuda.launching import (
+    Launch,
+    fetch,
+    fetch_list,
+    launch,
+    launch_each,
+    launch_together,
+    striding,
+)
 from gpumvq.backends.cuda.runtime import MOST_SEARCHING, lasting, resident, upload
 from gpumvq.backends.points import (
     ENTRY_WORDS,
@@ -71,19 +79,22 @@ class PointSet:
         made = self._points, self._weights, self._colors
         launch("make_points", self._size, rows, self._size, *tables, *made)
 
-    def _match(self, centres: BackendArray) -> BackendArray:
-        """Returns each point's centre, and the squared distance to it."""
+    def _matching(self, centres: BackendArray) -> list[Launch]:
+        """Returns the launches that find each point's centre, and the squared distance to it."""
         entries, opaque = centres.shape[0], 255 * self._alpha_unit
         lists = self._cupy.empty(1 + 10 * entries, np.int32)
-        launch("list_centres", entries, centres, entries, opaque, lists)
+        launches = [striding("list_centres", entries, centres, entries, opaque, lists)]
         step = MOST_SEARCHING // entries
         for start in range(0, self._size, step):
-            points, matches = (
-                self._points[start : start + step],
-                self._matches[start : start + step],
+            points, matches = self._points[start:], self._matches[start:]
+            size = min(step, self._size - start)
+            launches.append(
+                striding("match_points", size, points, size, lists, entries, opaque, matches)
             )
-            size = points.shape[0]
-            launch("match_points", size, points, size, lists, entries, opaque, matches)
+        return launches
+
+    def _match(self, centres: BackendArray) -> BackendArray:
+        launch_each(self._matching(centres))
         return self._matches
 
     def boxes(self, how: Binning) -> Boxes:
@@ -100,12 +111,14 @@ class PointSet:
         entries, size = len(centres), self._size
         moving, free = upload(centres), upload(movable.view(np.uint8))
         sums = self._cupy.zeros((entries, 5), np.int64)
-        for step in range(steps):
-            launch(
-                "cluster_sums", size, self._points, self._weights, self._match(moving), size, sums
-            )
-            how = STRETCH if step < steps - 1 else 10, self._alpha_unit
-            launch("move_centres", entries, moving, free, sums, entries, *how)
+        summed = self._points, self._weights, self._matches, size, sums
+        summing = [*self._matching(moving), striding("cluster_sums", size, *summed)]
+        moved = moving, free, sums, entries
+        stretched, plain = (
+            striding("move_centres", entries, *moved, stretch, self._alpha_unit)
+            for stretch in (STRETCH, 10)
+        )
+        launch_each([*summing, stretched] * (steps - 1) + [*summing, plain])
         return moving
 
     def fit(self, centres: BackendArray, far: OutlierLimit) -> Fit:
