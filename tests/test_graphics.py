@@ -91,10 +91,11 @@ def test_a_legend_on_a_photo_is_not_speckled(options):
     assert [len(colors_in(shown[swatch])) for swatch in swatches] == [1] * 6
 
 
-def test_a_small_shaded_detail_keeps_its_hue_among_stray_pixels():
-    pixels = photo(1200, 800).copy()
-    pixels[::37, ::41] = noise(22, 30, 3)
-    radius = np.hypot(*(np.indices((800, 1200)) - [[[600]], [[300]]]))
+@pytest.mark.parametrize("size", [(1200, 800), (2100, 1400)])
+def test_a_small_shaded_detail_keeps_its_hue_among_stray_pixels(size):
+    pixels = photo(*size).copy()
+    pixels[::37, ::41] = noise(*pixels[::37, ::41].shape)
+    radius = np.hypot(*(np.indices(size[::-1]) - [[[600]], [[300]]]))
     is_disc = radius < 13
     shading = (0.6 + radius[is_disc, None] / 32) * (60, 175, 190)
     pixels[is_disc] = shading + noise(len(shading), 1) // 16

@@ -35,6 +35,7 @@ _LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is 
 _EXACT_FEEDBACK = 0.45  # the input has its own dither, and more would only add noise
 _MEASURING_SCALE = 5 * 256  # any at which shades keep all their bits
 _PATCHES = 1024  # That is a thousand pixels an entry. Half as many cost 4% of the bytes.
+_TRUSTED_PIXELS = 200  # An entry with so many in a thin sample takes half a step.
 _AXES = slice(3)  # the gradient's fields that move a colour
 
 
@@ -106,7 +107,11 @@ def updated_palette(
     # follow.
     is_inexact = gradient[:, CLOSE_PIXELS] < gradient[:, FREE_PIXELS]
     steps = gradient * (is_inexact & ~isin(search_input.colors, pinned))[:, None]
-    steps[:, _AXES] = np.rint(steps[:, _AXES] * step)
+    # A small detail has few pixels in the sample, and those would lead its entry astray.
+    sampled = gradient[:, FREE_PIXELS]
+    doubt = _TRUSTED_PIXELS * (1 - sampled.sum() / search_input.indices.size)
+    trust = sampled / np.maximum(1, sampled + doubt)
+    steps[:, _AXES] = np.rint(steps[:, _AXES] * step * trust[:, None])
     measuring = replace(search_input.model, scale=_MEASURING_SCALE)
     return searcher.updated_palette(replace(search_input, model=measuring), steps)
 

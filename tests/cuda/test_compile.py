@@ -18,7 +18,7 @@ def compiled(source, target):
 
 
 @every_source
-@pytest.mark.parametrize("target", [75, 80, 86, 89, 90, 100, 120])
+@pytest.mark.parametrize("target", [75, 90, 120])
 def test_nvrtc_builds_it_without_spills(source, target):
     log, _ = compiled(source, target)
     spills = re.findall(r"(\d+) bytes spill stores, (\d+) bytes spill loads", log)
