@@ -1,8 +1,12 @@
 """Compares GIFs with gifski's at an equal score, and measures how busy a clip keeps the cores."""
 
+import collections
 import io
 import subprocess
+import threading
 import time
+from collections.abc import Callable
+from unittest import mock
 
 import numpy as np
 from PIL import Image, ImageSequence
@@ -10,6 +14,8 @@ from PIL import Image, ImageSequence
 import gpumvq
 from benchmarks.common import Data, command, table, target
 from benchmarks.video import FFMPEG
+from gpumvq.backends.native import search
+from gpumvq.video import threads
 
 _FPS, _WIDTH, _SCORE = 15, 480, 74
 _SCORED_FRAMES = 4, 13, 22, 31, 40
@@ -60,11 +66,32 @@ def against_gifski(data: Data) -> None:
         target(f"{name}: share of gifski's bytes", shares[name], most=_FLOORS[name])
 
 
+def _stage_seconds(job: Callable[[], object]) -> list[float]:
+    """Returns the processor time of each stage's own thread, less its turns at the bands."""
+    seconds: dict[int, float] = collections.defaultdict(float)
+
+    def counted(function: Callable[..., None], sign: int) -> Callable[..., None]:
+        def call(*arguments: object) -> None:
+            started = time.thread_time()
+            function(*arguments)
+            seconds[threading.get_native_id()] += sign * (time.thread_time() - started)
+
+        return call
+
+    with (
+        mock.patch.object(threads, "_run_into", counted(threads._run_into, 1)),
+        mock.patch.object(search, "run_in_parallel", counted(search.run_in_parallel, -1)),
+    ):
+        counted(job, 1)()
+    return list(seconds.values())
+
+
 def cores_busy(data: Data) -> None:
     photo = np.asarray(Image.open(data.photos()[-1]).convert("RGB").resize((1920, 1480)))
     pan = [photo[top : top + 1080] for top in range(0, 400, 10)]
     started, used = time.perf_counter(), time.process_time()
-    gpumvq.animate(pan, io.BytesIO())
-    seconds = time.perf_counter() - started
+    stages = _stage_seconds(lambda: gpumvq.animate(pan, io.BytesIO()))
+    seconds, used = time.perf_counter() - started, time.process_time() - used
     print(f"\n- a 1080p pan from arrays to GIF: {len(pan) / seconds:.1f} frames a second")
-    target("cores busy", (time.process_time() - used) / seconds, 1.85)
+    target("cores busy", used / seconds, 1.85)
+    target("the largest stage's share, outside the bands", max(stages) / used, most=0.15)

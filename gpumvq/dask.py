@@ -194,12 +194,10 @@ def _on_tile(
     def on(backend: Backend) -> object:
         tile = Tile(backend.load(block).pixels, first)
         if soft_step is not None:
-            tile = analyzed(backend, tile, soft_step).rows(
-                slice(rows.start - first, rows.stop - first)
-            )
-            tile = replace(
-                tile, pixels=backend.load(tile.pixels).pixels
-            )  # A device needs it aligned.
+            own = slice(rows.start - first, rows.stop - first)
+            tile = analyzed(backend, tile, soft_step).rows(own)
+            # A device needs the first pixel aligned.
+            tile = replace(tile, pixels=backend.load(tile.pixels).pixels)
         return job(backend, tile)
 
     return backends.run(options, block, on)

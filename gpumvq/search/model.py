@@ -61,11 +61,16 @@ def measure_gradient(
     searcher: Searcher, search_input: SearchInput, least_patches: int = _PATCHES
 ) -> Gradient:
     """Returns the gradient of the distortion for each entry, summed over a sample of patches."""
+    measuring = replace(search_input, model=replace(search_input.model, scale=_MEASURING_SCALE))
+    return searcher.gradient(measuring, *_sampling(search_input, least_patches))
+
+
+def _sampling(search_input: SearchInput, least_patches: int) -> tuple[int, int]:
+    """Returns how many patches are sampled, and the shift: each stands for 2^shift of them."""
     height, width = search_input.indices.shape
     patches = -(-height // PATCH_SIDE) * -(-width // PATCH_SIDE)
     shift = shift_for(patches, least_patches)
-    measuring = replace(search_input, model=replace(search_input.model, scale=_MEASURING_SCALE))
-    return searcher.gradient(measuring, -(-patches >> shift), shift)
+    return -(-patches >> shift), shift
 
 
 def with_lambda(
@@ -109,7 +114,7 @@ def updated_palette(
     steps = gradient * (is_inexact & ~isin(search_input.colors, pinned))[:, None]
     # A small detail has few pixels in the sample, and those would lead its entry astray.
     sampled = gradient[:, FREE_PIXELS]
-    doubt = _TRUSTED_PIXELS * (1 - sampled.sum() / search_input.indices.size)
+    doubt = _TRUSTED_PIXELS * (1 - 0.5 ** _sampling(search_input, _PATCHES)[1])
     trust = sampled / np.maximum(1, sampled + doubt)
     steps[:, _AXES] = np.rint(steps[:, _AXES] * step * trust[:, None])
     measuring = replace(search_input.model, scale=_MEASURING_SCALE)

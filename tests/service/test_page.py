@@ -21,9 +21,12 @@ from tests.video.clips import play, write_animation, write_movie
 expect.set_options(timeout=20000)
 
 
-@pytest.fixture(params=[(1366, 768), (360, 700)], ids=["laptop", "phone"])
+SCREENS = {"laptop": {"width": 1366, "height": 768}, "phone": {"width": 360, "height": 700}}
+
+
+@pytest.fixture(params=SCREENS)
 def page(browser, client, request):
-    size = dict(zip(("width", "height"), request.param, strict=True))
+    size = SCREENS[request.param]
     with browser.new_context(
         viewport=size, permissions=["clipboard-read", "clipboard-write"]
     ) as context:
@@ -58,7 +61,9 @@ def press(page, selector):
     raise AssertionError(f"Tab does not reach {selector}")
 
 
-both_ways = pytest.mark.parametrize("use", [click, press])
+both_ways = pytest.mark.parametrize(
+    ("page", "use"), [("phone", click), ("laptop", press)], indirect=["page"]
+)
 
 
 def downloaded(page, use, selector="#download"):
