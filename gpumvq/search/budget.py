@@ -97,6 +97,7 @@ def least_that_fits(
     over: tuple[float, float] | None = None  # the nearest tries on each side, and by what log
     under: tuple[float, float] | None = None
     setting, finest = start, finest or (high - low) / 500
+    did_fit = None
     for number in range(_MOST_TRIES):
         size = size_at(setting)
         miss = math.log(size / ((1 + close_enough) / 2 * limit))
@@ -111,6 +112,11 @@ def least_that_fits(
         if over and under:
             if under[0] - over[0] < finest:
                 break
+            # It is the Illinois method. An end that stays weighs less, or the tries would creep.
+            if did_fit == (size <= limit):
+                over = over[0], over[1] / (2 if did_fit else 1)
+                under = under[0], under[1] / (1 if did_fit else 2)
+            did_fit = size <= limit
             # Between the two as their sizes suggest, but well inside, in case sizes jump.
             share = min(max(over[1] / (over[1] - under[1]), 0.15), 0.85)
             setting = over[0] + share * (under[0] - over[0])
