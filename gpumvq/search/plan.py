@@ -1,8 +1,9 @@
 """Decides whether the search runs, what it may change and how hard it works."""
 
 import enum
-import math
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from gpumvq.backends.cells import Cells
 from gpumvq.backends.protocol.search import Beam, SearchInput
@@ -60,7 +61,8 @@ _FOR_BEAM, _FOR_BEAM_ON_TEXT = 0.66, 0.5
 # Dither shows where the palette falls short, and the parse then makes up for a long step.
 _STEP_FROM_DITHER = 1.6
 # A fine palette leaves streaks along the rows, and a coarse one upright hatching. Fitted by grain.
-_LEAN_A_DOUBLING = 80
+_LEAN_COLORS = 16, 32, 64, 256
+_LEANS = {Parse.TOKENS: (-130, 20, 120, 280), Parse.SEGMENTS: (-210, 0, 120, 280)}
 
 
 @dataclass(frozen=True)
@@ -142,8 +144,7 @@ class Plan:
         """Returns the lean of the error feedback that leaves the grain with no direction."""
         if self.parse is Parse.LZW:
             return 0
-        doublings = max(4, math.log2(len(palette.colors))) - 8
-        return 280 + round(_LEAN_A_DOUBLING * doublings)
+        return round(float(np.interp(len(palette.colors), _LEAN_COLORS, _LEANS[self.parse])))
 
     def at(self, lossy: float) -> "Plan":
         return replace(self, lossy=lossy if self.may_search else 0)
