@@ -133,8 +133,9 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         in_blocks(group, row, [&](int lane, Segment span, int begin, int end) {
             // What lies past the image is never traced. Locked, it stays within range.
             const int stop = clamp(span.length, begin, end);
-            for (int x = stop + thread_group.rank(); x < end; x += ThreadGroup::TEAM)
-                lane_of(own[x].masking, lane) = 0;
+            // A thread keeps to its own columns, since no barrier comes before `set_targets`.
+            for (int x = begin + thread_group.rank(); stop < end && x < end; x += ThreadGroup::TEAM)
+                if (x >= stop) lane_of(own[x].masking, lane) = 0;
             if (stop == begin) return;
             const i64 start = span.y * source.width + span.left;
             const u8* const pixels = source.pixels + start * channels;

@@ -307,7 +307,7 @@ def search_inputs(backend):
         first = backend.mapper(Target(colors, metric("oklab"))).map(tile)
         yield (
             backend.searcher(tile, flat),
-            SearchInput(PerceptualModel(feedback, 1500), colors, first),
+            SearchInput(PerceptualModel(feedback, 1500 + 3 * count), colors, first),
         )
 
 
@@ -327,7 +327,9 @@ def searched(backend, lane_pixels):
 
 
 def search_sheets(backend):
-    yield from searched(backend, lane_pixels=400)
+    # Rows then have several segments, which hand their errors on.
+    with mock.patch("gpumvq.backends.segments._LONGEST_SEGMENT", 40):
+        yield from searched(backend, lane_pixels=400)
 
 
 def pack_sheets(backend):
