@@ -54,7 +54,7 @@ _SMALL_PHOTO, _LARGE_PHOTO, _SIZE_POWER = 1_000_000, 8_000_000, 0.36
 _BUSY_POWER = 1.4
 # λ follows the first result's distortion, which is higher with no dither, as tokens start from.
 _FOR_STILL = {Parse.TOKENS: 0.36, Parse.SEGMENTS: 1.05}
-_FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.95, 0.6  # so that all formats of a clip score alike
+_FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.95, 0.9  # for about one score in all formats
 _FOR_LZW = 2.3  # it looks no further than the next pixel, and needs more λ for the same score
 # A beam weighs the whole price of a code, and so trades more away at the same λ.
 _FOR_BEAM, _FOR_BEAM_ON_TEXT = 0.66, 0.5
