@@ -20,7 +20,7 @@ from gpumvq.machine import cores
 from gpumvq.options import CompressOptions
 from gpumvq.palette import Palette, packed, quality
 from gpumvq.palette.grid import on_grid
-from gpumvq.palette.survey import surveyed
+from gpumvq.palette.survey import Survey, surveyed
 from gpumvq.progress import ProgressCallback, ignore_progress, part_of
 from gpumvq.quantizer import assign, find_palette
 from gpumvq.result import entries_of
@@ -52,13 +52,15 @@ class PreparedImage:
         tile: Tile,
         options: CompressOptions,
         fixed: Palette | None,
+        survey: Survey | None = None,
     ) -> None:
+        """Takes a `survey` if the tile has been analysed already."""
         self.backend = backend
         self.picture = picture
-        self.tile, survey = surveyed(backend, tile, fixed)
+        self.tile, self._survey = (tile, survey) if survey else surveyed(backend, tile, fixed)
         self.options = options
         self.is_reduced = False  # If it is set, the image has fewer colours than were asked for.
-        self.palette, self._sample = find_palette(backend, survey, options, fixed)
+        self.palette, self._sample = find_palette(backend, self._survey, options, fixed)
         formats.check_fits(options.format, self.palette.entries(), tile.shape, options.matte_color)
         if options.png_type != "auto":
             check_holds(options.png_type, self.palette.entries(), self._looks_grey())
@@ -79,7 +81,7 @@ class PreparedImage:
     def with_colors(self, colors: int) -> "PreparedImage":
         """Returns the image with a smaller palette, and with the stamp of what was asked for."""
         fewer = replace(self.options, colors=colors, quality=None)
-        prepared = PreparedImage(self.backend, self.picture, self.tile, fewer, None)
+        prepared = PreparedImage(self.backend, self.picture, self.tile, fewer, None, self._survey)
         prepared._stamp = self._stamp
         prepared.is_reduced = True
         return prepared

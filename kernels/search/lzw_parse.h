@@ -75,20 +75,20 @@ private:
         // Fitted by score. At a spread of HALF_WAY, half of MOST_ADDED is added.
         constexpr int BASE = 8, MOST_ADDED = 38, LEAST_WEIGHT = 13;
         constexpr int HALF_WAY[] = {0, 26, 64};
+        Channels shades[256] = {};
         Channels sum = {};
         Channels spread = {};
-        for (int i = 0; i < entries; ++i) sum += shade_of(i);
+        for (int i = 0; i < entries; ++i) {
+            if (palette_colors[i]) shades[i] = model.shade(palette_colors[i]);
+            sum += shades[i];
+        }
         for (int i = 0; i < entries; ++i)
-            for (int c = 1; c < 3; ++c) spread[c] += abs(shade_of(i)[c] - sum[c] / entries);
+            for (int c = 1; c < 3; ++c) spread[c] += abs(shades[i][c] - sum[c] / entries);
         for (int c = 1; c < 3; ++c) {
             const int own = (spread[c] << model.shift()) / entries;
             axis_weights[c] =
                 max(BASE + MOST_ADDED * HALF_WAY[c] / (HALF_WAY[c] + own), LEAST_WEIGHT);
         }
-    }
-
-    Channels shade_of(int entry) const {
-        return palette_colors[entry] ? model.shade(palette_colors[entry]) : Channels{};
     }
 
     void prepare(const Region& region) {

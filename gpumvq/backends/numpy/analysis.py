@@ -7,10 +7,10 @@ import numpy as np
 from gpumvq.backends.numpy.even_areas import locked_blocks
 from gpumvq.backends.protocol.importance import BLOCK_SIDE, LOCKED_WEIGHT, map_shape
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.color import Array
+from gpumvq.color import Array, blended
 
 _KNEE, _CONTRAST_POWER, _GRAIN_POWER, _MOST_LEVEL = 150, 250, 120, 15
-_PAGE = 128
+_PAGE = 0x808080
 _WEIGHTS = 3 + 61 * 2 // (2 + np.arange(_MOST_LEVEL + 1) ** 2)
 
 
@@ -38,11 +38,10 @@ def histogram_weights(tile: Tile, positions: Array) -> Array:
 
 
 def _masking_levels(first_rows: Array, across: int) -> Array:
-    channels = [first_rows[:, :, c].astype(np.int32) for c in range(first_rows.shape[2])]
-    if len(channels) == 4:
-        alpha = channels.pop()
-        channels = [(own * alpha + _PAGE * (255 - alpha) + 127) // 255 for own in channels]
-    brightness = channels[0] + 2 * channels[1] + channels[2]
+    if first_rows.shape[2] == 4:
+        first_rows = blended(first_rows, _PAGE, keeps_clear=False)
+    red, green, blue = (first_rows[:, :, c].astype(np.int32) for c in range(3))
+    brightness = red + 2 * green + blue
     brightness = np.pad(brightness, ((0, 0), (0, -brightness.shape[1] % BLOCK_SIDE)), "edge")
     columns = [brightness[:, x::BLOCK_SIDE] for x in range(BLOCK_SIDE)]
     sums = np.add.reduce(columns, dtype=np.int32)
