@@ -1,7 +1,7 @@
 """gpumvq reduces photos and video to a palette, by minimum variance partitioning."""
 
 import importlib
-import pkgutil
+import os
 from typing import TYPE_CHECKING, Any
 
 from gpumvq.errors import BackendError, Error, InputError, OptionError
@@ -18,7 +18,11 @@ if TYPE_CHECKING:
     from gpumvq.video.animate import AnimationWriter, animate
 
 # Python started in a checkout imports these sources; this lets it find the installed extension.
-__path__ = pkgutil.extend_path(__path__, __name__)
+if os.access(f"{__path__[0]}/../pyproject.toml", os.F_OK):
+    import pkgutil
+
+    __path__ = pkgutil.extend_path(__path__, __name__)
+
 __version__ = "0.1.0"
 __all__ = [
     "AnimationWriter",

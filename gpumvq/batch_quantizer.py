@@ -11,7 +11,7 @@ from gpumvq.errors import InputError, advising
 from gpumvq.io.picture import Picture
 from gpumvq.io.reading.source import ImageSource, Shaped, each_image
 from gpumvq.opening import opened
-from gpumvq.options import BatchOptions
+from gpumvq.options.batch import BatchOptions
 from gpumvq.palette import Palette
 from gpumvq.quantizer import fit_palette, map_pixels
 from gpumvq.result import Result

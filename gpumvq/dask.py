@@ -5,7 +5,6 @@ import functools
 import itertools
 import zlib
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -197,7 +196,7 @@ def _on_tile(
             own = slice(rows.start - first, rows.stop - first)
             tile = analyzed(backend, tile, soft_step).rows(own)
             # A device needs the first pixel aligned.
-            tile = replace(tile, pixels=backend.load(tile.pixels).pixels)
+            tile = tile._replace(pixels=backend.load(tile.pixels).pixels)
         return job(backend, tile)
 
     return backends.run(options, block, on)
@@ -225,7 +224,7 @@ def _assign(
         tile, carry = Tile(backend.load(block).pixels, top), None if above is None else above.copy()
         if locks is not None:
             importance = np.frombuffer(zlib.decompress(locks), np.uint8).reshape(tile.shape[0], -1)
-            tile = replace(tile, importance=importance)
+            tile = tile._replace(importance=importance)
         return backend.deliver(assign(backend, tile, palette, options, carry), block), carry
 
     return backends.run(options, block, job)

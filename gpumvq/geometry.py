@@ -3,8 +3,7 @@
 This does not load NumPy, so that a decoder can ask it while the command line starts.
 """
 
-from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 from gpumvq.errors import OptionError, check_size
 from gpumvq.options import Options
@@ -12,8 +11,7 @@ from gpumvq.options import Options
 Size = tuple[int, int]  # It is the width and then the height.
 
 
-@dataclass(frozen=True)
-class Geometry:
+class Geometry(NamedTuple):
     """Holds the sizes of each step. All lie as the source does, and the turn comes last."""
 
     source: Size
@@ -58,8 +56,7 @@ class Geometry:
         return self.source == self.cropped == self.scaled == self.canvas and not self.quarter_turns
 
 
-@dataclass(frozen=True)
-class Reduction:
+class Reduction(NamedTuple):
     """Says how pixels that a decoder has scaled already lie on the whole source."""
 
     source: Size

@@ -1,7 +1,8 @@
 """Takes one image through the steps of `compress`: palette, plan, choice of pixels, and file."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +32,7 @@ from gpumvq.second_run import needs_stamp, stamp_for
 _SEARCH_SHARE = 0.75  # The search takes so much of the time, and packing takes the rest.
 
 
-@dataclass(frozen=True)
-class Compressed:
+class Compressed(NamedTuple):
     """Holds a file, and how it was made."""
 
     data: bytes  # It is empty if the palette fell short of the least quality.
@@ -112,9 +112,9 @@ class PreparedImage:
         return Indexed(
             indices=found.indices if found.stream else to_host(found.indices),
             palette=entries_of(
-                replace(palette, colors=found.colors), self.picture.pixels.shape[2], options
+                palette._replace(colors=found.colors), self.picture.pixels.shape[2], options
             ),
-            metadata=replace(self.picture.metadata, matte=options.matte_color),
+            metadata=self.picture.metadata._replace(matte=options.matte_color),
             stream=found.stream,
             kept=tuple(np.flatnonzero(isin(found.colors, kept)).tolist()),
         )

@@ -3,7 +3,6 @@
 import functools
 import io
 import os
-from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
@@ -35,8 +34,8 @@ class Result:
         self._was_planar = options.channels_first
         self.palette: NDArray[np.uint8] = entries_of(mapped.palette, mapped.channels, options)
         self.backend: str = mapped.backend
-        self._judged = mapped.sample, replace(mapped.palette, leaves=None)
-        self._metadata = replace(metadata or Metadata(), matte=options.matte_color)
+        self._judged = mapped.sample, mapped.palette._replace(leaves=None)
+        self._metadata = (metadata or Metadata())._replace(matte=options.matte_color)
 
     @property
     def indices(self) -> NDArray[np.uint8 | np.uint16]:

@@ -7,7 +7,6 @@ returns the file as it is.
 
 import io
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -86,11 +85,11 @@ def is_done(picture: Picture, palette: Palette, plan: Plan, options: CompressOpt
         return False
     stamp = stamp_for(options, palette, plan)
     if options.max_size:
-        stamp = replace(stamp, lossy=0)  # It is whatever fits.
+        stamp = stamp._replace(lossy=0)  # It is whatever fits.
     is_stamped = stamp.is_on(io.BytesIO(file))
     if _is_lost_in_file(palette, options):
         # Earlier releases stamped a WebP with its palette too.
-        by_palette = replace(stamp, key=_key_of(palette, options))
+        by_palette = stamp._replace(key=_key_of(palette, options))
         is_stamped |= by_palette.is_on(io.BytesIO(file))
         is_stamped = is_stamped and bool(isin(pack(picture.pixels), palette.colors).all())
     return (

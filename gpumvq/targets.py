@@ -1,7 +1,7 @@
 """Searches `lossy` and the number of colours for a file that fits a size or reaches a score."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from gpumvq import backends
 from gpumvq.backends.arrays import host_bytes, to_host
@@ -49,7 +49,7 @@ class _Settings:
             self._by_colors[colors] = self._usual.with_colors(colors)
         prepared = self._by_colors[colors]
         # The search costs an exact picture less than fewer colours would.
-        return prepared, replace(prepared.plan.at(lossy), keeps_exact=False)
+        return prepared, prepared.plan.at(lossy)._replace(keeps_exact=False)
 
 
 def file_within_size(usual: PreparedImage, limit: int, on_progress: ProgressCallback) -> Compressed:
@@ -104,16 +104,16 @@ def file_with_score(
     search(shortfall_at, max(100 - target, 1e-9), 0, start, steps.last, finest=_FINEST_STEP)
     (found,) = best
     files = [
-        replace(found.prepared.write(found.plan, found.pixels, ignore_progress), score=found.score)
+        found.prepared.write(found.plan, found.pixels, ignore_progress)._replace(score=found.score)
     ]
     if usual.palette.is_exact:
-        files.insert(0, replace(usual.file(usual.plan.at(0), ignore_progress), score=100))
+        files.insert(0, usual.file(usual.plan.at(0), ignore_progress)._replace(score=100))
     return min(files, key=lambda file: (-min(file.score or 0, target), len(file.data)))
 
 
 def _score(host: Host, source: Array, pixels: Indexed) -> float:
     """Scores the picture in sRGB. One that is too small for that is enlarged first."""
-    shown = formats.in_srgb(replace(pixels, indices=to_host(pixels.indices))).to_array()
+    shown = formats.in_srgb(pixels._replace(indices=to_host(pixels.indices))).to_array()
     pair = [source, shown]
     for axis in (0, 1):
         if source.shape[axis] < LEAST_SIDE:

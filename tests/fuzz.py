@@ -53,7 +53,7 @@ def png(data):
 
 
 def animation(data):
-    from gpumvq.options import VideoOptions
+    from gpumvq.options.video import VideoOptions
     from gpumvq.video.sources.opening import open_clip
 
     source = data if data.startswith(b"GIF") else with_checksums(data)
@@ -83,7 +83,7 @@ def options(data):
     from dataclasses import fields
 
     from gpumvq import OptionError
-    from gpumvq.options import VideoOptions
+    from gpumvq.options.video import VideoOptions
 
     text = data.decode(errors="replace")
     for option in fields(VideoOptions):

@@ -4,7 +4,6 @@ kernels/common/segments.h has the terms. All of it follows from the image's size
 """
 
 import functools
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -37,8 +36,7 @@ class LayoutHeader(NamedTuple):
     side: int
 
 
-@dataclass(frozen=True)
-class SegmentLayout:
+class SegmentLayout(NamedTuple):
     segments: int  # in a row
     segment_length: int
     strip_rows: int

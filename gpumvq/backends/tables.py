@@ -1,7 +1,6 @@
 """Builds lookup tables on the host, and lays them out in words for the kernels."""
 
 import functools
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +46,7 @@ def search_list(points: Points, flags: Array | None = None) -> Words:
     return words
 
 
-@dataclass(frozen=True)
-class ColorSet:
+class ColorSet(NamedTuple):
     """Holds colours in a hash table with no probing, at `color * multiplier >> shift`."""
 
     slots: Colors

@@ -30,7 +30,7 @@ def palette_with_shares(images: Sequence[Any], options: Options) -> list[dict[st
     for image in images:
         indices = quantize_image(image, options, palette).indices
         counts += count_entries(to_host(indices), len(counts))
-    visible = replace(palette, colors=palette.colors[palette.colors != 0])
+    visible = palette._replace(colors=palette.colors[palette.colors != 0])
     cover = counts[palette.colors != 0] * (visible.colors >> 24)
     if not cover.any():
         raise InputError("there are no colours to list: every pixel is transparent")

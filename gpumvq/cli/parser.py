@@ -1,17 +1,18 @@
 """Defines the commands and their flags. This loads nothing heavy, so that --help is instant."""
 
 import argparse
+import os
 import re
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, NoReturn, TypeVar
+from dataclasses import fields
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import gpumvq
 from gpumvq.cli import pngquant
 from gpumvq.cli.terminal import printable
 from gpumvq.errors import OptionError
-from gpumvq.options import ARRAYS_ONLY, MAPPING_ONLY, CompressOptions, Options, VideoOptions
+from gpumvq.options import ARRAYS_ONLY, MAPPING_ONLY, CompressOptions, Options
 
 Kind = TypeVar("Kind", bound=Options)
 
@@ -96,7 +97,17 @@ def command_parser(name: str) -> argparse.ArgumentParser:
 
 def _epilog(*examples: str) -> dict[str, Any]:
     epilog = "examples:\n" + "\n".join(f"  gpumvq {example}" for example in examples)
-    return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    return {"epilog": epilog, "formatter_class": _formatter}
+
+
+def _formatter(prog: str) -> argparse.HelpFormatter:
+    """Returns argparse's own, which would import three compression libraries to find the width."""
+    columns = os.environ.get("COLUMNS", "")
+    try:
+        width = int(columns) if columns.isdecimal() else os.get_terminal_size().columns
+    except OSError:
+        width = 0
+    return argparse.RawDescriptionHelpFormatter(prog, width=(width or 80) - 2)
 
 
 def _complaint(parser: argparse.ArgumentParser, unknown: list[str]) -> str:
@@ -214,6 +225,8 @@ def _palette_flags(add: Any) -> None:
 
 
 def _video_flags(add: Any) -> None:
+    from gpumvq.options.video import VideoOptions
+
     add("inputs", nargs="+", metavar="IN", help="a video, an animation, frames, their folder, or -")
     _output_flags(add, "a .gif, .apng or .webp file, a folder for PNGs, or -", required=True)
     _option_flags(add, VideoOptions)
@@ -236,8 +249,7 @@ def _serve_flags(add: Any) -> None:
     _option_flags(add, Limits)
 
 
-@dataclass(frozen=True)
-class _Command:
+class _Command(NamedTuple):
     summary: str
     usage: str
     add_flags: Callable[[Any], None]

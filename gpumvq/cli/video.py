@@ -10,8 +10,8 @@ from gpumvq.cli.parser import options_from
 from gpumvq.cli.terminal import progress_bar, say
 from gpumvq.errors import OptionError
 from gpumvq.io.reading.files import named_in_errors
-from gpumvq.options import VideoOptions
 from gpumvq.options.rules import in_units
+from gpumvq.options.video import VideoOptions
 from gpumvq.search.plan import LOSSY_NEEDS_NO_EXACT
 from gpumvq.video.clip import Clip, ClipObserver
 from gpumvq.video.framing import length_of

@@ -5,7 +5,7 @@ free, so that what enters it later gets its colours without the background being
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,8 +42,7 @@ _FREE_SHARE, _MOST_FREE = 1 / 8, 16  # places kept for what enters a scene: a fe
 _TIMES_USUAL_ERROR = 8  # a colour that the pinned entries serve this well needs no new one
 
 
-@dataclass(frozen=True)
-class _Fit:
+class _Fit(NamedTuple):
     """Says how well a palette serves a frame."""
 
     error: float

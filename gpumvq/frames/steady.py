@@ -2,8 +2,8 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,7 @@ from gpumvq.palette.mapped import Mapped
 _FLATS_EVERY = 16  # frames, while a palette holds
 
 
-@dataclass(frozen=True)
-class Steadiness:
+class Steadiness(NamedTuple):
     tolerance: int
     keeps_exact: bool = False  # no change is noise while the palette holds every colour
     gives_ages: bool = False
@@ -114,8 +113,8 @@ class _Painter:
             changed = backend.compare(state, frame, tolerance, self._flats)
         if changed:
             if not self._fixed or self._fixed.locks_even_areas:
-                self._state = replace(
-                    state, reference=analyzed(backend, state.reference, PHOTO_STEP)
+                self._state = state._replace(
+                    reference=analyzed(backend, state.reference, PHOTO_STEP)
                 )
             palette, self._sample = self._next_palette(changed / frame.size)
             if palette is not self._palette or (self._fixed and self._frames % _FLATS_EVERY == 0):

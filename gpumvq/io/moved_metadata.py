@@ -1,7 +1,5 @@
 """Makes a picture's size in print and its place on a map follow when it is reframed."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gpumvq.geometry import Geometry
@@ -27,7 +25,7 @@ def moved_metadata(metadata: Metadata, geometry: Geometry) -> tuple[Metadata, tu
         tuple(chunk for chunk in chunks if chunk[0] in TEXTS)
         for chunks in (copied.leading_chunks, copied.trailing_chunks)
     )
-    moved = replace(metadata, dpi=dpi, copied=CopiedMetadata(leading, trailing, geotiff))
+    moved = metadata._replace(dpi=dpi, copied=CopiedMetadata(leading, trailing, geotiff))
     return moved, (_LEFT_OUT,) if copied.geotiff and not geotiff else ()
 
 

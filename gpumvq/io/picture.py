@@ -1,7 +1,7 @@
 """Defines pictures as they are read, and as they are written."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,7 @@ GeoTiffTags = tuple[tuple[int, int, Any], ...]  # Each is a tag's number, type a
 INCHES_A_METRE = 1 / 0.0254
 
 
-@dataclass(frozen=True)
-class CopiedMetadata:
+class CopiedMetadata(NamedTuple):
     """Holds what passes as it came, from a file to another of its own format."""
 
     leading_chunks: tuple[tuple[bytes, bytes], ...] = ()  # PNG's, before the pixels and after them
@@ -24,8 +23,7 @@ class CopiedMetadata:
     geotiff: GeoTiffTags = ()
 
 
-@dataclass(frozen=True)
-class Metadata:
+class Metadata(NamedTuple):
     """Holds what travels with the pixels. With no profile, gamma or chromaticity they are sRGB."""
 
     icc: bytes | None = None
@@ -33,7 +31,7 @@ class Metadata:
     chromaticity: tuple[float, ...] | None = None  # x and y of white, red, green and blue
     dpi: tuple[float, float] | None = None
     primaries: int | None = None  # their number in ITU-T H.273, if `icc` was made from that
-    copied: CopiedMetadata = field(default_factory=CopiedMetadata)
+    copied: CopiedMetadata = CopiedMetadata()
     matte: tuple[int, ...] | None = None  # what transparent shows as, in a format that has none
 
     @property
@@ -47,7 +45,7 @@ class Metadata:
 @dataclass(frozen=True)
 class Picture:
     pixels: Any  # as `arrays.checked` gives them
-    metadata: Metadata = field(default_factory=Metadata)
+    metadata: Metadata = Metadata()
     stored: list[Chunk] | None = None  # a small PNG's own chunks, if they hold just these pixels
     is_grey: bool = False  # by its format, and not only by its look
     stamped_file: bytes | None = None  # the whole of it, if it may be gpumvq's own
@@ -55,11 +53,10 @@ class Picture:
     reduction: Reduction | None = None  # It is set if the decoder has scaled the pixels down.
 
 
-@dataclass(frozen=True)
-class Indexed:
+class Indexed(NamedTuple):
     indices: Array
     palette: NDArray[np.uint8]
-    metadata: Metadata = field(default_factory=Metadata)
+    metadata: Metadata = Metadata()
     stream: list[bytes] | None = None  # the indices as zlib or LZW, if the search has coded them
     kept: tuple[int, ...] = ()  # These entries stay in the file, even if no pixel has them.
 

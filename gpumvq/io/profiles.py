@@ -33,7 +33,7 @@ def picture_in_srgb(picture: Picture) -> Picture:
 def indexed_in_srgb(indexed: Indexed) -> Indexed:
     """Converts an indexed picture to sRGB, which takes only its palette."""
     converted = picture_in_srgb(Picture(indexed.palette[None], indexed.metadata))
-    return replace(indexed, palette=converted.pixels[0], metadata=converted.metadata)
+    return indexed._replace(palette=converted.pixels[0], metadata=converted.metadata)
 
 
 def image_in_srgb(image: Image.Image) -> Image.Image:

@@ -8,8 +8,7 @@ import io
 import math
 import os
 import struct
-from dataclasses import dataclass
-from typing import IO
+from typing import IO, NamedTuple
 
 import deflate
 
@@ -34,8 +33,7 @@ MOST_BYTES = 32  # A stamp and what follows it take no more.
 _BLOCK_BYTES = 1 << 20
 
 
-@dataclass(frozen=True)
-class Stamp:
+class Stamp(NamedTuple):
     format: str
     key: bytes  # The checksum begins with what must be the same, such as a given palette.
     quality: float

@@ -1,4 +1,7 @@
-"""Declares every option once. Signatures, flags and query strings are made from these fields."""
+"""Declares every option once. Signatures, flags and query strings are made from these fields.
+
+Those of batches and clips have modules of their own, which a still image does not load.
+"""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -10,7 +13,6 @@ from gpumvq.options.colors import Rgba, color_list
 from gpumvq.options.rules import (
     CANVAS,
     CROP,
-    DELAY,
     PIXELS,
     POSTERIZE,
     ROTATION,
@@ -19,7 +21,6 @@ from gpumvq.options.rules import (
     Rule,
     number_in,
     one_of,
-    seconds_in,
     whole_in,
 )
 
@@ -202,14 +203,6 @@ Kind = TypeVar("Kind", bound=Options)
 
 
 @dataclass(frozen=True)
-class BatchOptions(Options):
-    """Holds what decides the palettes and indices of a batch."""
-
-    _: KW_ONLY
-    shared_palette: bool = option(SWITCH, "use one palette for all the images", default=False)
-
-
-@dataclass(frozen=True)
 class SearchOptions(Options):
     """Holds what decides how small a file is."""
 
@@ -261,49 +254,3 @@ class CompressOptions(SearchOptions):
                 raise OptionError(f"score and {name} both decide the size; give one of them")
         if self.png_type != "auto" and self.format != "png":
             raise OptionError(f"png_type is for PNG, and the format is {self.format}")
-
-
-@dataclass(frozen=True)
-class VideoOptions(SearchOptions):
-    """Holds what decides an animation."""
-
-    _: KW_ONLY
-    fps: float | None = option(
-        number_in(0.01, 1000), "frames a second (default: the source's timing)", default=None
-    )
-    delay: float | Iterable[float] | None = option(
-        DELAY, "seconds a frame: one for all, or one for each (default: by fps)", default=None
-    )
-    end_pause: float = option(seconds_in(0, 86400), "seconds added to the last frame", default=0)
-    start: float = option(seconds_in(0, 1e7), "seconds to skip", default=0)
-    duration: float | None = option(
-        seconds_in(0.001, 1e7), "seconds to take (default: all)", default=None
-    )
-    loop: int | None = option(
-        whole_in(-1, 65535), "repeats: 0 for ever, -1 none (default: the source's)", default=None
-    )
-    playback_speed: float = option(number_in(0.01, 100), "2 is twice as fast", default=1)
-    bounce: bool = option(SWITCH, "play forwards and then backwards", default=False)
-    tolerance: int | None = option(
-        whole_in(0, 255),
-        f"the levels of change that count as noise (default: {SEARCH_TOLERANCE}, or 0 if exact)",
-        default=None,
-    )
-    format: Literal["gif", "apng", "webp"] | None = option(
-        one_of("gif", "apng", "webp"),
-        "the kind of file (default: by its name, or gif)",
-        default=None,
-    )
-    shared_palette: bool = option(SWITCH, "use one palette for all frames", default=False)
-    max_pixels: int = option(PIXELS, "refuse a frame with more pixels", default=MAX_FRAME_PIXELS)
-
-    @property
-    def delays(self) -> float | tuple[float, ...] | None:
-        return cast(float | tuple[float, ...] | None, self.delay)
-
-    def __post_init__(self) -> None:
-        if isinstance(self.duration, list | tuple):
-            raise OptionError("duration trims the clip; for each frame's seconds, use delay")
-        super().__post_init__()
-        if self.fps and self.delay is not None:
-            raise OptionError("fps and delay both set the timing; give one of them")

@@ -3,19 +3,17 @@
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpumvq.errors import OptionError
 
 
-@dataclass(frozen=True)
-class Rule:
+class Rule(NamedTuple):
     check: Callable[[str, Any], Any]  # from the option's name and value, to the value as stored
     metavar: str
     type: type = str  # in a query string, and on the command line unless there is a `from_text`
-    schema: Mapping[str, Any] = field(default_factory=dict)  # JSON Schema's keywords
+    schema: Mapping[str, Any] = {}  # JSON Schema's keywords
     from_text: Callable[[str], Any] | None = None
 
 

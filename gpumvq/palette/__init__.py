@@ -1,6 +1,6 @@
 """Defines a palette. The modules of this folder design one from an image's histogram."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ TRANSPARENT: Colors = np.zeros(1, np.uint32)
 DIFFUSION_STRENGTH = 0.68  # the best score for the bytes
 
 
-@dataclass(frozen=True)
-class Palette:
+class Palette(NamedTuple):
     colors: Colors
     pinned: Colors  # These entries stay where they are, and a pixel that matches one is locked.
     is_given: bool = False
@@ -42,7 +41,7 @@ class Palette:
             return self
         if len(self.colors) == MAX_COLORS:
             raise OptionError("the image has transparent pixels, and palette has no room for them")
-        return replace(self, colors=np.concatenate([self.colors, TRANSPARENT]))
+        return self._replace(colors=np.concatenate([self.colors, TRANSPARENT]))
 
     def entries(self, channels: int = 3) -> Array:
         """Returns K×4 bytes, or K×3 if neither the palette nor such an image has alpha."""

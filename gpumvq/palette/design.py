@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-from dataclasses import replace
 
 import numpy as np
 
@@ -73,7 +72,7 @@ class Designer:
 
     def for_all(self, most: int) -> Palette:
         """Returns one palette for all the images that were counted together."""
-        return replace(self.for_quality(most), leaves=None, is_shared=True)
+        return self.for_quality(most)._replace(leaves=None, is_shared=True)
 
     def for_still(self, size: int) -> Palette:
         cancellation.check()
@@ -128,7 +127,7 @@ class Designer:
         places = list(itertools.islice(worst_served(self.points, fit, limit), room))
         added = self.points.metric.colors_of(np.reshape(places, (-1, 4)))
         colors = distinct(palette.colors, self._on_grid(added))
-        return replace(palette, colors=colors[display_order(colors)])
+        return palette._replace(colors=colors[display_order(colors)])
 
     def _fixed(self, required: Colors, size: int) -> Colors:
         """Returns the entries that do not move. Flat colours take up to half of the places left."""

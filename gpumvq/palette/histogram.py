@@ -6,7 +6,7 @@ grid gives way to exact colours when it has too few occupied cells for the palet
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,7 @@ _MOST_SAMPLED_COLORS = 1024  # a sample with more is of no image that fits a pal
 _MOST_MERGED_COLORS = 1 << 19  # about 30 MB, however many images are fitted
 
 
-@dataclass(frozen=True)
-class ColorCounts:
+class ColorCounts(NamedTuple):
     """Holds an image's histogram, with a small sample of its exact colours."""
 
     sample: Cells
@@ -51,7 +50,7 @@ class ColorCounts:
         both = ColorCounts(sample, cells, bins, self.complete and other.complete)
         while len(both.cells) > _MOST_MERGED_COLORS:
             bins = both.bins // 2
-            both = replace(both, cells=Histogram.merged([both.histogram_at(bins)]), bins=bins)
+            both = both._replace(cells=Histogram.merged([both.histogram_at(bins)]), bins=bins)
         return both
 
     def histogram_at(self, bins: int) -> Histogram:
@@ -61,7 +60,7 @@ class ColorCounts:
         return Histogram(cell_keys(cells.mean_colors(), bins), cells.fields)
 
     def on_host(self) -> "ColorCounts":
-        return replace(self, sample=self.sample.on_host(), cells=self.cells.on_host())
+        return self._replace(sample=self.sample.on_host(), cells=self.cells.on_host())
 
 
 def take_sample(count: CountPixels, pixels: int) -> Cells:

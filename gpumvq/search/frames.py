@@ -1,6 +1,6 @@
 """Runs the search on the changed part of each frame of an animation."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,7 @@ _LASTING, _FLEETING = 20, 10
 _PATCHES = 64  # of a frame with a new palette: enough for its mean distortion
 
 
-@dataclass(frozen=True)
-class PatchSearch:
+class PatchSearch(NamedTuple):
     """Holds the source of one patch, until a writer says which indices it has."""
 
     searcher: HostSearcher
@@ -42,7 +41,7 @@ class PatchSearch:
         other_indices, other_shown = indices.copy(), shown.copy()
         kept = self._parsed(indices, shown, colors, clear, self.beam)
         painted = self._parsed(
-            other_indices, other_shown, colors, clear, replace(self.beam, keeps=False)
+            other_indices, other_shown, colors, clear, self.beam._replace(keeps=False)
         )
         if len(kept) <= len(painted):
             return kept

@@ -1,7 +1,6 @@
 """Sets λ for a picture, and moves its palette so as to lessen the distortion."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +48,7 @@ def measuring_model(options: SearchOptions, palette: Palette, lean: int = 0) -> 
 
     Its error feedback is as strong as the dither that was asked for.
     """
-    target = replace(palette, is_exact=False).target(options)
+    target = palette._replace(is_exact=False).target(options)
     strength = min(1, target.strength / FULL_STRENGTH / DIFFUSION_STRENGTH)
     feedback = 0 if target.dither == "none" else round(256 * strength)
     if palette.is_exact and not options.exact:
@@ -61,7 +60,7 @@ def measure_gradient(
     searcher: Searcher, search_input: SearchInput, least_patches: int = _PATCHES
 ) -> Gradient:
     """Returns the gradient of the distortion for each entry, summed over a sample of patches."""
-    measuring = replace(search_input, model=replace(search_input.model, scale=_MEASURING_SCALE))
+    measuring = search_input._replace(model=search_input.model._replace(scale=_MEASURING_SCALE))
     return searcher.gradient(measuring, *_sampling(search_input, least_patches))
 
 
@@ -87,7 +86,7 @@ def with_lambda(
     # A weight of w makes an error e cost (w e / 2048)² bits. Coarse steps hide the last digits of
     # the logarithm, which may differ between machines.
     weight = 2048 / math.sqrt(_USUAL_LAMBDA * factor)
-    return replace(search_input.model, scale=4 * round(64 * math.log2(weight)))
+    return search_input.model._replace(scale=4 * round(64 * math.log2(weight)))
 
 
 def busyness(gradient: Gradient) -> float:
@@ -117,8 +116,8 @@ def updated_palette(
     doubt = _TRUSTED_PIXELS * (1 - 0.5 ** _sampling(search_input, _PATCHES)[1])
     trust = sampled / np.maximum(1, sampled + doubt)
     steps[:, _AXES] = np.rint(steps[:, _AXES] * step * trust[:, None])
-    measuring = replace(search_input.model, scale=_MEASURING_SCALE)
-    return searcher.updated_palette(replace(search_input, model=measuring), steps)
+    measuring = search_input.model._replace(scale=_MEASURING_SCALE)
+    return searcher.updated_palette(search_input._replace(model=measuring), steps)
 
 
 def _mean_distortion(gradient: Gradient) -> float:

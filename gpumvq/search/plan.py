@@ -1,7 +1,7 @@
 """Decides whether the search runs, what it may change and how hard it works."""
 
 import enum
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ class Parse(enum.Enum):
     LZW = "by the phrases of GIF's dictionary"
 
 
-@dataclass(frozen=True)
-class Effort:
+class Effort(NamedTuple):
     literals: int  # by segments: the entries that are tried for a pixel, and the places to copy
     copies: int
     states: int  # by LZW: the phrases that are followed at once
@@ -65,8 +64,7 @@ _LEAN_COLORS = 16, 32, 64, 256
 _LEANS = {Parse.TOKENS: (-130, 20, 120, 280), Parse.SEGMENTS: (-210, 0, 120, 280)}
 
 
-@dataclass(frozen=True)
-class ImageTraits:
+class ImageTraits(NamedTuple):
     """Holds what a plan takes account of, besides the options."""
 
     format: str | None  # None for a folder of frames
@@ -93,8 +91,7 @@ class ImageTraits:
         )
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     effort: int
     may_search: bool  # some `lossy` would have an effect on a picture that is not exact
     lossy: float
@@ -147,7 +144,7 @@ class Plan:
         return round(float(np.interp(len(palette.colors), _LEAN_COLORS, _LEANS[self.parse])))
 
     def at(self, lossy: float) -> "Plan":
-        return replace(self, lossy=lossy if self.may_search else 0)
+        return self._replace(lossy=lossy if self.may_search else 0)
 
 
 def _beam_pays(palette: Palette, flat_share: float) -> bool:

@@ -1,7 +1,6 @@
 """Searches one image: it sets λ, updates the palette, chooses indices, and updates it again."""
 
-from dataclasses import dataclass, replace
-from typing import cast
+from typing import NamedTuple, cast
 
 from gpumvq.backends.arrays import BackendArray, to_host
 from gpumvq.backends.protocol import Backend
@@ -23,8 +22,7 @@ from gpumvq.search.specks import without_specks
 _LEAST_REPEATED = 0.02
 
 
-@dataclass(frozen=True)
-class SearchResult:
+class SearchResult(NamedTuple):
     indices: BackendArray
     colors: Colors
     stream: list[bytes] | None = None  # the indices as zlib or LZW, if the parse has coded them
@@ -48,13 +46,13 @@ def search(
         tile = analyzed(backend, tile, NO_EVEN_AREAS)
     first_copies = _first_copies(backend, tile, pinned, plan)
     if first_copies is not None and plan.parse is Parse.TOKENS:
-        plan = replace(plan, parse=Parse.SEGMENTS)
+        plan = plan._replace(parse=Parse.SEGMENTS)
     is_whole_job = plan.parse is Parse.TOKENS and not palette.shifts_tones(options)
     if not (is_whole_job and backend.can_deflate(tile, plan.layout(search_input))):
         backend = backend.host
         tile = tile.moved(to_host)
         first = to_host(first)
-        search_input = replace(search_input, indices=first)
+        search_input = search_input._replace(indices=first)
     searcher = backend.searcher(tile, pinned)
     gradient = model.measure_gradient(searcher, search_input)
     weighed = model.with_lambda(
@@ -67,7 +65,7 @@ def search(
     )
     if palette.shifts_tones(options):
         # Only the first result has the right tones, so that is followed.
-        shown = replace(tile, pixels=look_up(unpack(palette.colors), first))
+        shown = tile._replace(pixels=look_up(unpack(palette.colors), first))
         searcher = backend.searcher(shown, pinned)
 
     colors = palette.colors

@@ -21,10 +21,11 @@ from gpumvq.geometry import Geometry, Size
 from gpumvq.io.palettes.reading import read_palette
 from gpumvq.io.palettes.writing import hex_code
 from gpumvq.io.reading.decoders import header_size
-from gpumvq.options import CompressOptions, Options, VideoOptions
+from gpumvq.options import CompressOptions, Options
 from gpumvq.options.colors import color_list
 from gpumvq.options.limits import Limits
 from gpumvq.options.rules import MOST
+from gpumvq.options.video import VideoOptions
 from gpumvq.palette import Palette
 from gpumvq.service import clips
 from gpumvq.service.admission import Admission, weight_of

@@ -6,7 +6,7 @@ from typing import IO, Any
 
 from gpumvq import backends
 from gpumvq.errors import TooLargeError
-from gpumvq.options import VideoOptions
+from gpumvq.options.video import VideoOptions
 from gpumvq.service.admission import weight_of
 from gpumvq.video.clip import ClipObserver
 from gpumvq.video.framing import length_of, size_for

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from gpumvq.options import ARRAYS_ONLY, MAPPING_ONLY, CompressOptions, Options, VideoOptions
+from gpumvq.options import ARRAYS_ONLY, MAPPING_ONLY, CompressOptions, Options
+from gpumvq.options.video import VideoOptions
 
 Kind = TypeVar("Kind", bound=Options)
 

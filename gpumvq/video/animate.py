@@ -20,8 +20,8 @@ from gpumvq.backends.arrays import Pending, make_owner_wait, size_of
 from gpumvq.errors import OptionError, advising
 from gpumvq.geometry import Size
 from gpumvq.io.reading.source import ImageSource, each_image, is_file, is_pillow_image
-from gpumvq.options import VideoOptions
 from gpumvq.options.rules import DELAY
+from gpumvq.options.video import VideoOptions
 from gpumvq.video import timing
 from gpumvq.video.output import Destination, Written, write_clip
 from gpumvq.video.sources import images

@@ -3,12 +3,14 @@
 import contextlib
 import io
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from gpumvq.errors import OptionError
 from gpumvq.io import stamp
-from gpumvq.options import LOSSY, VideoOptions
+from gpumvq.options import LOSSY
 from gpumvq.options.rules import in_units
+from gpumvq.options.video import VideoOptions
 from gpumvq.search.budget import SizeSteps, Tries, fit_size, least_that_fits
 from gpumvq.video.clip import Clip, ClipObserver
 from gpumvq.video.framing import length_of, size_for
@@ -24,8 +26,7 @@ _LEAST_FPS, _LEAST_WIDTH = 10, 16
 _OVERSHOOT = 1.2  # a try goes on to this share of the limit, to tell how far off it is
 
 
-@dataclass(frozen=True)
-class Fitted:
+class Fitted(NamedTuple):
     data: bytes | None  # None if it was given up
     size: float
     video: VideoOptions

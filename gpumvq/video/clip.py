@@ -1,14 +1,12 @@
 """Describes what every kind of clip offers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from gpumvq.color import Array
 
 
-@dataclass(frozen=True)
-class TimedFrame:
+class TimedFrame(NamedTuple):
     """Holds a frame at any stage, with the seconds at which it comes and goes."""
 
     start: float

@@ -10,7 +10,7 @@ from pathlib import Path
 from gpumvq import cancellation
 from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import exists_error, temporary_beside
-from gpumvq.options import VideoOptions
+from gpumvq.options.video import VideoOptions
 from gpumvq.result import Result, indexed
 from gpumvq.video.clip import Clip, ClipObserver, TimedFrame
 from gpumvq.video.quantizing import quantized

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from gpumvq.backends.arrays import BackendArray, host_bytes, on_device, size_of
 from gpumvq.errors import InputError, check_size
 from gpumvq.geometry import Geometry, Reduction, Size, whole_factor
 from gpumvq.opening import flattened
-from gpumvq.options import VideoOptions
+from gpumvq.options.video import VideoOptions
 from gpumvq.scaling import reframed
 from gpumvq.video import timing
 from gpumvq.video.clip import Clip, ClipObserver, TimedFrame
@@ -57,7 +56,7 @@ def framed(
     )
     frames = timing.at_rate(frames, video.fps) if video.fps and not is_at_rate else frames
     frames = timing.on_clock(frames, TICKS[video.format]) if video.format else frames
-    frames = (replace(timed, frame=_rendered(clip, timed, video)) for timed in frames)
+    frames = (timed._replace(frame=_rendered(clip, timed, video)) for timed in frames)
     frames = _cut_at_half(frames) if video.format == "gif" else frames
     frames = _bounced(frames, observer) if video.bounce else frames
     frames = timing.with_end_pause(frames, video.end_pause) if video.end_pause else frames
@@ -109,7 +108,7 @@ def _cut_at_half(frames: Iterator[TimedFrame]) -> Iterator[TimedFrame]:
             hidden += int(np.count_nonzero((alpha >= _FAINT_ALPHA) & (alpha < 128)))
             pixels = pixels.copy()
             pixels[:, :, 3] = (alpha >= 128) * np.uint8(255)
-            timed = replace(timed, frame=pixels)
+            timed = timed._replace(frame=pixels)
         yield timed
     if hidden > _MOST_HIDDEN_SHARE * visible:
         warnings.warn(

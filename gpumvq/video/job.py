@@ -12,7 +12,7 @@ from typing import IO
 
 from gpumvq.io.writing import formats
 from gpumvq.machine import cores
-from gpumvq.options import VideoOptions
+from gpumvq.options.video import VideoOptions
 from gpumvq.search.frames import FrameSearch
 from gpumvq.video.clip import Clip, ClipObserver
 from gpumvq.video.framing import size_for

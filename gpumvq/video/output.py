@@ -5,16 +5,16 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any, NamedTuple, cast
 
 from gpumvq.arguments import Output
 from gpumvq.errors import OptionError
 from gpumvq.io.stamp import MOST_BYTES
 from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import check_writable, whole_file
-from gpumvq.options import VideoOptions
+from gpumvq.options.video import VideoOptions
 from gpumvq.search.plan import check_available
 from gpumvq.video.budget import fit_animation
 from gpumvq.video.clip import Clip, ClipObserver
@@ -39,8 +39,7 @@ _NOT_OF_THE_PICTURE = (
 )
 
 
-@dataclass(frozen=True)
-class Written:
+class Written(NamedTuple):
     bytes: int
     size: tuple[int, int]
     video: VideoOptions  # as they ended up, to fit a size

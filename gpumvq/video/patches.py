@@ -4,6 +4,7 @@ import copy
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,7 @@ Box = tuple[slice, slice]
 _MOSTLY_MOVING = 0.55
 
 
-@dataclass(frozen=True)
-class Patch:
+class Patch(NamedTuple):
     start: float
     end: float
     box: Box  # its rows and columns in the frame
@@ -195,8 +195,8 @@ def _cut_out(change: _Change, search: FrameSearch | None, has_soft_alpha: bool) 
         patch = _redrawn(patch, change, refiner, has_soft_alpha, change.changed)
     if not change.refines:
         return patch
-    return replace(
-        patch, refined=functools.partial(_refined, patch, change, refiner, has_soft_alpha)
+    return patch._replace(
+        refined=functools.partial(_refined, patch, change, refiner, has_soft_alpha)
     )
 
 
@@ -217,8 +217,8 @@ def _redrawn(patch: Patch, change: _Change, refiner: Refiner, is_even: bool, dra
     box = _box_of(replace(change, changed=drawn), is_even)
     indices, colors = refiner.first_result(drawn)
     patch_search = refiner.search.for_patch(refiner.source[box], drawn[box], change.is_lasting[box])
-    return replace(
-        patch, box=box, indices=indices[box], colors=colors, drawn=drawn[box], search=patch_search
+    return patch._replace(
+        box=box, indices=indices[box], colors=colors, drawn=drawn[box], search=patch_search
     )
 
 

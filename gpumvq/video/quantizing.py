@@ -3,7 +3,8 @@
 import collections
 import math
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from gpumvq import backends
 from gpumvq.backends.arrays import BackendArray, host_bytes, to_host
 from gpumvq.color import Array, look_up, unpack
 from gpumvq.frames.steady import Steadiness, SteadyFrame, steady_frames
-from gpumvq.options import LOSSY, SEARCH_TOLERANCE, TOLERANCE, VideoOptions
+from gpumvq.options import LOSSY, SEARCH_TOLERANCE, TOLERANCE
+from gpumvq.options.video import VideoOptions
 from gpumvq.palette import TRANSPARENT, Palette
 from gpumvq.palette.design import Designer
 from gpumvq.quantizer import designer_for
@@ -22,8 +24,7 @@ from gpumvq.video.refining import allows_more_colors
 from gpumvq.video.threads import run_ahead
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     painted: SteadyFrame
     source: Array | None  # what the search follows, if it is to choose the pixels
 
@@ -55,7 +56,7 @@ def quantized(
         for painted in steady_frames(arrays(frames), first, fixed, _steadiness(clip, video, plan)):
             timed = taken.popleft()
             observer.advanced(timed.end, 0)
-            yield replace(timed, frame=_on_host(painted, timed.frame, plan, video))
+            yield timed._replace(frame=_on_host(painted, timed.frame, plan, video))
 
 
 def _steadiness(clip: Clip, video: VideoOptions, plan: Plan) -> Steadiness:
@@ -88,7 +89,7 @@ def _fixed_palette(clip: Clip, video: VideoOptions, observer: ClipObserver) -> P
         palette = own if own.is_exact and np.count_nonzero(own.colors) < 256 else None
     if palette and video.format == "apng" and len(palette.colors) < 256 and palette.colors.all():
         # It is written once, before any frame can turn out to need this.
-        palette = replace(palette, colors=np.concatenate([palette.colors, TRANSPARENT]))
+        palette = palette._replace(colors=np.concatenate([palette.colors, TRANSPARENT]))
     return palette
 
 

@@ -8,7 +8,7 @@ A frame also brings its own palette when the scene's, which the still pixels hol
 room for the colours of what moves.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,8 +51,7 @@ def is_due(frame_number: int, ages: Array) -> bool:
     return bool(is_still.mean() >= _LEAST_STILL_SHARE and is_recent.mean() >= _LEAST_SHARE * 10)
 
 
-@dataclass(frozen=True)
-class Refiner:
+class Refiner(NamedTuple):
     """Holds what painting one frame again takes, until the writer knows what is on show."""
 
     search: FrameSearch

@@ -4,7 +4,7 @@ from dataclasses import fields
 from typing import IO
 
 from gpumvq.io.stamp import Stamp
-from gpumvq.options import VideoOptions
+from gpumvq.options.video import VideoOptions
 from gpumvq.video.clip import Clip
 
 _NOT_IN_THE_FILE = "threads", "backend", "max_pixels", "channels_first"

@@ -6,8 +6,7 @@ import queue
 import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
-from typing import IO, Generic, TypeVar, cast
+from typing import IO, Generic, NamedTuple, TypeVar, cast
 
 from gpumvq import cancellation
 
@@ -17,8 +16,7 @@ DEPTH = 3
 _LONGEST_WAIT = 0.5  # seconds after Ctrl-C; a stage that reads a silent pipe cannot be told
 
 
-@dataclass(frozen=True)
-class End:
+class End(NamedTuple):
     failure: BaseException | None = None
 
 

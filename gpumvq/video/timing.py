@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from gpumvq.errors import OptionError
 from gpumvq.video.clip import TimedFrame
@@ -44,7 +43,7 @@ def with_end_pause(frames: Iterable[TimedFrame], seconds: float) -> Iterator[Tim
             yield last
         last = timed
     if last is not None:
-        yield replace(last, end=last.end + seconds)
+        yield last._replace(end=last.end + seconds)
 
 
 def trimmed(
@@ -66,10 +65,10 @@ def at_rate(frames: Iterable[TimedFrame], fps: float) -> Iterator[TimedFrame]:
         first, stop = (math.floor(time * fps + 0.5 + _SLACK) for time in (last.start, last.end))
         if pending is None or (stop > first and first / fps > pending.start):
             if pending is not None:
-                yield replace(pending, end=first / fps)
-            pending = replace(last, start=first / fps)
+                yield pending._replace(end=first / fps)
+            pending = last._replace(start=first / fps)
     if pending is not None and last is not None:
-        yield replace(pending, end=last.end)
+        yield pending._replace(end=last.end)
 
 
 def at_speed(frames: Iterable[TimedFrame], speed: float) -> Iterator[TimedFrame]:

@@ -11,9 +11,9 @@ from PIL import Image
 
 import gpumvq
 from gpumvq.io.palettes.reading import parse_palette
-from gpumvq.options import VideoOptions
 from gpumvq.options.colors import color_list
 from gpumvq.options.rules import parse_size
+from gpumvq.options.video import VideoOptions
 from gpumvq.video.sources.containers import missing_bytes
 from gpumvq.video.sources.opening import open_clip
 from tests import fuzz

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -136,7 +135,7 @@ class Mapper:
                 self._noise,
             )
             launch("mix_pixels", tile.size, *pixel_arguments(tile), *how, mixed)
-            tile = replace(tile, pixels=mixed)
+            tile = tile._replace(pixels=mixed)
         if self._target.dither in DIFFUSED:
             # Filling shortens one image's serial path by more work in all. A batch has work enough.
             if tile.size >= FILLING_PIXELS * lockstep.batch_size():

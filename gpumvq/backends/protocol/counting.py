@@ -1,7 +1,6 @@
 """A back end counts pixels into a histogram, and turns its cells into weighted points."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import Cells
@@ -10,8 +9,7 @@ from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Metric
 
 
-@dataclass(frozen=True)
-class HistogramSettings:
+class HistogramSettings(NamedTuple):
     """Says how to take a histogram. One pixel stands for each run of 2**shift; if rare, for 4."""
 
     bins: int

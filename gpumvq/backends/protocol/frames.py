@@ -1,7 +1,6 @@
 """A back end keeps track of which pixels change from one frame of a clip to the next."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +12,7 @@ from gpumvq.color import Colors
 FLATS = 4  # as in kernels/common/motion.h
 
 
-@dataclass(frozen=True)
-class FrameState:
+class FrameState(NamedTuple):
     """Holds what is on show in a clip.
 
     A pixel of age 0 is to be painted; any other keeps its index.

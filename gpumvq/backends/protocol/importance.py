@@ -1,6 +1,5 @@
 """A back end analyses an image into the map of kernels/common/importance.h."""
 
-from dataclasses import replace
 from typing import Protocol
 
 from gpumvq.backends.arrays import BackendArray
@@ -25,7 +24,7 @@ class Analyzer(Protocol):
 
 def analyzed(backend: Analyzer, tile: Tile, soft_step: int) -> Tile:
     """Returns the tile with its importance map."""
-    return replace(tile, importance=backend.importance(tile, soft_step))
+    return tile._replace(importance=backend.importance(tile, soft_step))
 
 
 def map_shape(tile: Tile) -> tuple[int, int]:

@@ -1,7 +1,7 @@
 """A back end assigns each pixel a palette index, with or without dither."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,8 +28,7 @@ class MixTable:
     shares: NDArray[np.int32]  # N×K: the weight of each colour and those before it, of 4096
 
 
-@dataclass(frozen=True)
-class Target:
+class Target(NamedTuple):
     """Holds a palette with all that is needed to map pixels onto it."""
 
     colors: Colors
@@ -45,8 +44,7 @@ class Target:
         return np.uint16 if self.wide or len(self.colors) > 256 else np.uint8
 
 
-@dataclass(frozen=True)
-class Leaves:
+class Leaves(NamedTuple):
     """Holds the palette index of each occupied cell of a histogram."""
 
     keys: Colors

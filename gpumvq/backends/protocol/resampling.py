@@ -1,7 +1,6 @@
 """A back end resamples an image with a separable filter, whose weights it is given."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +12,7 @@ WEIGHT_BITS = 14  # The weights of a pixel add up to 1 in so many bits, as in co
 PADDING = -1  # It stands for the first source pixel of an output pixel that has none.
 
 
-@dataclass(frozen=True)
-class Filter:
+class Filter(NamedTuple):
     """Holds a row for each output column and each output row: its first source, then weights."""
 
     across: NDArray[np.int32]

@@ -1,7 +1,6 @@
 """A back end chooses indices for the least distortion plus rate, which makes a file small."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +16,7 @@ PATCH_SIDE = 16
 CURVATURE, DISTORTION, FREE_PIXELS, CLOSE_PIXELS, GRADIENT_FIELDS = 4, 5, 6, 7, 8
 
 
-@dataclass(frozen=True)
-class PerceptualModel:
+class PerceptualModel(NamedTuple):
     """Holds the settings of kernels/common/distortion.h."""
 
     feedback: int  # the strength of the error feedback, of 256
@@ -26,8 +24,7 @@ class PerceptualModel:
     lean: int = 0  # It moves so much of the feedback, of 256, from the row above to the left.
 
 
-@dataclass(frozen=True)
-class Beam:
+class Beam(NamedTuple):
     """Says how the search by LZW goes."""
 
     states: int = 1  # the phrases that it follows at once
@@ -35,8 +32,7 @@ class Beam:
     reuses: bool = False  # a full dictionary, which pays where the picture repeats
 
 
-@dataclass(frozen=True)
-class SearchInput:
+class SearchInput(NamedTuple):
     """Holds what a search starts from."""
 
     model: PerceptualModel

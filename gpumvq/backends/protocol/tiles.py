@@ -1,15 +1,13 @@
 """A back end takes an image in as tiles, and gives its results back to where the image was."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from gpumvq import cancellation
 from gpumvq.backends.arrays import BackendArray
 
 
-@dataclass(frozen=True)
-class Tile:
+class Tile(NamedTuple):
     """Holds whole rows of an image: contiguous uint8, H×W×3 or H×W×4."""
 
     pixels: BackendArray

@@ -6,8 +6,7 @@ import mmap
 import re
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import IO, TYPE_CHECKING, cast
+from typing import IO, TYPE_CHECKING, NamedTuple, cast
 
 from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
@@ -34,8 +33,7 @@ _DATA = bytes(range(254, 0, -7))
 _FILLERS = b"", _DATA + b"".join(bytes([0xFF, restart]) + _DATA for restart in range(0xD0, 0xD8))
 
 
-@dataclass(frozen=True)
-class Decoded:
+class Decoded(NamedTuple):
     image: Image.Image
     rgb: memoryview | None  # if this is set, only the image's metadata is left
     reduction: Reduction | None = None
@@ -55,7 +53,7 @@ def read(
     reduction = _reduce(image, framing)
     on_begun()
     try:
-        return replace(_decode(image), reduction=reduction)
+        return _decode(image)._replace(reduction=reduction)
     except OSError:
         whole = _without_end_marker(file, framing)
         if whole is None:

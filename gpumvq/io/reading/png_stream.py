@@ -10,8 +10,7 @@ import os
 import struct
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING, cast
+from typing import IO, TYPE_CHECKING, NamedTuple, cast
 
 import deflate
 
@@ -49,8 +48,7 @@ _PIXEL_CHUNKS = b"IHDR", b"PLTE", b"tRNS", b"IDAT"
 _SMALL_BYTES, _SMALL_BYTES_A_PIXEL = 1 << 22, 1.05
 
 
-@dataclass(frozen=True)
-class Stream:
+class Stream(NamedTuple):
     width: int
     height: int
     depth: int

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,7 @@ _LEAST_DPI, _MOST_DPI = 1, 1e7  # Pillow gives 1 for a TIFF that states none
 _HDR_CHUNKS = b"mDCv", b"cLLi"  # These are the drafts' names. The final ones are never copied.
 
 
-@dataclass(frozen=True)
-class Cicp:
+class Cicp(NamedTuple):
     """Names a colour space by its numbers in ITU-T H.273, as cICP, AVIF and HEIC state it."""
 
     primaries: int

@@ -1,6 +1,6 @@
 """Lists the ways in which PNG can hold the same pixels, and picks the smallest."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ TINY_PIXELS = 64 * 64  # In so few, the palette may take more bytes than it save
 _TRIAL_STRIPS, _TRIAL_BYTES = 4, 1 << 15  # each
 
 
-@dataclass(frozen=True)
-class PngLayout:
+class PngLayout(NamedTuple):
     indices: Array
     kind: int
     depth: int
@@ -93,7 +92,7 @@ def smallest_layout(layouts: list[PngLayout]) -> PngLayout:
     The filters that a layout is tried with follow from its numbers alone. So a second run, which
     finds those numbers in the file, comes to the same choice.
     """
-    candidates = [replace(layout, filter=way) for layout in layouts for way in _filters_for(layout)]
+    candidates = [layout._replace(filter=way) for layout in layouts for way in _filters_for(layout)]
     # Without a filter, one order of the entries packs about as well as another.
     candidates[1:] = [one for one in candidates[1:] if one.filter or one.kind != INDEXED]
     return min(candidates, key=_estimate) if len(candidates) > 1 else candidates[0]

@@ -1,7 +1,5 @@
 """Picks the type of a PNG: the one that was asked for, its source's, or the smallest."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gpumvq.color import Array
@@ -56,7 +54,7 @@ def layouts_of_type(
         return [grey_layout(picture, 8 if png_type == "grey8" else None)]
     layouts = indexed_layouts(picture, keeps_palette)
     if png_type == "indexed8":
-        return [replace(layout, depth=8) for layout in layouts]
+        return [layout._replace(depth=8) for layout in layouts]
     if png_type != "auto" or keeps_palette or picture.kept or layouts[0].kind != INDEXED:
         return layouts
     may_be_grey &= not picture.metadata.icc  # A profile describes RGB, and may not go with grey.
@@ -82,4 +80,4 @@ def layout_with_numbers(picture: Indexed, original: list[Chunk], png_type: str) 
     alphas = np.frombuffer(chunks.get(b"tRNS", b""), np.uint8)[:entries]
     palette[: len(alphas), 3] = alphas
     layout = plain_layout(Indexed(indices, palette))
-    return replace(layout, depth=8) if png_type == "indexed8" else layout
+    return layout._replace(depth=8) if png_type == "indexed8" else layout

@@ -1,6 +1,6 @@
 """Writes the smallest file that holds a picture's indices."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from gpumvq.io.picture import Indexed, Metadata
 from gpumvq.io.png_chunks import GREY, INDEXED, Chunk
@@ -16,8 +16,7 @@ from gpumvq.io.writing.png_type import (
 from gpumvq.progress import ProgressCallback
 
 
-@dataclass(frozen=True)
-class Packing:
+class Packing(NamedTuple):
     format: str
     effort: int
     threads: int
@@ -34,10 +33,10 @@ def smallest_file(
 ) -> tuple[bytes, int]:
     """Returns the file's bytes, and the number of its colours."""
     if packing.strips or (packing.png_type.startswith("grey") and picture.metadata.icc):
-        packing = packing if picture.metadata.is_srgb else replace(packing, original=None)
+        packing = packing if picture.metadata.is_srgb else packing._replace(original=None)
         picture = formats.in_srgb(picture)
     if packing.strips:
-        picture = replace(picture, metadata=Metadata(matte=picture.metadata.matte))
+        picture = picture._replace(metadata=Metadata(matte=picture.metadata.matte))
     if packing.format != "png":
         return _stamped(formats.encode(picture, packing.format), packing), len(picture.palette)
     layout, original = _layout_and_rival(picture, packing)

@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sized
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from gpumvq.color import with_alpha
 from gpumvq.errors import InputError, advising
 from gpumvq.geometry import Size
 from gpumvq.io.reading.source import ImageSource, is_array, open_picture
-from gpumvq.options import VideoOptions
+from gpumvq.options.video import VideoOptions
 from gpumvq.video.clip import TimedFrame
 from gpumvq.video.spool import FrameStore
 
@@ -21,8 +21,7 @@ USUAL_RATE = 25
 FOR_A_STACK = "pass a stack of frames to gpumvq.animate as it is, and not within a list"
 
 
-@dataclass(frozen=True)
-class TimedImage:
+class TimedImage(NamedTuple):
     """Holds an image with the seconds for which it is shown."""
 
     image: "ImageSource | Pending"  # the second holds what `frame_pixels` gave

@@ -15,7 +15,7 @@ from gpumvq.geometry import scaled as scaled_by
 from gpumvq.io import tone
 from gpumvq.io.picture import Metadata, Picture, upright
 from gpumvq.io.reading.source import open_picture
-from gpumvq.options import VideoOptions
+from gpumvq.options.video import VideoOptions
 from gpumvq.video.clip import TimedFrame
 from gpumvq.video.sources.aperture import margins
 from gpumvq.video.sources.containers import STREAMS, missing_bytes

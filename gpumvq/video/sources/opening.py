@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING, Any, cast
 from gpumvq.errors import InputError, UnknownFormatError
 from gpumvq.io.reading.files import head_of, named_in_errors, opened, sniff
 from gpumvq.io.reading.source import ImageSource
-from gpumvq.options import VideoOptions
+from gpumvq.options.video import VideoOptions
 from gpumvq.video.clip import Clip
 from gpumvq.video.sources.containers import STREAMS, demuxer_for
 from gpumvq.video.sources.early import DecodingClip

@@ -1,6 +1,5 @@
 """Writes an animated GIF."""
 
-from dataclasses import replace
 from typing import IO
 
 import numpy as np
@@ -59,4 +58,4 @@ def _with_fewest_colors(patch: Patch) -> tuple[Array, Colors, int | None]:
     if used.sum() == 256 and not patch.colors.all():
         raise OptionError("GIF cannot hold 256 colours and transparency; use a smaller palette")
     indices = look_up((np.cumsum(used) - used).astype(np.uint8)[places], patch.indices)
-    return with_clear(replace(patch, indices=indices), patch.colors[used], 256)
+    return with_clear(patch._replace(indices=indices), patch.colors[used], 256)
