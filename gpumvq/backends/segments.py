@@ -13,7 +13,8 @@ from gpumvq.color import index_bits
 
 TOKEN_PARTS = 512 + 31  # as in kernels/common/tokens.h
 
-_LANES = 16  # a sheet has a multiple of this
+# A sheet has a multiple of these. The wider fills AVX-512, but leaves fewer sheets to share out.
+_LANES, _WIDE_LANES, _LEAST_WIDE_SHEETS = 16, 32, 4
 _LONGEST_SEGMENT = 192  # a row's sites then stay in a core's cache
 _WINDOW = 1 << 15  # deflate's
 _MOST_ROWS_UP, _MOST_COLUMNS = 12, 12
@@ -59,12 +60,14 @@ class SegmentLayout(NamedTuple):
         """
         height, width = shape
         needed = _divided(width, _LONGEST_SEGMENT)
-        if needed < _LANES:
+        is_large = height * width >= _LEAST_WIDE_SHEETS * _WIDE_LANES * lane_pixels
+        lanes = _WIDE_LANES if is_large else _LANES
+        if needed < lanes:
             segments = 1 << (needed - 1).bit_length()
         else:
-            segments = _divided(needed, _LANES) * _LANES
+            segments = _divided(needed, lanes) * lanes
         length = _divided(width, segments)
-        strips_a_sheet = max(1, _LANES // segments)
+        strips_a_sheet = max(1, lanes // segments)
         sheets = _divided(height * length, lane_pixels * strips_a_sheet)
         strip_rows = _divided(height, sheets * strips_a_sheet)
         depth = index_bits(colors)

@@ -19,7 +19,7 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
     const SegmentJob& job;
     const i64 number;
     Rates& rates;
-    Shorts* const literals;         // 256 for each literal
+    const typename ThreadGroup::Tables tables;
     Pixel* const all_pixel_states;  // for each group, one pixel to the left and then a segment
     Past* const all_past;           // for each group a ring of rows, with margins
 
@@ -32,12 +32,13 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
                 set_targets(group);
                 thread_group.barrier();
                 const auto source_of = [&](Place place) { return copied(group, row, place); };
-                forward_pass(thread_group, job, rates, literals, source_of, pixel_states(group),
+                forward_pass(thread_group, job, rates, tables, source_of, pixel_states(group),
                              past(group, row));
                 if (thread_group.rank() != 0) continue;
                 trace_back(group, row);
                 follow_path(group, row);
                 feed_back(group, row);
+                count_symbols(group);
                 emit(group, row);
             }
             thread_group.barrier();
@@ -92,26 +93,16 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         thread_group.for_all(Rates::SYMBOLS, [&](int symbol) { rates.update(symbol, all); });
         thread_group.barrier();
         // An entry is its own first literal, so the other literals are copies of those rows.
+        auto& firsts = tables.literals[0];
         thread_group.for_all(256,
-                             [&](int index) { literals[index] = literal_row(job, rates, index); });
+                             [&](int index) { firsts.set(index, literal_row(job, rates, index)); });
         thread_group.barrier();
         for (int literal = 1; literal < job.candidates.literals; ++literal) {
-            Shorts* const rows = literals + 256 * literal;
-            const Shorts* const firsts = literals;
+            auto& own = tables.literals[literal];
             const u8* const neighbours = job.neighbours + literal;
-            thread_group.for_all(
-                256, [=](int index) { rows[index] = firsts[neighbours[index * NEIGHBOURS]]; });
-        }
-    }
-
-    // Calls `visit` with each lane, its segment, and a range of its columns. A lane's pixels lie
-    // far apart, so all lanes take turns on as many columns as the cache holds.
-    template <class Visit> GPUMVQ_INLINE void in_blocks(int group, int row, Visit visit) const {
-        Segment spans[LANES];
-        for (int lane = 0; lane < LANES; ++lane) spans[lane] = segment(group, lane, row);
-        for (int begin = 0; begin < length(); begin += ThreadGroup::CACHED_COLUMNS) {
-            const int end = min(begin + ThreadGroup::CACHED_COLUMNS, length());
-            for (int lane = 0; lane < LANES; ++lane) visit(lane, spans[lane], begin, end);
+            thread_group.for_all(256, [&](int index) {
+                own.set(index, firsts.get(neighbours[index * NEIGHBOURS]));
+            });
         }
     }
 
@@ -122,7 +113,8 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         else load_pixels<false>(group, row);
     }
 
-    // A plain source is opaque, and only its importance map says what is locked.
+    // A plain source is opaque, and only its importance map says what is locked. A lane's pixels
+    // lie far apart in the states, so they are loaded a square at a time, which is then transposed.
     template <bool IS_PLAIN> GPUMVQ_INLINE void load_pixels(int group, int row) const {
         const Source source = job.source;
         const int channels = IS_PLAIN ? 3 : source.channels;
@@ -130,36 +122,51 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         // those. So its errors count four times.
         const int unmasking = row == -job.grid.lead_in_rows ? 2 : 0;
         Pixel* const own = pixel_states(group);
-        in_blocks(group, row, [&](int lane, Segment span, int begin, int end) {
+        Segment spans[LANES];
+        for (int lane = 0; lane < LANES; ++lane) spans[lane] = segment(group, lane, row);
+        // A thread keeps to its own columns, since no barrier comes before `set_targets`.
+        for (int begin = thread_group.rank() * LANES; begin < length();
+             begin += ThreadGroup::TEAM * LANES) {
             // What lies past the image is never traced. Locked, it stays within range.
-            const int stop = clamp(span.length, begin, end);
-            // A thread keeps to its own columns, since no barrier comes before `set_targets`.
-            for (int x = begin + thread_group.rank(); stop < end && x < end; x += ThreadGroup::TEAM)
-                if (x >= stop) lane_of(own[x].masking, lane) = 0;
-            if (stop == begin) return;
-            const i64 start = span.y * source.width + span.left;
-            const u8* const pixels = source.pixels + start * channels;
-            const u8* const first = job.first + start;
-            const ImportanceRow importance = source.importance.row(span.y);
-            thread_group.prefetch(pixels + (begin + source.width) * channels,
-                                  (stop - begin) * channels);
-            thread_group.prefetch(first + begin + source.width, stop - begin);
-            for (int x = begin + thread_group.rank(); x < stop; x += ThreadGroup::TEAM) {
-                const u32 color = load_color(pixels, x, channels);
-                int axes[4];
-                source.model.respond(color, axes);
-                int masked = importance.free_masking(span.left + x) >> unmasking;
-                if (!IS_PLAIN && source.pinned.has(color)) masked = 0;
-                if (!IS_PLAIN && source.shares) {
-                    const int share = source.shares[start + x];
-                    masked = share ? min(16 * masked / share, 255) : 0;
+            T responses[PLANES][LANES], firsts[LANES] = {}, maskings[LANES] = {};
+            for (int lane = 0; lane < LANES; ++lane) {
+                const Segment span = spans[lane];
+                const int count = min(span.length - begin, int(LANES));
+                for (int c = 0; c < PLANES; ++c) responses[c][lane] = T{};
+                if (count <= 0) continue;
+                const i64 start = span.y * source.width + span.left + begin;
+                const u8* const pixels = source.pixels + start * channels;
+                // The hardware follows few streams, and here are three for each lane.
+                const i64 next = begin + LANES < span.length ? LANES : source.width - begin;
+                thread_group.prefetch(pixels + next * channels, LANES * channels);
+                thread_group.prefetch(job.first + start + next, LANES);
+                load_bytes(job.first + start, count, firsts[lane]);
+                load_masking(source.importance.row(span.y), span.left + begin, count,
+                             maskings[lane]);
+                maskings[lane] >>= unmasking;
+                for (int x = 0; x < count; ++x) {
+                    const u32 color = load_color(pixels, x, channels);
+                    int axes[4];
+                    source.model.respond(color, axes);
+                    for (int c = 0; c < PLANES; ++c) lane_of(responses[c][lane], x) = i16(axes[c]);
+                    if (IS_PLAIN) continue;
+                    int masked = source.pinned.has(color) ? 0 : lane_of(maskings[lane], x);
+                    if (source.shares) {
+                        const int share = source.shares[start + x];
+                        masked = share ? min(16 * masked / share, 255) : 0;
+                    }
+                    lane_of(maskings[lane], x) = i16(masked);
                 }
-                const i16 entry = first[x];
-                for (int c = 0; c < PLANES; ++c) lane_of(own[x].target[c], lane) = i16(axes[c]);
-                lane_of(own[x].first, lane) = entry;
-                lane_of(own[x].masking, lane) = i16(masked);
             }
-        });
+            for (int c = 0; c < PLANES; ++c) transpose(responses[c]);
+            transpose(firsts);
+            transpose(maskings);
+            for (int x = 0; x < min(length() - begin, int(LANES)); ++x) {
+                for (int c = 0; c < PLANES; ++c) own[begin + x].target[c] = responses[c][x];
+                own[begin + x].first = firsts[x];
+                own[begin + x].masking = maskings[x];
+            }
+        }
     }
 
     GPUMVQ_INLINE void set_targets(int group) const {
@@ -172,7 +179,7 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
             const Pixel& before = own[max(x - 1, 0)];
             const Pixel& after = own[min(x + 1, length() - 1)];
             T entry[4];
-            gather(job.palette, pixel.first, entry);
+            gather(tables.shades, pixel.first, entry);
             to_opponent(pixel.target, model.shift());
             const auto is_locked = pixel.masking == 0;
             pixel.keeps_alpha = is_locked | (pixel.target[PLANES - 1] == entry[3]) ? T{} + 1 : T{};
@@ -219,11 +226,20 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         int offsets[ThreadGroup::MOST_CANDIDATES];
         for (int candidate = 0; candidate <= candidates.run(); ++candidate)
             offsets[candidate] = int(copied(group, row, candidates.places[candidate]) - shown);
-        for (int x = 0; x < length(); ++x)
-            for (int lane = 0; lane < LANES; ++lane) {
-                Past& from = shown[x + offsets[lane_of(own[x].choice, lane)]];
-                lane_of(shown[x].index, lane) = lane_of(from.index, lane);
+        for (int x = 0; x < length(); ++x) {
+            if constexpr (LANES == 1) {
+                shown[x].index = shown[x + offsets[own[x].choice]].index;
+            } else {
+                // Trying every candidate on all lanes is quicker than a load for each lane.
+                T index = shown[x].index;
+                T candidate = broadcast<T>(candidates.literals);
+                for (int copy = candidates.literals; copy <= candidates.run(); ++copy) {
+                    index = own[x].choice == candidate ? shown[x + offsets[copy]].index : index;
+                    candidate += 1;
+                }
+                shown[x].index = index;
             }
+        }
     }
 
     // The row's shades, its errors, and its literals' symbols.
@@ -239,9 +255,10 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
             const auto is_inside = ends > i16(x);
             const T index = is_inside ? shown[x].index : T{} + OUTSIDE;
             T shade[4];
-            gather(job.palette, index, shade);
+            gather(tables.shades, index, shade);
             shown[x].index = index;
-            pixel.symbol = pixel.symbol == 0 ? index : pixel.symbol;
+            const T symbol = pixel.symbol == 0 ? index : pixel.symbol;
+            pixel.symbol = is_inside ? symbol : T{} + NO_SYMBOL;
             for (int c = 0; c < PLANES; ++c) {
                 const auto is_free = c < 3 ? pixel.masking != 0 : pixel.keeps_alpha == 0;
                 const T inherited = high_product(error[c], broadcast<T>(left[c] << 8));
@@ -254,37 +271,49 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         }
     }
 
-    GPUMVQ_INLINE void emit(int group, int row) const {
-        const Grid grid = job.grid;
+    GPUMVQ_INLINE void count_symbols(int group) const {
         const Place* const places = job.candidates.places;
-        Past* const shown = past(group, row);
         Pixel* const own = pixel_states(group);
-        for (int lane = 0; lane < LANES; ++lane) {
-            const Segment span = segment(group, lane, row);
-            if (!span.length) continue;
-            const i64 start = span.y * job.source.width + span.left;
-            u8* const indices = job.indices + start;
-            u8* const chosen = job.choices + start;
-            const bool is_last = span.y - row + grid.strip_rows >= job.source.height;
-            const bool is_all_own =
-                row >= 0 && (is_last || row < grid.strip_rows - grid.lead_in_rows);
-            // The symbols move to the front, so that counting them takes no branch.
-            int count = 0;
-            for (int x = 0; x < span.length; ++x) {
-                const i16 symbol = i16(lane_of(own[x].symbol, lane));
-                const int depth = is_all_own ? 0 : row + grid.border_rise(span.left + x);
-                if (depth >= 0 && (is_last || depth < grid.strip_rows)) {
-                    indices[x] = u8(lane_of(shown[x].index, lane));
-                    chosen[x] = u8(lane_of(own[x].choice, lane));
-                }
-                lane_of(own[count].symbol, lane) = symbol;
-                count += symbol != NO_SYMBOL;
-            }
-            for (int at = 0; at < count; ++at) {
-                const int symbol = lane_of(own[at].symbol, lane);
+        for (int x = 0; x < length(); ++x)
+            for (u32 lanes = non_negative_lanes(own[x].symbol); lanes; lanes &= lanes - 1) {
+                const int symbol = lane_of(own[x].symbol, lowest_bit(lanes));
                 const int candidate = max(0, symbol - Rates::LITERALS);
                 const int code = places[candidate].distance_code;
                 thread_group.add(rates.counts[symbol - candidate + code], Rates::UNIT);
+            }
+    }
+
+    // Writes the indices and the candidates of the pixels that are the strip's own.
+    GPUMVQ_INLINE void emit(int group, int row) const {
+        const Grid grid = job.grid;
+        const Past* const shown = past(group, row);
+        const Pixel* const own = pixel_states(group);
+        Segment spans[LANES];
+        for (int lane = 0; lane < LANES; ++lane) spans[lane] = segment(group, lane, row);
+        for (int begin = 0; begin < length(); begin += LANES) {
+            T square[LANES];
+            for (int x = 0; x < LANES; ++x) {
+                const int at = min(begin + x, length() - 1);
+                square[x] = (shown[at].index & 255) | own[at].choice << 8;
+            }
+            transpose(square);
+            for (int lane = 0; lane < LANES; ++lane) {
+                const Segment span = spans[lane];
+                const int count = min(span.length - begin, int(LANES));
+                if (count <= 0) continue;
+                const i64 start = span.y * job.source.width + span.left + begin;
+                const bool is_last = span.y - row + grid.strip_rows >= job.source.height;
+                if (row >= 0 && (is_last || row < grid.strip_rows - grid.lead_in_rows)) {
+                    store_bytes(square[lane], count, job.indices + start);
+                    store_bytes(square[lane] >> 8, count, job.choices + start);
+                    continue;
+                }
+                for (int x = 0; x < count; ++x) {
+                    const int depth = row + grid.border_rise(span.left + begin + x);
+                    if (depth < 0 || (!is_last && depth >= grid.strip_rows)) continue;
+                    job.indices[start + x] = u8(lane_of(square[lane], x));
+                    job.choices[start + x] = u8(lane_of(square[lane], x) >> 8);
+                }
             }
         }
     }

@@ -108,6 +108,12 @@ template <class T, int PLANES> struct Step {
     }
 };
 
+// Holds what the search looks up by a pixel's entry. `Table` suits the thread group's lanes.
+template <template <int> class Table> struct EntryTables {
+    const Table<OUTSIDE + 1>& shades;
+    Table<256>* literals;  // There is one for each literal, with the rows of `literal_row`.
+};
+
 // A literal's shade, and then its rate in eighths of a bit above its index.
 GPUMVQ_INLINE Shorts literal_row(const SegmentJob& job, const Rates& rates, int index) {
     Channels row = widened(job.palette[index]);
@@ -116,12 +122,12 @@ GPUMVQ_INLINE Shorts literal_row(const SegmentJob& job, const Rates& rates, int 
 }
 
 // Leaves in each pixel's state the tag of the best path that ends there, and in `row` that path's
-// index. `literals` has 256 rows for each literal. `source_of` gives the pixels that a copy would
-// take. The thread group's team shares out the candidates.
+// index. `source_of` gives the pixels that a copy would take. The thread group's team shares out
+// the candidates.
 template <class T, int PLANES, class ThreadGroup, class SourceOf>
 GPUMVQ_INLINE void forward_pass(const ThreadGroup& thread_group, const SegmentJob& job,
-                                const Rates& rates, const Shorts* literals, SourceOf source_of,
-                                PixelState<T, PLANES>* pixel_states,
+                                const Rates& rates, typename ThreadGroup::Tables tables,
+                                SourceOf source_of, PixelState<T, PLANES>* pixel_states,
                                 FinishedPixel<T, PLANES>* row) {
     using End = Path<T, PLANES>;
     struct Copy {
@@ -154,16 +160,16 @@ GPUMVQ_INLINE void forward_pass(const ThreadGroup& thread_group, const SegmentJo
         const Step<T, PLANES> step(pixel_states[x], best, left, x);
         T run_shade[4];
         run.state.index = step.opens(run.state, run.opening) ? best.index : run.state.index;
-        gather(job.palette, run.state.index, run_shade);
+        gather(tables.shades, run.state.index, run_shade);
 
         best.cost = T{} + 32767;
         for (int literal = thread_group.rank(); literal < candidates.literals;
              literal += ThreadGroup::TEAM) {
             T fields[4];
-            gather(literals + 256 * literal, pixel_states[x].first, fields);
+            gather(tables.literals[literal], pixel_states[x].first, fields);
             const T index = fields[3] & 255;
             const T rate = (fields[3] >> 8) * (BIT / 8);
-            if (PLANES == 4) gather(job.palette, index, fields);
+            if (PLANES == 4) gather(tables.shades, index, fields);
             best.take_if_cheaper(step.literal(literal, fields, index, rate));
         }
         thread_group.for_own(candidates.copies, [&](int slot, int) {

@@ -1,6 +1,9 @@
-// The arithmetic of common/lanes.h on a vector of 16-bit lanes: 16 of them where GPUMVQ_AVX2_LANES
-// is defined, and else 8.
+// The arithmetic of common/lanes.h on a vector of GPUMVQ_VECTOR_LANES lanes of 16 bits. There are
+// 32 for AVX-512, 16 for AVX2, and 8 for any processor.
 #pragma once
+#include <cstring>
+#include <utility>
+
 #include "common/lanes.h"
 
 #ifdef __SSE2__
@@ -9,17 +12,64 @@
 
 namespace gpumvq {
 
-#ifdef GPUMVQ_AVX2_LANES
-constexpr int VECTOR_LANES = 16;
-#else
-constexpr int VECTOR_LANES = 8;
-#endif
+constexpr int VECTOR_LANES = GPUMVQ_VECTOR_LANES;
 
 using Lanes = i16 __attribute__((vector_size(2 * VECTOR_LANES)));
 
 GPUMVQ_INLINE i16& lane_of(Lanes& lanes, int lane) { return reinterpret_cast<i16*>(&lanes)[lane]; }
 
-#ifdef GPUMVQ_AVX2_LANES
+#if GPUMVQ_VECTOR_LANES == 32
+
+GPUMVQ_INLINE Lanes min(Lanes a, Lanes b) {
+    return Lanes(_mm512_min_epi16(__m512i(a), __m512i(b)));
+}
+
+GPUMVQ_INLINE Lanes abs(Lanes v) { return Lanes(_mm512_abs_epi16(__m512i(v))); }
+
+GPUMVQ_INLINE Lanes high_product(Lanes a, Lanes b) {
+    return Lanes(_mm512_mulhi_epi16(__m512i(a), __m512i(b)));
+}
+
+GPUMVQ_INLINE u32 non_negative_lanes(Lanes v) { return ~_mm512_movepi16_mask(__m512i(v)); }
+
+// Holds the same as a RowTable, a field at a time. One permutation then looks among 64 entries.
+template <int ENTRIES> struct FieldTable {
+    Lanes fields[4][(ENTRIES + VECTOR_LANES - 1) / VECTOR_LANES];
+
+    GPUMVQ_INLINE Shorts get(int entry) const {
+        const auto at = [&](int c) { return reinterpret_cast<const i16*>(fields[c])[entry]; };
+        return Shorts{at(0), at(1), at(2), at(3)};
+    }
+
+    GPUMVQ_INLINE void set(int entry, Shorts row) {
+        for (int c = 0; c < 4; ++c) reinterpret_cast<i16*>(fields[c])[entry] = row[c];
+    }
+};
+
+template <int ENTRIES> using LaneTable = FieldTable<ENTRIES>;
+
+template <int ENTRIES>
+GPUMVQ_INLINE void gather(const FieldTable<ENTRIES>& table, const Lanes& indices, Lanes* fields) {
+    static_assert(ENTRIES == 256 || ENTRIES == 257);
+    const __m512i at = __m512i(indices);
+    const __mmask32 is_odd_quarter = _mm512_test_epi16_mask(at, _mm512_set1_epi16(64));
+    const __mmask32 is_upper_half = _mm512_test_epi16_mask(at, _mm512_set1_epi16(128));
+    for (int c = 0; c < 4; ++c) {
+        const Lanes* const field = table.fields[c];
+        __m512i quarters[4];
+        for (int i = 0; i < 4; ++i)
+            quarters[i] =
+                _mm512_permutex2var_epi16(__m512i(field[2 * i]), at, __m512i(field[2 * i + 1]));
+        const __m512i lower = _mm512_mask_blend_epi16(is_odd_quarter, quarters[0], quarters[1]);
+        const __m512i upper = _mm512_mask_blend_epi16(is_odd_quarter, quarters[2], quarters[3]);
+        fields[c] = Lanes(_mm512_mask_blend_epi16(is_upper_half, lower, upper));
+        if constexpr (ENTRIES > 256) fields[c] = indices > 255 ? Lanes{} + field[8][0] : fields[c];
+    }
+}
+
+#elif GPUMVQ_VECTOR_LANES == 16
+
+template <int ENTRIES> using LaneTable = RowTable<ENTRIES>;
 
 GPUMVQ_INLINE Lanes min(Lanes a, Lanes b) {
     return Lanes(_mm256_min_epi16(__m256i(a), __m256i(b)));
@@ -31,12 +81,17 @@ GPUMVQ_INLINE Lanes high_product(Lanes a, Lanes b) {
     return Lanes(_mm256_mulhi_epi16(__m256i(a), __m256i(b)));
 }
 
+GPUMVQ_INLINE u32 non_negative_lanes(Lanes v) {
+    return _pext_u32(~_mm256_movemask_epi8(__m256i(v)), 0xAAAAAAAA);
+}
+
 // The fields of 16 rows of a table: a transposition.
-GPUMVQ_INLINE void gather(const Shorts* table, const Lanes& indices, Lanes* fields) {
+template <int ENTRIES>
+GPUMVQ_INLINE void gather(const RowTable<ENTRIES>& table, const Lanes& indices, Lanes* fields) {
     // Volatile, since reading lanes back from memory is quicker than extracting them.
     const volatile u16* const lanes = reinterpret_cast<const volatile u16*>(&indices);
     const auto row = [&](int lane) {
-        return _mm256_set1_epi64x(reinterpret_cast<const long long*>(table)[lanes[lane]]);
+        return _mm256_set1_epi64x(reinterpret_cast<const long long*>(table.rows)[lanes[lane]]);
     };
     const auto two_rows = [&](int lane) {
         return _mm256_blend_epi32(row(lane), row(lane + 8), 0xF0);
@@ -56,7 +111,15 @@ GPUMVQ_INLINE void gather(const Shorts* table, const Lanes& indices, Lanes* fiel
 
 #else
 
+template <int ENTRIES> using LaneTable = RowTable<ENTRIES>;
+
 GPUMVQ_INLINE Lanes abs(Lanes v) { return max(v, -v); }
+
+GPUMVQ_INLINE u32 non_negative_lanes(Lanes v) {
+    u32 bits = 0;
+    for (int lane = 0; lane < VECTOR_LANES; ++lane) bits |= u32(v[lane] >= 0) << lane;
+    return bits;
+}
 
 GPUMVQ_INLINE Lanes high_product(Lanes a, Lanes b) {
 #ifdef __SSE2__
@@ -68,13 +131,97 @@ GPUMVQ_INLINE Lanes high_product(Lanes a, Lanes b) {
 #endif
 }
 
-GPUMVQ_INLINE void gather(const Shorts* table, const Lanes& indices, Lanes* fields) {
+template <int ENTRIES>
+GPUMVQ_INLINE void gather(const RowTable<ENTRIES>& table, const Lanes& indices, Lanes* fields) {
     for (int c = 0; c < 4; ++c)
         for (int lane = 0; lane < VECTOR_LANES; ++lane)
-            lane_of(fields[c], lane) = table[indices[lane]][c];
+            lane_of(fields[c], lane) = table.rows[indices[lane]][c];
 }
 
 #endif
+
+using LaneBytes = u8 __attribute__((vector_size(VECTOR_LANES)));
+
+GPUMVQ_INLINE void load_bytes(const u8* bytes, int count, Lanes& lanes) {
+#if GPUMVQ_VECTOR_LANES == 32
+    lanes = Lanes(_mm512_cvtepu8_epi16(_mm256_maskz_loadu_epi8(_bzhi_u32(~0u, count), bytes)));
+#else
+    LaneBytes narrow = {};
+    if (count == VECTOR_LANES) std::memcpy(&narrow, bytes, VECTOR_LANES);
+    else std::memcpy(&narrow, bytes, count);
+    lanes = __builtin_convertvector(narrow, Lanes);
+#endif
+}
+
+GPUMVQ_INLINE void store_bytes(Lanes lanes, int count, u8* bytes) {
+    const LaneBytes narrow = __builtin_convertvector(lanes, LaneBytes);
+#if GPUMVQ_VECTOR_LANES == 32
+    _mm256_mask_storeu_epi8(bytes, _bzhi_u32(~0u, count), __m256i(narrow));
+#else
+    if (count == VECTOR_LANES) std::memcpy(bytes, &narrow, VECTOR_LANES);
+    else std::memcpy(bytes, &narrow, count);
+#endif
+}
+
+// It is ImportanceRow::free_masking, for the pixels from `x` on.
+GPUMVQ_INLINE void load_masking(ImportanceRow row, int x, int count, Lanes& lanes) {
+    Lanes numbers;
+    for (int lane = 0; lane < VECTOR_LANES; ++lane) numbers[lane] = i16(lane);
+    const Lanes places = numbers + i16(x % BLOCK_SIDE);
+    Lanes blocks;
+    load_bytes(row.bytes + x / BLOCK_SIDE, blocks_in(x % BLOCK_SIDE + count), blocks);
+    const Lanes block_of_lane = places >> 2;
+#if GPUMVQ_VECTOR_LANES == 32
+    const Lanes bytes = Lanes(_mm512_permutexvar_epi16(__m512i(block_of_lane), __m512i(blocks)));
+#else
+    Lanes bytes = {};
+    for (int block = 0; block <= VECTOR_LANES / BLOCK_SIDE; ++block)
+        bytes = block_of_lane == i16(block) ? Lanes{} + blocks[block] : bytes;
+#endif
+    const Lanes lock_bit = ((places & 1) + 1) * ((places & 2) * 3 / 2 + 1);
+    const auto is_free = ((bytes & lock_bit) == 0) & (numbers < i16(count));
+    lanes = is_free ? UNMASKED + MASKING_A_LEVEL * (bytes >> BLOCK_SIDE) : Lanes{};
+}
+
+// Takes `GROUP` lanes from each of two vectors in turn, from the lower or the upper half of every
+// `SPAN` lanes.
+template <int GROUP, int SPAN, int HALF, int... LANE>
+GPUMVQ_INLINE Lanes interleaved(Lanes a, Lanes b, std::integer_sequence<int, LANE...>) {
+#define GPUMVQ_SOURCE_LANES                                                                  \
+    (LANE / SPAN * SPAN + HALF * SPAN / 2 + LANE % SPAN / GROUP / 2 * GROUP + LANE % GROUP + \
+     LANE / GROUP % 2 * VECTOR_LANES)...
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, GPUMVQ_SOURCE_LANES);
+#else
+    return __builtin_shuffle(a, b, Lanes{GPUMVQ_SOURCE_LANES});
+#endif
+}
+
+// Interleaves each of the first COUNT / 2 rows with its like in the second half. After log2(COUNT)
+// such steps, the rows and the groups of a span have changed places.
+template <int COUNT, int GROUP, int SPAN>
+GPUMVQ_INLINE void transpose_groups(Lanes* rows, int stride) {
+    constexpr auto all = std::make_integer_sequence<int, VECTOR_LANES>{};
+    Lanes now[COUNT];
+    for (int i = 0; i < COUNT; ++i) now[i] = rows[i * stride];
+    for (int done = 1; done < COUNT; done *= 2) {
+        Lanes next[COUNT];
+        for (int i = 0; i < COUNT / 2; ++i) {
+            next[2 * i] = interleaved<GROUP, SPAN, 0>(now[i], now[i + COUNT / 2], all);
+            next[2 * i + 1] = interleaved<GROUP, SPAN, 1>(now[i], now[i + COUNT / 2], all);
+        }
+        for (int i = 0; i < COUNT; ++i) now[i] = next[i];
+    }
+    for (int i = 0; i < COUNT; ++i) rows[i * stride] = now[i];
+}
+
+// Squares of 8 lanes are transposed first, since a shuffle within 128 bits is the cheapest.
+GPUMVQ_INLINE void transpose(Lanes* square) {
+    constexpr int PARTS = VECTOR_LANES / 8;
+    for (int part = 0; part < PARTS; ++part) transpose_groups<8, 1, 8>(square + 8 * part, 1);
+    if constexpr (PARTS > 1)
+        for (int row = 0; row < 8; ++row) transpose_groups<PARTS, 8, VECTOR_LANES>(square + row, 8);
+}
 
 // Floats divide positive 16-bit numbers exactly enough to cut to the right whole one.
 GPUMVQ_INLINE Lanes quotient(Lanes a, Lanes b) {

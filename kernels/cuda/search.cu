@@ -20,9 +20,9 @@ static_assert(sizeof(PixelState<int, 4>) == PIXEL_STATE_WORDS * sizeof(int));
 static_assert(sizeof(FinishedPixel<int, 4>) == FINISHED_PIXEL_WORDS * sizeof(int));
 
 struct Block {
+    using Tables = EntryTables<RowTable>;
     static constexpr int LANES = 1;
     static constexpr int TEAM = TEAM_THREADS;
-    static constexpr int CACHED_COLUMNS = 1 << TAG_SHIFT;  // No segment is longer.
     static constexpr int MOST_COPIES = MOST_TEAM_COPIES / TEAM;
     static constexpr int MOST_CANDIDATES = MOST_TEAM_LITERALS + MOST_TEAM_COPIES + 1;
 
@@ -64,7 +64,7 @@ struct Block {
 };
 
 template <int PLANES> GPUMVQ_INLINE void search_planes(const SegmentJob& job, i64 first_sheet,
-                                                       Rates& rates, Shorts* literals,
+                                                       Rates& rates, RowTable<256>* literals,
                                                        int* pixel_states, int* past) {
     const i64 lanes_before = i64(blockIdx.x) * job.grid.lanes();
     const int length = job.grid.segment_length;
@@ -75,7 +75,7 @@ template <int PLANES> GPUMVQ_INLINE void search_planes(const SegmentJob& job, i6
         job,
         first_sheet + blockIdx.x,
         rates,
-        literals,
+        {*reinterpret_cast<const RowTable<OUTSIDE + 1>*>(job.palette), literals},
         reinterpret_cast<PixelState<int, PLANES>*>(pixel_states) + lanes_before * (length + 1),
         reinterpret_cast<FinishedPixel<int, PLANES>*>(past) + lanes_before * ring};
     sheet.search();
@@ -90,7 +90,7 @@ GPUMVQ_KERNEL __launch_bounds__(BLOCK_THREADS)
                   int has_alpha, const u8* first, u8* indices, i64 first_sheet, int* pixel_states,
                   int* past, u8* choices) {
     __shared__ Rates rates;
-    __shared__ Shorts literals[256 * MOST_TEAM_LITERALS];
+    __shared__ RowTable<256> literals[MOST_TEAM_LITERALS];
     const Source source = source_of(pixels, importance, pinned, perception, settings);
     const SegmentJob job = segment_job(source, layout, reinterpret_cast<const Shade*>(shades),
                                        neighbours, first, indices, choices);

@@ -8,10 +8,11 @@
 #include <algorithm>
 #include <cstring>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #define GPUMVQ_INLINE inline __attribute__((always_inline))
-#define GPUMVQ_AVX2_LANES
+#define GPUMVQ_VECTOR_LANES 16
 
 #ifdef __clang__
 #pragma clang attribute push(__attribute__((target("avx2,bmi2"))), apply_to = function)

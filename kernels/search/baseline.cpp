@@ -1,4 +1,6 @@
 // This is the search by segments in the vectors that every processor has.
+#define GPUMVQ_VECTOR_LANES 8
+
 #include "search/sheet_on_cpu.h"
 //
 #include "search/parsers.h"

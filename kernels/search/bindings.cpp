@@ -17,6 +17,8 @@ template <class T> nb::bytes bytes_of(const T& table) { return nb::bytes(&table,
 
 void search_sheet(const SegmentJob& job, i64 number, bool has_alpha) {
 #ifdef __x86_64__
+    if (vector_level >= AVX512 && job.grid.lanes() % 32 == 0)
+        return search_sheet_in_avx512(job, number, has_alpha);
     if (vector_level >= AVX2) return search_sheet_in_avx2(job, number, has_alpha);
 #endif
     search_sheet_in_baseline(job, number, has_alpha);

@@ -11,9 +11,9 @@ namespace gpumvq {
 namespace {
 
 struct LoneThread {
+    using Tables = EntryTables<LaneTable>;
     static constexpr int LANES = VECTOR_LANES;
     static constexpr int TEAM = 1;
-    static constexpr int CACHED_COLUMNS = 48;
     static constexpr int MOST_CANDIDATES = gpumvq::MOST_CANDIDATES;
     static constexpr int MOST_COPIES = MOST_CANDIDATES;
 
@@ -25,7 +25,7 @@ struct LoneThread {
     template <class End> void share_cheapest(End&, const Candidates&) const {}
 
     void prefetch(const u8* bytes, int size) const {
-        for (int at = 0; at < size; at += 64) __builtin_prefetch(bytes + at, 0, 2);
+        for (int at = 0; at < size + 63; at += 64) __builtin_prefetch(bytes + at);
     }
 
     template <class Body> GPUMVQ_INLINE void for_all(int count, Body body) const {
@@ -54,11 +54,13 @@ __attribute__((flatten, noinline)) void search_planes(const SegmentJob& job, i64
     const int ring = (job.candidates.rows + 1) * (length + 2 * job.candidates.side);
     Aligned<PixelState<Lanes, PLANES>> pixel_states(size_t(groups) * (length + 1));
     Aligned<FinishedPixel<Lanes, PLANES>> past(size_t(groups) * ring);
-    Aligned<Shorts> literals(256 * job.candidates.literals);
+    Aligned<LaneTable<256>> literals(job.candidates.literals);
+    LaneTable<OUTSIDE + 1> shades;
+    for (int entry = 0; entry <= OUTSIDE; ++entry) shades.set(entry, job.palette[entry]);
     Rates rates;
     const LoneThread thread_group;
     const Sheet<Lanes, PLANES, LoneThread> sheet = {
-        thread_group, job, number, rates, literals.get(), pixel_states.get(), past.get()};
+        thread_group, job, number, rates, {shades, literals.get()}, pixel_states.get(), past.get()};
     sheet.search();
 }
 

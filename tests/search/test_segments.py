@@ -57,7 +57,12 @@ def test_any_shape_and_depth(shape, colors, depth):
 
 
 @pytest.mark.parametrize("effort", [2, 3])
-@pytest.mark.parametrize("pixels", [photo(700, 900), disc(300)], ids=["opaque", "alpha"])
+@pytest.mark.parametrize(
+    "pixels",
+    # Only a wide or a large picture has enough segments to fill AVX-512.
+    [photo(700, 900), disc(300), np.tile(photo(47, 451), (1, 7, 1)), np.tile(disc(61), (1, 53, 1))],
+    ids=["opaque", "alpha", "wide", "wide with alpha"],
+)
 def test_the_bytes_depend_on_no_thread_or_vector_width(instructions, pixels, effort):
     found = gpumvq.compress(pixels, effort=effort, threads=3)
     _native.limit_vector_level(0)
