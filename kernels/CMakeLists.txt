@@ -30,7 +30,7 @@ find_package(Threads REQUIRED)
 
 nanobind_add_module(_native NOMINSIZE NOSTRIP
   cpu/pixel_bindings.cpp search/bindings.cpp cpu/palette_bindings.cpp codecs/bindings.cpp
-  search/avx512.cpp search/avx2.cpp search/baseline.cpp cpu/group.cpp score/bindings.cpp
+  lanes/avx512.cpp lanes/avx2.cpp lanes/baseline.cpp cpu/group.cpp score/bindings.cpp
   module.cpp)
 # Parsing nanobind's headers is a quarter of a binding's time, so they are compiled in two groups.
 set_target_properties(_native PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)

@@ -89,6 +89,7 @@ class TargetHeader(NamedTuple):
     opaque_size: int
     is_atkinson: int
     zoom: int
+    is_coarse: int
 
 
 class TargetTables:
@@ -121,6 +122,7 @@ class TargetTables:
             opaque_size=self.opaque.shape[1],
             is_atkinson=self.target.dither == "atkinson",
             zoom=self.zoom,
+            is_coarse=self.target.is_coarse,
         )
         parts = [np.array(header), self.low, self.high, self.target.colors]
         parts += [self.all.ravel(), self.opaque.ravel(), self.pinned.slots]

@@ -16,6 +16,7 @@ from gpumvq.palette.points import design_metric
 
 TRANSPARENT: Colors = np.zeros(1, np.uint32)
 DIFFUSION_STRENGTH = 0.68  # the best score for the bytes
+_LEAST_APART = 0.85  # From here on, dithering by even levels costs about 0.1 of the score.
 
 
 class Palette(NamedTuple):
@@ -70,7 +71,8 @@ class Palette(NamedTuple):
         dither = str(options.dither) if fixed_point else "none"
         if not self.is_given and not (options.linear and dither != "none"):
             space = design_metric(options.space)
-            return Target(colors, space, dither, fixed_point, self.pinned, wide)
+            is_coarse = dither != "none" and _lie_apart(colors)
+            return Target(colors, space, dither, fixed_point, self.pinned, wide, None, is_coarse)
         if dither == "none" and not options.inks:
             return Target(colors, metric(options.space), wide=wide)
         from gpumvq.palette.mixes import mixes_of
@@ -82,6 +84,11 @@ class Palette(NamedTuple):
         space = metric(options.space if dither == "none" else "srgb")
         pinned = NO_COLORS if options.inks else self.pinned
         return Target(inks, space, dither, fixed_point, pinned, wide, mixes)
+
+
+def _lie_apart(colors: Colors) -> bool:
+    """Returns whether few entries share a cube of 8 levels, so that one level seldom decides."""
+    return len(set((colors & 0xF8F8F8F8).tolist())) >= _LEAST_APART * len(colors)
 
 
 def packed(colors: tuple[Rgba, ...]) -> Colors:

@@ -59,9 +59,10 @@ template <class T> GPUMVQ_INLINE T wanted_level(T level, T inherited, T low, T h
 
 // A sparse palette may have to be asked for colours far outside the cube. With a `zoom` of 2, the
 // cube stands for four times its range, about the same middle, and the entries are placed to match.
-// Alpha is never zoomed.
-template <class T> GPUMVQ_INLINE T asked_level(T wanted, int zoom) {
-    return clamp(T((T(wanted + 4) >> (3 + zoom)) + 128 - (128 >> zoom)), T(0), T(255));
+// Alpha is never zoomed. `is_coarse` is 1 to round to an even level, which alpha never is either.
+template <class T> GPUMVQ_INLINE T asked_level(T wanted, int zoom, T is_coarse) {
+    const T level = T((T(wanted + 4 + 4 * is_coarse) >> (3 + zoom)) + i16(128 - (128 >> zoom)));
+    return T(clamp(level, T{}, T(T{} + 255)) & ~is_coarse);
 }
 
 GPUMVQ_INLINE u32 zoomed(const Target& target, u32 color) {
@@ -79,8 +80,10 @@ GPUMVQ_INLINE int error_share(int c, u32 color, u32 chosen, int strength) {
 }
 
 // It is rounded in the way that one vector instruction does it.
+template <class T> GPUMVQ_INLINE T rounded_product(T a, T b) { return T(((a * b >> 14) + 1) >> 1); }
+
 template <class T> GPUMVQ_INLINE T passed_error(T wanted, T chosen, T share) {
-    return T(((T((wanted - chosen * 8) * 2) * T(share * 64) >> 14) + 1) >> 1);
+    return rounded_product(T((wanted - chosen * 8) * 2), T(share * 64));
 }
 
 constexpr int NOISE_SIDE = 64;
@@ -140,12 +143,12 @@ GPUMVQ_INLINE bool takes_second(u32 color, u32 first, u32 second, bool rises, in
 template <class Nearest> GPUMVQ_INLINE int ordered_pixel(const Target& target, u32 color,
                                                          bool is_locked, int noise,
                                                          Nearest& nearest) {
-    const int first = nearest(color);
-    if (is_locked || target.pinned.has(color)) return first;
+    if (is_locked || target.pinned.has(color)) return nearest(color);
+    const int first = nearest(target.coarse(color));
     const u32 base = target.colors[first];
     int second = first;
     for (int reach = FIRST_REACH; reach <= LAST_REACH && second == first; reach *= REACH_RATIO)
-        second = nearest(color_beyond(color, base, reach));
+        second = nearest(target.coarse(color_beyond(color, base, reach)));
     const bool rises = second > first;
     return takes_second(color, base, target.colors[second], rises, noise, target.strength) ? second
                                                                                            : first;

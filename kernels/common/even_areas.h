@@ -56,7 +56,12 @@ struct EvenAreas {
         const i64 at = y * width + x;
         const Arm left = follow_arm(at, -1, min(x, 1));
         if (left.length || !color(x, y)) return;
-        const Arm right = follow_arm(at, 1, width - 1 - x);
+        flag_cross(x, y, left, follow_arm(at, 1, width - 1 - x), is_even);
+    }
+
+    // Goes on from the two arms of a visible run's first pixel.
+    GPUMVQ_INLINE void flag_cross(int x, i64 y, Arm left, Arm right, u8* is_even) const {
+        const i64 at = y * width + x;
         const int across = right.length + 1;
         const bool has_soft_ends = across < width && max(left.step, right.step) <= soft_step;
         if (across < BLOCK_SIDE || has_soft_ends) return;

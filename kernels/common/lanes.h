@@ -1,4 +1,4 @@
-// The arithmetic of the search, for one lane. cpu/lanes.h has the same for a vector of 16-bit
+// The arithmetic of the search, for one lane. lanes/vector.h has the same for a vector of 16-bit
 // lanes. The search keeps every value within 16 bits, so the two agree.
 #pragma once
 #include "common/channels.h"

@@ -40,9 +40,11 @@ GPUMVQ_INLINE int moved_far(u32 now, u32 then, int channels, int tolerance, cons
     return (most > tolerance) | always_counts(now, then, channels, flats);
 }
 
+GPUMVQ_INLINE int most_drift(int tolerance) { return tolerance * MOTION_BLOCK * MOTION_BLOCK / 2; }
+
 // `drift` is the sum of one channel's differences over the block's quiet pixels.
 GPUMVQ_INLINE int has_drifted(int drift, int tolerance) {
-    return abs(drift) > tolerance * MOTION_BLOCK * MOTION_BLOCK / 2;
+    return abs(drift) > most_drift(tolerance);
 }
 
 GPUMVQ_INLINE u8 next_age(u8 age, int changed) { return u8(changed ? 0 : min(age + 1, 255)); }

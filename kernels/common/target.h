@@ -18,13 +18,14 @@ struct ColorSet {
 // The first words of a target. The palette, two search lists and the set's slots follow them.
 struct TargetHeader {
     int size, transparent, strength, margin, set_shift, set_multiplier, opaque_size, is_atkinson,
-        zoom;
+        zoom, is_coarse;
     int low[4], high[4];
 };
 
 struct Target {
     Metric metric;
     int size, transparent, strength, margin, is_atkinson, zoom;
+    int is_coarse;        // Dither asks only for even levels, whose nearest entries fit a cache.
     int low[4], high[4];  // the box that the palette spans
     const u32* colors;
     ColorSet pinned;  // A pixel that has exactly one of these colours is locked.
@@ -42,6 +43,7 @@ struct Target {
           margin(header.margin),
           is_atkinson(header.is_atkinson),
           zoom(header.zoom),
+          is_coarse(header.is_coarse),
           low{header.low[0], header.low[1], header.low[2], header.low[3]},
           high{header.high[0], header.high[1], header.high[2], header.high[3]},
           colors(reinterpret_cast<const u32*>(lists)),
@@ -49,6 +51,9 @@ struct Target {
                  header.set_shift},
           opaque{lists + 6 * size, header.opaque_size},
           all{lists + size, size} {}
+
+    // Returns the colour whose entry a mask's dither sets out from.
+    GPUMVQ_INLINE u32 coarse(u32 color) const { return color & ~(is_coarse * 0x010101u); }
 
     GPUMVQ_INLINE int search(u32 color) const {
         if (color == 0 && transparent >= 0) return transparent;

@@ -31,6 +31,8 @@ public:
           across(blocks_in(image.width)),
           map(importance),
           padded(BLOCK_SIDE * (across + 4)),
+          borders(image.width / 64 + 2),
+          steps(64 * borders.size()),
           is_near_even(across + 2 * BlockRow::SPARE),
           rows(ANCHORS_BEFORE + 1 + ANCHORS_AFTER, BlockRow(across)) {}
 
@@ -81,41 +83,49 @@ private:
         }
     }
 
-    // Few runs of a photo have a hard end, and only those are followed.
-    void flag_runs(const u32* colors, i64 y, u8* is_even) const {
-        constexpr u32 BEGINS = 1;
-        constexpr u32 ENDS = 2;
-        const u8 soft_step = u8(areas.soft_step);
-        areas.flag_run(0, y, is_even);
-        for (int left = 1; left < areas.width; left += BATCH) {
-            // A border at x lies between the pixels x - 1 and x.
-            const int count = min(BATCH, areas.width - left);
-            const u32* const own = colors + left;
-            const u8* const levels = reinterpret_cast<const u8*>(own);
-            u32 borders[BATCH];
-            u8* const is_hard = reinterpret_cast<u8*>(borders);
-            for (int i = 0; i < 4 * count; ++i)
-                is_hard[i] =
-                    u8(max(levels[i], levels[i - 4]) - min(levels[i], levels[i - 4])) > soft_step;
-            const auto is_run = [own](int at) {
-                return (own[at] == own[at + 1]) & (own[at] == own[at + 2]) &
-                       (own[at] == own[at + 3]);
-            };
-            u32 any = 0;
-            for (int i = 0; i < count; ++i) {
-                borders[i] = borders[i] ? BEGINS * is_run(i) + ENDS * is_run(i - BLOCK_SIDE) : 0;
-                any |= borders[i];
-            }
-            for (int i = 0; any && i < count; ++i) {
-                const int x = left + i;
-                if (borders[i] & BEGINS) areas.flag_run(x, y, is_even);
-                if (!(borders[i] & ENDS)) continue;
-                // A run that begins with a hard step has been followed already.
-                const Arm back = areas.follow_arm(y * areas.width + x - 1, -1, x - 1);
-                if (back.step && back.step <= soft_step)
-                    areas.flag_run(x - 1 - back.length, y, is_even);
+    // Few runs of a photo are long enough and have a hard end. A bit for each border finds those.
+    void flag_runs(const u32* colors, i64 y, u8* is_even) {
+        mark_borders(colors);
+        for (size_t word = 0; word + 1 < borders.size(); ++word) {
+            u64 begins = borders[word];
+            for (int next = 1; next < BLOCK_SIDE; ++next)
+                begins &= ~(borders[word] >> next | borders[word + 1] << (64 - next));
+            for (; begins; begins &= begins - 1) {
+                const int x = int(word) * 64 + __builtin_ctzll(begins);
+                if (x >= areas.width) return;
+                const int end = next_border(x + BLOCK_SIDE);
+                const Arm left = {0, x ? steps[x] : 0};
+                const Arm right = {end - x - 1, end < areas.width ? steps[end] : 0};
+                if (colors[x]) areas.flag_cross(x, y, left, right, is_even);
             }
         }
+    }
+
+    // A border at x lies between the pixels x - 1 and x. The row's two ends are borders too.
+    void mark_borders(const u32* __restrict colors) {
+        u8* __restrict const own = steps.data();
+        const int width = areas.width;
+        for (int x = 0; x < width; ++x) own[x] = u8(levels_apart(colors[x], colors[x - 1]));
+        own[0] = own[width] = 1;
+        for (size_t word = 0; word + 1 < borders.size(); ++word) {
+            u8 flags[64];
+            for (int i = 0; i < 64; ++i) flags[i] = own[64 * word + i] != 0;
+            u64 bits = 0;
+            for (int part = 0; part < 8; ++part) {
+                u64 eight;
+                std::memcpy(&eight, flags + 8 * part, sizeof eight);
+                // The product gathers the low bits of the eight bytes.
+                bits |= (eight * 0x0102040810204080 >> 56) << 8 * part;
+            }
+            borders[word] = bits;
+        }
+    }
+
+    int next_border(int from) const {
+        int word = from / 64;
+        u64 bits = borders[word] & ~u64(0) << from % 64;
+        while (!bits) bits = borders[++word];
+        return word * 64 + __builtin_ctzll(bits);
     }
 
     int rows_of(i64 number) const {
@@ -180,18 +190,20 @@ private:
     const EvenAreas areas;
     const int across;
     u8* const map;
-    std::vector<u32> padded;  // a row's colours
+    std::vector<u32> padded;   // a row's colours
+    std::vector<u64> borders;  // a bit for each pixel that differs from the one to its left
+    std::vector<u8> steps;     // by how many levels it does
     std::vector<u8> is_near_even;
     std::vector<BlockRow> rows;
 };
 
 inline void map_importance(const Tile& image, int soft_step, u8* importance, int threads) {
-    constexpr int BAND = 48;
+    constexpr int BAND = 34;
     const i64 down = (image.height + BLOCK_SIDE - 1) / BLOCK_SIDE;
     const int workers = workers_for(image.size() / 4, threads);
     for_each_span(down, BAND, workers, [&](int, i64 begin, i64 end) {
         with_channels(image.channels, [&](auto channels) {
-            vectorized(
+            vectorized<AVX512>(
                 [&] { BandAnalysis<channels>(image, soft_step, importance).run(begin, end); });
         });
     });

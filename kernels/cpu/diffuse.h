@@ -3,15 +3,15 @@
 // A thread advances a strip of rows together, each two pixels behind the one above, with the rows
 // as vector lanes. Strips follow each other through one shared row of carried errors.
 #pragma once
+#include <climits>
+
 #include "common/dither.h"
 #include "cpu/table.h"
 #include "cpu/threads.h"
 #include "cpu/tile.h"
+#include "lanes/choice.h"
 
 namespace gpumvq {
-
-// Each step waits for its look-ups, which miss the cache. So many rows let those waits overlap.
-constexpr int STRIP_ROWS = 64, STRIP_STEPS = 64;
 
 // A word for each row of a strip.
 union alignas(32) Diagonal {
@@ -22,9 +22,9 @@ union alignas(32) Diagonal {
 // Row r is at column time - 2r, and takes one step past its end to hand down its last error.
 //
 // A lane is a half of a row's colour, and the two planes are the half's two bytes. So colours are
-// taken apart and put together with no shuffle. CHANNELS is 3 as a short cut for RGB; with 4, the
-// pixels may have either number.
-template <class Index, int CHANNELS, class Spread, class Level> class Strip {
+// taken apart and put together with no shuffle. The usual case has a quicker way, in
+// lanes/rgb_strip.h.
+template <class Index, class Spread, class Level> class Strip {
 public:
     Strip(NearestTable<Index>& nearest, const Tile& strip, const u8* ages, Index* indices,
           int* carried)
@@ -39,6 +39,7 @@ public:
                 const int c = i % 2 * 2 + plane;
                 low[plane][i] = Level(target.low[c]), high[plane][i] = Level(target.high[c]);
                 zooms[plane][i] = c < 3 ? target.zoom : 0;
+                is_coarse[plane][i] = c < 3 ? target.is_coarse : 0;
             }
         for (int r = 0; r < tile.height; ++r)
             rows_with_locks |= u64(tile.has_locks(r, 0, tile.width)) << r;
@@ -77,7 +78,7 @@ private:
         if (ages && !std::memchr(ages, 0, count)) return;
         u32 colors[STRIP_STEPS], hidden = 0;
         load_batch(tile, corner + first, count, colors);
-        for (int t = 0; CHANNELS == 4 && t < count; ++t) hidden |= !colors[t];
+        for (int t = 0; t < count; ++t) hidden |= !colors[t];
         if (hidden) {
             Index* const row = out + corner + first;
             const Index clear = table.clear_index;
@@ -119,12 +120,11 @@ private:
         if (idle_steps <= 3) pass_on(colors);
         const int rows = int(tile.height), x = time - 2 * (rows - 1) - 1;
         if (x >= 0 && x < tile.width)
-            for (int c = 0; c < CHANNELS; ++c)
-                carry[4 * i64(x) + c] = above[c % 2][2 * rows + c / 2];
+            for (int c = 0; c < 4; ++c) carry[4 * i64(x) + c] = above[c % 2][2 * rows + c / 2];
     }
 
     void receive(int x) {
-        for (int c = 0; x < tile.width && c < CHANNELS; ++c)
+        for (int c = 0; x < tile.width && c < 4; ++c)
             above[c % 2][c / 2] = Level(carry[4 * i64(x) + c]);
     }
 
@@ -141,8 +141,8 @@ private:
                     wanted_level(level(colors.halves[i], p),
                                  Spread::inherited(before_last[p][i], last[p][i], above[p][i]),
                                  low[p][i], high[p][i], margin);
-                half |=
-                    u16(asked_level(wanted[p][i], sizeof(Level) == 2 ? 0 : zooms[p][i]) << 8 * p);
+                const int zoom = sizeof(Level) == 2 ? 0 : zooms[p][i];
+                half |= u16(asked_level(wanted[p][i], zoom, is_coarse[p][i]) << 8 * p);
             }
             asked.halves[i] = half;
         }
@@ -159,8 +159,7 @@ private:
         const u32* const own_locks = locks[step / 32];
 #pragma GCC ivdep
         for (int r = 0; r < STRIP_ROWS; ++r) {
-            const u32 color = colors.words[r],
-                      dithered = with_opacity_of(visible(color), asked.words[r]);
+            const u32 color = colors.words[r], dithered = with_opacity_of(color, asked.words[r]);
             const u32 plain =
                 (sizeof(Level) == 2 ? color : zoomed(target, color)) | (idle & -!color);
             const u32 is_plain = -u32(color == flats[r]) | -(own_locks[r] >> step % 32 & 1);
@@ -169,14 +168,12 @@ private:
         }
     }
 
-    static u32 visible(u32 color) { return CHANNELS == 3 ? color | OPAQUE : color; }
-
     void answer(int step) {
-        table.template look_up<CHANNELS>(asked.words, STRIP_ROWS,
-                                         [step, palette = target.colors, this](i64 r, u32 index) {
-                                             chosen.words[r] = palette[index];
-                                             found[r][step] = Index(index);
-                                         });
+        table.template look_up<4>(asked.words, STRIP_ROWS,
+                                  [step, palette = target.colors, this](i64 r, u32 index) {
+                                      chosen.words[r] = palette[index];
+                                      found[r][step] = Index(index);
+                                  });
     }
 
     void store_indices(int begin, int end) {
@@ -197,7 +194,7 @@ private:
         for (int r = 0; r < STRIP_ROWS; ++r)
             for (int p = 0; p < 2; ++p) {
                 const auto share = [&](int c) {
-                    return error_share(c, visible(colors.words[r]), chosen.words[r], strengths[r]);
+                    return error_share(c, colors.words[r], chosen.words[r], strengths[r]);
                 };
                 shares[p].words[r] = share(p) | share(p + 2) << 16;
             }
@@ -213,7 +210,8 @@ private:
     }
 
     using Planes = Level[2][LANES];
-    alignas(32) Planes last = {}, before_last = {}, wanted, received = {}, low, high, zooms;
+    alignas(32) Planes last = {},
+                       before_last = {}, wanted, received = {}, low, high, zooms, is_coarse;
     alignas(32) Level above[2][LANES + 16] = {};
     alignas(32) u32 flats[STRIP_ROWS] = {}, strengths[STRIP_ROWS];
     alignas(32) u32 locks[STRIP_STEPS / 32][STRIP_ROWS] = {};  // a bit for each step
@@ -237,56 +235,96 @@ inline bool errors_fit_16_bits(const Target& target) {
     return !target.zoom && 10 * ((255 + target.margin) * target.strength / 32 + 1) + 8 < 1 << 15;
 }
 
+struct alignas(64) Progress {
+    std::atomic<int> time{0};
+};
+
+constexpr int STRIP_LAG = 2 * STRIP_ROWS;
+
+// Keeps a strip behind the one above it, and answers its look-ups.
+template <class Index> class Pacer final : public StripHost {
+public:
+    // `above` is null for the first strip.
+    Pacer(NearestTable<Index>& nearest, const Progress* strip_above, Progress& strip)
+        : table(nearest), above(strip_above), own(strip) {}
+
+    ~Pacer() { own.time.store(INT_MAX, std::memory_order_release); }
+
+    void wait_to_reach(int end) override {
+        for (int spins = 0; above && ahead < end + STRIP_LAG; ++spins) {
+            if (spins > 500) std::this_thread::yield();
+            ahead = above->time.load(std::memory_order_acquire);
+        }
+    }
+
+    void has_reached(int end) override { own.time.store(end, std::memory_order_release); }
+
+    void look_up(const u32* colors, int count, u8* found) override {
+        if constexpr (sizeof(Index) == 1)
+            vectorized([&] { table.template look_up<3>(colors, count, found); });
+    }
+
+private:
+    NearestTable<Index>& table;
+    const Progress* const above;
+    Progress& own;
+    int ahead = 0;
+};
+
+template <class Spread, class Level, class Index>
+void run_strip(const Tile& rows, NearestTable<Index>& table, const u8* age, int* carry, Index* out,
+               Pacer<Index>& pacer) {
+    Strip<Index, Spread, Level> strip(table, rows, age, out, carry);
+    const int duration = rows.width + STRIP_LAG;
+    for (int begin = 0; begin < duration; begin += STRIP_STEPS) {
+        const int end = min(begin + STRIP_STEPS, duration);
+        pacer.wait_to_reach(end);
+        // So many rows at once are more than the hardware prefetcher follows.
+        for (int r = 0; r < rows.height && end + STRIP_STEPS < rows.width; ++r) {
+            const i64 next = i64(r) * rows.width + max(0, end - 2 * r);
+            for (int byte = 0; byte < STRIP_STEPS * rows.channels; byte += 64)
+                __builtin_prefetch(rows.pixels + next * rows.channels + byte);
+            __builtin_prefetch(out + next + STRIP_STEPS - 1, 1);
+            if (age) __builtin_prefetch(age + next + STRIP_STEPS - 1);
+        }
+        strip.advance(begin, end);
+        pacer.has_reached(end);
+    }
+}
+
+template <class Index> void diffuse_strip(const Tile& rows, NearestTable<Index>& table,
+                                          const u8* age, int* carry, Index* out,
+                                          Pacer<Index>& pacer) {
+    const Target& target = table.target;
+    if constexpr (sizeof(Index) == 1) {
+        const bool is_narrow = !target.is_atkinson && errors_fit_16_bits(target);
+        if (is_narrow && rows.channels == 3)
+            return widest_kernels().diffuse_strip(
+                {rows.pixels, rows.width, int(rows.height), rows.importance(), age, carry, out,
+                 target, table.offsets_of_blocks(), table.first_block(), pacer});
+        if (is_narrow)
+            return vectorized<AVX512>(
+                [&] { run_strip<FloydSteinberg, i16>(rows, table, age, carry, out, pacer); });
+    }
+    if (target.is_atkinson)
+        vectorized([&] { run_strip<Atkinson, int>(rows, table, age, carry, out, pacer); });
+    else vectorized([&] { run_strip<FloydSteinberg, int>(rows, table, age, carry, out, pacer); });
+}
+
 // `carry` holds four words a column: what the row above the tile hands down, and on return what
 // the tile's last row does.
 template <class Index> void diffuse(const Tile& tile, NearestTable<Index>& table, const u8* age,
                                     int* carry, Index* out, int threads) {
-    constexpr int CHUNK = STRIP_STEPS, LAG = 2 * STRIP_ROWS;
-    struct alignas(64) Progress {
-        std::atomic<int> time{0};
-    };
     std::vector<Progress> progress((tile.height + STRIP_ROWS - 1) / STRIP_ROWS);
-    const int duration = tile.width + LAG;
-
-    const auto run_strip = [&](i64 number, auto channels, auto spread, auto level) {
-        const i64 top = number * STRIP_ROWS, first = top * tile.width;
-        const Tile rows = tile.rows(top, min<i64>(STRIP_ROWS, tile.height - top));
-        Strip<Index, channels, decltype(spread), decltype(level)> strip(
-            table, rows, age ? age + first : nullptr, out + first, carry);
-        for (int begin = 0, ahead = number ? 0 : duration; begin < duration; begin += CHUNK) {
-            const int end = min(begin + CHUNK, duration);
-            for (int spins = 0; ahead < min(end + LAG, duration); ++spins) {
-                if (spins > 500) std::this_thread::yield();
-                ahead = progress[number - 1].time.load(std::memory_order_acquire);
-            }
-            // So many rows at once are more than the hardware prefetcher follows.
-            for (int r = 0; r < rows.height && end + CHUNK < tile.width; ++r) {
-                const i64 next = first + i64(r) * tile.width + max(0, end - 2 * r);
-                for (int byte = 0; byte < CHUNK * tile.channels; byte += 64)
-                    __builtin_prefetch(tile.pixels + next * tile.channels + byte);
-                __builtin_prefetch(out + next + CHUNK - 1, 1);
-                if (age) __builtin_prefetch(age + next + CHUNK - 1);
-            }
-            strip.advance(begin, end);
-            progress[number].time.store(end, std::memory_order_release);
-        }
-    };
-    // Each thread trails the one before by a few chunks, so a narrow image has room for few.
-    const int workers =
-        min(workers_for(4 * tile.size(), threads), max(1, duration / (LAG + CHUNK)));
+    // Each thread trails the one before, so a narrow image has room for few.
+    const int room = max(1, (tile.width + STRIP_LAG) / (STRIP_LAG + STRIP_STEPS));
+    const int workers = min(workers_for(4 * tile.size(), threads), room);
     for_each_task(progress.size(), workers, [&](int, i64 number) {
-        // Only the usual case is worth compiling for each number of channels.
-        if constexpr (sizeof(Index) == 1) {
-            if (!table.target.is_atkinson && errors_fit_16_bits(table.target))
-                return with_channels(tile.channels, [&](auto channels) {
-                    vectorized<AVX512>(
-                        [&] { run_strip(number, channels, FloydSteinberg{}, i16{}); });
-                });
-        }
-        const std::integral_constant<int, 4> any_channels;
-        if (table.target.is_atkinson)
-            vectorized([&] { run_strip(number, any_channels, Atkinson{}, int{}); });
-        else vectorized([&] { run_strip(number, any_channels, FloydSteinberg{}, int{}); });
+        const i64 top = number * STRIP_ROWS;
+        const i64 first = top * tile.width;
+        Pacer<Index> pacer(table, number ? &progress[number - 1] : nullptr, progress[number]);
+        diffuse_strip(tile.rows(top, min<i64>(STRIP_ROWS, tile.height - top)), table,
+                      age ? age + first : nullptr, carry, out + first, pacer);
     });
 }
 

@@ -52,7 +52,8 @@ template <class Index> void search_seconds(NearestTable<Index>& table, const u32
     int alone = count;
     for (int reach = FIRST_REACH; reach <= LAST_REACH && alone; reach *= REACH_RATIO) {
         const int size = std::exchange(alone, 0);
-        for (int i = 0; i < size; ++i) asked[i] = color_beyond(sources[i], bases[i], reach);
+        for (int i = 0; i < size; ++i)
+            asked[i] = table.target.coarse(color_beyond(sources[i], bases[i], reach));
         table.look_up(asked, size, found);
         for (int i = 0; i < size; ++i) {
             const int place = places[i];
@@ -139,7 +140,13 @@ template <class Index> void order_batch(NearestTable<Index>& table, SecondEntrie
                                         Index* __restrict out) {
     const Target target = table.target;
     u32 first[BATCH], second[BATCH], bases[BATCH], others[BATCH], keys[BATCH];
-    table.template look_up<4>(colors, count, [&, palette = target.colors](i64 i, u32 index) {
+    u32 asked[BATCH];
+    int is_plain[BATCH];
+    for (int i = 0; i < count; ++i) is_plain[i] = (noise[i] == LOCKED_NOISE) | !colors[i];
+    if (target.pinned.has_visible())
+        for (int i = 0; i < count; ++i) is_plain[i] |= target.pinned.has(colors[i]);
+    for (int i = 0; i < count; ++i) asked[i] = is_plain[i] ? colors[i] : target.coarse(colors[i]);
+    table.template look_up<4>(asked, count, [&, palette = target.colors](i64 i, u32 index) {
         first[i] = index;
         bases[i] = palette[index];
     });
@@ -151,15 +158,12 @@ template <class Index> void order_batch(NearestTable<Index>& table, SecondEntrie
     } else if (!seconds.look_up(target, colors, first, bases, count, keys, second, others)) {
         seconds.fill_in(table, colors, first, keys, count, second, others);
     }
-    if (target.pinned.has_visible() || !is_opaque(common))
-        for (int i = 0; i < count; ++i)
-            second[i] = target.pinned.has(colors[i]) ? first[i] : second[i];
     for (int i = 0; i < count; ++i) {
         const int one = first[i];
         const int other = second[i];
         const bool is_other =
             takes_second(colors[i], bases[i], others[i], other > one, noise[i], target.strength);
-        out[i] = Index(is_other & (noise[i] != LOCKED_NOISE) ? other : one);
+        out[i] = Index(is_other & !is_plain[i] ? other : one);
     }
 }
 

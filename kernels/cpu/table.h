@@ -1,5 +1,6 @@
 // The nearest palette index of every opaque colour, worked out 4 x 4 x 4 colours at a time when
-// first asked for. Cells that have one answer share a block, which keeps the table in cache.
+// first asked for. Cells that have one answer share a block, which keeps the table in cache. For a
+// coarse target, the colours of even levels have cells of their own, which are an eighth as many.
 #pragma once
 #include <cstring>
 
@@ -43,9 +44,11 @@ public:
 
     // Calls take(i, index) for each of at most BATCH colours.
     template <int CHANNELS, class Take> void look_up(const u32* colors, int count, Take take) {
+        if (count <= 0) return;
         u32 places[BATCH], common = OPAQUE;
+        const u32 is_coarse = target.is_coarse;
         for (int i = 0; i < count; ++i) {
-            places[i] = table_place(colors[i]);
+            places[i] = place_of(colors[i], is_coarse);
             if (CHANNELS == 4) common &= colors[i];
         }
         if (!fills || !is_opaque(common)) {
@@ -63,13 +66,25 @@ public:
         look_up<CHANNELS>(colors, count, [found](i64 i, u32 index) { found[i] = Index(index); });
     }
 
+    // These two are for lanes/rgb_strip.h, which reads the filled cells itself.
+    const u32* offsets_of_blocks() const { return fills ? block_offsets : nullptr; }
+    const Index* first_block() const { return blocks; }
+
     const Target target;
     const bool fills;
     const Index clear_index;
 
 private:
     // A cell's offset takes a place in it to one past its answer among the blocks, so it is odd.
-    static constexpr u32 CELLS = 64 * 64 * 64, EMPTY = 0;
+    static constexpr u32 EMPTY = 0;
+    // Halved levels have the places of the darker half of each channel.
+    static constexpr u32 FINE_CELLS = 64 * 64 * 64, CELLS = FINE_CELLS + FINE_CELLS / 2;
+
+    static u32 place_of(u32 color, u32 is_coarse) {
+        const bool is_fine = (color & 0x010101) | (is_coarse ^ 1);
+        return table_place(is_fine ? color : color >> 1 & 0x7F7F7F) +
+               (is_fine ? 0 : FINE_CELLS * GROUP);
+    }
 
     // Stops at the first empty cell. With no call in it, the loop keeps all in registers.
     template <class Take> int read_filled(const u32* places, i64 i, int count, Take take) const {
@@ -119,7 +134,8 @@ private:
         GroupMatches matches;
         vectorized<widest_for<Index>>([&] {
             Group group;
-            cell_points(color & 0xFCFCFC, group);
+            const int step = place < FINE_CELLS * GROUP ? 1 : 2;
+            cell_points(color & (step == 1 ? 0xFCFCFC : 0xF8F8F8), step, group);
             match_any_group(opaque, has_opaque, group, matches);
             int differences = 0;
             for (int index : matches.index) differences |= index ^ matches.index[0];
@@ -135,14 +151,17 @@ private:
         return matches.index[place % GROUP];
     }
 
-    // Metric::point for the 64 opaque colours from `corner`, in the order of table_place.
-    void cell_points(u32 corner, Group& __restrict group) const {
+    // Metric::point for 64 opaque colours `step` apart from `corner`, in the order of table_place.
+    void cell_points(u32 corner, int step, Group& __restrict group) const {
         const Metric metric = target.metric;
         int responses[3][GROUP];
         for (int cone = 0; cone < 3; ++cone) {
             using Eight = int __attribute__((vector_size(32)));
-            const auto four = [&](int c) { return metric.cones(c, cone) + channel(corner, c); };
-            const int *r = four(0), *g = four(1), *b = four(2);
+            const auto four = [&](int c) {
+                const int* const own = metric.cones(c, cone) + channel(corner, c);
+                return Channels{own[0], own[step], own[2 * step], own[3 * step]};
+            };
+            const Channels r = four(0), g = four(1), b = four(2);
             const Eight reds = {r[0], r[1], r[2], r[3], r[0], r[1], r[2], r[3]};
             const Eight halves[2] = {reds + Eight{g[0], g[0], g[0], g[0], g[1], g[1], g[1], g[1]},
                                      reds + Eight{g[2], g[2], g[2], g[2], g[3], g[3], g[3], g[3]}};

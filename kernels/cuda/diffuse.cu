@@ -33,7 +33,8 @@ template <class Filter> GPUMVQ_INLINE int diffuse_pixel(const Nearest& nearest, 
         const int inherited = Filter::inherited(before_last[c], last[c], above[c]);
         wanted[c] = wanted_level(channel(color, c), inherited, target.low[c], target.high[c],
                                  target.margin);
-        bits |= u32(asked_level(wanted[c], c < 3 ? target.zoom : 0)) << 8 * c;
+        const int zoom = c < 3 ? target.zoom : 0;
+        bits |= u32(asked_level(wanted[c], zoom, c < 3 ? target.is_coarse : 0)) << 8 * c;
     }
     const int index = nearest(strength ? with_opacity_of(color, bits) : zoomed(target, color));
     const u32 chosen = target.colors[index];

@@ -1,8 +1,9 @@
 #include "binding.h"
+#include "lanes/choice.h"
 #include "search/lzw_parse.h"
 #include "search/palette_update.h"
-#include "search/parsers.h"
 #include "search/repeats.h"
+#include "search/shades.h"
 #include "search/sheet_packer.h"
 
 using namespace gpumvq;
@@ -14,15 +15,6 @@ using Colors = Array<const u32>;
 using Bytes = Array<const u8>;
 
 template <class T> nb::bytes bytes_of(const T& table) { return nb::bytes(&table, sizeof table); }
-
-void search_sheet(const SegmentJob& job, i64 number, bool has_alpha) {
-#ifdef __x86_64__
-    if (vector_level >= AVX512 && job.grid.lanes() % 32 == 0)
-        return search_sheet_in_avx512(job, number, has_alpha);
-    if (vector_level >= AVX2) return search_sheet_in_avx2(job, number, has_alpha);
-#endif
-    search_sheet_in_baseline(job, number, has_alpha);
-}
 
 void bind_model(nb::module_& m) {
     nb::class_<PerceptualModel>(m, "PerceptualModel")
@@ -106,7 +98,7 @@ void bind_segments(nb::module_& m) {
             const SegmentJob job =
                 segment_job(source, layout.data(), palette.shades, palette.neighbours[0],
                             first.data(), indices.data(), choices.data());
-            search_sheet(job, sheet, palette.has_alpha());
+            kernels_for(job.grid.lanes()).search_sheet(job, sheet, palette.has_alpha());
         },
         "source"_a, "palette"_a, "layout"_a, "first"_a, "indices"_a, "sheet"_a, "choices"_a,
         Unlocked());

@@ -10,9 +10,10 @@ from gpumvq.backends import native
 from gpumvq.backends.cuda import mapping
 from gpumvq.backends.numpy import NumpyBackend
 from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.mapping import Target
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.color import metric, pack
+from gpumvq.color import metric, pack, unpack
 from tests.pictures import DITHERS, assert_same, disc, landscape, noise, photo
 
 VIEWS = [
@@ -120,6 +121,45 @@ def test_native_diffuses_the_largest_errors_exactly(instructions, strength, chan
     )
     np.testing.assert_array_equal(*carries)
     assert abs(carries).max() > 29_000
+
+
+@pytest.mark.parametrize("dither", ["diffusion", "ordered"])
+@pytest.mark.parametrize("is_coarse", [False, True])
+@pytest.mark.parametrize("shape", [(1, 1), (67, 5), (33, 130), (130, 811)])
+def test_native_paints_among_locks_and_old_pixels(instructions, dither, is_coarse, shape):
+    random = np.random.default_rng(shape[1])
+    pixels = photo(*shape[::-1]).copy()
+    colors = np.unique(pack(noise(10, 20, 3).reshape(-1, 3)))
+    pixels[random.random(shape) < 0.1] = unpack(colors)[7, :3]
+    importance = random.integers(0, 256, (shape[0], -(-shape[1] // 4)), np.uint8)
+    importance[::2] &= 0xF0
+    ages = (random.random(shape) < np.linspace(-1, 2, shape[1])).astype(np.uint8)
+    target = Target(colors, metric("design"), dither, 174, colors[7:8], is_coarse=is_coarse)
+    found = []
+    for backend in (native.NativeBackend(3), NumpyBackend(threads=1)):
+        tile = Tile(pixels, importance=importance)
+        found.append(np.full(shape, 3, np.uint8))
+        backend.mapper(target).paint(FrameState(tile, ages, found[-1]))
+    np.testing.assert_array_equal(*found)
+    assert (found[0][ages > 0] == 3).all()
+
+
+@pytest.mark.parametrize("channels", [3, 4])
+@pytest.mark.parametrize("shape", [(1, 1), (7, 63), (38, 203)])
+def test_native_compares_frames(instructions, channels, shape):
+    random = np.random.default_rng(channels)
+    before = random.choice(np.uint8([0, 1, 100, 254, 255]), (*shape, channels))
+    reach = np.arange(shape[1])[:, None] // 20
+    after = (before + random.integers(-reach // 3, reach + 1, before.shape)).clip(0, 255)
+    flats = np.uint32([0xFF000000, 0xFF646464, 0, 0])
+    states, counts = [], []
+    for backend in (native.NativeBackend(2), NumpyBackend(threads=1)):
+        ages = np.resize(np.uint8([0, 9, 254, 255]), shape)
+        states.append(FrameState(Tile(before.copy()), ages, np.zeros(shape, np.uint8)))
+        counts.append(backend.compare(states[-1], Tile(after.astype(np.uint8)), 4, flats))
+    assert counts[0] == counts[1]
+    np.testing.assert_array_equal(*(state.age for state in states))
+    np.testing.assert_array_equal(*(pack(state.reference.pixels) for state in states))
 
 
 def test_cuda_on_an_image_that_is_sampled(cupy):

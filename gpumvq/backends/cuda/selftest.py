@@ -78,7 +78,7 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     # Tall enough for several warps in each of several blocks.
     tall = backend.load(np.resize(pixels[3:], (2 * STRIP_ROWS + 9, 6, 4)))
     for dither, mixes in (("diffusion", None), ("atkinson", _some_mixes(colors))):
-        target = Target(colors, space, dither, 200, mixes=mixes)
+        target = Target(colors, space, dither, 200, mixes=mixes, is_coarse=not mixes)
         yield f"mapping with dither {dither}", backend.mapper(target).map(tall)
 
     yield "blending", backend.blend(tile, 0xFF2040F0, keeps_clear=True)

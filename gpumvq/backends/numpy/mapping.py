@@ -117,7 +117,8 @@ class Mapper:
         return known - 1
 
     def _ordered(self, colors: Colors, locked: Array, noise: Array) -> Array:
-        first = self._nearest(colors)
+        coarse = ~np.uint32(0x010101 * self._target.is_coarse)
+        first = self._nearest(np.where(locked, colors, colors & coarse))
         source, base = _planes(colors), self._palette.take(first, axis=1)
         miss, second = source - base, first.copy()
         alone = np.flatnonzero(~locked)
@@ -125,7 +126,7 @@ class Mapper:
         way = np.sign(miss) * (abs(miss) >> shift << shift)
         for reach in (3, 6, 12, 24):
             beyond = base.take(alone, axis=1) + way.take(alone, axis=1) * reach
-            second[alone] = found = self._nearest(_with_opacity_of(colors[alone], beyond))
+            second[alone] = found = self._nearest(_with_opacity_of(colors[alone], beyond) & coarse)
             alone = alone[found == first[alone]]
         span = self._palette.take(second, axis=1) - base
         swing = 2 * noise - 255
@@ -170,7 +171,10 @@ class Mapper:
         incoming = self._spread.inherited(before_last, last, above)
         source, strength = _planes(colors), self._target.strength
         wanted = _clamped(_clamped(source, *self._box) * 8 + incoming, *self._wanted_range)
-        levels, zoom = np.where(plain, source, (wanted + 4) >> 3), self._tables.zoom
+        levels, zoom = (wanted + 4) >> 3, self._tables.zoom
+        if self._target.is_coarse:
+            levels[:3] = np.minimum((wanted[:3] + 8) >> 3, 255) & ~1
+        levels = np.where(plain, source, levels)
         levels[:3] = (levels[:3] >> zoom) + 128 - (128 >> zoom)
         asked = _with_opacity_of(colors, levels) * (colors != 0)
         indices = self._nearest(asked)

@@ -38,6 +38,7 @@ class Target(NamedTuple):
     pinned: Colors | None = None  # A pixel that has exactly one of these colours is locked.
     wide: bool = False  # uint16 indices, even if the palette is small
     mixes: MixTable | None = None  # if set, pixels are first moved to what the palette can mix
+    is_coarse: bool = False  # Dither asks only for even levels, as in kernels/common/target.h.
 
     @property
     def index_type(self) -> type[np.uint8] | type[np.uint16]:

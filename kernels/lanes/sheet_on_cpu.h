@@ -3,7 +3,7 @@
 #include <vector>
 
 // Before the search, whose templates must see these overloads.
-#include "cpu/lanes.h"
+#include "lanes/vector.h"
 //
 #include "common/sheet.h"
 

@@ -1,4 +1,4 @@
-// This is the search by segments in AVX-512.
+// These are the kernels of lanes/kernels.h in AVX-512.
 #ifdef __x86_64__
 
 // No code for this target may be left for the linker to share with the other files. So the standard
@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <cstring>
 #include <memory>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -21,13 +22,12 @@
 #pragma GCC target("avx512f,avx512bw,avx512vl,avx512dq,bmi2")
 #endif
 
-#include "search/sheet_on_cpu.h"
+#include "lanes/sheet_on_cpu.h"
 //
-#include "search/parsers.h"
+#include "lanes/compare.h"
+#include "lanes/rgb_strip.h"
 
-void gpumvq::search_sheet_in_avx512(const SegmentJob& job, i64 number, bool has_alpha) {
-    search_sheet(job, number, has_alpha);
-}
+const gpumvq::LaneKernels gpumvq::AVX512_KERNELS = {search_sheet, diffuse_strip, compare_blocks};
 
 #ifdef __clang__
 #pragma clang attribute pop

@@ -2,6 +2,7 @@
 // 32 for AVX-512, 16 for AVX2, and 8 for any processor.
 #pragma once
 #include <cstring>
+#include <type_traits>
 #include <utility>
 
 #include "common/lanes.h"
@@ -28,6 +29,14 @@ GPUMVQ_INLINE Lanes abs(Lanes v) { return Lanes(_mm512_abs_epi16(__m512i(v))); }
 
 GPUMVQ_INLINE Lanes high_product(Lanes a, Lanes b) {
     return Lanes(_mm512_mulhi_epi16(__m512i(a), __m512i(b)));
+}
+
+GPUMVQ_INLINE Lanes max(Lanes a, Lanes b) {
+    return Lanes(_mm512_max_epi16(__m512i(a), __m512i(b)));
+}
+
+GPUMVQ_INLINE Lanes rounded_product(Lanes a, Lanes b) {
+    return Lanes(_mm512_mulhrs_epi16(__m512i(a), __m512i(b)));
 }
 
 GPUMVQ_INLINE u32 non_negative_lanes(Lanes v) { return ~_mm512_movepi16_mask(__m512i(v)); }
@@ -81,6 +90,14 @@ GPUMVQ_INLINE Lanes high_product(Lanes a, Lanes b) {
     return Lanes(_mm256_mulhi_epi16(__m256i(a), __m256i(b)));
 }
 
+GPUMVQ_INLINE Lanes max(Lanes a, Lanes b) {
+    return Lanes(_mm256_max_epi16(__m256i(a), __m256i(b)));
+}
+
+GPUMVQ_INLINE Lanes rounded_product(Lanes a, Lanes b) {
+    return Lanes(_mm256_mulhrs_epi16(__m256i(a), __m256i(b)));
+}
+
 GPUMVQ_INLINE u32 non_negative_lanes(Lanes v) {
     return _pext_u32(~_mm256_movemask_epi8(__m256i(v)), 0xAAAAAAAA);
 }
@@ -91,7 +108,9 @@ GPUMVQ_INLINE void gather(const RowTable<ENTRIES>& table, const Lanes& indices, 
     // Volatile, since reading lanes back from memory is quicker than extracting them.
     const volatile u16* const lanes = reinterpret_cast<const volatile u16*>(&indices);
     const auto row = [&](int lane) {
-        return _mm256_set1_epi64x(reinterpret_cast<const long long*>(table.rows)[lanes[lane]]);
+        long long fields_as_word;
+        std::memcpy(&fields_as_word, &table.rows[lanes[lane]], sizeof fields_as_word);
+        return _mm256_set1_epi64x(fields_as_word);
     };
     const auto two_rows = [&](int lane) {
         return _mm256_blend_epi32(row(lane), row(lane + 8), 0xF0);
@@ -114,6 +133,12 @@ GPUMVQ_INLINE void gather(const RowTable<ENTRIES>& table, const Lanes& indices, 
 template <int ENTRIES> using LaneTable = RowTable<ENTRIES>;
 
 GPUMVQ_INLINE Lanes abs(Lanes v) { return max(v, -v); }
+
+GPUMVQ_INLINE Lanes rounded_product(Lanes a, Lanes b) {
+    using Wide = int __attribute__((vector_size(4 * VECTOR_LANES)));
+    const Wide product = __builtin_convertvector(a, Wide) * __builtin_convertvector(b, Wide);
+    return __builtin_convertvector(((product >> 14) + 1) >> 1, Lanes);
+}
 
 GPUMVQ_INLINE u32 non_negative_lanes(Lanes v) {
     u32 bits = 0;
@@ -140,6 +165,20 @@ GPUMVQ_INLINE void gather(const RowTable<ENTRIES>& table, const Lanes& indices, 
 
 #endif
 
+template <class Vector> using LaneNumbers =
+    std::make_integer_sequence<int, sizeof(Vector) / sizeof(Vector{}[0])>;
+
+template <class Vector, class Value, int... LANE>
+GPUMVQ_INLINE Vector listed(Value value, std::integer_sequence<int, LANE...>) {
+    using Element = std::decay_t<decltype(Vector{}[0])>;
+    return Vector{Element(value(LANE))...};
+}
+
+// Returns the vector whose lanes are a function of their numbers.
+template <class Vector, class Value> GPUMVQ_INLINE Vector listed(Value value) {
+    return listed<Vector>(value, LaneNumbers<Vector>{});
+}
+
 using LaneBytes = u8 __attribute__((vector_size(VECTOR_LANES)));
 
 GPUMVQ_INLINE void load_bytes(const u8* bytes, int count, Lanes& lanes) {
@@ -165,8 +204,7 @@ GPUMVQ_INLINE void store_bytes(Lanes lanes, int count, u8* bytes) {
 
 // It is ImportanceRow::free_masking, for the pixels from `x` on.
 GPUMVQ_INLINE void load_masking(ImportanceRow row, int x, int count, Lanes& lanes) {
-    Lanes numbers;
-    for (int lane = 0; lane < VECTOR_LANES; ++lane) numbers[lane] = i16(lane);
+    const Lanes numbers = listed<Lanes>([](int lane) { return lane; });
     const Lanes places = numbers + i16(x % BLOCK_SIDE);
     Lanes blocks;
     load_bytes(row.bytes + x / BLOCK_SIDE, blocks_in(x % BLOCK_SIDE + count), blocks);
@@ -183,32 +221,51 @@ GPUMVQ_INLINE void load_masking(ImportanceRow row, int x, int count, Lanes& lane
     lanes = is_free ? UNMASKED + MASKING_A_LEVEL * (bytes >> BLOCK_SIDE) : Lanes{};
 }
 
-// Takes `GROUP` lanes from each of two vectors in turn, from the lower or the upper half of every
-// `SPAN` lanes.
-template <int GROUP, int SPAN, int HALF, int... LANE>
-GPUMVQ_INLINE Lanes interleaved(Lanes a, Lanes b, std::integer_sequence<int, LANE...>) {
-#define GPUMVQ_SOURCE_LANES                                                                  \
-    (LANE / SPAN * SPAN + HALF * SPAN / 2 + LANE % SPAN / GROUP / 2 * GROUP + LANE % GROUP + \
-     LANE / GROUP % 2 * VECTOR_LANES)...
+template <class Vector, class Source, int... LANE>
+GPUMVQ_INLINE Vector shuffled(Vector a, Vector b, Source source,
+                              std::integer_sequence<int, LANE...>) {
 #ifdef __clang__
-    return __builtin_shufflevector(a, b, GPUMVQ_SOURCE_LANES);
+    return __builtin_shufflevector(a, b, source(LANE)...);
 #else
-    return __builtin_shuffle(a, b, Lanes{GPUMVQ_SOURCE_LANES});
+    constexpr Vector SOURCES = {source(LANE)...};
+    return __builtin_shuffle(a, b, SOURCES);
 #endif
 }
+
+// `source` gives each lane's number among those of both vectors, and must be a constant function.
+template <class Vector, class Source>
+GPUMVQ_INLINE Vector shuffled(Vector a, Vector b, Source source) {
+    return shuffled(a, b, source, LaneNumbers<Vector>{});
+}
+
+// Moves each lane up by one. The first takes the last of `below`.
+GPUMVQ_INLINE Lanes shifted_up(Lanes v, Lanes below) {
+    return shuffled(below, v, [](int lane) { return VECTOR_LANES - 1 + lane; });
+}
+
+// Takes `GROUP` lanes from each of two vectors in turn, from the lower or the upper half of every
+// `SPAN` lanes.
+template <int GROUP, int SPAN, int HALF> GPUMVQ_INLINE Lanes interleaved(Lanes a, Lanes b) {
+    return shuffled(a, b, [](int lane) {
+        const int half = lane / SPAN * SPAN + HALF * SPAN / 2;
+        return half + lane % SPAN / GROUP / 2 * GROUP + lane % GROUP +
+               lane / GROUP % 2 * VECTOR_LANES;
+    });
+}
+
+GPUMVQ_INLINE bool has_any(Lanes v) { return non_negative_lanes(Lanes(v == 0)); }
 
 // Interleaves each of the first COUNT / 2 rows with its like in the second half. After log2(COUNT)
 // such steps, the rows and the groups of a span have changed places.
 template <int COUNT, int GROUP, int SPAN>
 GPUMVQ_INLINE void transpose_groups(Lanes* rows, int stride) {
-    constexpr auto all = std::make_integer_sequence<int, VECTOR_LANES>{};
     Lanes now[COUNT];
     for (int i = 0; i < COUNT; ++i) now[i] = rows[i * stride];
     for (int done = 1; done < COUNT; done *= 2) {
         Lanes next[COUNT];
         for (int i = 0; i < COUNT / 2; ++i) {
-            next[2 * i] = interleaved<GROUP, SPAN, 0>(now[i], now[i + COUNT / 2], all);
-            next[2 * i + 1] = interleaved<GROUP, SPAN, 1>(now[i], now[i + COUNT / 2], all);
+            next[2 * i] = interleaved<GROUP, SPAN, 0>(now[i], now[i + COUNT / 2]);
+            next[2 * i + 1] = interleaved<GROUP, SPAN, 1>(now[i], now[i + COUNT / 2]);
         }
         for (int i = 0; i < COUNT; ++i) now[i] = next[i];
     }

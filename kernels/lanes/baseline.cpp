@@ -1,0 +1,9 @@
+// These are the kernels of lanes/kernels.h in the vectors that every processor has.
+#define GPUMVQ_VECTOR_LANES 8
+
+#include "lanes/sheet_on_cpu.h"
+//
+#include "lanes/compare.h"
+#include "lanes/rgb_strip.h"
+
+const gpumvq::LaneKernels gpumvq::BASELINE_KERNELS = {search_sheet, diffuse_strip, compare_blocks};

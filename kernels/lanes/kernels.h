@@ -1,0 +1,59 @@
+// These kernels are written for vectors of 16-bit lanes, and compiled once for each width.
+#pragma once
+#include "common/motion.h"
+#include "common/segments.h"
+
+namespace gpumvq {
+
+// Each step of diffusion waits for its look-ups. So many rows let those waits overlap.
+constexpr int STRIP_ROWS = 64;
+
+// A strip goes so many steps between two looks at how far the strip above has come.
+constexpr int STRIP_STEPS = 64;
+
+// Is what a strip asks of the code that runs it.
+class StripHost {
+public:
+    // Returns once the strip above is far enough ahead for the steps before `end`.
+    virtual void wait_to_reach(int end) = 0;
+    virtual void has_reached(int end) = 0;
+    virtual void look_up(const u32* colors, int count, u8* found) = 0;
+
+protected:
+    ~StripHost() = default;
+};
+
+// Holds a strip of RGB pixels for Floyd-Steinberg, with a target whose errors fit 16 bits.
+struct StripJob {
+    const u8* pixels;
+    int width, rows;
+    ImportanceMap importance;
+    const u8* age;  // If it is not null, pixels of age above 0 keep their index.
+    int* carry;
+    u8* indices;
+    const Target& target;
+    const u32* block_offsets;  // These two are a NearestTable's, and are null if it fills no cells.
+    const u8* blocks;
+    StripHost& host;
+};
+
+// Holds one row of a frame's blocks.
+struct FrameJob {
+    const u8* frame;
+    u8* reference;
+    u8* age;
+    int width, rows, channels, tolerance;
+    Flats flats;
+};
+
+struct LaneKernels {
+    // Sheets may be searched in any order, and at once. Their segments must fill whole vectors.
+    void (*search_sheet)(const SegmentJob& job, i64 number, bool has_alpha);
+    void (*diffuse_strip)(const StripJob& job);
+    // Renews the ages, copies the pixels that changed to the reference, and counts those.
+    i64 (*compare_blocks)(const FrameJob& job);
+};
+
+extern const LaneKernels BASELINE_KERNELS, AVX2_KERNELS, AVX512_KERNELS;
+
+}  // namespace gpumvq
