@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 class SummedCells:
     def __len__(self) -> int: ...
     def write_sorted(self, arg0: NDArray[numpy.uint32], arg1: NDArray[numpy.int64], /) -> None: ...
+    def census(self) -> tuple[int, int, int, int, int]: ...
+    def common(self, arg: int, /) -> bytes: ...
+    def rare_regions(self, arg: int, /) -> bytes: ...
 
 class CellCube:
     def __len__(self) -> int: ...
@@ -43,6 +46,7 @@ def to_points(
 ) -> None: ...
 
 class Points:
+    @overload
     def __init__(
         self,
         arg0: NDArray[numpy.uint32],
@@ -50,6 +54,15 @@ class Points:
         arg2: NDArray[numpy.int32],
         arg3: NDArray[numpy.int64],
         arg4: int,
+        /,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self,
+        arg0: SummedCells,
+        arg1: NDArray[numpy.int32],
+        arg2: NDArray[numpy.int64],
+        arg3: int,
         /,
     ) -> None: ...
     def nearest(
@@ -71,6 +84,26 @@ class Points:
         self, arg0: NDArray[numpy.int32], arg1: NDArray[numpy.uint8], arg2: int, arg3: int, /
     ) -> None: ...
     def fit(self, arg0: NDArray[numpy.int32], arg1: int, arg2: int, /) -> bytes: ...
+
+def worst_served(
+    arg0: NDArray[numpy.int32],
+    arg1: NDArray[numpy.int32],
+    arg2: NDArray[numpy.int64],
+    arg3: int,
+    arg4: int,
+    arg5: int,
+    arg6: int,
+    /,
+) -> bytes: ...
+def least_missed(
+    arg0: NDArray[numpy.int32],
+    arg1: NDArray[numpy.int64],
+    arg2: NDArray[numpy.uint8],
+    arg3: NDArray[numpy.int32],
+    arg4: int,
+    arg5: NDArray[numpy.int32],
+    /,
+) -> None: ...
 
 class NarrowTable:
     def __init__(

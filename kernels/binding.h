@@ -25,13 +25,17 @@ inline Tile tile_of(const Pixels& pixels, const Array<const u8>& importance = {}
             first_row,     optional(importance)};
 }
 
+template <class List> nb::bytes bytes_of_list(const List& list) {
+    return nb::bytes(list.data(), list.size() * sizeof list[0]);
+}
+
 // Calls `make`, which returns a vector, without the GIL.
 template <class Make> nb::bytes bytes_from(Make make) {
     const auto bytes = [&] {
         const ReleasedGil released;
         return make();
     }();
-    return nb::bytes(bytes.data(), bytes.size() * sizeof bytes[0]);
+    return bytes_of_list(bytes);
 }
 
 void bind_palette(nb::module_& m);

@@ -81,8 +81,7 @@ class Histogram:
         return (np.bincount(regions(self.keys), self.counts, REGIONS) < least).view(np.uint8)
 
     def common(self) -> tuple[Colors, Array, Array]:
-        least = max(COMMON_PIXELS, -(-self.census.visible_pixels // COMMON_ONE_IN))
-        found = np.flatnonzero(self.counts >= least)
+        found = np.flatnonzero(self.counts >= least_common_pixels(self.census))
         found = found[found >= self.census.transparent]
         return self.keys[found], self.counts[found], self.weights[found]
 
@@ -96,6 +95,10 @@ class Histogram:
         starts = run_starts(keys)
         fields = np.concatenate([part.fields for part in parts], axis=1).take(order, axis=1)
         return Histogram(keys[starts], np.add.reduceat(fields, starts, axis=1))
+
+
+def least_common_pixels(census: CellCounts) -> int:
+    return max(COMMON_PIXELS, -(-census.visible_pixels // COMMON_ONE_IN))
 
 
 def run_starts(values: Array) -> Array:

@@ -44,12 +44,16 @@ class OutlierLimit(NamedTuple):
 
 
 class Outliers(NamedTuple):
-    """Lists points that are far from their centres, in the order of their colours."""
+    """Lists points that are far from their centres, in no order."""
 
     colors: Colors
     distances: Array
     pixels: Array
     centres: Array
+
+    def in_order(self) -> "Outliers":
+        order = self.colors.argsort()
+        return Outliers(*(field[order] for field in self))
 
 
 class Fit(NamedTuple):
@@ -72,7 +76,7 @@ class Fit(NamedTuple):
         end = REPORT_WORDS + ENTRY_WORDS * entries
         weights, pixels, worst, centres = words[REPORT_WORDS:end].reshape(-1, ENTRY_WORDS).T.copy()
         misses = words[end : end + OUTLIER_WORDS * int(words[0])].view(np.int64).reshape(-1, 2)
-        first, second = misses[misses[:, 0].astype(np.uint32).argsort()].T
+        first, second = misses.T
         far = Outliers(first.astype(np.uint32), first >> 32, second >> 16, second & 0xFFFF)
         places = centres.view(np.int16).reshape(-1, 4).astype(np.int32)
         return Fit(places, int(words[1]), weights.view("i8"), pixels.view("i8"), worst, far)

@@ -1,7 +1,6 @@
 """Designs a palette from a histogram: fixed entries first, then the k-d tree, then k-means."""
 
 import functools
-import itertools
 
 import numpy as np
 
@@ -124,8 +123,8 @@ class Designer:
         limit = OutlierLimit(int(_SPECK_ERROR**2))
         fit = self.points.fit(palette.colors, limit)
         room = min(most - len(palette.colors), len(palette.colors) // 2) * is_page(fit.pixels)
-        places = list(itertools.islice(worst_served(self.points, fit, limit), room))
-        added = self.points.metric.colors_of(np.reshape(places, (-1, 4)))
+        places = worst_served(self.points, fit, limit, room)
+        added = self.points.metric.colors_of(places)
         colors = distinct(palette.colors, self._on_grid(added))
         return palette._replace(colors=colors[display_order(colors)])
 

@@ -14,6 +14,7 @@ def design_metric(space: str) -> Metric:
 class WeightedPoints:
     def __init__(self, backend: Backend, cells: Cells, space: str) -> None:
         self._backend, self._cells, self._space = backend, cells, space
+        self.host = backend.host
         self.metric, self.census = design_metric(space), cells.census
 
     def __len__(self) -> int:
@@ -24,7 +25,7 @@ class WeightedPoints:
         return self._backend.point_set(self._cells, self.metric, self._space != "srgb")
 
     def project(self, colors: Colors) -> Points:
-        return self._backend.host.project(colors, self.metric)
+        return self.host.project(colors, self.metric)
 
     def is_opaque(self, points: Array) -> Array:
         return points[:, 3] == 255 * self.metric.alpha_weight

@@ -1,5 +1,9 @@
-// The cells of a sparse histogram: a hash table for each thread, and their sum in order of key.
+// The cells of a sparse histogram: a hash table for each thread, and their sum.
 #pragma once
+#include <algorithm>
+#include <array>
+#include <tuple>
+
 #include "cpu/sort.h"
 
 namespace gpumvq {
@@ -41,6 +45,18 @@ public:
         keys.resize(size), cells.resize(size);
     }
 
+    void add(const CellTable& other) {
+        constexpr size_t STEP = 256;
+        for (size_t start = 0; start < other.keys.size(); start += STEP) {
+            const int count = int(min(STEP, other.keys.size() - start));
+            u32 numbers[STEP];
+            find(&other.keys[start], count, numbers);
+            for (int i = 0; i < count; ++i)
+                for (int f = 0; f < CELL_FIELDS; ++f)
+                    cells[numbers[i]].fields[f] += other.cells[start + i].fields[f];
+        }
+    }
+
     std::vector<u32> keys;  // in order of first sight, so neighbouring pixels share cache lines
     std::vector<Cell> cells;
 
@@ -66,46 +82,80 @@ private:
     std::vector<u32> slots;  // one more than a cell's number, or 0
 };
 
+// Some cells in any order. A cell's fields lie `field_step` apart, and the cells `cell_step`.
+struct CellList {
+    const u32* keys;
+    const i64* fields;
+    i64 size, cell_step, field_step;
+
+    const i64* cell(i64 number) const { return fields + number * cell_step; }
+};
+
 class SummedCells {
 public:
-    explicit SummedCells(std::vector<CellTable> parts) : tables(std::move(parts)) {
-        for (const CellTable& table : tables) order.resize(order.size() + table.keys.size());
-        // A cell is known by its place among all of them.
-        u32 at = 0;
-        for (const CellTable& table : tables)
-            for (size_t i = 0; i < table.keys.size(); ++i, ++at)
-                order[at] = u64(table.keys[i]) << 32 | at, cells.push_back(&table.cells[i]);
-        sort_by_high_word(order);
-        for (size_t i = 0; i < order.size(); ++i) distinct += is_first(i);
+    explicit SummedCells(std::vector<CellTable> parts) {
+        CellTable& sum = parts[0];
+        for (size_t part = 1; part < parts.size(); ++part) sum.add(parts[part]);
+        keys = std::move(sum.keys);
+        cells = std::move(sum.cells);
     }
 
     SummedCells(const SummedCells&) = delete;
 
-    size_t size() const { return distinct; }
+    size_t size() const { return keys.size(); }
+
+    CellList list() const {
+        return {keys.data(), reinterpret_cast<const i64*>(cells.data()), i64(size()), CELL_FIELDS,
+                1};
+    }
+
+    // Returns the fields of `CellCounts` in gpumvq/backends/cells.py.
+    std::tuple<i64, i64, i64, i64, i64> census() const {
+        i64 transparent = 0, opaque = 0, pixels = 0, weight = 0;
+        for (size_t i = 0; i < size(); ++i) {
+            transparent += !keys[i];
+            opaque += is_opaque(keys[i]);
+            pixels += keys[i] ? cells[i].fields[0] : 0;
+            weight += keys[i] ? cells[i].fields[1] : 0;
+        }
+        return {transparent, size() - transparent - opaque, opaque, pixels, weight};
+    }
+
+    // Lists the key, the pixels and the weight of each visible cell with so many pixels, by key.
+    std::vector<std::array<u64, 3>> common(u64 least) const {
+        std::vector<std::array<u64, 3>> found;
+        for (size_t i = 0; i < size(); ++i)
+            if (cells[i].fields[0] >= least && keys[i])
+                found.push_back({keys[i], cells[i].fields[0], cells[i].fields[1]});
+        std::sort(found.begin(), found.end());
+        return found;
+    }
+
+    std::vector<u8> rare_regions(u64 least) const {
+        std::vector<u64> pixels(region(0) + 1);
+        for (size_t i = 0; i < size(); ++i) pixels[region(keys[i])] += cells[i].fields[0];
+        std::vector<u8> is_rare(pixels.size());
+        for (size_t i = 0; i < pixels.size(); ++i) is_rare[i] = pixels[i] < least;
+        return is_rare;
+    }
 
     // `fields` gets one row of size() for each field.
-    void write_sorted(u32* keys, i64* fields) const {
-        CellTable::Cell sum = {};
-        const size_t stride = distinct;
-        for (size_t i = 0, rows = 0; i < order.size(); ++i) {
-            __builtin_prefetch(cells[u32(order[min(i + 16, order.size() - 1)])]);
-            const CellTable::Cell cell = *cells[u32(order[i])];
-            const u64 goes_on = u64(is_first(i)) - 1;
-            rows += is_first(i);
-            keys[rows - 1] = u32(order[i] >> 32);
+    void write_sorted(u32* sorted_keys, i64* fields) const {
+        const size_t count = size();
+        std::vector<u64> order(count);
+        for (size_t i = 0; i < count; ++i) order[i] = u64(keys[i]) << 32 | i;
+        sort_by_high_word(order);
+        for (size_t i = 0; i < count; ++i) {
+            __builtin_prefetch(&cells[u32(order[min(i + 16, count - 1)])]);
+            sorted_keys[i] = u32(order[i] >> 32);
             for (int f = 0; f < CELL_FIELDS; ++f)
-                fields[f * stride + rows - 1] = sum.fields[f] =
-                    (sum.fields[f] & goes_on) + cell.fields[f];
+                fields[f * count + i] = cells[u32(order[i])].fields[f];
         }
     }
 
 private:
-    bool is_first(size_t i) const { return !i || (order[i] ^ order[i - 1]) >> 32; }
-
-    const std::vector<CellTable> tables;
-    std::vector<const CellTable::Cell*> cells;
-    std::vector<u64> order;
-    size_t distinct = 0;
+    std::vector<u32> keys;
+    std::vector<CellTable::Cell> cells;
 };
 
 }  // namespace gpumvq

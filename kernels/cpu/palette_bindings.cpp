@@ -8,6 +8,7 @@
 #include "cpu/analysis.h"
 #include "cpu/boxes.h"
 #include "cpu/cube.h"
+#include "cpu/details.h"
 #include "cpu/histogram.h"
 #include "cpu/points.h"
 
@@ -15,8 +16,8 @@ using namespace gpumvq;
 
 namespace {
 
-template <class Histogram> void bind_cells(nb::module_& m, const char* name) {
-    nb::class_<Histogram>(m, name)
+template <class Histogram> nb::class_<Histogram> bind_cells(nb::module_& m, const char* name) {
+    return nb::class_<Histogram>(m, name)
         .def("__len__", &Histogram::size)
         .def(
             "write_sorted",
@@ -27,7 +28,13 @@ template <class Histogram> void bind_cells(nb::module_& m, const char* name) {
 }
 
 void bind_histogram(nb::module_& m) {
-    bind_cells<SummedCells>(m, "SummedCells");
+    bind_cells<SummedCells>(m, "SummedCells")
+        .def("census", &SummedCells::census)
+        .def("common",
+             [](const SummedCells& cells, u64 least) { return bytes_of_list(cells.common(least)); })
+        .def("rare_regions", [](const SummedCells& cells, u64 least) {
+            return bytes_of_list(cells.rare_regions(least));
+        });
     bind_cells<CellCube>(m, "CellCube");
     m.def(
         "count_cube",
@@ -79,8 +86,16 @@ void bind_points(nb::module_& m) {
             "__init__",
             [](Points* self, const Array<const u32>& keys, const Array<const i64>& fields,
                const Given& metric, const Array<const i64>& powers, int threads) {
-                new (self) Points(keys.data(), fields.data(), keys.size(), Metric{metric.data()},
-                                  optional(powers), threads);
+                const i64 size = keys.size();
+                const CellList cells = {keys.data(), fields.data(), size, 1, size};
+                new (self) Points(cells, Metric{metric.data()}, optional(powers), threads);
+            },
+            Unlocked())
+        .def(
+            "__init__",
+            [](Points* self, const SummedCells& cells, const Given& metric,
+               const Array<const i64>& powers, int threads) {
+                new (self) Points(cells.list(), Metric{metric.data()}, optional(powers), threads);
             },
             Unlocked())
         .def(
@@ -115,9 +130,32 @@ void bind_points(nb::module_& m) {
         });
 }
 
+// These take microseconds, which is less than getting the GIL back would.
+void bind_details(nb::module_& m) {
+    using Given = Array<const int>;
+    m.def("worst_served",
+          [](const Given& places, const Given& shown, const Array<const i64>& pixels, i64 visible,
+             int hue_weight, int least_pixels, int most) {
+              const DetailRules rules = {visible, hue_weight, least_pixels, most};
+              WorstServed search(places.data(), shown.data(), pixels.data(), pixels.size(), rules);
+              std::vector<int> middles;
+              vectorized([&] { middles = search.middles(); });
+              return bytes_of_list(middles);
+          });
+    m.def("least_missed",
+          [](const Given& centres, const Array<const i64>& weights, const Array<const u8>& movable,
+             const Given& details, int opaque_alpha, const Array<int>& taken) {
+              vectorized([&] {
+                  least_missed(centres.data(), weights.data(), movable.data(), int(movable.size()),
+                               details.data(), int(taken.size()), opaque_alpha, taken.data());
+              });
+          });
+}
+
 }  // namespace
 
 void gpumvq::bind_palette(nb::module_& m) {
     bind_histogram(m);
     bind_points(m);
+    bind_details(m);
 }

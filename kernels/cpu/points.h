@@ -2,10 +2,12 @@
 #pragma once
 #include "common/points.h"
 #include "cpu/boxes.h"
+#include "cpu/cells.h"
 #include "cpu/group.h"
 #include "cpu/machine.h"
 #include "cpu/sort.h"
 #include "cpu/threads.h"
+#include "cpu/tile.h"
 
 namespace gpumvq {
 
@@ -42,40 +44,50 @@ private:
 
 class Points {
 public:
-    // `fields` has a row of `cells` for each field. `powers` may be null.
-    Points(const u32* keys, const i64* fields, i64 cells, Metric metric, const i64* powers,
-           int threads)
-        : alpha_unit(metric.alpha_coordinate(1)), workers(workers_for(32 * cells, threads)) {
-        const i64 hidden = cells && !keys[0], size = cells - hidden;
-        const i64 partial = std::lower_bound(keys, keys + cells, OPAQUE) - keys - hidden;
-        partial_groups = (partial + GROUP - 1) / GROUP;
-        groups.resize(partial_groups + (size - partial + GROUP - 1) / GROUP);
+    // `powers` may be null. A transparent cell must come first, or else the points' numbers in
+    // `nearest` and `bin` mean nothing.
+    Points(const CellList cells, Metric metric, const i64* powers, int threads)
+        : alpha_unit(metric.alpha_coordinate(1)), workers(workers_for(32 * cells.size, threads)) {
+        const i64 hidden = cells.size && !cells.keys[0];
+        std::vector<u32> colors(cells.size), codes(cells.size);
+        std::vector<Channels> points(cells.size);
+        for_each_span(cells.size, BATCH, workers_for(8 * cells.size, threads),
+                      [&](int, i64 begin, i64 end) {
+                          vectorized([&] {
+                              const int count = int(end - begin);
+                              for (i64 i = begin; i < end; ++i)
+                                  colors[i] = mean_color(cells.cell(i), cells.field_step);
+                              int axes[4][BATCH];
+                              project(metric, &colors[begin], count, axes);
+                              u32* __restrict const own = &codes[begin];
+                              for (int i = 0; i < count; ++i)
+                                  own[i] = spread(axes[0][i]) | spread(axes[1][i]) << 1 |
+                                           spread(axes[2][i]) << 2 | spread(axes[3][i]) << 3;
+                              for (int i = 0; i < count; ++i)
+                                  points[begin + i] =
+                                      Channels{axes[0][i], axes[1][i], axes[2][i], axes[3][i]};
+                          });
+                      });
+        std::vector<u64> orders[2];  // the partly transparent, and the opaque
+        orders[1].reserve(cells.size);
+        for (i64 i = 0; i < cells.size; ++i)
+            if (cells.keys[i])
+                orders[is_opaque(cells.keys[i])].push_back(u64(codes[i]) << 32 | u64(i));
+        partial_groups = (orders[0].size() + GROUP - 1) / GROUP;
+        groups.resize(partial_groups + (orders[1].size() + GROUP - 1) / GROUP);
         details.resize(groups.size());
-        std::vector<u32> colors(size);
-        std::vector<Channels> points(size);
-        std::vector<u64> orders[] = {std::vector<u64>(partial), std::vector<u64>(size - partial)};
-        fields += hidden;
-        for_each_span(size, 1 << 11, workers_for(8 * size, threads), [&](int, i64 begin, i64 end) {
-            vectorized([&] {
-                for (i64 i = begin; i < end; ++i) colors[i] = mean_color(fields + i, cells);
-                for (i64 i = begin; i < end; ++i) {
-                    points[i] = metric.point(colors[i]);
-                    (i < partial ? orders[0][i] : orders[1][i - partial]) =
-                        u64(morton(points[i])) << 32 | u64(i);
-                }
-            });
-        });
         // Morton order makes each group compact. A last one is filled up with copies.
         i64 at = 0, done = 0;
         for (std::vector<u64>& order : orders) {
             sort_by_high_word(order);
             for (size_t i = 0; i < order.size() || at % GROUP; ++i, ++at) {
                 const u32 origin = u32(order[min(i, order.size() - 1)]);
-                const i64 lane = at % GROUP, *const cell = fields + origin;
+                const i64 lane = at % GROUP, *const cell = cells.cell(origin);
                 for (int c = 0; c < 4; ++c) groups[at / GROUP].axis[c][lane] = points[origin][c];
                 Details& own = details[at / GROUP];
-                own.weight[lane] = weight_of(cell, cells, powers), own.pixels[lane] = *cell;
-                own.color[lane] = colors[origin], own.origin[lane] = origin;
+                own.weight[lane] = weight_of(cell, cells.field_step, powers),
+                own.pixels[lane] = *cell;
+                own.color[lane] = colors[origin], own.origin[lane] = u32(origin - hidden);
                 if (!lane) own.first = done;
                 own.size += i < order.size(), done += i < order.size();
             }
@@ -184,15 +196,12 @@ private:
         i64 first;  // how many points the groups before it have
     };
 
-    static u32 morton(Channels point) {
-        u32 code = 0;
-        for (int c = 0; c < 4; ++c) {
-            u32 bits = u32(point[c] + 8192) >> 6 & 255;
-            bits = (bits | bits << 12) & 0x000F000F;
-            bits = (bits | bits << 6) & 0x03030303;
-            code |= ((bits | bits << 3) & 0x11111111) << c;
-        }
-        return code;
+    // Returns a coordinate's part of a Morton code: its eight high bits, four apart.
+    static u32 spread(int coordinate) {
+        u32 bits = u32(coordinate + 8192) >> 6 & 255;
+        bits = (bits | bits << 12) & 0x000F000F;
+        bits = (bits | bits << 6) & 0x03030303;
+        return (bits | bits << 3) & 0x11111111;
     }
 
     // Calls visitor(worker, group's number, matches) for each group.

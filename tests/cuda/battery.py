@@ -189,7 +189,7 @@ def kmeans(backend):
                 points.fit(settled, OutlierLimit(9, 2)),
                 points.fit(centres, OutlierLimit(4096)),
             ):
-                yield from (*fit[:-1], *fit.far)
+                yield from (*fit[:-1], *fit.far.in_order())
 
 
 def some_mixes(colors):

@@ -65,7 +65,7 @@ def _answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     boxes = points.boxes(Binning(4, 10, False, centres, 1 << 20))
     yield "marginals", boxes.split([boxes], [np.array([[0, 7, 1]], np.int32)], offsets, 256)
     fit = points.fit(points.kmeans(centres, colors > 0, 2), OutlierLimit(0, 2))
-    yield from (("refinement", part) for part in (*fit[:-1], *fit.far))
+    yield from (("refinement", part) for part in (*fit[:-1], *fit.far.in_order()))
 
     cells = backend.histogram(tile, HistogramSettings(8)).on_host()
     labels = np.arange(len(cells), dtype=np.uint16)

@@ -7,11 +7,13 @@ from numpy.typing import NDArray
 
 from gpumvq import _native
 from gpumvq.backends import tables
-from gpumvq.backends.cells import Cells, Histogram
+from gpumvq.backends.cells import Cells
 from gpumvq.backends.host import HostBackend
+from gpumvq.backends.native.cells import UnsortedCells, sorted_histogram
 from gpumvq.backends.noise import mask_for
 from gpumvq.backends.points import STRETCH, Binning, Cuts, Fit, OutlierLimit, cell_weights
 from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.details import DetailRules
 from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.importance import map_shape
 from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Leaves, Target
@@ -42,20 +44,16 @@ class NativeBackend(HostBackend):
         _native.map_importance(tile.pixels, soft_step, importance, self._threads)
         return importance
 
-    def histogram(self, tile: Tile, how: HistogramSettings) -> Histogram:
-        table: _native.CellCube | _native.SummedCells
+    def histogram(self, tile: Tile, how: HistogramSettings) -> Cells:
         counts_plainly = not (how.shift or how.weigh) and tile.pixels.shape[2] == 3
         if counts_plainly and 32 <= how.bins <= 128 and 8 * tile.size >= how.bins**3:
-            table = _native.count_cube(tile.pixels, how.bins, self._threads)
-        else:
-            rare = _NONE if how.rare is None else how.rare
-            importance = _importance_of(tile) if how.weigh else _NONE
-            table = _native.count_cells(
-                tile.pixels, importance, tile.first_row, how.bins, how.shift, rare, self._threads
-            )
-        cells = Histogram(np.empty(len(table), np.uint32), np.empty((6, len(table)), np.int64))
-        table.write_sorted(cells.keys, cells.fields)
-        return cells
+            return sorted_histogram(_native.count_cube(tile.pixels, how.bins, self._threads))
+        rare = _NONE if how.rare is None else how.rare
+        importance = _importance_of(tile) if how.weigh else _NONE
+        table = _native.count_cells(
+            tile.pixels, importance, tile.first_row, how.bins, how.shift, rare, self._threads
+        )
+        return UnsortedCells(table)
 
     def project(self, colors: Colors, metric: Metric) -> Points:
         points = np.empty((len(colors), 4), np.int32)
@@ -66,7 +64,20 @@ class NativeBackend(HostBackend):
         return Boxes(bins, weights, nodes, self._threads)
 
     def point_set(self, cells: Cells, metric: Metric, by_importance: bool) -> "PointSet":
-        return PointSet(cells.on_host(), metric, by_importance, self._threads)
+        return PointSet(cells, metric, by_importance, self._threads)
+
+    def worst_served(
+        self, places: Points, shown: Points, pixels: Array, rules: DetailRules
+    ) -> Points:
+        words = _native.worst_served(places, shown, np.ascontiguousarray(pixels), *rules)
+        return np.frombuffer(words, np.int32).reshape(-1, 4)
+
+    def least_missed(
+        self, centres: Points, weights: Array, movable: Array, details: Points, opaque_alpha: int
+    ) -> Array:
+        taken = np.empty(len(details), np.int32)
+        _native.least_missed(centres, weights, movable.view(np.uint8), details, opaque_alpha, taken)
+        return taken
 
     def assign_leaves(self, tile: Tile, leaves: Leaves) -> Array:
         indices: Array = np.empty(tile.shape, leaves.index_type)
@@ -114,10 +125,13 @@ class Boxes:
 
 
 class PointSet:
-    def __init__(self, cells: Histogram, metric: Metric, by_importance: bool, threads: int) -> None:
-        fields, words = np.ascontiguousarray(cells.fields), tables.metric_words(metric)
-        powers = cell_weights()[: None if by_importance else 0]
-        self._points = _native.Points(cells.keys, fields, words, powers, threads)
+    def __init__(self, cells: Cells, metric: Metric, by_importance: bool, threads: int) -> None:
+        rest = tables.metric_words(metric), cell_weights()[: None if by_importance else 0], threads
+        if isinstance(cells, UnsortedCells):
+            self._points = _native.Points(cells.table, *rest)
+        else:
+            cells = cells.on_host()
+            self._points = _native.Points(cells.keys, np.ascontiguousarray(cells.fields), *rest)
         self._size, self._threads = len(cells) - cells.census.transparent, threads
 
     def nearest(self, centres: Points) -> tuple[Array, Array]:

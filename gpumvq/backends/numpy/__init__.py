@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.host import HostBackend
-from gpumvq.backends.numpy import analysis, histogram, motion, resampling
+from gpumvq.backends.numpy import analysis, details, histogram, motion, resampling
 from gpumvq.backends.numpy.mapping import Mapper
 from gpumvq.backends.numpy.points import Boxes, PointSet
 from gpumvq.backends.protocol.counting import HistogramSettings
@@ -18,6 +18,8 @@ from gpumvq.color import Array, Colors, Metric, Points
 
 class NumpyBackend(HostBackend):
     name = "numpy"
+    worst_served = staticmethod(details.worst_served)
+    least_missed = staticmethod(details.least_missed)
 
     def place(self) -> str:
         return self.name

@@ -98,7 +98,6 @@ class PointSet:
         weights, pixels = _sums(labels, len(centres), self._weights, self._pixels)
         bar = max(far.least, error // max(1, int(weights.sum())) * far.times_mean)
         listed = np.flatnonzero(distances > np.int64(bar))
-        listed = listed[self._colors[listed].argsort()]
         misses = Outliers(
             self._colors[listed], distances[listed], self._pixels[listed], labels[listed]
         )

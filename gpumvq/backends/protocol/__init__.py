@@ -7,9 +7,10 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq.backends.cells import Cells, Histogram
+from gpumvq.backends.cells import Cells
 from gpumvq.backends.points import Boxes, HostPointSet
-from gpumvq.backends.protocol.counting import Counter, HistogramSettings
+from gpumvq.backends.protocol.counting import Counter
+from gpumvq.backends.protocol.details import DetailFinder
 from gpumvq.backends.protocol.frames import FrameTracker
 from gpumvq.backends.protocol.importance import Analyzer
 from gpumvq.backends.protocol.mapping import Assigner
@@ -45,17 +46,16 @@ class Backend(
         """Returns a key for where it works. Back ends with one key can share mappers."""
 
 
-class Host(Backend, Protocol):
+class Host(Backend, DetailFinder, Protocol):
     """Is a back end on the CPU, where a result for each cell costs no copy."""
-
-    def histogram(self, tile: Tile, how: HistogramSettings) -> Histogram: ...
 
     def project(self, colors: Colors, metric: Metric) -> Points: ...
 
     def boxes(self, bins: NDArray[np.int32], weights: Array, nodes: NDArray[np.int32]) -> Boxes:
         """Returns boxes for cells at `bins`, N × axes. `nodes` follows them as they move."""
 
-    def point_set(self, cells: Cells, metric: Metric, by_importance: bool) -> HostPointSet: ...
+    def point_set(self, cells: Cells, metric: Metric, by_importance: bool) -> HostPointSet:
+        """Its points are in the order of the cells, if those are a sorted `Histogram`."""
 
     def searcher(self, tile: Tile, pinned: Colors) -> HostSearcher: ...
 
