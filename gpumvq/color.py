@@ -124,7 +124,7 @@ class Metric:
 
     def colors_of(self, points: Array) -> Colors:
         """Returns the inverse of `project`, rounded and cut to the gamut."""
-        alpha = np.clip(np.rint(points[:, 3] / self.alpha_weight), 0, 255)
+        alpha = np.rint(points[:, 3] / self.alpha_weight).clip(0, 255)
         cover = np.maximum(alpha, 8) + (alpha >= 128)
         mixed = points[:, :3] * (256 / cover)[:, None] + self.grey
         responses = _transform(mixed, self._unmixing)
@@ -133,7 +133,10 @@ class Metric:
         else:
             cones = (responses / 32768) ** 3 * (1 + self.toe) - self.toe
             levels = 255 * linear_to_srgb(_transform(cones, _inverse_cones()))
-        return pack(np.column_stack([np.clip(np.rint(levels), 0, 255), alpha]).astype(np.uint8))
+        rgba = np.empty((len(points), 4), np.uint8)
+        rgba[:, :3] = np.rint(levels).clip(0, 255)
+        rgba[:, 3] = alpha
+        return pack(rgba)
 
 
 @functools.cache

@@ -39,10 +39,11 @@ def search_list(points: Points, flags: Array | None = None) -> Words:
 
     `flags` flags the points to list; if it flags none, all are listed.
     """
-    indices = np.flatnonzero(flags) if flags is not None and flags.any() else np.arange(len(points))
-    indices = indices[np.argsort(points[indices, 0])]
+    indices = points[:, 0].argsort()
+    if flags is not None and flags.any():
+        indices = indices[flags[indices]]
     words = np.empty((5, len(indices)), np.int32)
-    words[:4], words[4] = points[indices].T, indices
+    words[:4], words[4] = points.take(indices, axis=0).T, indices
     return words
 
 
@@ -55,7 +56,7 @@ class ColorSet(NamedTuple):
 
     @staticmethod
     def of(colors: Colors) -> "ColorSet":
-        colors = distinct(colors[colors != 0])
+        colors = distinct(colors[colors != 0]) if len(colors) else colors
         if not len(colors):
             return ColorSet(np.zeros(2, np.uint32), 1, 31)
         # With n² slots, more than half of all multipliers have no collision. A large set makes do
@@ -95,18 +96,21 @@ class TargetHeader(NamedTuple):
 class TargetTables:
     """Builds the fields of `Target` in kernels/common/target.h."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, points: Points) -> None:
+        """Takes the target's colours as points of its metric too, and may change those."""
         self.target = target
         colors = target.colors
-        points = target.metric.project(colors)
         self.zoom = _ZOOM * bool(target.mixes and target.dither in DIFFUSED and _is_sparse(colors))
-        points[:, :3] >>= self.zoom
+        if self.zoom:
+            points[:, :3] >>= self.zoom
+        least = colors.argmin()
         self.all = search_list(points)
-        self.opaque = self.all if colors.min() >= OPAQUE else search_list(points, colors >= OPAQUE)
-        self.transparent = int(np.argmin(colors)) if colors.min() == 0 else -1
+        self.opaque = self.all if colors[least] >= OPAQUE else search_list(points, colors >= OPAQUE)
+        self.transparent = -1 if colors[least] else int(least)
         self.pinned = ColorSet.of(NO_COLORS if target.pinned is None else target.pinned)
-        visible = unpack(colors[colors != 0] if colors.any() else colors)
-        levels = np.sort(visible.T.astype(np.int32, order="C"))
+        visible = unpack(colors[colors != 0] if self.transparent >= 0 and colors.any() else colors)
+        levels = visible.T.astype(np.int32, order="C")
+        levels.sort()
         self.low, self.high = levels[:, 0].copy(), levels[:, -1]
         self.low[3] = 0 if self.transparent >= 0 else self.low[3]
         self.margin = _margin(levels, bool(self.zoom)) if target.dither in DIFFUSED else 0

@@ -19,6 +19,8 @@ def is_page(pixels: Array) -> bool:
 def flat_colors(sample: Cells) -> Colors:
     """Returns the dominant colours and those of large even areas, the commonest first."""
     colors, counts, weights = sample.common()
+    if not len(colors):
+        return colors
     shares = counts / max(1, sample.census.visible_pixels)
     is_even = 2 * weights >= LOCKED_WEIGHT * counts
     flats = np.flatnonzero(shares >= np.where(is_even, _LEAST_SHARE, _DOMINANT_SHARE))

@@ -28,6 +28,7 @@ public:
         keys.resize(size + count);
         u32 *const own = slots.data(), *const listed = keys.data();
         for (int i = 0; i < count; ++i) numbers[i] = home(wanted[i]);
+        for (int i = 0; i < count; ++i) __builtin_prefetch(own + numbers[i], 1);
         // Whether a key is new cannot be predicted, so nothing branches on it.
         const auto enter = [&](int i, u32& slot) {
             const u32 is_new = !slot;

@@ -69,17 +69,14 @@ void bind_points(nb::module_& m) {
             split_boxes(bins.data(), weights.data(), nodes.data(), nodes.size(), int(bins.shape(1)),
                         cuts.data(), offsets.data(), marginals.data(), marginals.size(), threads);
     });
-    m.def(
-        "to_points",
-        [](const Array<const int>& metric, const Array<const u32>& colors,
-           const Array<int>& points) {
-            vectorized([&] {
-                for (size_t i = 0; i < colors.size(); ++i)
-                    store_channels(points.data() + 4 * i,
-                                   Metric{metric.data()}.point(colors.data()[i]));
-            });
-        },
-        Unlocked());
+    m.def("to_points", [](const Array<const int>& metric, const Array<const u32>& colors,
+                          const Array<int>& points) {
+        vectorized([&] {
+            for (size_t i = 0; i < colors.size(); ++i)
+                store_channels(points.data() + 4 * i,
+                               Metric{metric.data()}.point(colors.data()[i]));
+        });
+    });
     using Given = Array<const int>;
     nb::class_<Points>(m, "Points")
         .def(

@@ -127,20 +127,33 @@ public:
     }
 
     void kmeans(int* centres, int count, const u8* movable, int steps, int stretch) const {
-        std::vector<i64> sums;  // each worker has a row for each centre
+        // Each worker has a row for each centre. Few points change their centre in a step, so only
+        // those move from one sum to another. They all set out from a spare row.
+        const size_t rows = count + 1;
+        std::vector<i64> parts(5 * rows * workers);
+        std::vector<i64> sums(5 * rows);
+        std::vector<int> labels(groups.size() * GROUP, count);
         for (int step = 0; step < steps; ++step) {
-            sums.assign(size_t(5) * count * workers, 0);
             visit(centres, count, [&](int worker, i64 g, const GroupMatches& matches) {
-                i64* const own = &sums[size_t(5) * count * worker];
-                const Group& group = groups[g];
-                for (int i = 0; i < details[g].size; ++i) {
-                    i64 *const sum = own + 5 * matches.index[i], weight = details[g].weight[i];
-                    for (int c = 0; c < 4; ++c) sum[c] += weight * group.axis[c][i];
-                    sum[4] += weight;
+                int* const before = &labels[g * GROUP];
+                u64 moved = 0;
+                for (int i = 0; i < GROUP; ++i) moved |= u64(before[i] != matches.index[i]) << i;
+                for (moved &= ~u64(0) >> (GROUP - details[g].size); moved; moved &= moved - 1) {
+                    const int i = __builtin_ctzll(moved);
+                    const i64 weight = details[g].weight[i];
+                    i64* const from = &parts[5 * (rows * worker + before[i])];
+                    i64* const to = &parts[5 * (rows * worker + matches.index[i])];
+                    for (int c = 0; c < 5; ++c) {
+                        const i64 amount = c < 4 ? weight * groups[g].axis[c][i] : weight;
+                        from[c] -= amount;
+                        to[c] += amount;
+                    }
                 }
+                std::copy_n(matches.index, GROUP, before);
             });
-            for (size_t at = 5 * count; at < sums.size(); at += 5 * count)
-                for (int i = 0; i < 5 * count; ++i) sums[i] += sums[at + i];
+            std::copy_n(parts.begin(), sums.size(), sums.begin());
+            for (size_t at = sums.size(); at < parts.size(); at += sums.size())
+                for (size_t i = 0; i < sums.size(); ++i) sums[i] += parts[at + i];
             for (int i = 0; i < count; ++i)
                 if (movable[i])
                     move_centre(centres + 4 * i, &sums[5 * i], step < steps - 1 ? stretch : 10,

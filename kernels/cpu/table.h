@@ -3,6 +3,7 @@
 // coarse target, the colours of even levels have cells of their own, which are an eighth as many.
 #pragma once
 #include <cstring>
+#include <vector>
 
 #include "common/target.h"
 #include "cpu/group.h"
@@ -23,8 +24,8 @@ template <class Index> constexpr int widest_for = sizeof(Index) == 1 ? AVX512 : 
 
 template <class Index> class NearestTable {
 public:
-    // A table that `fills` no cells searches for every colour. That is quicker for a small image,
-    // which asks for few colours of each cell.
+    // A table that `fills` no cells searches for each colour, and remembers the latest answers.
+    // That is quicker for a small image, which asks for few colours of each cell.
     NearestTable(const Target& palette, bool fills_cells)
         : target(palette),
           fills(fills_cells),
@@ -37,7 +38,11 @@ public:
           block_offsets(memory.as<u32>()),
           blocks(reinterpret_cast<Index*>(block_offsets + fills * CELLS)),
           next_block(target.size) {
-        if (!fills) return;
+        if (!fills) {
+            recent.resize(1 << RECENT_BITS);
+            recent[0] = remembered(0, clear_index);  // This slot is kept for transparent.
+            return;
+        }
         std::fill_n(block_offsets, CELLS, EMPTY);
         for (int i = 0; i < target.size * GROUP; ++i) blocks[i] = Index(i / GROUP);
     }
@@ -45,13 +50,19 @@ public:
     // Calls take(i, index) for each of at most BATCH colours.
     template <int CHANNELS, class Take> void look_up(const u32* colors, int count, Take take) {
         if (count <= 0) return;
+        if (!fills) {
+            Index found[BATCH];
+            look_up_recent(colors, count, found);
+            for (int i = 0; i < count; ++i) take(i, found[i]);
+            return;
+        }
         u32 places[BATCH], common = OPAQUE;
         const u32 is_coarse = target.is_coarse;
         for (int i = 0; i < count; ++i) {
             places[i] = place_of(colors[i], is_coarse);
             if (CHANNELS == 4) common &= colors[i];
         }
-        if (!fills || !is_opaque(common)) {
+        if (!is_opaque(common)) {
             Index found[BATCH];
             look_up_any(colors, places, count, found);
             for (int i = 0; i < count; ++i) take(i, found[i]);
@@ -77,6 +88,7 @@ public:
 private:
     // A cell's offset takes a place in it to one past its answer among the blocks, so it is odd.
     static constexpr u32 EMPTY = 0;
+    static constexpr int RECENT_BITS = 14;
     // Halved levels have the places of the darker half of each channel.
     static constexpr u32 FINE_CELLS = 64 * 64 * 64, CELLS = FINE_CELLS + FINE_CELLS / 2;
 
@@ -106,7 +118,7 @@ private:
         int left = 0;
         for (int i = 0; i < count; ++i) {
             const auto take = [=](int, u32 index) { found[i] = Index(index); };
-            if (fills && is_opaque(colors[i])) {
+            if (is_opaque(colors[i])) {
                 if (!read_filled(places + i, 0, 1, take)) take(i, fill(places[i], colors[i]));
             } else {
                 found[i] = clear_index, unknown[left] = colors[i], spots[left] = i;
@@ -114,6 +126,28 @@ private:
             }
         }
         if (left) vectorized<widest_for<Index>>([&] { search(unknown, spots, left, found); });
+    }
+
+    static u64 remembered(u32 color, Index index) { return u64(color) << 32 | index; }
+    static u32 recent_slot(u32 color) { return color * 0x9E3779B1u >> (32 - RECENT_BITS); }
+
+    __attribute__((noinline)) void look_up_recent(const u32* colors, int count, Index* found) {
+        u32 unknown[BATCH], spots[BATCH];
+        u64* const known = recent.data();
+        int left = 0;
+        for (int i = 0; i < count; ++i) {
+            const u32 color = colors[i];
+            const u64 answer = __atomic_load_n(known + recent_slot(color), __ATOMIC_RELAXED);
+            found[i] = Index(answer);
+            unknown[left] = color;
+            spots[left] = i;
+            left += answer >> 32 != color;
+        }
+        if (left) vectorized<widest_for<Index>>([&] { search(unknown, spots, left, found); });
+        for (int i = 0; i < left; ++i)
+            if (const u32 slot = recent_slot(unknown[i]))
+                __atomic_store_n(known + slot, remembered(unknown[i], found[spots[i]]),
+                                 __ATOMIC_RELAXED);
     }
 
     void search(const u32* colors, const u32* spots, int count, Index* __restrict found) const {
@@ -188,6 +222,7 @@ private:
     const Pages memory;
     u32* const block_offsets;
     Index* const blocks;
+    std::vector<u64> recent;
     alignas(64) std::atomic<size_t> next_block;
 };
 

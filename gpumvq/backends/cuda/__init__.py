@@ -141,7 +141,7 @@ class CudaBackend:
         return map_tiles(tile, leaves.index_type, fill)
 
     def mapper(self, target: Target) -> Mapper:
-        return Mapper(target)
+        return Mapper(target, self.host.project(target.colors, target.metric))
 
     def find_repeats(self, tile: Tile, pinned: Colors) -> tuple[int, Array]:
         return self.host.find_repeats(tile.moved(arrays.to_host), pinned)

@@ -25,6 +25,7 @@ from gpumvq.backends.noise import mask_for
 from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Target
 from gpumvq.backends.protocol.tiles import Tile
+from gpumvq.color import Points
 
 TABLE_PIXELS = 1 << 19  # fewer seldom ask for a colour twice, and do not repay clearing the table
 FILLING_PIXELS = 1 << 16  # Fewer are diffused sooner than the table is filled.
@@ -72,10 +73,10 @@ def schedule(height: int, width: int, entries: int) -> tuple[int, int, int, int]
 
 
 class Mapper:
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, points: Points) -> None:
         self._cupy = arrays.import_cupy()
         self._target, self._wide = target, target.index_type is np.uint16
-        target_tables = tables.TargetTables(target)
+        target_tables = tables.TargetTables(target, points)
         self._words = lasting(tables.metric_words, target.metric), upload(target_tables.words())
         self._is_zoomed = bool(target_tables.zoom)
         self._is_filled = False

@@ -87,7 +87,7 @@ class NativeBackend(HostBackend):
         return indices
 
     def mapper(self, target: Target) -> "Mapper":
-        return Mapper(target, self._threads)
+        return Mapper(target, self.project(target.colors, target.metric), self._threads)
 
     def compare(self, state: FrameState, frame: Tile, tolerance: int, flats: Colors) -> int:
         return _native.compare_frame(
@@ -163,9 +163,12 @@ class PointSet:
 
 
 class Mapper:
-    def __init__(self, target: Target, threads: int) -> None:
+    def __init__(self, target: Target, points: Points, threads: int) -> None:
         self._target, self._threads = target, threads
-        self._words = tables.metric_words(target.metric), tables.TargetTables(target).words()
+        self._words = (
+            tables.metric_words(target.metric),
+            tables.TargetTables(target, points).words(),
+        )
         self._mask = mask_for(target.dither) if target.dither in MASKED else _NONE
         self._mixes = tables.mix_words(target.mixes) if target.mixes else None
         self._table: NearestTable | None = None

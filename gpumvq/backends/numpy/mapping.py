@@ -22,7 +22,10 @@ _WAVE_PIXELS = 1 << 24  # taller tiles have longer diagonals, and so fewer calls
 
 class Mapper:
     def __init__(self, target: Target) -> None:
-        self._target, self._tables = target, TargetTables(target)
+        self._target, self._tables = (
+            target,
+            TargetTables(target, target.metric.project(target.colors)),
+        )
         self._spread = _Atkinson() if target.dither == "atkinson" else _FloydSteinberg()
         self._palette = _planes(target.colors)
         self._all, self._opaque = (
