@@ -349,19 +349,17 @@ class TokenBlock:
     def put_ends(self, block: NDArray[numpy.uint8]) -> None: ...
 
 class LzwBand:
-    pass
+    @property
+    def bits(self) -> int: ...
+
+class LzwPalette:
+    def __init__(self, model: PerceptualModel, colors: NDArray[numpy.uint32]) -> None: ...
 
 def join_lzw_bands(bands: list[LzwBand], pixel_bits: int) -> bytes: ...
 
 class LzwParse:
     def __init__(
-        self,
-        colors: NDArray[numpy.uint32],
-        clear: int,
-        bits: int,
-        states: int,
-        keeps: bool,
-        reuses: bool,
+        self, palette: LzwPalette, clear: int, bits: int, states: int, keeps: bool, reuses: bool
     ) -> None: ...
     def parse(
         self, region: Region, indices: NDArray[numpy.uint8], shown: NDArray[numpy.uint32]

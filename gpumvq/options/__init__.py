@@ -61,7 +61,7 @@ def option(rule: Rule, help: str, *, default: Any) -> Any:
     return field(default=default, metadata={"rule": rule, "help": help})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Checked:
     """Holds each field to its rule. None passes where it is the default."""
 
@@ -72,7 +72,7 @@ class Checked:
                 object.__setattr__(self, declared.name, rule.check(declared.name, value))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Options(Checked):
     """Holds what decides an image's palette and indices."""
 
@@ -202,7 +202,7 @@ class Options(Checked):
 Kind = TypeVar("Kind", bound=Options)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SearchOptions(Options):
     """Holds what decides how small a file is."""
 
@@ -221,7 +221,7 @@ class SearchOptions(Options):
     exact: bool = option(SWITCH, "leave alone an input that already fits the palette", default=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class CompressOptions(SearchOptions):
     """Holds what decides an image file's bytes."""
 

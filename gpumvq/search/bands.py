@@ -1,30 +1,19 @@
 """Divides a picture into the bands that the search by LZW takes at once."""
 
 import itertools
+import math
 
-import numpy as np
-
-from gpumvq.color import Array
-
-# A band begins with an empty dictionary. So many pixels fill that several times anyway.
-_BAND_PIXELS = 44_000
-_SAMPLED_COLUMNS = 8  # One in so many is looked at.
+# Each band begins with an empty dictionary, which costs bytes, and most in text. So their number
+# grows only with the picture's side: there is one up to 640×360, and there are 8 at 1080p.
+_SIDE_A_PAIR = 250
 _LEAST_ROWS = 32  # A band also searches some rows above it, which must not be most of its work.
 
 
-def bands_of(indices: Array, flat_share: float = 0, clear: int = -1) -> tuple[range, ...]:
-    """Returns each band's rows. They follow the picture alone, and never the number of threads.
-
-    Flat pixels and those of the `clear` index do not count. They lie in long phrases, which a new
-    dictionary would have to learn again.
-    """
-    height, width = indices.shape
-    sample = indices[:, ::_SAMPLED_COLUMNS]
-    drawn = np.count_nonzero(sample != clear, axis=1) if clear >= 0 else [sample.shape[1]] * height
-    totals = np.cumsum(drawn) * (width / sample.shape[1] * (1 - flat_share))
-    count = min(round(totals[-1] / _BAND_PIXELS), height // _LEAST_ROWS)
+def bands_of(shape: tuple[int, ...]) -> tuple[range, ...]:
+    """Returns each band's rows. They follow the size alone, and never the number of threads."""
+    height, width = shape
     # An even number keeps two cores busy to the end.
-    count = max(1, count - count % 2)
-    cuts = np.searchsorted(totals, totals[-1] * np.arange(1, count) / count)
-    tops = sorted({0, *cuts.tolist(), height})
+    pairs = min(math.isqrt(height * width) // _SIDE_A_PAIR - 1, height // _LEAST_ROWS // 2)
+    count = max(1, 2 * pairs)
+    tops = [height * number // count for number in range(count + 1)]
     return tuple(itertools.starmap(range, itertools.pairwise(tops)))

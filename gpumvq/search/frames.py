@@ -35,32 +35,24 @@ class PatchSearch(NamedTuple):
 
     def lzw(self, indices: Array, shown: Colors, colors: Colors, clear: int) -> bytes:
         """Returns GIF's codes. `indices` and `shown`, the colours on show, get the choice."""
-        if not (self.flat_share >= LEAST_TEXT_SHARE and self.beam.states > 1 and clear >= 0):
-            return self._parsed(indices, shown, colors, clear, self.beam)
-        # Text that scrolls packs best if all of it is painted; anything else, if the least is.
-        other_indices, other_shown = indices.copy(), shown.copy()
-        kept = self._parsed(indices, shown, colors, clear, self.beam)
-        painted = self._parsed(
-            other_indices, other_shown, colors, clear, self.beam._replace(keeps=False)
-        )
-        if len(kept) <= len(painted):
-            return kept
-        indices[...] = other_indices
-        shown[...] = other_shown
-        return painted
+        beams = [self.beam]
+        if self.flat_share >= LEAST_TEXT_SHARE and self.beam.states > 1 and clear >= 0:
+            # Text that scrolls packs best if all of it is painted; anything else, if the least is.
+            beams.append(self.beam._replace(keeps=False))
+        return self._parsed(indices, shown, colors, clear, beams)
 
     def _parsed(
-        self, indices: Array, shown: Colors, colors: Colors, clear: int, beam: Beam
+        self, indices: Array, shown: Colors, colors: Colors, clear: int, beams: list[Beam]
     ) -> bytes:
         search_input = SearchInput(self.model, colors, indices, self.shares)
-        bands = bands_of(indices, self.flat_share, clear)
-        return self.searcher.lzw(search_input, clear, shown, beam, bands, ignore_progress)
+        bands = bands_of(indices.shape)
+        return self.searcher.lzw(search_input, clear, shown, beams, bands, ignore_progress)
 
     def choose_for_deflate(self, indices: Array, shown: Colors, colors: Colors, clear: int) -> None:
         """Does as `lzw`, for a format whose matches copy from the rows above."""
         # The search by segments cannot weigh what is on show, so that by LZW says what to keep.
         chosen = indices.copy()
-        self._parsed(chosen, shown.copy(), colors, clear, Beam())
+        self._parsed(chosen, shown.copy(), colors, clear, [Beam()])
         is_kept = chosen == clear
         indices[is_kept] = clear
         search_input = SearchInput(self.model, colors, indices, self.shares * ~is_kept)

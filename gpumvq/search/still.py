@@ -130,7 +130,7 @@ def _parse(
         return searcher.deflate_by_segments(search_input, plan.layout(search_input), on_progress)
     on_host = cast(HostSearcher, searcher)
     if plan.parse is Parse.LZW:
-        bands = bands_of(search_input.indices, plan.flat_share)
-        return [on_host.lzw(search_input, -1, NO_COLORS, beam, bands, on_progress)]
+        bands = bands_of(search_input.indices.shape)
+        return [on_host.lzw(search_input, -1, NO_COLORS, [beam], bands, on_progress)]
     on_host.choose_by_segments(search_input, plan.layout(search_input), on_progress)
     return None

@@ -16,9 +16,7 @@ from gpumvq.io.writing import formats
 from gpumvq.io.writing.atomic import check_writable, whole_file
 from gpumvq.options.video import VideoOptions
 from gpumvq.search.plan import check_available
-from gpumvq.video.budget import fit_animation
 from gpumvq.video.clip import Clip, ClipObserver
-from gpumvq.video.folder import write_folder
 from gpumvq.video.framing import size_for
 from gpumvq.video.job import write_animation
 from gpumvq.video.second_run import is_done, stamp_of
@@ -94,6 +92,8 @@ class Destination:
         video = self.video
         with open_clip(source, video, self._path) as clip, observer_for(clip) as observer:
             if self._path and not video.format:
+                from gpumvq.video.folder import write_folder
+
                 size = write_folder(clip, self._path, self._replaces, video, observer)
                 return Written(size, size_for(clip, video), video, is_kept=False)
             video, is_kept = _write(clip, self._draft, video, observer)
@@ -145,8 +145,9 @@ def _write(
         clip.file.seek(0)
         shutil.copyfileobj(clip.file, file)
         return video, False
-    video, is_exact = _write_anew(clip, file, video, observer)
-    is_as_it_came = file.tell() == _original_size(clip, video)
+    original = _original_size(clip, video)
+    video, is_exact = _write_anew(clip, file, video, observer, original)
+    is_as_it_came = file.tell() == original
     if stamp and not (is_exact or is_as_it_came or stamp.is_on(file)):
         stamp.append_to(file)
     file.seek(0, os.SEEK_END)
@@ -154,11 +155,12 @@ def _write(
 
 
 def _write_anew(
-    clip: Any, file: IO[bytes], video: VideoOptions, observer: ClipObserver
+    clip: Any, file: IO[bytes], video: VideoOptions, observer: ClipObserver, original: float
 ) -> tuple[VideoOptions, bool]:
-    original = _original_size(clip, video)
     has_all_colors = video.colors == VideoOptions.colors
     if video.max_size and not (has_all_colors and original <= int(video.max_size)):
+        from gpumvq.video.budget import fit_animation
+
         fitted = fit_animation(clip, video, observer)
         file.write(fitted.data or b"")
         return fitted.video, fitted.is_exact

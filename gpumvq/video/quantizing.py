@@ -23,6 +23,9 @@ from gpumvq.video.framing import framed, length_of, size_for
 from gpumvq.video.refining import allows_more_colors
 from gpumvq.video.threads import run_ahead
 
+# A smaller frame's steps are too short to share out, while other stages keep the cores busy.
+_LEAST_SHARED_PIXELS = 1 << 18
+
 
 class Frame(NamedTuple):
     painted: SteadyFrame
@@ -45,6 +48,8 @@ def quantized(
     plan = plan_of(clip, video)
     # The search dithers, and starts best from each pixel's nearest entry.
     first = replace(video, dither="none") if plan.lossy and not plan.dithers_first else video
+    if each < _LEAST_SHARED_PIXELS:
+        first = replace(first, threads=1)
     taken: collections.deque[TimedFrame] = collections.deque()
 
     def arrays(frames: Iterator[TimedFrame]) -> Iterator[BackendArray]:

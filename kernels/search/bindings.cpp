@@ -135,7 +135,15 @@ void bind_segments(nb::module_& m) {
 }
 
 void bind_lzw_parse(nb::module_& m) {
-    nb::class_<LzwBand>(m, "LzwBand");
+    nb::class_<LzwBand>(m, "LzwBand").def_ro("bits", &LzwBand::bits);
+    nb::class_<LzwPalette>(m, "LzwPalette")
+        .def(
+            "__init__",
+            [](LzwPalette* self, const PerceptualModel& model, const Colors& colors) {
+                vectorized<AVX512>(
+                    [&] { new (self) LzwPalette(model, colors.data(), int(colors.size())); });
+            },
+            "model"_a, "colors"_a, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>());
     m.def(
         "join_lzw_bands",
         [](const nb::typed<nb::list, LzwBand>& list, int pixel_bits) {
@@ -147,12 +155,10 @@ void bind_lzw_parse(nb::module_& m) {
     nb::class_<LzwParse>(m, "LzwParse")
         .def(
             "__init__",
-            [](LzwParse* self, const Colors& colors, int clear, int bits, int states, bool keeps,
-               bool reuses) {
-                new (self)
-                    LzwParse(colors.data(), int(colors.size()), clear, bits, states, keeps, reuses);
-            },
-            "colors"_a, "clear"_a, "bits"_a, "states"_a, "keeps"_a, "reuses"_a,
+            [](LzwParse* self, const LzwPalette& palette, int clear, int bits, int states,
+               bool keeps,
+               bool reuses) { new (self) LzwParse(palette, clear, bits, states, keeps, reuses); },
+            "palette"_a, "clear"_a, "bits"_a, "states"_a, "keeps"_a, "reuses"_a,
             nb::keep_alive<1, 2>())
         .def(
             "parse",

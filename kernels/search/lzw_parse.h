@@ -12,6 +12,7 @@
 #pragma once
 
 #include "search/lzw_beam.h"
+#include "search/lzw_palette.h"
 #include "search/region.h"
 
 namespace gpumvq {
@@ -19,13 +20,17 @@ namespace gpumvq {
 class LzwParse {
 public:
     // `clear_index` is -1 if there is none.
-    LzwParse(const u32* colors, int size, int clear_index, int pixel_bits, int states, bool keeps,
-             bool reuses)
-        : palette_colors(colors),
-          entries(size),
+    LzwParse(const LzwPalette& shaded_palette, int clear_index, int pixel_bits, int states,
+             bool keeps, bool reuses)
+        : shaded(shaded_palette),
+          palette(shaded.shades),
+          palette_colors(shaded.colors),
+          entries(shaded.entries),
           clear(clear_index),
+          has_hidden(std::count(palette_colors, palette_colors + entries, 0u) >
+                     (clear >= 0 && !palette_colors[clear])),
           reuses_dictionary(reuses),
-          neighbours(size),
+          neighbours(shaded.neighbours.data()),
           dictionary(palette, clear, pixel_bits),
           beam(states > 1 ? new LzwBeam(dictionary, palette, clear, states, keeps) : nullptr) {}
 
@@ -33,8 +38,8 @@ public:
     // `shown` has the colours beneath and gets the new ones, or is null. A pixel whose first result
     // is the clear index keeps its colour.
     template <bool BY_BEAM> void parse(const Region& region, u8* indices, u32* shown) {
-        model = region.model;
-        if (above.empty()) prepare(region);
+        above.resize(region.width + 2);
+        errors.resize(region.width + 2);
         out = indices;
         screen = shown;
         for (int y = 0; y < region.height; ++y) {
@@ -67,47 +72,6 @@ private:
         int cost, code, index;
     };
 
-    Shade weighted(Shade shade) const { return narrowed(widened(shade) * axis_weights >> 4); }
-
-    // A phrase strays far from the nearest entry. The less hue a picture has, the more a wrong one
-    // shows, so each axis of hue weighs by how little the palette spreads along it.
-    void weigh_axes() {
-        // Fitted by score. At a spread of HALF_WAY, half of MOST_ADDED is added.
-        constexpr int BASE = 8, MOST_ADDED = 38, LEAST_WEIGHT = 13;
-        constexpr int HALF_WAY[] = {0, 26, 64};
-        Channels shades[256] = {};
-        Channels sum = {};
-        Channels spread = {};
-        for (int i = 0; i < entries; ++i) {
-            if (palette_colors[i]) shades[i] = model.shade(palette_colors[i]);
-            sum += shades[i];
-        }
-        for (int i = 0; i < entries; ++i)
-            for (int c = 1; c < 3; ++c) spread[c] += abs(shades[i][c] - sum[c] / entries);
-        for (int c = 1; c < 3; ++c) {
-            const int own = (spread[c] << model.shift()) / entries;
-            axis_weights[c] =
-                max(BASE + MOST_ADDED * HALF_WAY[c] / (HALF_WAY[c] + own), LEAST_WEIGHT);
-        }
-    }
-
-    void prepare(const Region& region) {
-        weigh_axes();
-        above.resize(region.width + 2);
-        errors.resize(region.width + 2);
-        for (int i = 0; i < entries; ++i)
-            palette[i] = palette_colors[i]
-                             ? weighted(narrowed(region.model.shade(palette_colors[i])))
-                             : Shade{} + Children::FAR;
-        for (int i = 0; i < entries; ++i) {
-            has_hidden |= !palette_colors[i] && i != clear;
-            u8 found[Children::LANES];
-            nearest_entries(palette, entries, i, found);
-            for (int lane = 0; lane < Children::LANES; ++lane)
-                neighbours[i].set(lane, palette[found[lane]], found[lane], found[lane]);
-        }
-    }
-
     void parse_row(const Region& region, int y) {
         const Shade* const shades = &region.shades[size_t(y) * region.width];
         const u16* const weights = &region.weights[size_t(y) * region.width];
@@ -127,7 +91,7 @@ private:
                 continue;
             }
             const Channels from_row = feedback.from_row(overhead + x);
-            const Channels goal = widened(weighted(shades[x])) + from_row;
+            const Channels goal = widened(shaded.weighted(shades[x])) + from_row;
             Axes wanted;
             for (int c = 0; c < 3; ++c)
                 wanted.axes[c] = goal[c] + (last[c] * feedback.left[c] >> 8);
@@ -148,7 +112,7 @@ private:
         row.resize(region.width);
         for (int x = 0; x < region.width; ++x) {
             const Shade handed_down = narrowed(region.feedback.from_row(&above[x + 1]));
-            row[x] = pixel_at(start + x, weighted(region.shades[start + x]) + handed_down,
+            row[x] = pixel_at(start + x, shaded.weighted(region.shades[start + x]) + handed_down,
                               region.weights[start + x]);
         }
         Axes last = {};
@@ -247,23 +211,22 @@ private:
         const u32* const end = palette_colors + entries;
         const u32* const found = beam ? std::find(palette_colors, end, color) : end;
         const int index = found < end ? int(found - palette_colors) : -1;
-        return known = {color, index, weighted(narrowed(model.shade(color)))};
+        return known = {color, index, shaded.shade_of(color)};
     }
 
     // A longer phrase gains less by one more pixel.
     int rate_saved() const { return SAVED_RATE[min(dictionary.length(), 3)]; }
 
-    PerceptualModel model = {};
-    Channels axis_weights = {16, 16, 16, 16};  // in sixteenths
-    bool has_hidden = false;                   // a transparent entry besides the clear one
     u8* out = nullptr;
     u32* screen = nullptr;
+    const LzwPalette& shaded;
+    const Shade* const palette;
     const u32* const palette_colors;
     const int entries, clear;
+    const bool has_hidden;         // a transparent entry besides the clear one
     const bool reuses_dictionary;  // The beam then keeps a full one for as long as it serves.
-    std::vector<Children> neighbours;
+    const Children* const neighbours;
     std::vector<Channels> above, errors;
-    Shade palette[256] = {};
     LzwDictionary dictionary;
     const std::unique_ptr<LzwBeam> beam;
     std::vector<LzwPixel> row;

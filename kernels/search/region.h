@@ -20,10 +20,15 @@ public:
           shades(new Shade[size_t(width) * rows]),
           weights(new u16[size_t(width) * rows]) {
         const int unmasked = model.full_weight() * UNMASKED;
-        u16 weight_at[256];
-        weight_at[0] = LOCKED;
-        for (int masking = UNMASKED; masking < 256; ++masking)
-            weight_at[masking] = u16((unmasked + masking / 2) / masking);
+        u16 of_block[256][BLOCK_SIDE];  // the pixels' weights, for each byte of the importance map
+        for (int byte = 0; byte < 256; ++byte) {
+            const u8 block = u8(byte);
+            const int masking = ImportanceRow{&block}.masking(0);
+            for (int x = 0; x < BLOCK_SIDE; ++x)
+                of_block[byte][x] = ImportanceRow{&block}.is_locked(x)
+                                        ? LOCKED
+                                        : u16((unmasked + masking / 2) / masking);
+        }
         for (int y = 0; y < rows; ++y) {
             const size_t own = size_t(y) * width;
             const i64 first = (top + y) * width;
@@ -35,12 +40,20 @@ public:
                     load_batch<channels>(source.pixels, first + x, count, colors);
                 });
                 shade_batch(colors, count, &shades[own + x]);
-                const ImportanceRow importance = source.importance.row(top + y);
-                for (int i = 0; i < count; ++i) {
-                    const int share = row_shares ? row_shares[x + i] : 16;
-                    const int weight = weight_at[source.masking(importance, x + i, colors[i])];
-                    weights[own + x + i] = u16((weight * share + 15) >> 4);
-                }
+                u16* __restrict const batch = &weights[own + x];
+                const u8* const blocks = source.importance.row(top + y).bytes + x / BLOCK_SIDE;
+                int done = 0;
+                for (; done + BLOCK_SIDE <= count; done += BLOCK_SIDE)
+                    std::memcpy(batch + done, of_block[blocks[done / BLOCK_SIDE]],
+                                sizeof of_block[0]);
+                if (done < count)
+                    std::copy_n(of_block[blocks[done / BLOCK_SIDE]], count - done, batch + done);
+                if (source.channels == 4 || source.pinned.has_visible())
+                    for (int i = 0; i < count; ++i)
+                        batch[i] = source.pinned.has(colors[i]) ? LOCKED : batch[i];
+                if (row_shares)
+                    for (int i = 0; i < count; ++i)
+                        batch[i] = u16((batch[i] * row_shares[x + i] + 15) >> 4);
             }
         }
     }
@@ -58,7 +71,9 @@ private:
         const PerceptualModel own = model;  // which the stores cannot be taken to change
         int response[4];
         for (int i = 0; i < count; ++i) {
-            if (!i || colors[i] != colors[i - 1]) own.respond(colors[i], response);
+            // Only blending takes long enough to be worth a branch that may be mispredicted.
+            if (is_opaque(colors[i]) || !i || colors[i] != colors[i - 1])
+                own.respond(colors[i], response);
             for (int c = 0; c < 4; ++c) responses[c][i] = i16(response[c]);
         }
         const int shift = own.shift();

@@ -104,7 +104,7 @@ def test_bands_give_the_same_bytes_on_any_number_of_threads_and_leave_no_seam():
     data = gpumvq.compress(picture, format="gif", threads=1)
     assert data == gpumvq.compress(picture, format="gif", threads=3)
     assert written([picture], threads=1) == written([picture], threads=3)
-    tops = [band.start for band in bands.bands_of(picture[:, :, 0])[1:]]
+    tops = [band.start for band in bands.bands_of(picture.shape[:2])[1:]]
     errors = gap(blurred(decoded(data), 1), blurred(picture, 1)).mean(axis=(1, 2))
     assert len(tops) >= 3
     assert errors[tops].mean() < 1.25 * np.mean([errors[top - 8 : top + 8] for top in tops])

@@ -1,5 +1,6 @@
 """Shares an image among threads for the searches in kernels/search/."""
 
+import itertools
 from collections.abc import Iterator
 
 import deflate
@@ -88,35 +89,43 @@ class NativeSearcher:
         search_input: SearchInput,
         clear: int,
         shown: Colors,
-        beam: Beam,
+        beams: list[Beam],
         bands: tuple[range, ...],
         on_progress: ProgressCallback,
     ) -> bytes:
         colors, indices = search_input.colors, search_input.indices
         source, bits = self._source(search_input), code_bits(len(colors))
         step = max(1, _STEP_PIXELS // indices.shape[1])
-        # The band above replaces these rows while the one below reads them.
-        lead_ins = {}
-        for band in bands[1:]:
-            rows = slice(max(0, band.start - _LEAD_IN_ROWS), band.start)
-            lead_ins[band] = indices[rows].copy(), shown[rows].copy()
-        coded: dict[range, _native.LzwBand] = {}
+        palette = _native.LzwPalette(native_model(search_input.model), colors)
+        found: dict[tuple[range, Beam], tuple[_native.LzwBand, Array, Colors]] = {}
 
-        def search_band(band: range) -> Iterator[float]:
-            parser = _native.LzwParse(colors, clear, bits, beam.states, beam.keeps, beam.reuses)
-            if band in lead_ins:
-                count = len(lead_ins[band][0])
-                parser.parse(_native.Region(source, band.start - count, count), *lead_ins[band])
+        def search_band(job: tuple[range, Beam]) -> Iterator[float]:
+            band, beam = job
+            parser = _native.LzwParse(palette, clear, bits, beam.states, beam.keeps, beam.reuses)
+            lead_in = min(band.start, _LEAD_IN_ROWS)
+            first = band.start - lead_in
+            own, own_shown = indices[first : band.stop].copy(), shown[first : band.stop].copy()
+            if lead_in:
+                parser.parse(_native.Region(source, first, lead_in), own, own_shown)
                 parser.forget_codes()
             for top in band[::step]:
-                rows = slice(top, min(top + step, band.stop))
-                region = _native.Region(source, top, rows.stop - top)
-                parser.parse(region, indices[rows], shown[rows])
-                yield (rows.stop - top) / len(band)
-            coded[band] = parser.finish(band.stop == len(indices))
+                rows = min(step, band.stop - top)
+                region = _native.Region(source, top, rows)
+                parser.parse(region, own[top - first :], own_shown[top - first :])
+                yield rows / len(band)
+            coded = parser.finish(band.stop == len(indices))
+            found[job] = coded, own[lead_in:], own_shown[lead_in:]
 
-        run_in_parallel(search_band, bands, self._threads, on_progress)
-        return _native.join_lzw_bands([coded[band] for band in bands], bits)
+        jobs = list(itertools.product(bands, beams))
+        run_in_parallel(search_band, jobs, self._threads, on_progress)
+        all_coded = []
+        for band in bands:
+            results = (found[band, beam] for beam in beams)
+            coded, own, own_shown = min(results, key=lambda result: result[0].bits)
+            indices[band.start : band.stop] = own
+            shown[band.start : band.stop] = own_shown
+            all_coded.append(coded)
+        return _native.join_lzw_bands(all_coded, bits)
 
     def _source(self, search_input: SearchInput) -> _native.Source:
         pinned = self._pinned

@@ -68,12 +68,13 @@ class HostSearcher(Searcher, Protocol):
         search_input: SearchInput,
         clear: int,
         shown: Colors,
-        beam: Beam,
+        beams: list[Beam],
         bands: tuple[range, ...],
         on_progress: ProgressCallback,
     ) -> bytes:
         """Returns GIF's codes.
 
+        Each band is searched with each of the beams, and takes the fewest codes.
         The index `clear`, unless -1, keeps what is `shown`, which is updated.
         """
 
