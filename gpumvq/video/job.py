@@ -3,12 +3,14 @@
 framed      decoded, timed and scaled
 quantized   with a palette, and steady
 patches     only what changes
-a writer    searched, and packed
+packed      searched, and coded by a writer
+
+The calling thread writes the bytes to the file.
 """
 
 import contextlib
 from collections.abc import Generator
-from typing import IO
+from typing import IO, NamedTuple
 
 from gpumvq.io.writing import formats
 from gpumvq.machine import cores
@@ -23,11 +25,19 @@ from gpumvq.video.writers.apng import ApngWriter
 from gpumvq.video.writers.gif import GifWriter
 from gpumvq.video.writers.webp import WebpWriter
 
-_WRITERS: dict[str | None, type[GifWriter | ApngWriter | WebpWriter]] = {
+Writer = GifWriter | ApngWriter | WebpWriter
+
+_WRITERS: dict[str | None, type[Writer]] = {
     "gif": GifWriter,
     "apng": ApngWriter,
     "webp": WebpWriter,
 }
+
+
+class _PackedFrame(NamedTuple):
+    pieces: list[bytes]
+    end: float
+    is_exact: bool
 
 
 def write_animation(
@@ -40,15 +50,23 @@ def write_animation(
     start = file.tell()
     writer = _WRITERS[video.format](file, size, loop, video.threads or cores())
     is_exact = True
+    with run_ahead(_packed(clip, video, observer, writer)) as frames:
+        for frame in frames:
+            file.writelines(frame.pieces)
+            is_exact &= frame.is_exact
+            observer.painted(frame.is_exact)
+            observer.advanced(frame.end, file.tell() - start)
+    writer.finish()
+    return is_exact
+
+
+def _packed(
+    clip: Clip, video: VideoOptions, observer: ClipObserver, writer: Writer
+) -> Generator[_PackedFrame, None, None]:
     with run_ahead(_patches(clip, video, observer)) as all_patches:
         for planned in all_patches:
             patch = planned.refined(writer.screen.colors) if planned.refined else planned
-            writer.add(patch)
-            is_exact &= patch.is_exact
-            observer.painted(patch.is_exact)
-            observer.advanced(patch.end, file.tell() - start)
-    writer.finish()
-    return is_exact
+            yield _PackedFrame(list(writer.packed(patch)), patch.end, patch.is_exact)
 
 
 def _patches(

@@ -71,18 +71,23 @@ struct LzwBand {
 
 // Returns the sub-blocks of an image that consists of these bands.
 inline std::vector<u8> join_bands(const std::vector<const LzwBand*>& bands, int pixel_bits) {
-    BitWriter joined;
-    joined.put(1 << pixel_bits, pixel_bits + 1);
+    i64 at = pixel_bits + 1;
+    i64 size = at;
+    for (const LzwBand* band : bands) size += band->bits;
+    std::vector<u8> joined(size / 8 + 2);
+    joined[pixel_bits / 8] = u8(1 << pixel_bits % 8);
     for (const LzwBand* band : bands) {
-        for (i64 at = 0; at < band->bits; at += 32) {
-            const int count = int(min<i64>(32, band->bits - at));
-            u32 word = 0;
-            for (int byte = 0; 8 * byte < count; ++byte)
-                word |= u32(band->bytes[at / 8 + byte]) << 8 * byte;
-            joined.put(word, count);
-        }
+        const u8* __restrict const from = band->bytes.data();
+        u8* __restrict const to = &joined[at / 8];
+        const int shift = int(at % 8);
+        const i64 count = (band->bits + 7) / 8;
+        to[0] |= u8(from[0] << shift);
+        for (i64 i = 1; i < count; ++i) to[i] = u8(from[i] << shift | from[i - 1] >> (8 - shift));
+        to[count] = u8(from[count - 1] >> (8 - shift));
+        at += band->bits;
     }
-    return in_sub_blocks(joined.finish());
+    joined.resize((size + 7) / 8);
+    return in_sub_blocks(joined);
 }
 
 class LzwDictionary {

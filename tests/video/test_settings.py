@@ -100,7 +100,7 @@ def test_a_glow_over_a_still_scene_gets_its_colours():
 
 
 def test_bands_give_the_same_bytes_on_any_number_of_threads_and_leave_no_seam():
-    picture = photo(640, 480)
+    picture = photo(800, 600)
     data = gpumvq.compress(picture, format="gif", threads=1)
     assert data == gpumvq.compress(picture, format="gif", threads=3)
     assert written([picture], threads=1) == written([picture], threads=3)

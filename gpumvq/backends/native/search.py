@@ -97,35 +97,37 @@ class NativeSearcher:
         source, bits = self._source(search_input), code_bits(len(colors))
         step = max(1, _STEP_PIXELS // indices.shape[1])
         palette = _native.LzwPalette(native_model(search_input.model), colors)
-        found: dict[tuple[range, Beam], tuple[_native.LzwBand, Array, Colors]] = {}
+        jobs = list(itertools.product(bands, beams))
+        # The first beam works in place, so what the others read is copied beforehand. So are the
+        # rows that a band sets out from, which the band above replaces.
+        lead_ins, planes = {}, {}
+        for band, beam in jobs:
+            above = slice(max(0, band.start - _LEAD_IN_ROWS), band.start)
+            lead_ins[band, beam] = indices[above].copy(), shown[above].copy()
+            own = indices[band.start : band.stop], shown[band.start : band.stop]
+            planes[band, beam] = own if beam is beams[0] else (own[0].copy(), own[1].copy())
+        coded: dict[tuple[range, Beam], _native.LzwBand] = {}
 
         def search_band(job: tuple[range, Beam]) -> Iterator[float]:
             band, beam = job
             parser = _native.LzwParse(palette, clear, bits, beam.states, beam.keeps, beam.reuses)
-            lead_in = min(band.start, _LEAD_IN_ROWS)
-            first = band.start - lead_in
-            own, own_shown = indices[first : band.stop].copy(), shown[first : band.stop].copy()
-            if lead_in:
-                parser.parse(_native.Region(source, first, lead_in), own, own_shown)
+            if count := len(lead_ins[job][0]):
+                parser.parse(_native.Region(source, band.start - count, count), *lead_ins[job])
                 parser.forget_codes()
-            for top in band[::step]:
-                rows = min(step, band.stop - top)
-                region = _native.Region(source, top, rows)
-                parser.parse(region, own[top - first :], own_shown[top - first :])
+            for top in range(0, len(band), step):
+                rows = min(step, len(band) - top)
+                region = _native.Region(source, band.start + top, rows)
+                parser.parse(region, planes[job][0][top:], planes[job][1][top:])
                 yield rows / len(band)
-            coded = parser.finish(band.stop == len(indices))
-            found[job] = coded, own[lead_in:], own_shown[lead_in:]
+            coded[job] = parser.finish(band.stop == len(indices))
 
-        jobs = list(itertools.product(bands, beams))
         run_in_parallel(search_band, jobs, self._threads, on_progress)
-        all_coded = []
-        for band in bands:
-            results = (found[band, beam] for beam in beams)
-            coded, own, own_shown = min(results, key=lambda result: result[0].bits)
-            indices[band.start : band.stop] = own
-            shown[band.start : band.stop] = own_shown
-            all_coded.append(coded)
-        return _native.join_lzw_bands(all_coded, bits)
+        best = [min(((band, b) for b in beams), key=lambda job: coded[job].bits) for band in bands]
+        for band, beam in best:
+            if beam is not beams[0]:
+                rows = slice(band.start, band.stop)
+                indices[rows], shown[rows] = planes[band, beam]
+        return _native.join_lzw_bands([coded[job] for job in best], bits)
 
     def _source(self, search_input: SearchInput) -> _native.Source:
         pinned = self._pinned

@@ -19,7 +19,7 @@ def with_clear(patch: Patch, colors: Colors, most: int) -> tuple[Array, Colors, 
         return indices.copy(), colors, None
     colors = np.append(colors, np.uint32(0)) if colors.all() else colors
     clear = int(colors.argmin())
-    if patch.replaces:
+    if patch.replaces or patch.drawn.all():
         return indices.copy(), colors, clear
     kind = np.uint8 if len(colors) <= 256 else np.uint16
     # Arithmetic, because np.where mispredicts a branch on every other pixel of a noisy mask.
@@ -41,7 +41,10 @@ class Screen:
         """Yields the colours beneath the patch, for its search to update."""
         shown = np.ascontiguousarray(self.colors[patch.box])
         yield shown
-        self.colors[patch.box] = shown if patch.search and not patch.clears else 0
+        if not patch.search or patch.clears:
+            self.colors[patch.box] = 0
+        elif shown.base is not self.colors:
+            self.colors[patch.box] = shown
 
     def search_for_deflate(
         self, patch: Patch, indices: Array, colors: Colors, clear: int | None

@@ -1,6 +1,7 @@
 """Writes an animated PNG. All its frames share one palette, as the format has only one."""
 
 import struct
+from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
@@ -25,9 +26,10 @@ class ApngWriter:
     def __init__(self, file: IO[bytes], size: tuple[int, int], loop: int, threads: int) -> None:
         self._file, self._plays, self._threads = file, plays(loop), threads
         self.screen, self._colors = Screen(size), NO_COLORS
-        self._frames = self._sequence = self._control_at = 0
+        self._frames = self._sequence = 0
+        self._control_at = file.tell()
 
-    def add(self, patch: Patch) -> None:
+    def packed(self, patch: Patch) -> Iterator[bytes]:
         # With 256 colours and no room for a transparent one, whole rectangles are drawn.
         indices, colors, clear = with_clear(
             patch, patch.colors, 256 if len(patch.colors) <= 256 else 65536
@@ -47,15 +49,15 @@ class ApngWriter:
             ignore_progress,
         )
         if not self._frames:
-            self._file.write(SIGNATURE + chunk(*head[0]))
-            self._control_at = self._file.tell()
-            self._file.write(b"".join([self._control(), *(chunk(*one) for one in head[1:])]))
+            header = SIGNATURE + chunk(*head[0])
+            self._control_at += len(header)
+            yield b"".join([header, self._control(), *(chunk(*one) for one in head[1:])])
         blend = _REPLACE if patch.replaces or not self._frames else _BLEND
         for delay in delays(patch, TICKS["apng"], _MOST_DELAY):
             place = *indices.shape[::-1], patch.left, patch.top
             control = struct.pack(">4I2HxB", *place, delay, TICKS["apng"], blend)
-            self._file.write(self._numbered(b"fcTL", control))
-            self._file.write(self._numbered(b"fdAT", data[1]) if self._frames else chunk(*data))
+            yield self._numbered(b"fcTL", control)
+            yield self._numbered(b"fdAT", data[1]) if self._frames else chunk(*data)
             self._frames += 1
 
     def finish(self) -> None:

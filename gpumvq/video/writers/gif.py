@@ -1,5 +1,6 @@
 """Writes an animated GIF."""
 
+from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
@@ -19,11 +20,11 @@ class GifWriter:
         self._file, self._size, self._loop = file, size, loop
         self._global, self.screen = NO_COLORS, Screen(size)
 
-    def add(self, patch: Patch) -> None:
+    def packed(self, patch: Patch) -> Iterator[bytes]:
         indices, colors, clear = with_clear(patch, patch.colors, 256)
         if not len(self._global):
             self._global = colors[:256]
-            self._file.write(gif.header(*self._size, unpack(self._global), self._loop))
+            yield gif.header(*self._size, unpack(self._global), self._loop)
         is_global = np.array_equal(colors, self._global)
         is_small = not is_global and np.count_nonzero(patch.drawn) < _SMALL_PATCH
         if (clear is None and not patch.drawn.all()) or len(colors) > 256 or is_small:
@@ -36,8 +37,10 @@ class GifWriter:
         image = gif.image(indices, patch.left, patch.top, unpack(colors), is_global, lzw)
         *waits, last = delays(patch, TICKS["gif"], gif.MOST_DELAY)
         for delay in waits:
-            self._file.write(gif.control(delay, gif.KEEP, clear) + image)
-        self._file.write(gif.control(last, gif.CLEAR if patch.clears else gif.KEEP, clear) + image)
+            yield gif.control(delay, gif.KEEP, clear)
+            yield image
+        yield gif.control(last, gif.CLEAR if patch.clears else gif.KEEP, clear)
+        yield image
 
     def finish(self) -> None:
         self._file.write(gif.END)

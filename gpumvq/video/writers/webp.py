@@ -4,6 +4,7 @@ libwebp codes each patch; its own animator would hold them all in memory.
 """
 
 import struct
+from collections.abc import Iterator
 from typing import IO
 
 from gpumvq.color import unpack
@@ -26,14 +27,14 @@ class WebpWriter:
         file.write(b"RIFF\0\0\0\0WEBP" + _chunk(b"VP8X", canvas))
         file.write(_chunk(b"ANIM", struct.pack("<4xH", plays(loop))))
 
-    def add(self, patch: Patch) -> None:
+    def packed(self, patch: Patch) -> Iterator[bytes]:
         indices, colors, clear = with_clear(patch, patch.colors, 65536)
         self.screen.search_for_deflate(patch, indices, colors, clear)
         image = formats.encode(Indexed(indices, unpack(colors)), "webp")[_RIFF_HEADER_BYTES:]
         height, width = indices.shape
         for delay in delays(patch, TICKS["webp"], _MOST_DELAY):
             place = _triples(patch.left // 2, patch.top // 2, width - 1, height - 1, delay)
-            self._file.write(_chunk(b"ANMF", place + bytes([_REPLACE * patch.replaces]) + image))
+            yield _chunk(b"ANMF", place + bytes([_REPLACE * patch.replaces]) + image)
 
     def finish(self) -> None:
         end = self._file.tell()
