@@ -124,6 +124,14 @@ GPUMVQ_INLINE u32 color_beyond(u32 color, u32 first, int reach) {
     return with_opacity_of(color, bits);
 }
 
+// Returns how far a colour must lie along the span between two entries to take the second, times
+// the span's `length`, which is squared. `swing` is the noise about its middle, times the strength.
+template <class T> GPUMVQ_INLINE T least_for_second(T length, T swing) {
+    const T threshold = 65536 + swing;
+    // It is threshold * length / 2^17, in parts that fit 32 bits.
+    return ((threshold >> 8) * length + ((threshold & 255) * length >> 8)) >> 9;
+}
+
 // `rises` says that the second entry has the higher index.
 GPUMVQ_INLINE bool takes_second(u32 color, u32 first, u32 second, bool rises, int noise,
                                 int strength) {
@@ -134,9 +142,7 @@ GPUMVQ_INLINE bool takes_second(u32 color, u32 first, u32 second, bool rises, in
         length += span * span;
     }
     // Seen from either entry of a pair, the same pixels take the same one.
-    const int threshold = 65536 + strength * (rises ? 2 * noise - 255 : 255 - 2 * noise);
-    // along * 2^17 > threshold * length, in parts that fit 32 bits.
-    return along > ((threshold >> 8) * length + ((threshold & 255) * length >> 8)) >> 9;
+    return along > least_for_second(length, strength * (rises ? 2 * noise - 255 : 255 - 2 * noise));
 }
 
 // `nearest` is any function from a colour to its palette index.

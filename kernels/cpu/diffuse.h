@@ -299,9 +299,7 @@ template <class Index> void diffuse_strip(const Tile& rows, NearestTable<Index>&
     if constexpr (sizeof(Index) == 1) {
         const bool is_narrow = !target.is_atkinson && errors_fit_16_bits(target);
         if (is_narrow && rows.channels == 3)
-            return widest_kernels().diffuse_strip(
-                {rows.pixels, rows.width, int(rows.height), rows.importance(), age, carry, out,
-                 target, table.offsets_of_blocks(), table.first_block(), pacer});
+            return widest_kernels().diffuse_strip(table.job_for(rows, age, out), carry, pacer);
         if (is_narrow)
             return vectorized<AVX512>(
                 [&] { run_strip<FloydSteinberg, i16>(rows, table, age, carry, out, pacer); });

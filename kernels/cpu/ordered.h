@@ -6,6 +6,7 @@
 
 #include "common/mixes.h"
 #include "cpu/assign.h"
+#include "lanes/choice.h"
 
 namespace gpumvq {
 
@@ -90,7 +91,7 @@ public:
             for (int c = 0; c < 3; ++c) key = key * SIDE + way.steps[c] + Way::MOST_STEPS;
             keys[i] = key;
         }
-        const u16* const known = slots.data();
+        const u16* const known = this->known();
         const u32* const palette = target.colors;
 #pragma GCC unroll 8
         for (int i = 0; i < count; ++i) {
@@ -125,10 +126,12 @@ public:
         }
     }
 
+    const u16* known() const { return slots.data(); }
+
 private:
-    static constexpr int SIDE = 2 * Way::MOST_STEPS + 1;
+    static constexpr int SIDE = WAY_SIDE;
     static constexpr int WAYS = SIDE * SIDE * SIDE * (Way::MOST_SHIFT + 1);
-    static constexpr u16 UNKNOWN = 256;
+    static constexpr u16 UNKNOWN = UNKNOWN_SECOND;
 
     std::once_flag is_allocated;
     std::vector<u16> slots;
@@ -167,18 +170,67 @@ template <class Index> void order_batch(NearestTable<Index>& table, SecondEntrie
     }
 }
 
+template <class Index> class OrderedDither final : public OrderedHost {
+public:
+    OrderedDither(const Tile& rows, NearestTable<Index>& nearest, SecondEntries& second_entries,
+                  const u8* noise_mask, const u8* ages, Index* indices)
+        : tile(rows),
+          table(nearest),
+          seconds(second_entries),
+          mask(noise_mask),
+          age(ages),
+          out(indices) {}
+
+    void run() {
+        if constexpr (sizeof(Index) == 1) {
+            // In narrower rows most lanes would be idle.
+            const bool fills_lanes = tile.channels == 3 && tile.width >= 64;
+            if (fills_lanes && SecondEntries::serves(table) && table.has_opaque_entries())
+                return widest_kernels().order_rows(table.job_for(tile, age, out),
+                                                   {seconds.known(), mask, tile.first_row}, *this);
+        }
+        for (i64 start = 0; start < tile.size(); start += BATCH) {
+            const int count = int(min<i64>(BATCH, tile.size() - start));
+            if (!age || std::memchr(age + start, 0, count)) dither(start, count);
+        }
+    }
+
+    __attribute__((noinline)) void dither(i64 start, int count) override {
+        vectorized<widest_for<Index>>([&] {
+            u32 colors[BATCH];
+            int noise[BATCH];
+            Index found[BATCH];
+            load_batch(tile, start, count, colors);
+            load_noise(tile, mask, start, count, noise);
+            order_batch(table, seconds, colors, noise, count, found);
+            store_unpainted(found, age, start, count, out);
+        });
+    }
+
+private:
+    const Tile tile;
+    NearestTable<Index>& table;
+    SecondEntries& seconds;
+    const u8* const mask;
+    const u8* const age;
+    Index* const out;
+};
+
 template <class Index> void assign_ordered(const Tile& tile, NearestTable<Index>& table,
                                            SecondEntries& seconds, const u8* mask, const u8* age,
                                            Index* out, int threads) {
     if (SecondEntries::serves(table)) seconds.allocate(table.target.size);
-    const auto dither = [=, &table, &seconds](i64 start, int count, const u32* colors) {
-        int noise[BATCH];
-        Index found[BATCH];
-        load_noise(tile, mask, start, count, noise);
-        order_batch(table, seconds, colors, noise, count, found);
-        store_unpainted(found, age, start, count, out);
-    };
-    for_each_batch<widest_for<Index>>(tile, age, threads, dither);
+    // The lanes ask for black in place of a pixel that stays, so its cell must be filled.
+    Index black;
+    table.look_up(&OPAQUE, 1, &black);
+    const i64 band = max(1, (1 << 15) / tile.width);
+    for_each_span(tile.height, band, workers_for(2 * tile.size(), threads),
+                  [&](int, i64 top, i64 bottom) {
+                      const i64 first = top * tile.width;
+                      OrderedDither<Index>(tile.rows(top, bottom - top), table, seconds, mask,
+                                           age ? age + first : nullptr, out + first)
+                          .run();
+                  });
 }
 
 // `mask` may be null.

@@ -9,6 +9,7 @@
 #include "cpu/group.h"
 #include "cpu/machine.h"
 #include "cpu/tile.h"
+#include "lanes/kernels.h"
 
 namespace gpumvq {
 
@@ -77,9 +78,14 @@ public:
         look_up<CHANNELS>(colors, count, [found](i64 i, u32 index) { found[i] = Index(index); });
     }
 
-    // These two are for lanes/rgb_strip.h, which reads the filled cells itself.
-    const u32* offsets_of_blocks() const { return fills ? block_offsets : nullptr; }
-    const Index* first_block() const { return blocks; }
+    // Returns the job for the kernels in lanes/, which read the filled cells themselves.
+    MappingJob job_for(const Tile& rows, const u8* age, u8* indices) const {
+        return {rows.pixels, rows.width, int(rows.height), rows.importance(),
+                age,         indices,    target,           fills ? block_offsets : nullptr,
+                blocks};
+    }
+
+    bool has_opaque_entries() const { return has_opaque; }
 
     const Target target;
     const bool fills;

@@ -24,9 +24,11 @@
 #include "lanes/sheet_on_cpu.h"
 //
 #include "lanes/compare.h"
+#include "lanes/rgb_ordered.h"
 #include "lanes/rgb_strip.h"
 
-const gpumvq::LaneKernels gpumvq::AVX2_KERNELS = {search_sheet, diffuse_strip, compare_blocks};
+const gpumvq::LaneKernels gpumvq::AVX2_KERNELS = {search_sheet, diffuse_strip, order_rows,
+                                                  compare_blocks};
 
 #ifdef __clang__
 #pragma clang attribute pop

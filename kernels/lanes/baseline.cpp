@@ -4,6 +4,8 @@
 #include "lanes/sheet_on_cpu.h"
 //
 #include "lanes/compare.h"
+#include "lanes/rgb_ordered.h"
 #include "lanes/rgb_strip.h"
 
-const gpumvq::LaneKernels gpumvq::BASELINE_KERNELS = {search_sheet, diffuse_strip, compare_blocks};
+const gpumvq::LaneKernels gpumvq::BASELINE_KERNELS = {search_sheet, diffuse_strip, order_rows,
+                                                      compare_blocks};

@@ -8,8 +8,6 @@
 namespace gpumvq {
 namespace {
 
-using RowWords = int __attribute__((vector_size(VECTOR_BYTES)));
-
 template <int CHANNELS> GPUMVQ_INLINE Planes<CHANNELS> colors_of(const RowBytes* bytes) {
     Planes<CHANNELS> planes(bytes);
     if constexpr (CHANNELS == 4)

@@ -1,5 +1,6 @@
 // These kernels are written for vectors of 16-bit lanes, and compiled once for each width.
 #pragma once
+#include "common/dither.h"
 #include "common/motion.h"
 #include "common/segments.h"
 
@@ -23,18 +24,35 @@ protected:
     ~StripHost() = default;
 };
 
-// Holds a strip of RGB pixels for Floyd-Steinberg, with a target whose errors fit 16 bits.
-struct StripJob {
+// Holds some rows of RGB pixels that are to be dithered.
+struct MappingJob {
     const u8* pixels;
     int width, rows;
     ImportanceMap importance;
     const u8* age;  // If it is not null, pixels of age above 0 keep their index.
-    int* carry;
     u8* indices;
     const Target& target;
     const u32* block_offsets;  // These two are a NearestTable's, and are null if it fills no cells.
     const u8* blocks;
-    StripHost& host;
+};
+
+// These are of `SecondEntries` in cpu/ordered.h.
+constexpr int WAY_SIDE = 2 * Way::MOST_STEPS + 1;
+constexpr int UNKNOWN_SECOND = 256;
+
+struct OrderedTables {
+    const u16* seconds;
+    const u8* mask;
+    i64 first_row;  // in the whole image
+};
+
+class OrderedHost {
+public:
+    // Dithers some of the job's pixels in the general way, which fills the tables for them.
+    virtual void dither(i64 start, int count) = 0;
+
+protected:
+    ~OrderedHost() = default;
 };
 
 // Holds one row of a frame's blocks.
@@ -49,7 +67,9 @@ struct FrameJob {
 struct LaneKernels {
     // Sheets may be searched in any order, and at once. Their segments must fill whole vectors.
     void (*search_sheet)(const SegmentJob& job, i64 number, bool has_alpha);
-    void (*diffuse_strip)(const StripJob& job);
+    // It is Floyd-Steinberg, for a target whose errors fit 16 bits.
+    void (*diffuse_strip)(const MappingJob& job, int* carry, StripHost& host);
+    void (*order_rows)(const MappingJob& job, const OrderedTables& tables, OrderedHost& host);
     // Renews the ages, copies the pixels that changed to the reference, and counts those.
     i64 (*compare_blocks)(const FrameJob& job);
 };

@@ -8,6 +8,7 @@ namespace {
 constexpr int VECTOR_BYTES = 2 * VECTOR_LANES;
 
 using RowBytes = u8 __attribute__((vector_size(VECTOR_BYTES)));
+using RowWords = int __attribute__((vector_size(VECTOR_BYTES)));
 
 // Copies a row's bytes from `left` on, with 0 for those outside it. Some must be inside.
 template <class Bytes> GPUMVQ_INLINE void read_span(const u8* row, i64 left, i64 size, Bytes& to) {

@@ -10,6 +10,7 @@ from gpumvq.backends import native
 from gpumvq.backends.cuda import mapping
 from gpumvq.backends.numpy import NumpyBackend
 from gpumvq.backends.protocol.counting import HistogramSettings
+from gpumvq.backends.protocol.details import DetailRules
 from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.mapping import Target
 from gpumvq.backends.protocol.tiles import Tile
@@ -180,3 +181,22 @@ def test_cuda_diffuses_across_strips_groups_and_tiles(cupy, monkeypatch, shape):
     monkeypatch.setattr(mapping, "constant", {"MOST_THREADS": 32, "ROW_WORDS": 12}.get)
     monkeypatch.setattr(mapping, "STRIP_ROWS", 64)
     assert_agrees("cuda", noise(*shape), palette=noise(9, shape[2], seed=1))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_native_finds_the_same_details_in_any_order(instructions, seed):
+    random = np.random.default_rng(seed)
+    backends = native.NativeBackend(1), NumpyBackend(threads=1)
+    colors = pack(noise(20, 30, 3 + seed % 2, seed=seed).reshape(600, -1))
+    places = metric("design").project(colors)
+    centres, pixels = places[:40].copy(), random.integers(1, 9, 600)
+    shown, order = centres[random.integers(0, 40, 600)], random.permutation(600)
+    rules = DetailRules(900**2, 12, 6, 9)
+    details = backends[0].worst_served(places[order], shown[order], pixels[order], rules)
+    assert len(details) == 9
+    np.testing.assert_array_equal(details, backends[1].worst_served(places, shown, pixels, rules))
+    movable, opaque_alpha = np.arange(40) > 3, int(centres[:, 3].max())
+    taken = [b.least_missed(centres, pixels[:40], movable, details, opaque_alpha) for b in backends]
+    np.testing.assert_array_equal(*taken)
+    assert len(set(taken[0])) == 9
+    assert movable[taken[0]].all()

@@ -149,3 +149,10 @@ def test_stb_image_reads_our_gifs(tmp_path):
         found = subprocess.run([program], input=data, capture_output=True, check=True).stdout
         frames = ImageSequence.Iterator(Image.open(io.BytesIO(data)))
         assert found == b"".join(frame.convert("RGBA").tobytes() for frame in frames)
+
+
+@pytest.mark.parametrize(("shape", "count"), [((1, 1), 1), ((360, 640), 1), ((1080, 1920), 12)])
+def test_bands_cover_a_frame_and_follow_its_size(shape, count):
+    found = bands.bands_of(shape)
+    assert len(found) == count
+    assert [row for band in found for row in band] == list(range(shape[0]))
