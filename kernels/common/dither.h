@@ -96,8 +96,8 @@ GPUMVQ_INLINE int noise_at(const u8* noise, int x, i64 y) {
 // comes closest. It looks for that one at ever greater reaches.
 constexpr int FIRST_REACH = 3, REACH_RATIO = 2, LAST_REACH = 24;
 
-// Only the two leading bits of the way from the entry to the colour say where to look. So there are
-// few ways from an entry, and a table can hold what each leads to.
+// Only the two leading bits of the way from the entry to the colour say where to look. So few
+// colours are asked for, and their answers stay in the cache.
 struct Way {
     static constexpr int MOST_STEPS = 3, MOST_SHIFT = 6;
     int steps[4];
@@ -150,11 +150,12 @@ template <class Nearest> GPUMVQ_INLINE int ordered_pixel(const Target& target, u
                                                          bool is_locked, int noise,
                                                          Nearest& nearest) {
     if (is_locked || target.pinned.has(color)) return nearest(color);
-    const int first = nearest(target.coarse(color));
+    const u32 asked = target.coarse(color);
+    const int first = nearest(asked);
     const u32 base = target.colors[first];
     int second = first;
     for (int reach = FIRST_REACH; reach <= LAST_REACH && second == first; reach *= REACH_RATIO)
-        second = nearest(target.coarse(color_beyond(color, base, reach)));
+        second = nearest(target.coarse(color_beyond(asked, base, reach)));
     const bool rises = second > first;
     return takes_second(color, base, target.colors[second], rises, noise, target.strength) ? second
                                                                                            : first;

@@ -13,7 +13,7 @@ namespace {
 template <class Index> void bind_mapping(nb::module_& m, const char* table_name) {
     struct Table : NearestTable<Index> {
         using NearestTable<Index>::NearestTable;
-        SecondEntries seconds;
+        PairTable pairs;
     };
     using Bytes = Array<const u8>;
     nb::class_<Table>(m, table_name)
@@ -33,7 +33,7 @@ template <class Index> void bind_mapping(nb::module_& m, const char* table_name)
             "ordered",
             [](Table& table, const Pixels& pixels, const Bytes& importance, i64 first_row,
                const Bytes& noise, const Bytes& age, const Array<Index>& out, int threads) {
-                assign_ordered(tile_of(pixels, importance, first_row), table, table.seconds,
+                assign_ordered(tile_of(pixels, importance, first_row), table, table.pairs,
                                noise.data(), optional(age), out.data(), threads);
             },
             Unlocked())

@@ -20,6 +20,26 @@ inline u32 table_place(u32 color) {
            ((color & 0x030303) * 0x1041 >> 12 & 63);
 }
 
+// Colours of even levels are halved, and then have the cells of the darker half of each channel.
+constexpr u32 FINE_CELLS = 64 * 64 * 64, TABLE_CELLS = FINE_CELLS + FINE_CELLS / 2;
+
+inline u32 place_in_table(u32 color, u32 is_coarse) {
+    const bool is_fine = (color & 0x010101) | (is_coarse ^ 1);
+    return table_place(is_fine ? color : color >> 1 & 0x7F7F7F) +
+           (is_fine ? 0 : FINE_CELLS * GROUP);
+}
+
+// Returns how many levels apart the colours of a place's cell are.
+inline int step_at(u32 place) { return place < FINE_CELLS * GROUP ? 1 : 2; }
+
+inline u32 corner_of(u32 color, int step) { return color & (step == 1 ? 0xFFFCFCFC : 0xFFF8F8F8); }
+
+// A cell's offset takes a place in it to one past its answer among the blocks. So it is odd, and 0
+// can stand for an empty cell.
+inline u32 offset_of_block(size_t block, u32 place) {
+    return (u32(block) - place / GROUP) * GROUP + 1;
+}
+
 // Palettes of over 256 colours are unusual, and do without a copy of the code for AVX-512.
 template <class Index> constexpr int widest_for = sizeof(Index) == 1 ? AVX512 : AVX2;
 
@@ -34,17 +54,17 @@ public:
           opaque(target.opaque),
           all(target.all),
           has_opaque(opaque.has_only_alpha(target.metric.alpha_coordinate(255))),
-          most_blocks(target.size + CELLS),
-          memory(fills * (CELLS * sizeof(u32) + most_blocks * GROUP * sizeof(Index))),
+          most_blocks(target.size + TABLE_CELLS),
+          memory(fills * (TABLE_CELLS * sizeof(u32) + most_blocks * GROUP * sizeof(Index))),
           block_offsets(memory.as<u32>()),
-          blocks(reinterpret_cast<Index*>(block_offsets + fills * CELLS)),
+          blocks(reinterpret_cast<Index*>(block_offsets + fills * TABLE_CELLS)),
           next_block(target.size) {
         if (!fills) {
             recent.resize(1 << RECENT_BITS);
             recent[0] = remembered(0, clear_index);  // This slot is kept for transparent.
             return;
         }
-        std::fill_n(block_offsets, CELLS, EMPTY);
+        std::fill_n(block_offsets, TABLE_CELLS, EMPTY);
         for (int i = 0; i < target.size * GROUP; ++i) blocks[i] = Index(i / GROUP);
     }
 
@@ -60,7 +80,7 @@ public:
         u32 places[BATCH], common = OPAQUE;
         const u32 is_coarse = target.is_coarse;
         for (int i = 0; i < count; ++i) {
-            places[i] = place_of(colors[i], is_coarse);
+            places[i] = place_in_table(colors[i], is_coarse);
             if (CHANNELS == 4) common &= colors[i];
         }
         if (!is_opaque(common)) {
@@ -92,17 +112,8 @@ public:
     const Index clear_index;
 
 private:
-    // A cell's offset takes a place in it to one past its answer among the blocks, so it is odd.
     static constexpr u32 EMPTY = 0;
     static constexpr int RECENT_BITS = 14;
-    // Halved levels have the places of the darker half of each channel.
-    static constexpr u32 FINE_CELLS = 64 * 64 * 64, CELLS = FINE_CELLS + FINE_CELLS / 2;
-
-    static u32 place_of(u32 color, u32 is_coarse) {
-        const bool is_fine = (color & 0x010101) | (is_coarse ^ 1);
-        return table_place(is_fine ? color : color >> 1 & 0x7F7F7F) +
-               (is_fine ? 0 : FINE_CELLS * GROUP);
-    }
 
     // Stops at the first empty cell. With no call in it, the loop keeps all in registers.
     template <class Take> int read_filled(const u32* places, i64 i, int count, Take take) const {
@@ -174,8 +185,7 @@ private:
         GroupMatches matches;
         vectorized<widest_for<Index>>([&] {
             Group group;
-            const int step = place < FINE_CELLS * GROUP ? 1 : 2;
-            cell_points(color & (step == 1 ? 0xFCFCFC : 0xF8F8F8), step, group);
+            cell_points(corner_of(color, step_at(place)), step_at(place), group);
             match_any_group(opaque, has_opaque, group, matches);
             int differences = 0;
             for (int index : matches.index) differences |= index ^ matches.index[0];
@@ -184,8 +194,7 @@ private:
             Index* __restrict answers = &blocks[block * GROUP];
             if (differences)
                 for (int i = 0; i < GROUP; ++i) answers[i] = Index(matches.index[i]);
-            const u32 cell = place / GROUP;
-            __atomic_store_n(block_offsets + cell, (u32(block) - cell) * GROUP + 1,
+            __atomic_store_n(block_offsets + place / GROUP, offset_of_block(block, place),
                              __ATOMIC_RELEASE);
         });
         return matches.index[place % GROUP];

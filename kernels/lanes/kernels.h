@@ -1,6 +1,5 @@
 // These kernels are written for vectors of 16-bit lanes, and compiled once for each width.
 #pragma once
-#include "common/dither.h"
 #include "common/motion.h"
 #include "common/segments.h"
 
@@ -32,18 +31,9 @@ struct MappingJob {
     const u8* age;  // If it is not null, pixels of age above 0 keep their index.
     u8* indices;
     const Target& target;
-    const u32* block_offsets;  // These two are a NearestTable's, and are null if it fills no cells.
-    const u8* blocks;
-};
-
-// These are of `SecondEntries` in cpu/ordered.h.
-constexpr int WAY_SIDE = 2 * Way::MOST_STEPS + 1;
-constexpr int UNKNOWN_SECOND = 256;
-
-struct OrderedTables {
-    const u16* seconds;
-    const u8* mask;
-    i64 first_row;  // in the whole image
+    // These two are a NearestTable's or a PairTable's, and are null if it fills no cells.
+    const u32* block_offsets;
+    const void* blocks;
 };
 
 class OrderedHost {
@@ -69,7 +59,7 @@ struct LaneKernels {
     void (*search_sheet)(const SegmentJob& job, i64 number, bool has_alpha);
     // It is Floyd-Steinberg, for a target whose errors fit 16 bits.
     void (*diffuse_strip)(const MappingJob& job, int* carry, StripHost& host);
-    void (*order_rows)(const MappingJob& job, const OrderedTables& tables, OrderedHost& host);
+    void (*order_rows)(const MappingJob& job, const u8* mask, i64 first_row, OrderedHost& host);
     // Renews the ages, copies the pixels that changed to the reference, and counts those.
     i64 (*compare_blocks)(const FrameJob& job);
 };

@@ -96,8 +96,9 @@ constexpr int widened_place(int lane) {
     return lane / 4 % 2 * VECTOR_LANES / 2 + lane / 8 * 4 + lane % 4;
 }
 
-// Reads a NearestTable for a vector of colours, in the way that the table does itself.
-class NearestLanes {
+// Reads a NearestTable or a PairTable for a vector of colours, in the way that the table does
+// itself.
+template <class Answer> class TableLanes {
 public:
     GPUMVQ_INLINE void set_colors(const Lanes* levels, Lanes is_coarse) {
         const auto is_fine = (~(levels[0] | levels[1] | levels[2]) & is_coarse) == 0;
@@ -114,7 +115,7 @@ public:
     GPUMVQ_INLINE bool read(const MappingJob& job) {
         const u32* const offsets = job.block_offsets;
         if (!offsets) return false;
-        const u8* const blocks = job.blocks - 1;
+        const Answer* const blocks = static_cast<const Answer*>(job.blocks) - 1;
 #pragma GCC unroll 32
         for (int lane = 0; lane < VECTOR_LANES; ++lane) {
             const u32 place = places[widened_place(lane)];
@@ -125,14 +126,15 @@ public:
         return true;
     }
 
-    GPUMVQ_INLINE Lanes indices() const {
+    GPUMVQ_INLINE Lanes found() const {
         Lanes all;
-        load_bytes(answers, VECTOR_LANES, all);
+        if constexpr (sizeof(Answer) == 1) load_bytes(answers, VECTOR_LANES, all);
+        else std::memcpy(&all, answers, sizeof all);
         return all;
     }
 
     u32 places[VECTOR_LANES];
-    u8 answers[VECTOR_LANES];
+    Answer answers[VECTOR_LANES];
 };
 
 }  // namespace

@@ -1,7 +1,8 @@
 // Ordered dither of RGB pixels, which is the usual case of cpu/ordered.h.
 //
 // It takes several vectors of a row through each step in turn, so that their look-ups overlap. It
-// only reads the two tables. Pixels that they cannot answer for yet are left to the general code.
+// only reads the table of pairs. Pixels that this cannot answer for yet are left to the general
+// code.
 #pragma once
 #include "lanes/mapping.h"
 
@@ -11,8 +12,8 @@ namespace {
 // Holds the even or the odd pixels of a span on their way through `ordered_pixel`.
 class OrderedLanes {
 public:
-    GPUMVQ_INLINE void ask_first(const TargetLanes& target, const Planes<3>& planes, RowBytes flags,
-                                 int half) {
+    GPUMVQ_INLINE void ask(const TargetLanes& target, const Planes<3>& planes, RowBytes flags,
+                           int half) {
         is_dithered = Lanes(half_of(flags, half) == IS_PAINTED);
         Lanes asked[3];
         for (int c = 0; c < 3; ++c) {
@@ -21,44 +22,17 @@ public:
                                                                  : Lanes{};
             asked[c] = levels[c] & ~(target.is_coarse & is_dithered);
         }
-        nearest.set_colors(asked, target.is_coarse);
+        pairs.set_colors(asked, target.is_coarse);
     }
 
-    GPUMVQ_INLINE bool read_first(const MappingJob& job) { return nearest.read(job); }
+    GPUMVQ_INLINE bool read(const MappingJob& job) { return pairs.read(job); }
 
-    // It is `Way`, and the key that `SecondEntries` makes of one.
-    GPUMVQ_INLINE void ask_second(const TargetLanes& target, int entries) {
-        first = nearest.indices();
-        gather(target.palette, first, base);
-        Lanes longest = {};
-        for (int c = 0; c < 3; ++c) longest |= abs(levels[c] - base[c]);
-        Lanes row = first;
-        Lanes scale = Lanes{} + (1 << Way::MOST_SHIFT);
-        for (int bits = 0; bits < Way::MOST_SHIFT; ++bits) {
-            const auto is_longer = longest >= broadcast<Lanes>((Way::MOST_STEPS + 1) << bits);
-            row = is_longer ? row + i16(entries) : row;
-            scale = is_longer ? scale >> 1 : scale;
-        }
-        Lanes column = {};
-        for (int c = 0; c < 3; ++c) {
-            const Lanes steps = abs(levels[c] - base[c]) * scale >> Way::MOST_SHIFT;
-            column = column * WAY_SIDE + (levels[c] < base[c] ? -steps : steps) + Way::MOST_STEPS;
-        }
-        widen<8>(column, row, keys);
-        for (u32& key : keys) key = (key >> 16) * (WAY_SIDE * WAY_SIDE * WAY_SIDE) + (key & 0xFFFF);
-    }
-
-    GPUMVQ_INLINE void read_second(const u16* seconds) {
-#pragma GCC unroll 32
-        for (int lane = 0; lane < VECTOR_LANES; ++lane)
-            answers[lane] = __atomic_load_n(seconds + keys[widened_place(lane)], __ATOMIC_RELAXED);
-    }
-
-    // Returns the indices. A lane whose second entry is not known yet gets UNKNOWN_SECOND.
     GPUMVQ_INLINE Lanes choose(const TargetLanes& target, Lanes noise) const {
-        Lanes second, other[4];
-        std::memcpy(&second, answers, sizeof second);
-        gather(target.palette, second & 255, other);
+        const Lanes first = pairs.found() & 255;
+        const Lanes second = pairs.found() >> 8 & 255;
+        Lanes base[4], other[4];
+        gather(target.palette, first, base);
+        gather(target.palette, second, other);
         const Lanes swing = second > first ? 2 * noise - 255 : 255 - 2 * noise;
         RowWords takes[2];
         for (int half = 0; half < 2; ++half) {
@@ -74,7 +48,7 @@ public:
             takes[half] = along > least_for_second(length, wide(swing) * wide(target.strength));
         }
         const Lanes is_taken = Lanes((takes[0] & 0xFFFF) | (takes[1] & ~0xFFFF));
-        return ((is_taken | (second & UNKNOWN_SECOND)) & is_dithered) != 0 ? second : first;
+        return (is_taken & is_dithered) != 0 ? second : first;
     }
 
     static GPUMVQ_INLINE Lanes half_of(RowBytes bytes, int half) {
@@ -82,17 +56,14 @@ public:
     }
 
 private:
-    Lanes levels[3], base[4], first, is_dithered;
-    NearestLanes nearest;
-    u32 keys[VECTOR_LANES];
-    u16 answers[VECTOR_LANES];
+    Lanes levels[3], is_dithered;
+    TableLanes<u16> pairs;
 };
 
 // Dithers a row's pixels from `left` on, a vector of bytes wide.
 class OrderedSpan {
 public:
-    GPUMVQ_INLINE void ask_first(const MappingJob& job, const TargetLanes& target, int y,
-                                 int from) {
+    GPUMVQ_INLINE void ask(const MappingJob& job, const TargetLanes& target, int y, int from) {
         left = from;
         painted = flags_of(job, y, left);
         is_known = paints = has_any(Lanes(painted));
@@ -104,19 +75,11 @@ public:
         read_span(row, 3 * left, 3 * job.width, bytes);
         const Planes<3> planes(bytes);
         const RowBytes flags = painted | locks_of(job, y, left, bytes);
-        for (int half = 0; half < 2; ++half) halves[half].ask_first(target, planes, flags, half);
+        for (int half = 0; half < 2; ++half) halves[half].ask(target, planes, flags, half);
     }
 
-    GPUMVQ_INLINE void read_first(const MappingJob& job) {
-        for (OrderedLanes& half : halves) is_known = is_known && half.read_first(job);
-    }
-
-    GPUMVQ_INLINE void ask_second(const TargetLanes& target, int entries) {
-        for (int half = 0; is_known && half < 2; ++half) halves[half].ask_second(target, entries);
-    }
-
-    GPUMVQ_INLINE void read_second(const u16* seconds) {
-        for (int half = 0; is_known && half < 2; ++half) halves[half].read_second(seconds);
+    GPUMVQ_INLINE void read(const MappingJob& job) {
+        for (OrderedLanes& half : halves) is_known = is_known && half.read(job);
     }
 
     // Returns false if it has pixels to paint, and cannot.
@@ -127,7 +90,6 @@ public:
         std::memcpy(&noise, mask_row + left % NOISE_SIDE, sizeof noise);
         const Lanes even = halves[0].choose(target, OrderedLanes::half_of(noise, 0));
         const Lanes odd = halves[1].choose(target, OrderedLanes::half_of(noise, 1));
-        if (has_any((even | odd) & UNKNOWN_SECOND)) return false;
         read_span(row, left, job.width, indices);
         write_span(painted != 0 ? RowBytes(even | odd << 8) : indices, left, job.width, row);
         return true;
@@ -141,23 +103,21 @@ private:
     bool paints, is_known;
 };
 
-__attribute__((flatten)) void order_rows(const MappingJob& given, const OrderedTables& tables,
+__attribute__((flatten)) void order_rows(const MappingJob& given, const u8* mask, i64 first_row,
                                          OrderedHost& host) {
     constexpr int PIXELS = 128;
     const MappingJob job = given;
     const TargetLanes target(job.target);
     OrderedSpan spans[PIXELS / VECTOR_BYTES];
     for (int y = 0; y < job.rows; ++y) {
-        const u8* const mask_row = tables.mask + (tables.first_row + y) % NOISE_SIDE * NOISE_SIDE;
+        const u8* const mask_row = mask + (first_row + y) % NOISE_SIDE * NOISE_SIDE;
         u8* const row = job.indices + i64(y) * job.width;
         for (int left = 0; left < job.width;) {
             for (OrderedSpan& span : spans) {
-                span.ask_first(job, target, y, left);
+                span.ask(job, target, y, left);
                 left += VECTOR_BYTES;
             }
-            for (OrderedSpan& span : spans) span.read_first(job);
-            for (OrderedSpan& span : spans) span.ask_second(target, job.target.size);
-            for (OrderedSpan& span : spans) span.read_second(tables.seconds);
+            for (OrderedSpan& span : spans) span.read(job);
             for (const OrderedSpan& span : spans)
                 if (!span.store(job, target, mask_row, row))
                     host.dither(i64(y) * job.width + span.left,

@@ -59,7 +59,7 @@ public:
     GPUMVQ_INLINE void pass_on(const TargetLanes& target, int place) {
         Lanes error[3] = {};
         if (paints) {
-            const Lanes indices = nearest.indices();
+            const Lanes indices = nearest.found();
             Lanes chosen[4];
             found[place / 2] = place % 2 ? found[place / 2] | indices << 8 : indices;
             gather(target.palette, indices, chosen);
@@ -117,7 +117,7 @@ private:
 
     Lanes last[3] = {}, before_last[3] = {};
     Lanes wanted[3], asked[3], share;
-    NearestLanes nearest;
+    TableLanes<u8> nearest;
     // In each of these, a word is two bytes of a row. They are by step once they are transposed.
     Lanes words[3][VECTOR_LANES], flags[VECTOR_LANES], found[VECTOR_LANES];
     RowBytes row_flags[VECTOR_LANES];

@@ -121,12 +121,14 @@ class Mapper:
 
     def _ordered(self, colors: Colors, locked: Array, noise: Array) -> Array:
         coarse = ~np.uint32(0x010101 * self._target.is_coarse)
-        first = self._nearest(np.where(locked, colors, colors & coarse))
+        asked = np.where(locked, colors, colors & coarse)
+        first = self._nearest(asked)
         source, base = _planes(colors), self._palette.take(first, axis=1)
         miss, second = source - base, first.copy()
         alone = np.flatnonzero(~locked)
-        shift = np.frexp(abs(miss).max(axis=0) >> 2)[1]
-        way = np.sign(miss) * (abs(miss) >> shift << shift)
+        way = _planes(asked) - base
+        shift = np.frexp(abs(way).max(axis=0) >> 2)[1]
+        way = np.sign(way) * (abs(way) >> shift << shift)
         for reach in (3, 6, 12, 24):
             beyond = base.take(alone, axis=1) + way.take(alone, axis=1) * reach
             second[alone] = found = self._nearest(_with_opacity_of(colors[alone], beyond) & coarse)
