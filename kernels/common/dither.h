@@ -1,5 +1,6 @@
 // One pixel of error diffusion, and one of ordered dithering.
 #pragma once
+#include "common/lanes.h"
 #include "common/target.h"
 
 namespace gpumvq {
@@ -61,7 +62,8 @@ template <class T> GPUMVQ_INLINE T wanted_level(T level, T inherited, T low, T h
 // cube stands for four times its range, about the same middle, and the entries are placed to match.
 // Alpha is never zoomed. `is_coarse` is 1 to round to an even level, which alpha never is either.
 template <class T> GPUMVQ_INLINE T asked_level(T wanted, int zoom, T is_coarse) {
-    const T level = T((T(wanted + 4 + 4 * is_coarse) >> (3 + zoom)) + i16(128 - (128 >> zoom)));
+    const T level =
+        T((T(wanted + 4 + 4 * is_coarse) >> (3 + zoom)) + broadcast<T>(128 - (128 >> zoom)));
     return T(clamp(level, T{}, T(T{} + 255)) & ~is_coarse);
 }
 

@@ -182,7 +182,8 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
             gather(tables.shades, pixel.first, entry);
             to_opponent(pixel.target, model.shift());
             const auto is_locked = pixel.masking == 0;
-            pixel.keeps_alpha = is_locked | (pixel.target[PLANES - 1] == entry[3]) ? T{} + 1 : T{};
+            pixel.keeps_alpha =
+                (is_locked | (pixel.target[PLANES - 1] == entry[3])) ? T{} + 1 : T{};
             T miss = {};
             for (int c = 0; c < PLANES; ++c) {
                 const T inherited =

@@ -60,7 +60,7 @@ template <class Index> void order_batch(NearestTable<Index>& table, PairTable& p
         const int other = second[i];
         const bool is_other =
             takes_second(colors[i], bases[i], others[i], other > one, noise[i], target.strength);
-        out[i] = Index(is_other & !is_plain[i] ? other : one);
+        out[i] = Index((is_other & !is_plain[i]) ? other : one);
     }
 }
 

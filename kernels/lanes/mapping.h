@@ -41,7 +41,8 @@ GPUMVQ_INLINE RowBytes flags_of(const MappingJob& job, int y, int left) {
         __builtin_prefetch(job.age + i64(y) * job.width + left + 2 * VECTOR_BYTES);
         read_span(job.age + i64(y) * job.width, left, job.width, ages);
     }
-    return (places >= first) & (places < stop) & (ages == 0) ? RowBytes{} + IS_PAINTED : RowBytes{};
+    const auto is_painted = (places >= first) & (places < stop) & (ages == 0);
+    return is_painted ? RowBytes{} + IS_PAINTED : RowBytes{};
 }
 
 GPUMVQ_INLINE RowBytes locks_by_place(const MappingJob& job, int y, int left) {

@@ -205,7 +205,7 @@ GPUMVQ_INLINE void store_bytes(Lanes lanes, int count, u8* bytes) {
 // It is ImportanceRow::free_masking, for the pixels from `x` on.
 GPUMVQ_INLINE void load_masking(ImportanceRow row, int x, int count, Lanes& lanes) {
     const Lanes numbers = listed<Lanes>([](int lane) { return lane; });
-    const Lanes places = numbers + i16(x % BLOCK_SIDE);
+    const Lanes places = numbers + broadcast<Lanes>(x % BLOCK_SIDE);
     Lanes blocks;
     load_bytes(row.bytes + x / BLOCK_SIDE, blocks_in(x % BLOCK_SIDE + count), blocks);
     const Lanes block_of_lane = places >> 2;
