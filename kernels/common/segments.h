@@ -79,18 +79,20 @@ GPUMVQ_INLINE SegmentJob segment_job(const Source& source, const int* layout, co
     return {source, grid, candidates, palette, neighbours, first, indices, choices};
 }
 
-// The segment that one lane has at one row of its strip. Outside the image it is empty.
+// The segment that one lane has at one row of its strip. Below the image it is empty. Above, the
+// image is mirrored, so that the first strip has lead-in rows too.
 struct Segment {
-    i64 y;
+    i64 top, y;  // These are the rows of the image at which the strip and the segment lie.
     int left, length;
 
     Segment() = default;
 
     GPUMVQ_INLINE Segment(const SegmentJob& job, i64 sheet, int lane, int row) {
         const Grid& grid = job.grid;
-        y = sheet * grid.sheet_rows() + i64(lane / grid.segments) * grid.strip_rows + row;
+        top = sheet * grid.sheet_rows() + i64(lane / grid.segments) * grid.strip_rows;
+        y = abs(top + row);
         left = lane % grid.segments * grid.segment_length;
-        const bool is_inside = y >= 0 && max(y, y - row) < job.source.height;
+        const bool is_inside = max(top, y) < job.source.height;
         length = is_inside ? clamp(job.source.width - left, 0, grid.segment_length) : 0;
     }
 };

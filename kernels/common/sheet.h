@@ -301,9 +301,9 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
             for (int lane = 0; lane < LANES; ++lane) {
                 const Segment span = spans[lane];
                 const int count = min(span.length - begin, int(LANES));
-                if (count <= 0) continue;
+                if (count <= 0 || span.top + row < 0) continue;
                 const i64 start = span.y * job.source.width + span.left + begin;
-                const bool is_last = span.y - row + grid.strip_rows >= job.source.height;
+                const bool is_last = span.top + grid.strip_rows >= job.source.height;
                 if (row >= 0 && (is_last || row < grid.strip_rows - grid.lead_in_rows)) {
                     store_bytes(square[lane], count, job.indices + start);
                     store_bytes(square[lane] >> 8, count, job.choices + start);

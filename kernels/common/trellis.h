@@ -15,6 +15,9 @@ namespace gpumvq {
 // A path's last token so far is tagged with its candidate, above the pixel at which it starts.
 constexpr int TAG_SHIFT = 8;
 
+// A run through dither shows as a streak, so each of its unlocked pixels costs this much more.
+constexpr int STREAK_COST = BIT / 2;
+
 // What the search keeps for a pixel of the present row.
 template <class T, int PLANES> struct PixelState {
     T target[PLANES];  // the source's shade, with the error fed back from above
@@ -183,6 +186,7 @@ GPUMVQ_INLINE void forward_pass(const ThreadGroup& thread_group, const SegmentJo
             best.take_if_cheaper(state);
         });
         step.advance(run.state, run.opening, run.first_tag, run_shade);
+        run.state.cost += pixel_states[x].masking == 0 ? T{} : T{} + STREAK_COST;
         best.take_if_cheaper(run.state);
         thread_group.share_cheapest(best, candidates);
         if (thread_group.rank() != 0) continue;
