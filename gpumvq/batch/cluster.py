@@ -48,10 +48,10 @@ def run_on_cluster(
         except Exception as error:
             raise BackendError(f"the Dask scheduler at {address} has no workers") from error
         # Dask already runs a task on each of a worker's threads.
-        own = changed(
-            settings, options=changed(settings.options, threads=settings.options.threads or 1)
+        own = settings._replace(
+            options=changed(settings.options, threads=settings.options.threads or 1)
         )
-        located = [changed(j, source=j.source.absolute(), output=j.output.absolute()) for j in jobs]
+        located = [j._replace(source=j.source.absolute(), output=j.output.absolute()) for j in jobs]
         submitted = client.map(
             _process_while_wanted, located, settings=own, replace=replace, pure=False
         )

@@ -57,8 +57,8 @@ def run_here(jobs: Sequence[Job], settings: OutputSettings, replace: bool) -> It
             ):
                 yield from finished()
             share = max(all_threads // workers, -(-all_threads * pixels // PIXELS_IN_FLIGHT))
-            own = changed(
-                settings, options=changed(settings.options, threads=min(share, all_threads))
+            own = settings._replace(
+                options=changed(settings.options, threads=min(share, all_threads))
             )
             try:
                 future = pool.submit(job, own, replace)

@@ -3,16 +3,15 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from gpumvq.errors import InputError, OptionError
 from gpumvq.io.reading.files import is_image
 from gpumvq.io.writing.formats import FORMATS
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     source: Path
     output: Path
     makes_folders: bool = False

@@ -3,8 +3,7 @@
 import math
 import os
 import time
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpumvq import cancellation
 from gpumvq.batch.plan import Job
@@ -18,8 +17,7 @@ from gpumvq.progress import ProgressCallback, ignore_progress
 Record = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class OutputSettings:
+class OutputSettings(NamedTuple):
     """Holds all that decides an output file's bytes, and whether it is wanted."""
 
     options: CompressOptions

@@ -3,7 +3,6 @@
 import contextlib
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from gpumvq import cli
@@ -29,7 +28,7 @@ def main(words: Sequence[str]) -> int:
     arguments = parse(["quantize", *words])
 
     def run() -> int:
-        settings = replace(settings_from(arguments, "png"), skip_if_larger=True)
+        settings = settings_from(arguments, "png")._replace(skip_if_larger=True)
         jobs = [Job(path, path) for path in map(Path, arguments.inputs) if _is_still_png(path)]
         return _report(run_here(jobs, settings, replace=True))
 

@@ -7,7 +7,6 @@ import itertools
 import re
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from gpumvq import backends
@@ -54,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     left = [job for job, record in zip(jobs, early, strict=True) if record is None]
     if arguments.shared_palette and left:
         # Inputs that are done count too, so that a rerun arrives at the same palette.
-        settings = replace(settings, fixed=_shared_palette(jobs, settings.options))
+        settings = settings._replace(fixed=_shared_palette(jobs, settings.options))
     if arguments.scheduler:
         from gpumvq.batch.cluster import run_on_cluster
 
@@ -98,7 +97,7 @@ def _run_alone(
     job: Job, settings: OutputSettings, arguments: argparse.Namespace
 ) -> Iterator[Record]:
     if arguments.early and job.source == Path(arguments.early):
-        job = replace(job, early=arguments.early)
+        job = job._replace(early=arguments.early)
     with _file_progress(arguments) as on_progress:
         record = work.process(job, settings, arguments.force, on_progress)
     yield record

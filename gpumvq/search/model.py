@@ -33,7 +33,8 @@ _EXACT_DISTORTION, _COARSE_DISTORTION = 600, 3000
 _LOSSY_OFFSET, _LOSSY_POWER = 12, 2.6  # 1 is better than no search, and 100 is plainly coarse
 _EXACT_FEEDBACK = 0.45  # the input has its own dither, and more would only add noise
 _MEASURING_SCALE = 5 * 256  # any at which shades keep all their bits
-_PATCHES = 1024  # That is a thousand pixels an entry. Half as many cost 4% of the bytes.
+PATCHES = 1024  # That is a thousand pixels an entry. Half as many cost 4% of the bytes.
+PATCHES_FOR_LAMBDA = 192  # These are enough for a mean distortion.
 _TRUSTED_PIXELS = 200  # An entry with so many in a thin sample takes half a step.
 _AXES = slice(3)  # the gradient's fields that move a colour
 
@@ -57,7 +58,7 @@ def measuring_model(options: SearchOptions, palette: Palette, lean: int = 0) -> 
 
 
 def measure_gradient(
-    searcher: Searcher, search_input: SearchInput, least_patches: int = _PATCHES
+    searcher: Searcher, search_input: SearchInput, least_patches: int = PATCHES
 ) -> Gradient:
     """Returns the gradient of the distortion for each entry, summed over a sample of patches."""
     measuring = search_input._replace(model=search_input.model._replace(scale=_MEASURING_SCALE))
@@ -113,7 +114,7 @@ def updated_palette(
     steps = gradient * (is_inexact & ~isin(search_input.colors, pinned))[:, None]
     # A small detail has few pixels in the sample, and those would lead its entry astray.
     sampled = gradient[:, FREE_PIXELS]
-    doubt = _TRUSTED_PIXELS * (1 - 0.5 ** _sampling(search_input, _PATCHES)[1])
+    doubt = _TRUSTED_PIXELS * (1 - 0.5 ** _sampling(search_input, PATCHES)[1])
     trust = sampled / np.maximum(1, sampled + doubt)
     steps[:, _AXES] = np.rint(steps[:, _AXES] * step * trust[:, None])
     measuring = search_input.model._replace(scale=_MEASURING_SCALE)

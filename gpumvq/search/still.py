@@ -54,7 +54,9 @@ def search(
         first = to_host(first)
         search_input = search_input._replace(indices=first)
     searcher = backend.searcher(tile, pinned)
-    gradient = model.measure_gradient(searcher, search_input)
+    first_step = plan.first_step(palette)
+    patches = model.PATCHES if first_step else model.PATCHES_FOR_LAMBDA
+    gradient = model.measure_gradient(searcher, search_input, patches)
     weighed = model.with_lambda(
         search_input,
         gradient,
@@ -69,10 +71,8 @@ def search(
         searcher = backend.searcher(shown, pinned)
 
     colors = palette.colors
-    if plan.moves_palette and plan.first_step(palette):
-        colors = model.updated_palette(
-            searcher, search_input, gradient, palette.pinned, plan.first_step(palette)
-        )
+    if plan.moves_palette and first_step:
+        colors = model.updated_palette(searcher, search_input, gradient, palette.pinned, first_step)
     rounds = EFFORTS[plan.effort].rounds if plan.moves_palette else 1
     for number in range(rounds):
         search_input = SearchInput(weighed, colors, first if number == rounds - 1 else first.copy())

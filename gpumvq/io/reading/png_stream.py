@@ -6,6 +6,7 @@ This loads neither NumPy nor Pillow, so the command line can decode while they a
 import contextlib
 import io
 import itertools
+import mmap
 import os
 import struct
 import zlib
@@ -85,12 +86,12 @@ def read_stream(
     others = [(name, body) for name, body in chunks if name not in _PIXEL_CHUNKS]
     firsts = {name: body for name, body in reversed(chunks) if name in _PIXEL_CHUNKS[:3]}
     stored: list[Chunk] = [(name, firsts[name]) for name in _PIXEL_CHUNKS if name in firsts]
-    stored.append((b"IDAT", packed))
     bits = depth * _SAMPLES[kind]
     on_read()
     rows = _inflated(packed, _rows_size(width, height, bits, interlace))
     is_plain = depth == 8 and kind in (RGB, RGBA) and not interlace and b"tRNS" not in firsts
     if not (is_plain and rows and has_extension()):
+        stored.append((b"IDAT", bytes(packed)))
         return Stream(width, height, depth, kind, others, leading, stored, None)
     from gpumvq import _native
 
@@ -99,18 +100,29 @@ def read_stream(
         raise _damaged("a row has an unknown filter")
     is_small = len(packed) <= max(_SMALL_BYTES, _SMALL_BYTES_A_PIXEL * width * height)
     pixels = memoryview(rows)[: height * width * bits // 8]
-    return Stream(width, height, depth, kind, others, leading, stored if is_small else [], pixels)
+    stored = [*stored, (b"IDAT", bytes(packed))] if is_small else []
+    return Stream(width, height, depth, kind, others, leading, stored, pixels)
 
 
-def _chunks_and_data(file: IO[bytes]) -> tuple[list[tuple[bytes, bytes]], bytes]:
+def _chunks_and_data(file: IO[bytes]) -> tuple[list[tuple[bytes, bytes]], memoryview]:
     """Reads the chunks. The bodies of IDAT are joined as they come, and left empty in the list."""
     chunks = []
-    packed = io.BytesIO()
+    packed = _large_buffer(file.seek(0, os.SEEK_END))
     for name, body in read_chunks(file):
         if name == b"IDAT":
             packed.write(body)
         chunks.append((name, b"" if name == b"IDAT" else body))
-    return chunks, packed.getvalue()
+    return chunks, memoryview(packed)[: packed.tell()]
+
+
+def _large_buffer(size: int) -> mmap.mmap:
+    """Returns memory in huge pages if there are any. Faulting small ones in is half of a read."""
+    if not hasattr(mmap, "MADV_HUGEPAGE"):
+        return mmap.mmap(-1, size)
+    memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+    with contextlib.suppress(OSError):
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return memory
 
 
 def _check_methods(compression: int, filter: int, interlace: int) -> None:
@@ -161,7 +173,7 @@ def _rows_size(width: int, height: int, bits: int, interlace: int) -> int:
     return sum(rows * (1 + (columns * bits + 7) // 8) for columns, rows in shapes if columns)
 
 
-def _inflated(packed: bytes, size: int) -> bytearray | None:
+def _inflated(packed: bytes | memoryview, size: int) -> bytearray | None:
     """Returns the rows; or None for a stream that is sound, but that libdeflate does not take
     whole.
     """
