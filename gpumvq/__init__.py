@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from gpumvq.batch_quantizer import quantize_batch
     from gpumvq.compressor import compress
     from gpumvq.matlab import rgb2ind
-    from gpumvq.palette.tree import Partition, partition
+    from gpumvq.palette.partition import Partition, partition
     from gpumvq.quantizer import Quantizer, quantize
     from gpumvq.result import Result
     from gpumvq.scoring import score
@@ -45,12 +45,12 @@ __all__ = [
 # Loaded at first use, so that the command line can start before NumPy does.
 _HOMES = {
     "AnimationWriter": "video.animate",
-    "Partition": "palette.tree",
+    "Partition": "palette.partition",
     "Quantizer": "quantizer",
     "Result": "result",
     "animate": "video.animate",
     "compress": "compressor",
-    "partition": "palette.tree",
+    "partition": "palette.partition",
     "quantize": "quantizer",
     "quantize_batch": "batch_quantizer",
     "rgb2ind": "matlab",

@@ -12,69 +12,18 @@ The trees of a batch grow as one forest, and share each round.
 """
 
 import heapq
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from gpumvq import backends, lockstep
+from gpumvq import lockstep
 from gpumvq.backends.points import Boxes, Cuts
 from gpumvq.backends.protocol import Host
 from gpumvq.color import Array
-from gpumvq.errors import InputError, WrongTypeError
-from gpumvq.options.rules import whole
-
-
-@dataclass(frozen=True, eq=False)
-class Partition:
-    """Divides a histogram's bins among the leaves of a k-d tree."""
-
-    labels: NDArray[np.int32]  # each bin's leaf, from 0, in the shape of the counts
-    centroids: NDArray[np.float64]  # each leaf's mean, in bins: leaves × axes
-
+from gpumvq.palette.otsu import otsu_thresholds
 
 Cut = tuple[int, int, int]  # leaf, axis, last bin it keeps; the rest is the next new leaf
-
-
-def partition(counts: ArrayLike, k: int) -> Partition:
-    """Divides an N-d histogram into `k` boxes, or as many as it has occupied bins."""
-    k = whole("k", k, 1, 2**31 - 1)
-    counts = np.asarray(counts)
-    occupied, weights = _occupied_bins(counts)
-    leaf_of_cell, cuts = divide(backends.cpu(1), occupied.astype(np.int32), weights, k)
-
-    boxes = [[slice(0, side) for side in counts.shape]]
-    for leaf, axis, last_kept in cuts:
-        boxes.append(boxes[leaf].copy())
-        boxes[-1][axis] = slice(last_kept + 1, boxes[leaf][axis].stop)
-        boxes[leaf][axis] = slice(boxes[leaf][axis].start, last_kept + 1)
-    labels = np.empty(counts.shape, np.int32)
-    for leaf, box in enumerate(boxes):
-        labels[tuple(box)] = leaf
-    mass = counts[tuple(occupied.T)].astype(np.float64)
-    sums = np.stack([np.bincount(leaf_of_cell, mass * bins) for bins in occupied.T], axis=1)
-    return Partition(labels, sums / np.bincount(leaf_of_cell, mass)[:, None])
-
-
-def _occupied_bins(counts: Array) -> tuple[Array, Array]:
-    if counts.dtype.kind not in "buif":
-        raise WrongTypeError(f"counts must be an array of numbers, not of dtype {counts.dtype}")
-    if counts.ndim == 0:
-        raise InputError("counts must have at least one axis")
-    positions = np.flatnonzero(counts != 0)
-    values = counts.ravel()[positions].astype(np.float64)
-    if not len(values):
-        raise InputError("counts is empty: it has no bin above zero")
-    if not np.isfinite(values).all() or values.min() < 0:
-        raise InputError("counts must not be negative, NaN or infinite")
-    # Sums are exact integers. Other weights are scaled by a power of two, as far as int64 allows.
-    room = 2.0**61 / sum(counts.shape)
-    if values.sum() > room or (values != np.rint(values)).any():
-        values = np.maximum(
-            1, np.rint(np.ldexp(values, int(np.log2(room) - np.log2(values.sum())) - 1))
-        )
-    return np.column_stack(np.unravel_index(positions, counts.shape)), values.astype(np.int64)
 
 
 def divide(
@@ -259,36 +208,3 @@ def _cut_and_score(
     axis = axes - 1 - gains.reshape(count, axes)[:, ::-1].argmax(axis=1)
     best, shape = np.arange(0, count * axes, axes) + axis, (count, axes)
     return gains[best], axis, bins[0][best], mean.reshape(shape), bins[1:].reshape(2, *shape)
-
-
-def otsu_thresholds(marginals: Array, starts: Array) -> tuple[Array, Array, Array]:
-    """Finds Otsu's threshold for marginals laid end to end, none of them empty.
-
-    Returns for each the squared error removed; its mean; and three bins, which are the last below
-    the cut (the lowest of equals) and the first and last occupied. With one, the gain is 0.
-    """
-    # Only occupied bins are scored: an empty one ties with the bin before it.
-    occupied = (marginals != 0).nonzero()[0]
-    places = np.empty((3, len(starts)), np.intp)
-    places[1] = first_places = occupied.searchsorted(starts)
-    last_places = places[2]
-    last_places[:-1], last_places[-1] = first_places[1:], len(occupied)
-    sizes = last_places - first_places
-    last_places -= 1
-    bins, sums = occupied - starts.repeat(sizes), np.empty((2, len(occupied)), np.int64)
-    sums[0] = weights = marginals.take(occupied)
-    np.multiply(weights, bins, out=sums[1])
-    totals = np.add.reduceat(sums, first_places, axis=1)
-    for row, total in zip(sums, totals, strict=True):
-        row[first_places[1:]] -= total[:-1]  # so that the running sums start anew
-    running, totals = sums.cumsum(axis=1, out=sums).astype(np.float64), totals.astype(np.float64)
-    # Otsu's between-class variance is n0·n1 / n · (mean0 − mean1)², for n0 pixels below the cut and
-    # n1 above. It is multiplied out here, so that an empty upper side needs no special case.
-    n0, sum0 = running
-    n, total_sum = totals.repeat(sizes, axis=1)
-    n1 = n - n0
-    gains = (sum0 * n - total_sum * n0) ** 2 / np.maximum(n1 * n0 * n, 1)
-    best = np.maximum.reduceat(gains, first_places)
-    winners = (gains == best.repeat(sizes)).nonzero()[0]
-    places[0] = winners[winners.searchsorted(first_places)]
-    return best, totals[1] / totals[0], bins.take(places)

@@ -75,3 +75,11 @@ def test_the_scale_of_the_counts_does_not_matter(scale):
 def test_bad_input_names_its_cause(counts, k, cause):
     with pytest.raises(gpumvq.Error, match=cause):
         gpumvq.partition(counts, k)
+
+
+@pytest.mark.parametrize("bins_at_once", [3, 50])
+def test_marginals_that_are_scored_in_parts_give_the_same_leaves(monkeypatch, bins_at_once):
+    counts = histogram_of(photo().reshape(-1, 3), 16)
+    expected = gpumvq.partition(counts, 40).labels
+    monkeypatch.setattr("gpumvq.palette.otsu._BINS_AT_ONCE", bins_at_once)
+    np.testing.assert_array_equal(gpumvq.partition(counts, 40).labels, expected)
