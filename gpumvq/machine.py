@@ -1,8 +1,10 @@
 """Finds what this machine offers: its cores, and the compiled extension."""
 
+import contextlib
 import functools
 import importlib
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import gpumvq
@@ -12,10 +14,44 @@ _GROUPS, _OWN_GROUP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 def cores() -> int:
     """Returns the cores that this process may use, within its container's quota."""
-    count = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    count = len(_allowed_cores()) or os.cpu_count() or 1
     return min(count, _quota() or count)
+
+
+def _allowed_cores() -> set[int]:
+    """Returns the numbers of the calling thread's cores, or none if the system does not tell."""
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
+
+
+class CorePinning:
+    """Gives each of some workers a core of its own, if they are to take all the cores anyway.
+
+    Linux often wakes a thread on the core of the one that woke it, while another core is idle.
+    Workers that often hand over the GIL would lose an eighth of their time to that.
+    """
+
+    def __init__(self, workers: int) -> None:
+        self._allowed = _allowed_cores()
+        self._free = list(self._allowed) if len(self._allowed) == workers else []
+
+    @contextlib.contextmanager
+    def pinned(self) -> Iterator[None]:
+        """Keeps the calling thread on one core, with the threads that it starts meanwhile."""
+        if not self._free:
+            yield
+            return
+        core = self._free.pop()
+        try:
+            _set_affinity({core})
+            yield
+        finally:
+            _set_affinity(self._allowed)
+            self._free.append(core)
+
+
+def _set_affinity(allowed: set[int]) -> None:
+    with contextlib.suppress(OSError):  # A sandbox may refuse it.
+        os.sched_setaffinity(0, allowed)
 
 
 @functools.cache

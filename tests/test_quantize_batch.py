@@ -1,5 +1,7 @@
 """A batch gives each image the result that it would get alone."""
 
+import contextlib
+import os
 import threading
 
 import numpy as np
@@ -109,3 +111,14 @@ def test_a_tensor_in_bfloat16_that_requires_a_gradient():
     assert (shown.shape, shown.dtype) == (images.shape, torch.bfloat16)
     assert torch.equal(results[1].to_array(like=images[1]), shown[1])
     assert_same(results[1], gpumvq.quantize(images[1].detach().float(), 8, channels_first=True))
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="threads cannot be pinned")
+@pytest.mark.parametrize("fails", [False, True])
+def test_the_callers_thread_gets_all_its_cores_back(fails):
+    allowed = os.sched_getaffinity(0)
+    images = np.stack([photo(16, 16)] * 2 * len(allowed)) / 255
+    images[:, 0, 0] = np.nan if fails else 0
+    with pytest.raises(gpumvq.InputError) if fails else contextlib.nullcontext():
+        gpumvq.quantize_batch(images, 8, threads=len(allowed))
+    assert os.sched_getaffinity(0) == allowed

@@ -15,7 +15,7 @@ from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import Array, Colors, blended
 from gpumvq.errors import BackendError
-from gpumvq.machine import has_extension, why_no_extension
+from gpumvq.machine import CorePinning, has_extension, why_no_extension
 from gpumvq.progress import ignore_progress, run_in_parallel
 
 T = TypeVar("T")
@@ -50,10 +50,12 @@ class HostBackend:
         jobs = [functools.partial(job, each, array) for array in batch]
         groups = at_once * -(-len(jobs) // (at_once * _GROUP_IMAGES))
         results: dict[int, T] = {}
+        pinning = CorePinning(at_once if each._threads == 1 else 0)
 
         def run_group(first: int) -> Iterator[float]:
             numbers = range(first, len(jobs), groups)
-            results.update(zip(numbers, lockstep.run(jobs[first::groups]), strict=True))
+            with pinning.pinned():
+                results.update(zip(numbers, lockstep.run(jobs[first::groups]), strict=True))
             yield 1
 
         run_in_parallel(run_group, range(groups), at_once, ignore_progress)

@@ -222,7 +222,7 @@ private:
         const CentreList for_opaque(centres, count, 255 * alpha_unit, true),
             for_partial(centres, partial_groups ? count : 0, 255 * alpha_unit, false);
         for_each_span(groups.size(), 8, workers, [&](int worker, i64 begin, i64 end) {
-            vectorized([&] {
+            vectorized<AVX512>([&] {
                 GroupMatches matches;
                 for (i64 g = begin; g < end; ++g) {
                     const bool is_partial = g < partial_groups;
