@@ -10,6 +10,7 @@ from benchmarks import (
     batches,
     calibrate,
     clips,
+    earlier,
     error,
     gifs,
     graphics,
@@ -55,6 +56,7 @@ PARTS = {
     "service": service.measure,
 }
 ON_REQUEST = {
+    "earlier": earlier.measure,
     "efforts": large.efforts,
     "artefacts": large.artefacts,
     "calibrate": calibrate.measure,
@@ -68,6 +70,7 @@ def main() -> int:
     parser.add_argument("data", nargs="?", type=Path, help="has cq100/, photos/, web/ and video/")
     parser.add_argument("--only", nargs="+", choices=[*PARTS, *ON_REQUEST], default=list(PARTS))
     parser.add_argument("--corpus", type=Path, help="what python -m benchmarks.corpus has built")
+    parser.add_argument("--earlier", type=Path, help="a Python that has an earlier release")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     if arguments.data and not all((arguments.data / name).is_dir() for name in ("cq100", "photos")):
@@ -75,7 +78,8 @@ def main() -> int:
     print(f"{platform.machine()}, {cores()} cores; back ends: {', '.join(present_backends())}")
     for name in arguments.only:
         with tempfile.TemporaryDirectory() as scratch:
-            data = Data(arguments.data, Path(scratch), arguments.repeats, arguments.corpus)
+            given = arguments.repeats, arguments.corpus, arguments.earlier
+            data = Data(arguments.data, Path(scratch), *given)
             (PARTS | ON_REQUEST)[name](data)
     return int(bool(misses))
 

@@ -29,6 +29,7 @@ class Data:
     scratch: Path
     repeats: int
     corpus: Path | None = None  # It is what `benchmarks.corpus` builds.
+    earlier: Path | None = None  # It is a Python that has an earlier release of gpumvq.
 
     def held_out(self, kind: str) -> list[Path]:
         return sorted((self.corpus / kind / "held_out").glob("*.png")) if self.corpus else []

@@ -174,7 +174,12 @@ def assign_leaves(
 ) -> None: ...
 @overload
 def mark_used(
-    arg0: NDArray[numpy.uint8], arg1: NDArray[numpy.uint8], arg2: int, arg3: NDArray[numpy.uint8], /
+    arg0: NDArray[numpy.uint8],
+    arg1: NDArray[numpy.uint8],
+    arg2: int,
+    arg3: NDArray[numpy.uint8],
+    arg4: int,
+    /,
 ) -> None: ...
 @overload
 def mark_used(
@@ -182,15 +187,20 @@ def mark_used(
     arg1: NDArray[numpy.uint8],
     arg2: int,
     arg3: NDArray[numpy.uint8],
+    arg4: int,
     /,
 ) -> None: ...
 @overload
 def expire(
-    arg0: NDArray[numpy.uint8], arg1: NDArray[numpy.uint8], arg2: NDArray[numpy.uint8], /
+    arg0: NDArray[numpy.uint8], arg1: NDArray[numpy.uint8], arg2: NDArray[numpy.uint8], arg3: int, /
 ) -> None: ...
 @overload
 def expire(
-    arg0: NDArray[numpy.uint16], arg1: NDArray[numpy.uint8], arg2: NDArray[numpy.uint8], /
+    arg0: NDArray[numpy.uint16],
+    arg1: NDArray[numpy.uint8],
+    arg2: NDArray[numpy.uint8],
+    arg3: int,
+    /,
 ) -> None: ...
 
 class WideTable:

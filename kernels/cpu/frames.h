@@ -23,14 +23,24 @@ inline i64 compare_frame(const Tile& frame, u8* reference, u8* age, int toleranc
     return changed;
 }
 
-template <class Index>
-void mark_used(const Index* indices, const u8* age, i64 size, int min_age, u8* used) {
-    for (i64 i = 0; i < size; ++i)
-        if (!used[indices[i]] && age[i] >= min_age) used[indices[i]] = 1;
+constexpr i64 FRAME_SPAN = 1 << 16;
+
+template <class Index> void mark_used(const Index* indices, const u8* age, i64 size, int min_age,
+                                      u8* used, int threads) {
+    for_each_span(size, FRAME_SPAN, workers_for(size / 2, threads), [=](int, i64 begin, i64 end) {
+        for (i64 i = begin; i < end; ++i) {
+            // One test of both is seldom true, where a test of the age alone would be mispredicted.
+            const int is_new = !__atomic_load_n(used + indices[i], __ATOMIC_RELAXED);
+            if (is_new > (age[i] < min_age)) __atomic_store_n(used + indices[i], 1, __ATOMIC_RELAXED);
+        }
+    });
 }
 
-template <class Index> void expire(const Index* indices, u8* age, i64 size, const u8* stale) {
-    for (i64 i = 0; i < size; ++i) age[i] = u8(age[i] * !stale[indices[i]]);
+template <class Index>
+void expire(const Index* indices, u8* age, i64 size, const u8* stale, int threads) {
+    for_each_span(size, FRAME_SPAN, workers_for(size / 2, threads), [=](int, i64 begin, i64 end) {
+        for (i64 i = begin; i < end; ++i) age[i] &= u8(stale[indices[i]] - 1);
+    });
 }
 
 }  // namespace gpumvq

@@ -65,14 +65,15 @@ template <class Index> void bind_mapping(nb::module_& m, const char* table_name)
     m.def(
         "mark_used",
         [](const Array<const Index>& indices, const Bytes& age, int min_age,
-           const Array<u8>& used) {
-            mark_used(indices.data(), age.data(), age.size(), min_age, used.data());
+           const Array<u8>& used, int threads) {
+            mark_used(indices.data(), age.data(), age.size(), min_age, used.data(), threads);
         },
         Unlocked());
     m.def(
         "expire",
-        [](const Array<const Index>& indices, const Array<u8>& age, const Bytes& stale) {
-            expire(indices.data(), age.data(), age.size(), stale.data());
+        [](const Array<const Index>& indices, const Array<u8>& age, const Bytes& stale,
+           int threads) {
+            expire(indices.data(), age.data(), age.size(), stale.data(), threads);
         },
         Unlocked());
 }

@@ -63,6 +63,7 @@ template <int CHANNELS> __attribute__((flatten)) i64 compare_channels(const Fram
                 __builtin_prefetch(job.frame + below, 0, 2);
                 __builtin_prefetch(job.reference + below, 1, 2);
             }
+            __builtin_prefetch(job.age + i64(y + MOTION_BLOCK) * job.width + left, 1, 2);
             read_span(job.frame + y * pitch, left * CHANNELS, pitch, frame[y]);
             read_span(job.reference + y * pitch, left * CHANNELS, pitch, reference[y]);
             for (int part = 0; part < CHANNELS; ++part) any |= frame[y][part] ^ reference[y][part];

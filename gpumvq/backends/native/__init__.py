@@ -96,11 +96,11 @@ class NativeBackend(HostBackend):
 
     def used_entries(self, state: FrameState, min_age: int, entries: int) -> NDArray[np.bool_]:
         used = np.zeros(entries, np.uint8)
-        _native.mark_used(state.indices, state.age, min_age, used)
+        _native.mark_used(state.indices, state.age, min_age, used, self._threads)
         return used.view(np.bool_)
 
     def expire(self, state: FrameState, stale: NDArray[np.bool_]) -> None:
-        _native.expire(state.indices, state.age, stale.view(np.uint8))
+        _native.expire(state.indices, state.age, stale.view(np.uint8), self._threads)
 
 
 def _importance_of(tile: Tile) -> Array:
