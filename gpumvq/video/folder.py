@@ -13,6 +13,7 @@ from gpumvq.io.writing.atomic import exists_error, temporary_beside
 from gpumvq.options.video import VideoOptions
 from gpumvq.result import Result, indexed
 from gpumvq.video.clip import Clip, ClipObserver, TimedFrame
+from gpumvq.video.framing import size_for
 from gpumvq.video.quantizing import quantized
 from gpumvq.video.threads import run_ahead
 
@@ -33,7 +34,7 @@ def write_folder(
     remove_draft = functools.partial(shutil.rmtree, draft, ignore_errors=True)
     atexit.register(remove_draft)  # The program may end while a daemon thread is writing.
     try:
-        with run_ahead(quantized(clip, video, observer)) as frames:
+        with run_ahead(quantized(clip, video, observer), size_for(clip, video)) as frames:
             written = _write_frames(frames, draft, video, observer)
         _move_into_place(draft, folder, earlier)
         return written

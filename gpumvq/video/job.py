@@ -50,7 +50,7 @@ def write_animation(
     start = file.tell()
     writer = _WRITERS[video.format](file, size, loop, video.threads or cores())
     is_exact = True
-    with run_ahead(_packed(clip, video, observer, writer)) as frames:
+    with run_ahead(_packed(clip, video, observer, writer), size) as frames:
         for frame in frames:
             file.writelines(frame.pieces)
             is_exact &= frame.is_exact
@@ -63,7 +63,7 @@ def write_animation(
 def _packed(
     clip: Clip, video: VideoOptions, observer: ClipObserver, writer: Writer
 ) -> Generator[_PackedFrame, None, None]:
-    with run_ahead(_patches(clip, video, observer)) as all_patches:
+    with run_ahead(_patches(clip, video, observer), size_for(clip, video)) as all_patches:
         for planned in all_patches:
             patch = planned.refined(writer.screen.colors) if planned.refined else planned
             yield _PackedFrame(list(writer.packed(patch)), patch.end, patch.is_exact)

@@ -42,7 +42,8 @@ def plan_of(clip: Clip, video: VideoOptions) -> Plan:
 def quantized(
     clip: Clip, video: VideoOptions, observer: ClipObserver
 ) -> Generator[TimedFrame, None, None]:
-    each = math.prod(size_for(clip, video))
+    size = size_for(clip, video)
+    each = math.prod(size)
     backends.expect(video, each * (video.fps or clip.rate) * (length_of(clip, video) or 0), each)
     fixed = _fixed_palette(clip, video, observer)
     plan = plan_of(clip, video)
@@ -57,7 +58,7 @@ def quantized(
             taken.append(timed)
             yield timed.frame
 
-    with run_ahead(framed(clip, video, observer)) as frames:
+    with run_ahead(framed(clip, video, observer), size) as frames:
         for painted in steady_frames(arrays(frames), first, fixed, _steadiness(clip, video, plan)):
             timed = taken.popleft()
             observer.advanced(timed.end, 0)
@@ -111,7 +112,8 @@ def _designer(clip: Clip, video: VideoOptions, observer: ClipObserver) -> Design
             observer.advanced(timed.end, 0)
             yield timed.frame
 
-    with run_ahead(framed(clip, replace(video, bounce=False), observer)) as frames:
+    forwards = framed(clip, replace(video, bounce=False), observer)
+    with run_ahead(forwards, size_for(clip, video)) as frames:
         return designer_for(arrays(frames), video.for_opened_pictures())
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import queue
 import threading
 from collections.abc import Callable, Generator, Iterator
@@ -9,10 +10,14 @@ from concurrent.futures import Future
 from typing import IO, Generic, NamedTuple, TypeVar, cast
 
 from gpumvq import cancellation
+from gpumvq.geometry import Size
 
 T = TypeVar("T")
 
 DEPTH = 3
+# Some frames take far longer than others, as when a palette is made. Small ones can wait in deeper
+# queues, which keep the other stages busy meanwhile.
+_MOST_DEPTH, _QUEUED_PIXELS = 10, 1 << 21
 _LONGEST_WAIT = 0.5  # seconds after Ctrl-C; a stage that reads a silent pipe cannot be told
 
 
@@ -28,9 +33,10 @@ def until_end(items: "queue.Queue[T | End]") -> Iterator[T]:
 
 
 @contextlib.contextmanager
-def run_ahead(stage: Generator[T, None, None]) -> Iterator[Iterator[T]]:
+def run_ahead(stage: Generator[T, None, None], frame_size: Size) -> Iterator[Iterator[T]]:
     """Yields the stage's items, and its error if it has one. On leaving, the stage has stopped."""
-    items: queue.Queue[T | End] = queue.Queue(DEPTH)
+    depth = min(max(_QUEUED_PIXELS // math.prod(frame_size), DEPTH), _MOST_DEPTH)
+    items: queue.Queue[T | End] = queue.Queue(depth)
 
     def produce() -> None:
         try:

@@ -143,7 +143,7 @@ void bind_lzw_parse(nb::module_& m) {
                 vectorized<AVX512>(
                     [&] { new (self) LzwPalette(model, colors.data(), int(colors.size())); });
             },
-            "model"_a, "colors"_a, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>());
+            "model"_a, "colors"_a, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), Unlocked());
     m.def(
         "join_lzw_bands",
         [](const nb::typed<nb::list, LzwBand>& list, int pixel_bits) {

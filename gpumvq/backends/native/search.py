@@ -1,5 +1,6 @@
 """Shares an image among threads for the searches in kernels/search/."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 
@@ -28,6 +29,12 @@ def native_model(model: PerceptualModel) -> _native.PerceptualModel:
 
 def shaded_palette(search_input: SearchInput) -> _native.ShadedPalette:
     return _native.ShadedPalette(native_model(search_input.model), search_input.colors)
+
+
+@functools.lru_cache(maxsize=2)
+def _lzw_palette(model: PerceptualModel, colors: bytes) -> _native.LzwPalette:
+    """Returns the entries' shades and neighbours, which serve a clip for many frames."""
+    return _native.LzwPalette(native_model(model), np.frombuffer(colors, np.uint32))
 
 
 def updated_palette(search_input: SearchInput, steps: NDArray[np.int64]) -> Colors:
@@ -96,7 +103,7 @@ class NativeSearcher:
         colors, indices = search_input.colors, search_input.indices
         source, bits = self._source(search_input), code_bits(len(colors))
         step = max(1, _STEP_PIXELS // indices.shape[1])
-        palette = _native.LzwPalette(native_model(search_input.model), colors)
+        palette = _lzw_palette(search_input.model, colors.tobytes())
         jobs = list(itertools.product(bands, beams))
         # The first beam works in place, so what the others read is copied beforehand. So are the
         # rows that a band sets out from, which the band above replaces.
