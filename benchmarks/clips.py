@@ -49,7 +49,7 @@ def _at_score(points: list[tuple[float, float]]) -> float:
 def against_gifski(data: Data) -> None:
     rows, shares = [], {}
     for clip in (path for path in data.clips() if path.stem in _GIFSKI):
-        filters = f"fps={_FPS},scale={_WIDTH}:-2:flags=lanczos+accurate_rnd+full_chroma_int"
+        filters = f"fps={_FPS},scale={_WIDTH}:-2:flags=lanczos"
         raw = "-f", "rawvideo", "-pix_fmt", "rgb24", "-"
         words = command(*FFMPEG, "-t", 3, "-i", clip, "-vf", filters, "-frames:v", 3 * _FPS, *raw)
         pixels = subprocess.run(words, capture_output=True, check=True).stdout

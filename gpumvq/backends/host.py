@@ -10,7 +10,7 @@ import numpy as np
 from gpumvq import lockstep
 from gpumvq.backends import arrays
 from gpumvq.backends.protocol.frames import FrameState
-from gpumvq.backends.protocol.search import HostSearcher
+from gpumvq.backends.protocol.search import Box, HostSearcher, LookAhead
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.color import Array, Colors, blended
@@ -99,3 +99,10 @@ class HostBackend:
         from gpumvq.backends.native.search import NativeSearcher
 
         return NativeSearcher(tile, pinned, self._threads)
+
+    def look_ahead(
+        self, frames: list[Array], box: Box, settings: LookAhead, pinned: Colors
+    ) -> tuple[Array, Array]:
+        from gpumvq.backends.native.search import look_ahead
+
+        return look_ahead(frames, box, settings, pinned, self._threads)

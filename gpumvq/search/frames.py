@@ -1,5 +1,6 @@
 """Runs the search on the changed part of each frame of an animation."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,14 @@ import numpy as np
 from gpumvq import backends
 from gpumvq.backends.cells import Cells
 from gpumvq.backends.protocol.importance import NO_EVEN_AREAS, PHOTO_STEP, analyzed
-from gpumvq.backends.protocol.search import Beam, HostSearcher, PerceptualModel, SearchInput
+from gpumvq.backends.protocol.search import (
+    Beam,
+    Box,
+    HostSearcher,
+    LookAhead,
+    PerceptualModel,
+    SearchInput,
+)
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors, look_up
 from gpumvq.options import SearchOptions
@@ -18,8 +26,11 @@ from gpumvq.search.bands import bands_of
 from gpumvq.search.plan import LEAST_TEXT_SHARE, Plan, flat_share
 
 LOOK_AHEAD = 4  # frames; a pixel that stays for so long is worth painting well
-# Weights, in sixteenths of a still's. What is gone in a moment is seen less. Fitted by score.
-_LASTING, _FLEETING = 20, 10
+# Weights are in sixteenths of a still's. What is gone in a moment is seen less. Fitted by score.
+_FLEETING, _WEIGHT_A_FRAME, _LASTING = 10, 4, 20
+_SURVIVAL = 0.8  # Even a pixel that stays may be painted again, along with its neighbours.
+# A pixel is painted again once its error is worth the bits, so the reach follows the root of λ.
+_REACH_A_LEVEL, _MOST_REACH = 15, 127
 _PATCHES = 64  # of a frame with a new palette: enough for its mean distortion
 
 
@@ -103,14 +114,17 @@ class FrameSearch:
     def pinned(self) -> Colors:
         return self._pinned
 
-    def for_patch(self, pixels: Array, drawn: Array, is_lasting: Array) -> PatchSearch:
-        """Prepares the search of a patch of the last frame.
+    def for_patch(self, frames: list[Array], box: Box, drawn: Array) -> PatchSearch:
+        """Prepares the search of a patch of the last frame, which is the first of `frames`.
 
-        `drawn` flags the pixels that may be painted.
+        `drawn` flags the pixels of the box that may be painted.
         """
-        weights = is_lasting.view(np.uint8) * np.uint8(_LASTING - _FLEETING) + np.uint8(_FLEETING)
-        shares = drawn.view(np.uint8) * weights
-        searcher = self._searcher(pixels)
+        reach = round(_REACH_A_LEVEL * math.sqrt(self.squared_levels_a_bit))
+        reach = min(max(1, reach), _MOST_REACH)
+        settings = LookAhead(reach, round(32768 * _SURVIVAL), _FLEETING, _WEIGHT_A_FRAME)
+        means, shares = self._backend.look_ahead(frames, box, settings, self._pinned)
+        shares *= drawn
+        searcher = self._searcher(means)
         return PatchSearch(searcher, self._model, shares, self._plan, self._beam, self._flat_share)
 
     def _searcher(self, pixels: Array) -> HostSearcher:

@@ -93,6 +93,7 @@ class ImageTraits(NamedTuple):
 
 class Plan(NamedTuple):
     effort: int
+    insists_on_beam: bool  # An effort was asked for that has one, so it runs even where it is slow.
     may_search: bool  # some `lossy` would have an effect on a picture that is not exact
     lossy: float
     lambda_factor: float
@@ -115,12 +116,12 @@ class Plan(NamedTuple):
     def beam(self, palette: Palette, flat_share: float) -> Beam:
         """Returns the beam. It takes ten times as long, which pays in text and in exact input."""
         repeats = _beam_pays(palette, flat_share)
-        is_wide = repeats or self.effort > USUAL_EFFORT
+        is_wide = repeats or self.insists_on_beam
         return Beam(EFFORTS[self.effort].states if is_wide else 1, reuses=repeats)
 
     def lambda_factor_for(self, palette: Palette, flat_share: float) -> float:
         """Returns the factor of λ at which a higher effort scores about as the usual one does."""
-        is_wider = self.effort > USUAL_EFFORT and not _beam_pays(palette, flat_share)
+        is_wider = self.insists_on_beam and not _beam_pays(palette, flat_share)
         return self.lambda_factor * (_FOR_BEAM if is_wider and self.parse is Parse.LZW else 1)
 
     def layout(self, search_input: SearchInput) -> SegmentLayout:
@@ -177,6 +178,7 @@ def plan_for(options: SearchOptions, traits: ImageTraits) -> Plan:
     parse = _parse(traits, effort, _may_code_tokens(options, traits))
     return Plan(
         effort=effort,
+        insists_on_beam=(options.effort or 0) >= USUAL_EFFORT,
         may_search=may_search,
         lossy=lossy if may_search else 0,
         lambda_factor=_lambda_factor(traits, parse),

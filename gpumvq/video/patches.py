@@ -3,18 +3,18 @@
 import copy
 import functools
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gpumvq.backends.protocol.search import Box
 from gpumvq.color import OPAQUE, Array, Colors, look_up
 from gpumvq.frames.steady import SteadyFrame
 from gpumvq.search.frames import LOOK_AHEAD, FrameSearch, PatchSearch
 from gpumvq.video.clip import TimedFrame
+from gpumvq.video.foreground import Foreground
 from gpumvq.video.refining import Refiner, is_due
-
-Box = tuple[slice, slice]
 
 # Once so much of a frame changes, the rest lies scattered. The search then judges better than the
 # tolerance what to keep.
@@ -54,6 +54,7 @@ class _Change:
     source: Array | None  # if it is searched
     changed: Array  # the pixels in which it differs from the frame before
     is_lasting: Array | None = None  # those that then stay for some frames
+    sources: list[Array] = field(default_factory=list)  # its own, and those of the next frames
     cleared: Array | None = None  # those that must be made transparent after it
     refines: bool = False  # Still pixels may be painted again.
 
@@ -80,7 +81,8 @@ def patches(
     changes = _looking_ahead(changes)
     changes = _without_repeats(changes)
     changes = changes if has_soft_alpha else _with_clearing(changes)
-    return (_cut_out(change, search, has_soft_alpha) for change in changes)
+    foreground = Foreground()
+    return (_cut_out(change, search, foreground, has_soft_alpha) for change in changes)
 
 
 def _compared(frames: Iterable[TimedFrame], has_soft_alpha: bool) -> Iterator[_Change]:
@@ -120,6 +122,7 @@ def _looking_ahead(changes: Iterator[_Change]) -> Iterator[_Change]:
         ages, later = waiting[-1].painted.ages, len(waiting) - 1
         if waiting[0].source is not None and ages is not None:
             waiting[0].is_lasting = ages >= max(1, later)
+            waiting[0].sources = _leading_sources(waiting)
         return waiting.pop(0)
 
     for change in changes:
@@ -128,6 +131,16 @@ def _looking_ahead(changes: Iterator[_Change]) -> Iterator[_Change]:
             yield first()
     while waiting:
         yield first()
+
+
+def _leading_sources(changes: list[_Change]) -> list[Array]:
+    """Returns the sources up to the first that is missing or has other channels."""
+    sources: list[Array] = []
+    for change in changes:
+        if change.source is None or (sources and change.source.shape != sources[0].shape):
+            break
+        sources.append(change.source)
+    return sources
 
 
 def _without_repeats(changes: Iterator[_Change]) -> Iterator[_Change]:
@@ -162,7 +175,9 @@ def _with_clearing(changes: Iterator[_Change]) -> Iterator[_Change]:
         yield before
 
 
-def _cut_out(change: _Change, search: FrameSearch | None, has_soft_alpha: bool) -> Patch:
+def _cut_out(
+    change: _Change, search: FrameSearch | None, foreground: Foreground, has_soft_alpha: bool
+) -> Patch:
     box = _box_of(change, is_even=has_soft_alpha)
     painted, drawn = change.painted, change.changed[box]
     indices = painted.indices[box]
@@ -174,7 +189,7 @@ def _cut_out(change: _Change, search: FrameSearch | None, has_soft_alpha: bool) 
     patch_search = None
     if search and change.source is not None and change.is_lasting is not None:
         search.follow(painted.palette, painted.sample, change.source, painted.indices)
-        patch_search = search.for_patch(change.source[box], drawn, change.is_lasting[box])
+        patch_search = search.for_patch(change.sources, box, drawn)
     patch = Patch(
         start=change.start,
         end=change.end,
@@ -191,8 +206,8 @@ def _cut_out(change: _Change, search: FrameSearch | None, has_soft_alpha: bool) 
         return patch
     # The search goes on to later frames meanwhile.
     refiner = Refiner(copy.copy(search), change.source, painted.palette)
-    if refiner.lacks_colors(change.changed, painted.indices):
-        patch = _redrawn(patch, change, refiner, has_soft_alpha, change.changed)
+    if own := foreground.first_result(refiner, change.changed, painted.indices):
+        patch = patch._replace(indices=own[0][box], colors=own[1])
     if not change.refines:
         return patch
     return patch._replace(
@@ -208,15 +223,10 @@ def _refined(
     is_worst = refiner.worst_shown(shown, change.painted.ages, change.is_lasting)
     if is_worst is None:
         return patch
-    return _redrawn(patch, change, refiner, is_even, change.changed | is_worst)
-
-
-def _redrawn(patch: Patch, change: _Change, refiner: Refiner, is_even: bool, drawn: Array) -> Patch:
-    """Returns the patch for those pixels, with a palette that is made for them."""
-    assert change.is_lasting is not None
+    drawn = change.changed | is_worst
     box = _box_of(replace(change, changed=drawn), is_even)
     indices, colors = refiner.first_result(drawn)
-    patch_search = refiner.search.for_patch(refiner.source[box], drawn[box], change.is_lasting[box])
+    patch_search = refiner.search.for_patch(change.sources, box, drawn[box])
     return patch._replace(
         box=box, indices=indices[box], colors=colors, drawn=drawn[box], search=patch_search
     )

@@ -12,7 +12,7 @@ from gpumvq import backends
 from gpumvq.backends.arrays import BackendArray, host_bytes, to_host
 from gpumvq.color import Array, look_up, unpack
 from gpumvq.frames.steady import Steadiness, SteadyFrame, steady_frames
-from gpumvq.options import LOSSY, SEARCH_TOLERANCE, TOLERANCE
+from gpumvq.options import SEARCH_TOLERANCE, TOLERANCE
 from gpumvq.options.video import VideoOptions
 from gpumvq.palette import TRANSPARENT, Palette
 from gpumvq.palette.design import Designer
@@ -66,8 +66,7 @@ def quantized(
 
 
 def _steadiness(clip: Clip, video: VideoOptions, plan: Plan) -> Steadiness:
-    # Whoever asks for a low `lossy` pays for fainter changes too.
-    usual = SEARCH_TOLERANCE - (plan.lossy < LOSSY / 2) if plan.lossy else TOLERANCE
+    usual = SEARCH_TOLERANCE if plan.lossy else TOLERANCE
     return Steadiness(
         tolerance=usual if video.tolerance is None else video.tolerance,
         keeps_exact=video.tolerance is None and not clip.is_footage,

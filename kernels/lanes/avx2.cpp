@@ -24,11 +24,12 @@
 #include "lanes/sheet_on_cpu.h"
 //
 #include "lanes/compare.h"
+#include "lanes/look_ahead.h"
 #include "lanes/rgb_ordered.h"
 #include "lanes/rgb_strip.h"
 
 const gpumvq::LaneKernels gpumvq::AVX2_KERNELS = {search_sheet, diffuse_strip, order_rows,
-                                                  compare_blocks};
+                                                  compare_blocks, look_ahead_row};
 
 #ifdef __clang__
 #pragma clang attribute pop

@@ -4,8 +4,9 @@
 #include "lanes/sheet_on_cpu.h"
 //
 #include "lanes/compare.h"
+#include "lanes/look_ahead.h"
 #include "lanes/rgb_ordered.h"
 #include "lanes/rgb_strip.h"
 
 const gpumvq::LaneKernels gpumvq::BASELINE_KERNELS = {search_sheet, diffuse_strip, order_rows,
-                                                      compare_blocks};
+                                                      compare_blocks, look_ahead_row};

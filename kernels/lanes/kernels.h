@@ -54,6 +54,20 @@ struct FrameJob {
     Flats flats;
 };
 
+// It is LookAhead of gpumvq/backends/protocol/search.py.
+struct LookAhead {
+    int reach, survival, least_weight, weight_a_frame;
+};
+
+// Holds one row of a patch, and the same row of the frames after it.
+struct LookAheadJob {
+    const u8* const* rows;
+    int frames, width, channels;
+    LookAhead settings;
+    u8* means;
+    u8* weights;
+};
+
 struct LaneKernels {
     // Sheets may be searched in any order, and at once. Their segments must fill whole vectors.
     void (*search_sheet)(const SegmentJob& job, i64 number, bool has_alpha);
@@ -62,6 +76,7 @@ struct LaneKernels {
     void (*order_rows)(const MappingJob& job, const u8* mask, i64 first_row, OrderedHost& host);
     // Renews the ages, copies the pixels that changed to the reference, and counts those.
     i64 (*compare_blocks)(const FrameJob& job);
+    void (*look_ahead_row)(const LookAheadJob& job);
 };
 
 extern const LaneKernels BASELINE_KERNELS, AVX2_KERNELS, AVX512_KERNELS;

@@ -56,6 +56,18 @@ template <int CHANNELS> struct Planes {
         });
     }
 
+    // Lays the pixels out as they lie in a row.
+    GPUMVQ_INLINE void interleave(RowBytes* bytes) const {
+        RowBytes parts[CHANNELS];
+        each([&](auto k) {
+            parts[k] = picked<RowBytes>(levels, [](int at) {
+                const int byte = decltype(k){} * 16 + at % 16;
+                return byte % CHANNELS * VECTOR_BYTES + at / 16 * 16 + byte / CHANNELS;
+            });
+        });
+        join(parts, bytes);
+    }
+
     // Repeats each pixel's byte of a mask for all its channels, as they lie in a row.
     static GPUMVQ_INLINE void spread(RowBytes mask, RowBytes* bytes) {
         RowBytes parts[CHANNELS];
@@ -64,6 +76,13 @@ template <int CHANNELS> struct Planes {
                 return at / 16 * 16 + (decltype(k){} * 16 + at % 16) / CHANNELS;
             });
         });
+        join(parts, bytes);
+    }
+
+private:
+    using Quads = u64 __attribute__((vector_size(VECTOR_BYTES)));
+
+    static GPUMVQ_INLINE void join(const RowBytes* parts, RowBytes* bytes) {
         each([&](auto number) {
             bytes[number] = picked<Quads>(parts, [](int at) {
                 const int piece = decltype(number){} * VECTOR_BYTES / 16 + at / 2;
@@ -71,9 +90,6 @@ template <int CHANNELS> struct Planes {
             });
         });
     }
-
-private:
-    using Quads = u64 __attribute__((vector_size(VECTOR_BYTES)));
 
     template <class Body> static GPUMVQ_INLINE void each(Body body) {
         body(std::integral_constant<int, 0>{});

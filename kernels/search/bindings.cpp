@@ -1,5 +1,6 @@
 #include "binding.h"
 #include "lanes/choice.h"
+#include "search/look_ahead.h"
 #include "search/lzw_parse.h"
 #include "search/palette_update.h"
 #include "search/repeats.h"
@@ -58,6 +59,22 @@ void bind_source(nb::module_& m) {
         },
         "pixels"_a, "importance"_a, "slots"_a, "multiplier"_a, "shift"_a, "first_copies"_a,
         Unlocked());
+    m.def(
+        "look_ahead",
+        [](const nb::typed<nb::list, Pixels>& list, i64 top, int left,
+           const Array<const int>& settings, const Colors& slots, u32 multiplier, int shift,
+           const Array<u8>& means, const Array<u8>& weights, int threads) {
+            std::vector<Tile> frames;
+            for (const nb::handle frame : list)
+                frames.push_back(tile_of(nb::cast<Pixels>(frame, false)));
+            const PatchBox box = {top, i64(weights.shape(0)), left, int(weights.shape(1))};
+            const int* const fields = settings.data();
+            const ReleasedGil released;
+            look_ahead(frames, box, {fields[0], fields[1], fields[2], fields[3]},
+                       {slots.data(), multiplier, shift}, means.data(), weights.data(), threads);
+        },
+        "frames"_a, "top"_a, "left"_a, "settings"_a, "slots"_a, "multiplier"_a, "shift"_a,
+        "means"_a, "weights"_a, "threads"_a);
     nb::class_<Source>(m, "Source")
         .def(
             "__init__",

@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumvq import _native
-from gpumvq.backends.protocol.search import GRADIENT_FIELDS, Beam, PerceptualModel, SearchInput
+from gpumvq.backends.protocol.search import (
+    GRADIENT_FIELDS,
+    Beam,
+    Box,
+    LookAhead,
+    PerceptualModel,
+    SearchInput,
+)
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.backends.tables import ColorSet, perception_words
@@ -178,3 +185,24 @@ def find_repeats(tile: Tile, pinned: Colors) -> tuple[int, Array]:
         tile.pixels, tile.importance, table.slots, table.multiplier, table.shift, first_copies
     )
     return repeated, first_copies
+
+
+def look_ahead(
+    frames: list[Array], box: Box, settings: LookAhead, pinned: Colors, threads: int
+) -> tuple[Array, Array]:
+    means = np.empty(frames[0][box].shape, np.uint8)
+    weights = np.empty(means.shape[:2], np.uint8)
+    table = ColorSet.of(pinned)
+    _native.look_ahead(
+        frames,
+        box[0].start,
+        box[1].start,
+        np.array(settings, np.int32),
+        table.slots,
+        table.multiplier,
+        table.shift,
+        means,
+        weights,
+        threads,
+    )
+    return means, weights

@@ -15,7 +15,7 @@ from gpumvq.backends.protocol.frames import FrameTracker
 from gpumvq.backends.protocol.importance import Analyzer
 from gpumvq.backends.protocol.mapping import Assigner
 from gpumvq.backends.protocol.resampling import Resampler
-from gpumvq.backends.protocol.search import HostSearcher, SearchRunner
+from gpumvq.backends.protocol.search import Box, HostSearcher, LookAhead, SearchRunner
 from gpumvq.backends.protocol.tiles import Tile, Transfer
 from gpumvq.color import Array, Colors, Metric, Points
 
@@ -58,6 +58,14 @@ class Host(Backend, DetailFinder, Protocol):
         """Its points are in the order of the cells, if those are a sorted `Histogram`."""
 
     def searcher(self, tile: Tile, pinned: Colors) -> HostSearcher: ...
+
+    def look_ahead(
+        self, frames: list[Array], box: Box, settings: LookAhead, pinned: Colors
+    ) -> tuple[Array, Array]:
+        """Returns each pixel's mean over the time that it lasts, and its weight.
+
+        The box is in the first of the frames, which are of one shape. A pinned colour is kept.
+        """
 
     def score(self, source: Array, other: Array) -> float:
         """Returns the SSIMULACRA2 of two images of contiguous sRGB bytes."""

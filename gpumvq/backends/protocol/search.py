@@ -32,6 +32,18 @@ class Beam(NamedTuple):
     reuses: bool = False  # a full dictionary, which pays where the picture repeats
 
 
+class LookAhead(NamedTuple):
+    """Holds the settings of kernels/lanes/look_ahead.h."""
+
+    reach: int  # A pixel that moves so far, over all channels, is painted anew. It is 1 to 127.
+    survival: int  # the chance, of 32768, that what is painted lasts a frame if it does not move
+    least_weight: int  # of a pixel that is gone in the next frame, in sixteenths of a still's
+    weight_a_frame: int  # what each frame that it lasts adds to that
+
+
+Box = tuple[slice, slice]
+
+
 class SearchInput(NamedTuple):
     """Holds what a search starts from."""
 

@@ -1,0 +1,52 @@
+"""Gives what moves before a still background a palette of its own.
+
+The still pixels hold on to the scene's palette, which then has little room for the colours of what
+moves. The foreground's palette holds for as long as it serves, as the scene's does.
+"""
+
+import numpy as np
+
+from gpumvq.backends.protocol.mapping import Mapper
+from gpumvq.backends.protocol.tiles import Tile
+from gpumvq.color import NO_COLORS, Array, Colors
+from gpumvq.video.refining import LEAST_STILL_SHARE, SAMPLE_STEP, Refiner, squared_errors
+
+# A palette must pay for its table. Making it takes time, so each pixel must gain plainly too.
+_BITS_A_PALETTE, _BITS_A_FINER_PIXEL = 256 * 24, 16
+# A palette is adjusted once its error has grown by the first factor, and made anew by the second.
+_DRIFT_ERROR, _CUT_ERROR = 1.3, 3.0
+
+
+class Foreground:
+    def __init__(self) -> None:
+        self._colors = NO_COLORS
+        self._mapper: Mapper | None = None
+        self._share_when_made = 0.0  # its error, as a share of that of the scene's palette
+
+    def first_result(
+        self, frame: Refiner, changed: Array, indices: Array
+    ) -> tuple[Array, Colors] | None:
+        """Returns the changed pixels' entries and their palette, or None if the scene's will do."""
+        sample = np.s_[::SAMPLE_STEP, ::SAMPLE_STEP]
+        is_moving = changed[sample]
+        if not frame.may_add_colors or is_moving.mean() > 1 - LEAST_STILL_SHARE:
+            return None
+        pixels = frame.source[sample][is_moving]
+        errors = squared_errors(frame.palette.colors[indices[sample][is_moving]], pixels)
+        gains = errors / frame.search.squared_levels_a_bit - _BITS_A_FINER_PIXEL
+        if gains.sum() * SAMPLE_STEP**2 <= _BITS_A_PALETTE:
+            return None
+        share = self._mean_error(pixels) / errors.mean()
+        if share > min(_DRIFT_ERROR * self._share_when_made, 1):
+            is_cut = share > _CUT_ERROR * self._share_when_made
+            self._colors = frame.palette_for(changed, NO_COLORS if is_cut else self._colors)
+            self._mapper = frame.mapper(self._colors)
+            self._share_when_made = self._mean_error(pixels) / errors.mean()
+        assert self._mapper is not None
+        return frame.nearest(changed, self._mapper), self._colors
+
+    def _mean_error(self, pixels: Array) -> float:
+        if self._mapper is None:
+            return np.inf
+        indices = self._mapper.map(Tile(np.ascontiguousarray(pixels[None, :, :3])))[0]
+        return float(squared_errors(self._colors[indices], pixels).mean())
