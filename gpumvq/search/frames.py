@@ -30,7 +30,7 @@ LOOK_AHEAD = 4  # frames; a pixel that stays for so long is worth painting well
 _FLEETING, _WEIGHT_A_FRAME, _LASTING = 10, 4, 20
 _SURVIVAL = 0.8  # Even a pixel that stays may be painted again, along with its neighbours.
 # A pixel is painted again once its error is worth the bits, so the reach follows the root of λ.
-_REACH_A_LEVEL, _MOST_REACH = 15, 127
+_REACH_A_LEVEL, _MOST_REACH = 17, 127
 _PATCHES = 64  # of a frame with a new palette: enough for its mean distortion
 
 

@@ -24,15 +24,16 @@ class Parse(enum.Enum):
 class Effort(NamedTuple):
     literals: int  # by segments: the entries that are tried for a pixel, and the places to copy
     copies: int
-    states: int  # by LZW: the phrases that are followed at once
+    states: int  # by LZW: the phrases that are followed at once, and those in what repeats
+    states_in_repeats: int
     rounds: int  # how often the pixels are chosen
 
 
 EFFORTS = {
-    2: Effort(literals=8, copies=16, states=1, rounds=1),
-    3: Effort(literals=12, copies=96, states=8, rounds=1),
-    4: Effort(literals=14, copies=112, states=16, rounds=1),
-    5: Effort(literals=14, copies=112, states=32, rounds=2),
+    2: Effort(literals=8, copies=16, states=1, states_in_repeats=1, rounds=1),
+    3: Effort(literals=12, copies=96, states=4, states_in_repeats=8, rounds=1),
+    4: Effort(literals=14, copies=112, states=16, states_in_repeats=16, rounds=1),
+    5: Effort(literals=14, copies=112, states=32, states_in_repeats=32, rounds=2),
 }
 USUAL_EFFORT = 3
 _LEAST_LOSSY = 0.01
@@ -115,9 +116,10 @@ class Plan(NamedTuple):
 
     def beam(self, palette: Palette, flat_share: float) -> Beam:
         """Returns the beam. It takes ten times as long, which pays in text and in exact input."""
-        repeats = _beam_pays(palette, flat_share)
-        is_wide = repeats or self.insists_on_beam
-        return Beam(EFFORTS[self.effort].states if is_wide else 1, reuses=repeats)
+        effort = EFFORTS[self.effort]
+        if _beam_pays(palette, flat_share):
+            return Beam(effort.states_in_repeats, reuses=True)
+        return Beam(effort.states if self.insists_on_beam else 1)
 
     def lambda_factor_for(self, palette: Palette, flat_share: float) -> float:
         """Returns the factor of λ at which a higher effort scores about as the usual one does."""
