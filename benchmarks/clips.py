@@ -19,7 +19,7 @@ from gpumvq.video import threads
 
 _FPS, _WIDTH, _SCORE = 15, 480, 74
 _SCORED_FRAMES = 4, 13, 22, 31, 40
-_LOSSY = 0, 30, 42, 55, 70, 85
+_LOSSY = 0, 30, 42, 55, 70, 85, 100
 # These are recorded: the kilobytes and the score of gifski 1.34 at its qualities 90, 95 and 100.
 _GIFSKI = {
     "bigbuckbunny": [(2899, 66.5), (3130, 69.7), (3596, 74.5)],

@@ -306,6 +306,18 @@ def find_repeats(
     shift: int,
     first_copies: NDArray[numpy.uint32],
 ) -> int: ...
+def look_ahead(
+    frames: list[NDArray[numpy.uint8]],
+    top: int,
+    left: int,
+    settings: NDArray[numpy.int32],
+    slots: NDArray[numpy.uint32],
+    multiplier: int,
+    shift: int,
+    means: NDArray[numpy.uint8],
+    weights: NDArray[numpy.uint8],
+    threads: int,
+) -> None: ...
 
 class Source:
     def __init__(

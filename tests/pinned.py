@@ -94,7 +94,7 @@ JOBS = {
         f"clip {name}": lambda name=name: animated(pan(), format=name)
         for name in ("gif", "apng", "webp")
     },
-    "clip, no search": lambda: animated(pan(), lossy=0),
+    "clip, lossy 0": lambda: animated(pan(), lossy=0),
     "clip, effort 4": lambda: animated(pan(), effort=4),
     "clip, transparent": lambda: animated(sprites(6), bounce=True),
 }

@@ -18,7 +18,7 @@ from gpumvq.backends.protocol.search import (
 )
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors, look_up
-from gpumvq.options import SearchOptions
+from gpumvq.options import SEARCH_TOLERANCE, SearchOptions
 from gpumvq.palette import Palette
 from gpumvq.progress import ignore_progress
 from gpumvq.search import model
@@ -31,6 +31,7 @@ _FLEETING, _WEIGHT_A_FRAME, _LASTING = 10, 4, 20
 _SURVIVAL = 0.8  # Even a pixel that stays may be painted again, along with its neighbours.
 # A pixel is painted again once its error is worth the bits, so the reach follows the root of λ.
 _REACH_A_LEVEL, _MOST_REACH = 17, 127
+_LEAST_REACH = 3 * (SEARCH_TOLERANCE + 1)  # Less is taken for noise at any λ.
 _PATCHES = 64  # of a frame with a new palette: enough for its mean distortion
 
 
@@ -120,7 +121,7 @@ class FrameSearch:
         `drawn` flags the pixels of the box that may be painted.
         """
         reach = round(_REACH_A_LEVEL * math.sqrt(self.squared_levels_a_bit))
-        reach = min(max(1, reach), _MOST_REACH)
+        reach = min(max(_LEAST_REACH, reach), _MOST_REACH)
         settings = LookAhead(reach, round(32768 * _SURVIVAL), _FLEETING, _WEIGHT_A_FRAME)
         means, shares = self._backend.look_ahead(frames, box, settings, self._pinned)
         shares *= drawn

@@ -9,12 +9,14 @@ import numpy as np
 from gpumvq.backends.protocol.mapping import Mapper
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import NO_COLORS, Array, Colors
-from gpumvq.video.refining import LEAST_STILL_SHARE, SAMPLE_STEP, Refiner, squared_errors
+from gpumvq.video.refining import LEAST_STILL_SHARE, SAMPLE_STEP, Refiner, gathered, squared_errors
 
 # A palette must pay for its table. Making it takes time, so each pixel must gain plainly too.
 _BITS_A_PALETTE, _BITS_A_FINER_PIXEL = 256 * 24, 16
 # A palette is adjusted once its error has grown by the first factor, and made anew by the second.
 _DRIFT_ERROR, _CUT_ERROR = 1.3, 3.0
+# What is uncovered stays on show, so the sample must be dense enough to meet a small highlight.
+_JUDGED_PIXELS = 1 << 12
 
 
 class Foreground:
@@ -27,14 +29,16 @@ class Foreground:
         self, frame: Refiner, changed: Array, indices: Array
     ) -> tuple[Array, Colors] | None:
         """Returns the changed pixels' entries and their palette, or None if the scene's will do."""
-        sample = np.s_[::SAMPLE_STEP, ::SAMPLE_STEP]
-        is_moving = changed[sample]
-        if not frame.may_add_colors or is_moving.mean() > 1 - LEAST_STILL_SHARE:
+        moving = changed[::SAMPLE_STEP, ::SAMPLE_STEP].mean()
+        if not frame.may_add_colors or moving > 1 - LEAST_STILL_SHARE:
             return None
-        pixels = frame.source[sample][is_moving]
-        errors = squared_errors(frame.palette.colors[indices[sample][is_moving]], pixels)
+        places = np.flatnonzero(changed)
+        step = 1 + len(places) // _JUDGED_PIXELS
+        pixels = gathered(frame.source, places[::step])
+        scene_colors = frame.palette.colors[indices.take(places[::step])]
+        errors = squared_errors(scene_colors, pixels.pixels[0])
         gains = errors / frame.search.squared_levels_a_bit - _BITS_A_FINER_PIXEL
-        if gains.sum() * SAMPLE_STEP**2 <= _BITS_A_PALETTE:
+        if gains.sum() * step <= _BITS_A_PALETTE:
             return None
         share = self._mean_error(pixels) / errors.mean()
         if share > min(_DRIFT_ERROR * self._share_when_made, 1):
@@ -45,8 +49,8 @@ class Foreground:
         assert self._mapper is not None
         return frame.nearest(changed, self._mapper), self._colors
 
-    def _mean_error(self, pixels: Array) -> float:
+    def _mean_error(self, pixels: Tile) -> float:
         if self._mapper is None:
             return np.inf
-        indices = self._mapper.map(Tile(np.ascontiguousarray(pixels[None, :, :3])))[0]
-        return float(squared_errors(self._colors[indices], pixels).mean())
+        indices = self._mapper.map(pixels)[0]
+        return float(squared_errors(self._colors[indices], pixels.pixels[0]).mean())

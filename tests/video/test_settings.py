@@ -64,11 +64,33 @@ def test_a_lower_lossy_scores_no_less(make):
 
 
 @every_kind
-@pytest.mark.parametrize("effort", [4, 5])
-def test_a_higher_effort_gives_a_smaller_file_at_about_the_same_score(make, effort):
-    usual, harder = size_and_score(make()), size_and_score(make(), effort=effort)
-    assert harder[0] < usual[0]
-    assert harder[1] > usual[1] - 2
+def test_a_higher_effort_gives_a_smaller_file_at_about_the_same_score(make):
+    sizes, scores = zip(*(size_and_score(make(), effort=n) for n in (2, 3, 4, 5)), strict=True)
+    # A beam of 16 finds little that one of 4 does not, so those two may be level.
+    assert sizes[0] > max(sizes[1:3])
+    assert sizes[2] < 1.005 * sizes[1]
+    assert sizes[3] < min(sizes[1:3])
+    assert min(scores) > scores[0] - 1
+
+
+def test_noise_on_a_still_scene_is_averaged_away():
+    scene = photo(220, 160) // 4 * 3
+    frames = [scene + noise(160, 220, 3, seed=step) % 4 for step in range(8)]
+    first = shown(written(frames, lossy=0))[0]
+    alone = shown(written(frames[:1], lossy=0))[0]
+    mean = np.mean(frames, axis=0)
+    errors = [gap(blurred(found, 1), blurred(mean, 1)).mean() for found in (first, alone)]
+    assert errors[0] < 0.9 * errors[1]
+
+
+@pytest.mark.parametrize("lossy", [30, 100])
+def test_a_frame_does_not_show_the_scene_after_a_cut(lossy):
+    before = photo(220, 160)
+    after = before[::-1, ::-1]
+    found = shown(written([before] + [after] * 4, lossy=lossy))[0]
+    ahead = after.astype(float) - before
+    share = ((found.astype(float) - before) * ahead).sum() / (ahead**2).sum()
+    assert abs(share) < 0.015
 
 
 @pytest.mark.parametrize("format", ["gif", "webp"])
@@ -97,6 +119,15 @@ def test_a_glow_over_a_still_scene_gets_its_colours():
         )
     pairs = zip(frames, shown(written(frames)), strict=True)
     assert max(gap(blurred(frame, 7), blurred(found, 7)).max() for frame, found in pairs) < 30
+
+
+def test_what_moves_before_a_still_scene_gets_a_palette_of_its_own():
+    scene = photo(220, 160)
+    frames = [scene.copy() for _ in range(3)]
+    visitor = 255 - photo(90, 90)[:, :, ::-1] * np.uint8([1, 0, 1])
+    for step, frame in enumerate(frames[1:]):
+        frame[30:120, 20 * step : 20 * step + 90] = visitor
+    assert len(colors_in(shown(written(frames))[1])) > 256
 
 
 def test_bands_give_the_same_bytes_on_any_number_of_threads_and_leave_no_seam():
@@ -156,3 +187,8 @@ def test_bands_cover_a_frame_and_follow_its_size(shape, count):
     found = bands.bands_of(shape)
     assert len(found) == count
     assert [row for band in found for row in band] == list(range(shape[0]))
+
+
+def test_the_last_of_many_bands_are_the_thinnest():
+    heights = [len(band) for band in bands.bands_of((1080, 1920))]
+    assert 3 * heights[-1] < heights[0]
