@@ -115,15 +115,19 @@ class FrameSearch:
     def pinned(self) -> Colors:
         return self._pinned
 
+    def look_ahead(self, frames: list[Array], box: Box) -> tuple[Array, Array]:
+        """Returns the colours to paint the first frame's box towards, and their weights."""
+        reach = round(_REACH_A_LEVEL * math.sqrt(self.squared_levels_a_bit))
+        reach = min(max(_LEAST_REACH, reach), _MOST_REACH)
+        settings = LookAhead(reach, round(32768 * _SURVIVAL), _FLEETING, _WEIGHT_A_FRAME)
+        return self._backend.look_ahead(frames, box, settings, self._pinned)
+
     def for_patch(self, frames: list[Array], box: Box, drawn: Array) -> PatchSearch:
         """Prepares the search of a patch of the last frame, which is the first of `frames`.
 
         `drawn` flags the pixels of the box that may be painted.
         """
-        reach = round(_REACH_A_LEVEL * math.sqrt(self.squared_levels_a_bit))
-        reach = min(max(_LEAST_REACH, reach), _MOST_REACH)
-        settings = LookAhead(reach, round(32768 * _SURVIVAL), _FLEETING, _WEIGHT_A_FRAME)
-        means, shares = self._backend.look_ahead(frames, box, settings, self._pinned)
+        means, shares = self.look_ahead(frames, box)
         shares *= drawn
         searcher = self._searcher(means)
         return PatchSearch(searcher, self._model, shares, self._plan, self._beam, self._flat_share)

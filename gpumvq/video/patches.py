@@ -220,6 +220,9 @@ def _refined(
 ) -> Patch:
     assert change.is_lasting is not None
     assert change.painted.ages is not None
+    height, width = shown.shape
+    means, _ = refiner.search.look_ahead(change.sources, (slice(0, height), slice(0, width)))
+    refiner = refiner._replace(source=means)
     is_worst = refiner.worst_shown(shown, change.painted.ages, change.is_lasting)
     if is_worst is None:
         return patch

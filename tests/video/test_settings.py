@@ -76,11 +76,13 @@ def test_a_higher_effort_gives_a_smaller_file_at_about_the_same_score(make):
 def test_noise_on_a_still_scene_is_averaged_away():
     scene = photo(220, 160) // 4 * 3
     frames = [scene + noise(160, 220, 3, seed=step) % 4 for step in range(8)]
-    first = shown(written(frames, lossy=0))[0]
-    alone = shown(written(frames[:1], lossy=0))[0]
-    mean = np.mean(frames, axis=0)
-    errors = [gap(blurred(found, 1), blurred(mean, 1)).mean() for found in (first, alone)]
-    assert errors[0] < 0.9 * errors[1]
+    grain = frames[0] - np.mean(frames, axis=0)
+
+    def share_shown(count):
+        found = shown(written(frames[:count], lossy=0))[0]
+        return ((found - np.mean(frames, axis=0)) * grain).sum() / (grain**2).sum()
+
+    assert share_shown(8) < 0.75 * share_shown(1)
 
 
 @pytest.mark.parametrize("lossy", [30, 100])
@@ -122,12 +124,13 @@ def test_a_glow_over_a_still_scene_gets_its_colours():
 
 
 def test_what_moves_before_a_still_scene_gets_a_palette_of_its_own():
-    scene = photo(220, 160)
-    frames = [scene.copy() for _ in range(3)]
-    visitor = 255 - photo(90, 90)[:, :, ::-1] * np.uint8([1, 0, 1])
-    for step, frame in enumerate(frames[1:]):
-        frame[30:120, 20 * step : 20 * step + 90] = visitor
-    assert len(colors_in(shown(written(frames))[1])) > 256
+    assert len(colors_in(shown(written(fixed_camera()))[1])) > 256
+
+
+def test_what_is_uncovered_gets_its_colours_back():
+    frames = fixed_camera()
+    scores = list(map(gpumvq.score, frames, shown(written(frames, lossy=15))))
+    assert min(scores) > scores[0] - 1
 
 
 def test_bands_give_the_same_bytes_on_any_number_of_threads_and_leave_no_seam():
