@@ -14,7 +14,7 @@ from gpumvq.video.refining import LEAST_STILL_SHARE, SAMPLE_STEP, Refiner, gathe
 # A palette must pay for its table. Making it takes time, so each pixel must gain plainly too.
 _BITS_A_PALETTE, _BITS_A_FINER_PIXEL = 256 * 24, 16
 # A palette is adjusted once its error has grown by the first factor, and made anew by the second.
-_DRIFT_ERROR, _CUT_ERROR = 1.3, 3.0
+_DRIFT_ERROR, _CUT_ERROR = 1.6, 3.0
 # What is uncovered stays on show, so the sample must be dense enough to meet a small highlight.
 _JUDGED_PIXELS = 1 << 12
 
@@ -23,7 +23,7 @@ class Foreground:
     def __init__(self) -> None:
         self._colors = NO_COLORS
         self._mapper: Mapper | None = None
-        self._share_when_made = 0.0  # its error, as a share of that of the scene's palette
+        self._error_when_made = 0.0
 
     def first_result(
         self, frame: Refiner, changed: Array, indices: Array
@@ -40,17 +40,23 @@ class Foreground:
         gains = errors / frame.search.squared_levels_a_bit - _BITS_A_FINER_PIXEL
         if gains.sum() * step <= _BITS_A_PALETTE:
             return None
-        share = self._mean_error(pixels) / errors.mean()
-        if share > min(_DRIFT_ERROR * self._share_when_made, 1):
-            is_cut = share > _CUT_ERROR * self._share_when_made
+        own_errors = self._errors(pixels)
+        error = _root_mean_square(own_errors)
+        if error > _DRIFT_ERROR * self._error_when_made or own_errors.mean() > errors.mean():
+            is_cut = error > _CUT_ERROR * self._error_when_made
             self._colors = frame.palette_for(changed, NO_COLORS if is_cut else self._colors)
             self._mapper = frame.mapper(self._colors)
-            self._share_when_made = self._mean_error(pixels) / errors.mean()
+            self._error_when_made = _root_mean_square(self._errors(pixels))
         assert self._mapper is not None
         return frame.nearest(changed, self._mapper), self._colors
 
-    def _mean_error(self, pixels: Tile) -> float:
+    def _errors(self, pixels: Tile) -> Array:
         if self._mapper is None:
-            return np.inf
+            return np.array([np.inf])
         indices = self._mapper.map(pixels)[0]
-        return float(squared_errors(self._colors[indices], pixels.pixels[0]).mean())
+        return squared_errors(self._colors[indices], pixels.pixels[0])
+
+
+def _root_mean_square(errors: Array) -> float:
+    """Returns a mean in which a small thing of a wrong colour tells, as it does to the eye."""
+    return float(np.sqrt(np.square(errors, dtype=np.float64).mean()))

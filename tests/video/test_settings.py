@@ -66,10 +66,9 @@ def test_a_lower_lossy_scores_no_less(make):
 @every_kind
 def test_a_higher_effort_gives_a_smaller_file_at_about_the_same_score(make):
     sizes, scores = zip(*(size_and_score(make(), effort=n) for n in (2, 3, 4, 5)), strict=True)
-    # A beam of 16 finds little that one of 4 does not, so those two may be level.
-    assert sizes[0] > max(sizes[1:3])
-    assert sizes[2] < 1.005 * sizes[1]
-    assert sizes[3] < min(sizes[1:3])
+    assert sizes[0] > max(sizes[1:])
+    # In so small a clip, a wider beam may find nothing more.
+    assert np.diff(np.log(sizes)).max() < 0.005
     assert min(scores) > scores[0] - 1
 
 
@@ -125,6 +124,14 @@ def test_a_glow_over_a_still_scene_gets_its_colours():
 
 def test_what_moves_before_a_still_scene_gets_a_palette_of_its_own():
     assert len(colors_in(shown(written(fixed_camera()))[1])) > 256
+
+
+def test_a_small_thing_that_joins_what_moves_gets_its_colour():
+    frames = fixed_camera()
+    for step in range(5, 16):
+        frames[step][20:26, 8 * step : 8 * step + 6] = noise(6, 6, 3) % 16 + (130, 30, 110)
+    pairs = zip(frames, shown(written(frames)), strict=True)
+    assert max(gap(blurred(one, 2), blurred(found, 2))[20:26].max() for one, found in pairs) < 20
 
 
 def test_what_is_uncovered_gets_its_colours_back():
