@@ -15,6 +15,7 @@ from typing import IO, Any
 
 from gpumvq import cancellation
 from gpumvq.errors import InputError, TooLargeError, check_size, missing_extra
+from gpumvq.machine import cores
 
 try:
     import av
@@ -23,6 +24,7 @@ except ImportError as error:
 
 DAMAGED = "the clip is damaged or cut short"
 _PACKETS_AT_A_SEAM = 3
+_MOST_THREADS = 16  # This is FFmpeg's own limit. Its own count would ignore a container's quota.
 _Y4M_FRAME_HEADER_BYTES = 6
 _COLOR_TAGS = "colorspace", "color_range", "color_trc", "color_primaries"
 IS_BEFORE_PYAV_19 = int(av.__version__.partition(".")[0]) < 19
@@ -176,7 +178,7 @@ def _decoder(stream: Any, threads: int | None) -> Any:
         for name in ("options", *_COLOR_TAGS):
             setattr(decoder, name, getattr(stream.codec_context, name))
     decoder.thread_type = "AUTO"
-    decoder.thread_count = threads or 0
+    decoder.thread_count = threads or min(cores(), _MOST_THREADS)
     return decoder
 
 

@@ -15,6 +15,7 @@ from gpumvq.geometry import scaled as scaled_by
 from gpumvq.io import tone
 from gpumvq.io.picture import Metadata, Picture, upright
 from gpumvq.io.reading.source import open_picture
+from gpumvq.machine import cores
 from gpumvq.options.video import VideoOptions
 from gpumvq.video.clip import TimedFrame
 from gpumvq.video.sources.aperture import margins
@@ -60,6 +61,8 @@ class Movie:
             raise InputError(f"the clip is cut short: the file is truncated by {missing} bytes")
         self._file, self._demuxer, self._video = file, demuxer, video
         self._reformatter: Any = VideoReformatter()
+        # Scaling is a small part of the work, and the other stages need the cores too.
+        self._scaling_threads = max(1, (video.threads or cores()) // 2)
         self._begun: Decoding | None = begun or self._new_pass()
         try:
             self._read_header(self._begun)
@@ -156,7 +159,9 @@ class Movie:
         matrix = _OTHER_MATRICES.get(frame.colorspace)
         cause = f"the clip's colours are in {matrix}, which is not supported" if matrix else ""
         with failing_as(cause or "the clip's frames cannot be converted"):
-            converted = self._reformatter.reformat(frame, *inner, layout, interpolation=_SCALING)
+            converted = self._reformatter.reformat(
+                frame, *inner, layout, interpolation=_SCALING, threads=self._scaling_threads
+            )
         pixels = converted.to_ndarray()
         if deep:
             pixels = tone.to_srgb(pixels, frame.color_trc, frame.color_primaries)
