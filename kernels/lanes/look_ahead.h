@@ -25,7 +25,8 @@ public:
             distance += abs(steps[c]);
         }
         const Lanes nearness = max(i16(settings.reach) - distance, Lanes{});
-        chance = rounded_product(chance, nearness * i16(settings.survival / settings.reach));
+        const Lanes slope = broadcast<Lanes>(settings.survival / settings.reach);
+        chance = rounded_product(chance, nearness * slope);
         total += chance;
         for (int c = 0; c < 3; ++c) sums[c] += steps[c] * chance;
     }
