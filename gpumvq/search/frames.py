@@ -122,13 +122,12 @@ class FrameSearch:
         settings = LookAhead(reach, round(32768 * _SURVIVAL), _FLEETING, _WEIGHT_A_FRAME)
         return self._backend.look_ahead(frames, box, settings, self._pinned)
 
-    def for_patch(self, frames: list[Array], box: Box, drawn: Array) -> PatchSearch:
-        """Prepares the search of a patch of the last frame, which is the first of `frames`.
+    def for_patch(self, means: Array, weights: Array, drawn: Array) -> PatchSearch:
+        """Prepares the search of a patch of the last frame, from what `look_ahead` gives for it.
 
-        `drawn` flags the pixels of the box that may be painted.
+        `drawn` flags the pixels that may be painted.
         """
-        means, shares = self.look_ahead(frames, box)
-        shares *= drawn
+        shares = weights * drawn
         searcher = self._searcher(means)
         return PatchSearch(searcher, self._model, shares, self._plan, self._beam, self._flat_share)
 

@@ -189,7 +189,8 @@ def _cut_out(
     patch_search = None
     if search and change.source is not None and change.is_lasting is not None:
         search.follow(painted.palette, painted.sample, change.source, painted.indices)
-        patch_search = search.for_patch(change.sources, box, drawn)
+        means, weights = search.look_ahead(change.sources, box)
+        patch_search = search.for_patch(means, weights, drawn)
     patch = Patch(
         start=change.start,
         end=change.end,
@@ -221,7 +222,7 @@ def _refined(
     assert change.is_lasting is not None
     assert change.painted.ages is not None
     height, width = shown.shape
-    means, _ = refiner.search.look_ahead(change.sources, (slice(0, height), slice(0, width)))
+    means, weights = refiner.search.look_ahead(change.sources, (slice(0, height), slice(0, width)))
     refiner = refiner._replace(source=means)
     is_worst = refiner.worst_shown(shown, change.painted.ages, change.is_lasting)
     if is_worst is None:
@@ -229,7 +230,7 @@ def _refined(
     drawn = change.changed | is_worst
     box = _box_of(replace(change, changed=drawn), is_even)
     indices, colors = refiner.first_result(drawn)
-    patch_search = refiner.search.for_patch(change.sources, box, drawn[box])
+    patch_search = refiner.search.for_patch(means[box], weights[box], drawn[box])
     return patch._replace(
         box=box, indices=indices[box], colors=colors, drawn=drawn[box], search=patch_search
     )
