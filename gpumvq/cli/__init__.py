@@ -19,7 +19,7 @@ from gpumvq.errors import Error, OptionError, describe
 from gpumvq.io.reading.early import DecodingPath
 from gpumvq.options import FRAMING, Options
 
-_OBJECTS_AT_START = 200_000  # This is more than the imports make, none of which is garbage.
+_OBJECTS_AT_START = 400_000  # This is more than the imports make, none of which is garbage.
 
 
 def main(argv: Sequence[str] | None = None) -> int:

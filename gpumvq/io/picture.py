@@ -42,7 +42,7 @@ class Metadata(NamedTuple):
         return Metadata(dpi=self.dpi, copied=self.copied, matte=self.matte)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Picture:
     pixels: Any  # as `arrays.checked` gives them
     metadata: Metadata = Metadata()

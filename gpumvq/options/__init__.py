@@ -71,8 +71,15 @@ class Checked:
             if rule and not (value is None and declared.default is None):
                 object.__setattr__(self, declared.name, rule.check(declared.name, value))
 
+    # Generating these two for each subclass would add to the start of every command.
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
 
-@dataclass(frozen=True, repr=False)
+    def __hash__(self) -> int:
+        return hash(tuple(vars(self).values()))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Options(Checked):
     """Holds what decides an image's palette and indices."""
 
@@ -202,7 +209,7 @@ class Options(Checked):
 Kind = TypeVar("Kind", bound=Options)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class SearchOptions(Options):
     """Holds what decides how small a file is."""
 
@@ -221,7 +228,7 @@ class SearchOptions(Options):
     exact: bool = option(SWITCH, "leave alone an input that already fits the palette", default=True)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class CompressOptions(SearchOptions):
     """Holds what decides an image file's bytes."""
 

@@ -8,7 +8,7 @@ from gpumvq.options.rules import (
 )
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class BatchOptions(Options):
     """Holds what decides the palettes and indices of a batch."""
 

@@ -10,14 +10,14 @@ from gpumvq.errors import OptionError
 
 Rgba = tuple[int, int, int, int]
 
-_HEX = re.compile(r"(?:#|0x)?([0-9a-f]{3,4}|[0-9a-f]{6}|[0-9a-f]{8})", re.IGNORECASE)
-_CALL = re.compile(r"(rgb|hsl)a?\(([^()]{1,100})\)")
-_NUMBER = re.compile(r"([0-9]{1,9}\.?[0-9]*|\.[0-9]+)(%|deg)?")
+_HEX = r"(?i)(?:#|0x)?([0-9a-f]{3,4}|[0-9a-f]{6}|[0-9a-f]{8})"
+_CALL = r"(rgb|hsl)a?\(([^()]{1,100})\)"
+_NUMBER = r"([0-9]{1,9}\.?[0-9]*|\.[0-9]+)(%|deg)?"
 
 
 def parse_hex(text: str) -> Rgba | None:
     """Parses RGB, RGBA, RRGGBB or RRGGBBAA, with or without '#'. Anything else gives None."""
-    match = _HEX.fullmatch(text.strip())
+    match = re.fullmatch(_HEX, text.strip())
     if not match:
         return None
     digits = match[1] if len(match[1]) > 4 else "".join(2 * digit for digit in match[1])
@@ -30,7 +30,7 @@ def parse_color(text: str) -> Rgba | None:
     text = text.strip().lower()
     if (color := parse_hex(text)) or text == "transparent":
         return color or (0, 0, 0, 0)
-    if call := _CALL.fullmatch(text):
+    if call := re.fullmatch(_CALL, text):
         return _from_function(call[1], re.split(r"[\s,/]+", call[2].strip()))
     if not text.isalpha():
         return None
@@ -43,7 +43,7 @@ def parse_color(text: str) -> Rgba | None:
 
 
 def _from_function(name: str, words: list[str]) -> Rgba | None:
-    parts = [_NUMBER.fullmatch(word) for word in words]
+    parts = [re.fullmatch(_NUMBER, word) for word in words]
     if len(parts) not in (3, 4) or not all(parts):
         return None
     wholes = (255, 255, 255, 1) if name == "rgb" else (360, 100, 100, 1)

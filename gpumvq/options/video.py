@@ -17,7 +17,7 @@ from gpumvq.options.rules import (
 )
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class VideoOptions(SearchOptions):
     """Holds what decides an animation."""
 

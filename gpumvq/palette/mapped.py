@@ -7,7 +7,7 @@ from gpumvq.backends.cells import Cells
 from gpumvq.palette import Palette
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Mapped:
     indices: Any  # where the source's pixels were: on the host, on a device or in a cluster
     palette: Palette

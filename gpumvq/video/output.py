@@ -2,8 +2,6 @@
 
 import contextlib
 import os
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +20,7 @@ from gpumvq.video.job import write_animation
 from gpumvq.video.second_run import is_done, stamp_of
 from gpumvq.video.sources import gif_blocks
 from gpumvq.video.sources.opening import open_clip
+from gpumvq.video.spool import temporary_file
 
 _FORMATS = {".gif": "gif", ".apng": "apng", ".png": "apng", ".webp": "webp"}
 # With only these set, an animation is to show what it showed.
@@ -82,11 +81,10 @@ class Destination:
             )
             # Headers are filled in at the end, and a caller's file gets nothing if the clip is bad.
             is_own = path and path.is_file() == path.exists()
-            self._draft = file if is_own else stack.enter_context(tempfile.TemporaryFile())
+            self._draft = file if is_own else stack.enter_context(temporary_file())
             yield
             if self._draft is not file:
-                self._draft.seek(0)
-                shutil.copyfileobj(self._draft, file)
+                _copy(self._draft, file)
 
     def write(self, source: object, observer_for: ObserverFor = _no_observer) -> Written:
         video = self.video
@@ -110,6 +108,13 @@ def write_clip(
     destination = Destination(output, video, replaces)
     with destination.opened():
         return destination.write(source, observer_for)
+
+
+def _copy(source: IO[bytes], target: IO[bytes]) -> None:
+    import shutil
+
+    source.seek(0)
+    shutil.copyfileobj(source, target)
 
 
 def _check_options(video: VideoOptions) -> None:
@@ -142,8 +147,7 @@ def _write(
     """Returns the options as they ended up, and whether it is exact."""
     stamp = stamp_of(video)
     if stamp and is_done(clip, stamp):
-        clip.file.seek(0)
-        shutil.copyfileobj(clip.file, file)
+        _copy(clip.file, file)
         return video, False
     original = _original_size(clip, video)
     video, is_exact = _write_anew(clip, file, video, observer, original)

@@ -2,11 +2,9 @@
 
 import io
 import math
-import tempfile
 from typing import IO, Any
 
 import numpy as np
-from zlib_ng import zlib_ng
 
 from gpumvq import cancellation
 from gpumvq.color import Array
@@ -15,11 +13,18 @@ _STEP_BYTES = 1 << 20
 _TRIAL_STEP, _MOST_PACKED_SHARE = 32, 0.25
 
 
+def temporary_file() -> IO[bytes]:
+    # Most clips need none, and the module takes milliseconds to load.
+    import tempfile
+
+    return tempfile.TemporaryFile()
+
+
 class FrameStore:
     """Stores frames with their seconds. They are packed, so that what came small stays small."""
 
     def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._file = temporary_file()
         self._places: list[tuple[int, int, tuple[int, ...], float]] = []
         self._last = b""
         self.size = 0
@@ -42,6 +47,8 @@ class FrameStore:
         self._places.append((self.size - len(data), len(data), pixels.shape, seconds))
 
     def load(self, number: int) -> tuple[Array, float]:
+        from zlib_ng import zlib_ng
+
         start, length, shape, seconds = self._places[number]
         self._file.seek(start)
         data = self._file.read(length)
@@ -51,6 +58,8 @@ class FrameStore:
 
 def _packed(pixels: Array) -> bytes:
     """Returns the pixels deflated, or as they are if a few rows show that it would not pay."""
+    from zlib_ng import zlib_ng
+
     trial = pixels[::_TRIAL_STEP].tobytes()
     if len(zlib_ng.compress(trial, 1)) > _MOST_PACKED_SHARE * len(trial):
         return pixels.tobytes()

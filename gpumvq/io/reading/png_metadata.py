@@ -11,16 +11,12 @@ from gpumvq.io.reading.tags import Cicp, Tags
 
 MOST_TEXT_BYTES = 64_000_000  # inflated, profile included; an editor's history reaches a few MB
 _EXIF = b"eXIf", b"exIf", b"zxIf"  # with the names of its drafts
-_ANCILLARY_AND_SAFE = re.compile(rb"[a-z][a-zA-Z][A-Z][a-z]")
+_ANCILLARY_AND_SAFE = rb"[a-z][a-zA-Z][A-Z][a-z]"
 _INFLATING_STEP = 1 << 16
 _XMP = b"XML:com.adobe.xmp"
 # Whole EXIF, IPTC or XMP blocks in hex, and single fields, as ImageMagick and ExifTool write them.
-_PLACE_KEYWORD = re.compile(
-    rb"(?i)^raw profile type|gps|location|latitude|longitude|^exif:makernote"
-)
-_PLACE_IN_XMP = re.compile(
-    rb"(?i):(gps|\w{0,40}(location|latitude|longi?tude)|(city|state)[=>/\s]|country)"
-)
+_PLACE_KEYWORD = rb"(?i)^raw profile type|gps|location|latitude|longitude|^exif:makernote"
+_PLACE_IN_XMP = rb"(?i):(gps|\w{0,40}(location|latitude|longi?tude)|(city|state)[=>/\s]|country)"
 
 
 def read_tags(chunks: list[tuple[bytes, bytes]], leading: int, is_grey: bool) -> Tags:
@@ -115,7 +111,7 @@ def _safe_to_copy(
         (name, body)
         for name, body in chunks
         if orientation == 1
-        and _ANCILLARY_AND_SAFE.fullmatch(name)
+        and re.fullmatch(_ANCILLARY_AND_SAFE, name)
         and name not in (*TEXTS, *_EXIF, b"pHYs")
         and not body.startswith((b"Exif\0", b"II*\0", b"MM\0*"))
         and not _is_xmp_with_place(b"", body)
@@ -124,7 +120,7 @@ def _safe_to_copy(
 
 def _may_pass(keyword: bytes, text: bytes | None, orientation: int) -> bool:
     """Returns whether a text may be copied: it must not tell a place, nor turn the picture."""
-    if text is None or not 0 < len(keyword) < 80 or _PLACE_KEYWORD.search(keyword):
+    if text is None or not 0 < len(keyword) < 80 or re.search(_PLACE_KEYWORD, keyword):
         return False
     if orientation != 1 and (b"Orientation" in keyword or b":Orientation" in text):
         return False
@@ -133,7 +129,7 @@ def _may_pass(keyword: bytes, text: bytes | None, orientation: int) -> bool:
 
 def _is_xmp_with_place(keyword: bytes, text: bytes) -> bool:
     is_xmp = keyword == _XMP or b"ns.adobe.com" in text
-    return is_xmp and bool(_PLACE_IN_XMP.search(text.replace(b"\0", b"")))
+    return is_xmp and bool(re.search(_PLACE_IN_XMP, text.replace(b"\0", b"")))
 
 
 def _from_exif(

@@ -28,7 +28,7 @@ class Cicp(NamedTuple):
         return tone.is_known(self.transfer) and self.primaries in (*PRIMARIES, tone.UNSPECIFIED)
 
 
-@dataclass
+@dataclass(repr=False, eq=False)
 class Tags:
     cicp: Cicp | None = None
     icc: bytes | None = None

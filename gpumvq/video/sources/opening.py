@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +16,7 @@ from gpumvq.video.sources.containers import STREAMS, demuxer_for
 from gpumvq.video.sources.early import DecodingClip
 from gpumvq.video.sources.images import USUAL_RATE, Images, Replayed, TimedImage, warn_of_duration
 from gpumvq.video.sources.order import images_in
-from gpumvq.video.spool import FrameStore, Rewindable
+from gpumvq.video.spool import FrameStore, Rewindable, temporary_file
 from gpumvq.video.timing import check_delays
 
 if TYPE_CHECKING:
@@ -53,7 +52,7 @@ def open_clip(source: Any, video: VideoOptions, output: Path | None = None) -> I
             begun = source.take() if isinstance(source, DecodingClip) else None
             source = stack.enter_context(Path(source).open("rb")) if is_path else source
             if hasattr(source, "read") and not (hasattr(source, "seekable") and source.seekable()):
-                source = Rewindable(source, stack.enter_context(tempfile.TemporaryFile()))
+                source = Rewindable(source, stack.enter_context(temporary_file()))
             file = stack.enter_context(opened(source))
             yield stack.enter_context(_of_file(file, video, rereads, begun))
 
