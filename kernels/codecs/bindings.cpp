@@ -2,20 +2,14 @@
 #include "codecs/deflate.h"
 #include "codecs/lzw.h"
 #include "codecs/pixels.h"
-#include "codecs/unfilter.h"
 #include "cpu/machine.h"
+#include "lanes/choice.h"
 
 void gpumvq::bind_codecs(nb::module_& m) {
     m.def(
         "unfilter",
         [](const Array<u8>& data, i64 height, i64 width, int channels) {
-            const std::vector<u8> zeros(width * channels + 1);
-            bool valid = false;
-            with_channels(channels, [&](auto count) {
-                vectorized(
-                    [&] { valid = unfilter<count>(data.data(), zeros.data(), height, width); });
-            });
-            return valid;
+            return widest_kernels().unfilter(data.data(), height, width, channels);
         },
         Unlocked());
     m.def(
@@ -27,6 +21,16 @@ void gpumvq::bind_codecs(nb::module_& m) {
             with_channels(int(view.shape(2)), [&](auto channels) {
                 copy_view<channels>(view.data(), view.stride(0), view.stride(1), view.shape(0),
                                     view.shape(1), out.data());
+            });
+        },
+        Unlocked());
+    m.def(
+        "join_planes",
+        [](const Array<const u8>& red, const Array<const u8>& green, const Array<const u8>& blue,
+           i64 stride, const Array<u8>& out) {
+            vectorized([&] {
+                join_planes(red.data(), green.data(), blue.data(), stride, out.shape(0),
+                            out.shape(1), out.data());
             });
         },
         Unlocked());

@@ -28,4 +28,15 @@ void copy_view(const u8* view, i64 row_stride, i64 column_stride, i64 height, i6
                                 view + y * row_stride + x * column_stride, CHANNELS);
 }
 
+// Makes RGB of three planes, whose rows are `stride` bytes apart.
+inline void join_planes(const u8* red, const u8* green, const u8* blue, i64 stride, i64 height,
+                        i64 width, u8* __restrict out) {
+    for (i64 y = 0; y < height; ++y, out += 3 * width)
+        for (i64 x = 0; x < width; ++x) {
+            out[3 * x] = red[y * stride + x];
+            out[3 * x + 1] = green[y * stride + x];
+            out[3 * x + 2] = blue[y * stride + x];
+        }
+}
+
 }  // namespace gpumvq

@@ -7,6 +7,7 @@
 #include "lanes/look_ahead.h"
 #include "lanes/rgb_ordered.h"
 #include "lanes/rgb_strip.h"
+#include "lanes/unfilter.h"
 
-const gpumvq::LaneKernels gpumvq::BASELINE_KERNELS = {search_sheet, diffuse_strip, order_rows,
-                                                      compare_blocks, look_ahead_row};
+const gpumvq::LaneKernels gpumvq::BASELINE_KERNELS = {
+    search_sheet, diffuse_strip, order_rows, compare_blocks, look_ahead_row, unfilter};

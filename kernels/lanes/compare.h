@@ -16,7 +16,11 @@ template <int CHANNELS> GPUMVQ_INLINE Planes<CHANNELS> colors_of(const RowBytes*
 }
 
 GPUMVQ_INLINE Lanes sums_of_pairs(RowBytes bytes) {
+#if GPUMVQ_VECTOR_LANES == 16
+    return Lanes(_mm256_maddubs_epi16(__m256i(bytes), _mm256_set1_epi8(1)));
+#else
     return (Lanes(bytes) & 255) + (Lanes(bytes) >> 8 & 255);
+#endif
 }
 
 // Says which pixels of a row differ, and which have moved far. It adds the others to `drift`.

@@ -77,6 +77,9 @@ struct LaneKernels {
     // Renews the ages, copies the pixels that changed to the reference, and counts those.
     i64 (*compare_blocks)(const FrameJob& job);
     void (*look_ahead_row)(const LookAheadJob& job);
+    // Turns a PNG's rows, which each begin with a filter byte, into plain pixels from `data` on.
+    // It returns false for an unknown filter.
+    bool (*unfilter)(u8* data, i64 height, i64 width, int channels);
 };
 
 extern const LaneKernels BASELINE_KERNELS, AVX2_KERNELS, AVX512_KERNELS;

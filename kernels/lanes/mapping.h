@@ -64,7 +64,7 @@ GPUMVQ_INLINE RowBytes locks_by_place(const MappingJob& job, int y, int left) {
 
 GPUMVQ_INLINE RowBytes locks_by_color(const ColorSet pinned, const void* pixels) {
     u8 bytes[3 * VECTOR_BYTES + 1] = {}, pins[VECTOR_BYTES];
-    std::memcpy(bytes, pixels, 3 * VECTOR_BYTES);
+    copy_by_vectors<3 * VECTOR_BYTES>(bytes, pixels);
 #pragma GCC unroll 4
     for (int i = 0; i < VECTOR_BYTES; ++i) {
         u32 color;
@@ -110,6 +110,7 @@ public:
             (r & 3) | (g & 3) << 2 | (b & 3) << 4 | (r & 0xFC) << 4 | (g & 0xFC) << 10;
         const Lanes high = g >> 6 | (b & 0xFC) | (is_fine ? Lanes{} : Lanes{} + 256);
         widen<8>(low, high, places);
+        for (int lane = 0; lane < VECTOR_LANES; ++lane) cells[lane] = places[lane] / 64;
     }
 
     // Returns false if a colour's cell is empty, which only the table can mend.
@@ -119,10 +120,10 @@ public:
         const Answer* const blocks = static_cast<const Answer*>(job.blocks) - 1;
 #pragma GCC unroll 32
         for (int lane = 0; lane < VECTOR_LANES; ++lane) {
-            const u32 place = places[widened_place(lane)];
-            const u32 offset = __atomic_load_n(offsets + place / 64, __ATOMIC_ACQUIRE);
+            const int at = widened_place(lane);
+            const u32 offset = __atomic_load_n(offsets + cells[at], __ATOMIC_ACQUIRE);
             if (__builtin_expect(!offset, 0)) return false;
-            answers[lane] = blocks[place + offset];
+            answers[lane] = blocks[places[at] + offset];
         }
         return true;
     }
@@ -134,7 +135,7 @@ public:
         return all;
     }
 
-    u32 places[VECTOR_LANES];
+    u32 places[VECTOR_LANES], cells[VECTOR_LANES];
     Answer answers[VECTOR_LANES];
 };
 

@@ -62,7 +62,7 @@ public:
             const Lanes indices = nearest.found();
             Lanes chosen[4];
             found[place / 2] = place % 2 ? found[place / 2] | indices << 8 : indices;
-            gather(target.palette, indices, chosen);
+            gather_bytes(target.palette, nearest.answers, chosen);
             for (int c = 0; c < 3; ++c) error[c] = passed_error(wanted[c], chosen[c], share);
         }
         for (int c = 0; c < 3; ++c) {
@@ -87,20 +87,19 @@ public:
     }
 
 private:
+    // A row with nothing to paint keeps the levels that it had, since they decide nothing.
     GPUMVQ_INLINE void stage_row(const MappingJob& job, int lane, int y, int left) {
-        Lanes levels[3] = {};
-        RowBytes own = row_flags[lane];
-        if (has_any(Lanes(own))) {
-            const u8* const row = job.pixels + 3 * i64(y) * job.width;
-            // So many rows at once are more than the hardware prefetcher follows.
-            for (int byte = 0; byte < 3 * BLOCK_STEPS; byte += 64)
-                __builtin_prefetch(row + 3 * (left + BLOCK_STEPS) + 63 + byte, 0, 2);
-            __builtin_prefetch(job.indices + i64(y) * job.width + left + BLOCK_STEPS, 1, 2);
-            read_span(row, 3 * left, 3 * job.width, levels);
-            own |= locks_of(job, y, left, levels);
-        }
+        flags[lane] = Lanes(row_flags[lane]);
+        if (!has_any(flags[lane])) return;
+        const u8* const row = job.pixels + 3 * i64(y) * job.width;
+        // So many rows at once are more than the hardware prefetcher follows.
+        for (int byte = 0; byte < 3 * BLOCK_STEPS; byte += 64)
+            __builtin_prefetch(row + 3 * (left + BLOCK_STEPS) + 63 + byte, 0, 2);
+        __builtin_prefetch(job.indices + i64(y) * job.width + left + BLOCK_STEPS, 1, 2);
+        Lanes levels[3];
+        read_span(row, 3 * left, 3 * job.width, levels);
         for (int part = 0; part < 3; ++part) words[part][lane] = levels[part];
-        flags[lane] = Lanes(own);
+        flags[lane] |= Lanes(locks_of(job, y, left, levels));
     }
 
     // Returns byte `number` of each row's pixels in the block.
@@ -119,7 +118,7 @@ private:
     Lanes wanted[3], asked[3], share;
     TableLanes<u8> nearest;
     // In each of these, a word is two bytes of a row. They are by step once they are transposed.
-    Lanes words[3][VECTOR_LANES], flags[VECTOR_LANES], found[VECTOR_LANES];
+    Lanes words[3][VECTOR_LANES] = {}, flags[VECTOR_LANES], found[VECTOR_LANES];
     RowBytes row_flags[VECTOR_LANES];
     bool paints = false;
 };
@@ -137,9 +136,9 @@ __attribute__((flatten)) void diffuse_strip(const MappingJob& given, int* carry,
             groups[group].stage(job, group * VECTOR_LANES, begin);
         for (int place = 0; place < BLOCK_STEPS; ++place) {
             const int time = begin + place;
-            Lanes carried[3] = {};
-            for (int c = 0; time < job.width && c < 3; ++c)
-                carried[c] = broadcast<Lanes>(carry[4 * i64(time) + c]);
+            Lanes carried[3];
+            for (int c = 0; c < 3; ++c)
+                carried[c] = broadcast<Lanes>(time < job.width ? carry[4 * i64(time) + c] : 0);
             for (int group = 0; group <= lowest; ++group)
                 groups[group].request(target, place,
                                       group ? groups[group - 1].handed_down : carried);

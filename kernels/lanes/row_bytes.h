@@ -10,29 +10,37 @@ constexpr int VECTOR_BYTES = 2 * VECTOR_LANES;
 using RowBytes = u8 __attribute__((vector_size(VECTOR_BYTES)));
 using RowWords = int __attribute__((vector_size(VECTOR_BYTES)));
 
+// GCC copies an array in pieces of 16 bytes, and a wider load of those has to wait for the cache.
+template <int SIZE> GPUMVQ_INLINE void copy_by_vectors(void* to, const void* from) {
+    if constexpr (SIZE % VECTOR_BYTES) {
+        std::memcpy(to, from, SIZE);
+    } else {
+#pragma GCC unroll 8
+        for (int done = 0; done < SIZE; done += VECTOR_BYTES) {
+            RowBytes bytes;
+            std::memcpy(&bytes, static_cast<const u8*>(from) + done, VECTOR_BYTES);
+            std::memcpy(static_cast<u8*>(to) + done, &bytes, VECTOR_BYTES);
+        }
+    }
+}
+
 // Copies a row's bytes from `left` on, with 0 for those outside it. Some must be inside.
 template <class Bytes> GPUMVQ_INLINE void read_span(const u8* row, i64 left, i64 size, Bytes& to) {
     constexpr i64 SPAN = sizeof to;
-    if (left >= 0 && left + SPAN <= size) {
-        std::memcpy(&to, row + left, SPAN);
-        return;
-    }
+    if (left >= 0 && left + SPAN <= size) return copy_by_vectors<SPAN>(&to, row + left);
     const i64 first = max<i64>(left, 0);
     u8 padded[SPAN] = {};
     std::memcpy(padded + (first - left), row + first, min(left + SPAN, size) - first);
-    std::memcpy(&to, padded, SPAN);
+    copy_by_vectors<SPAN>(&to, padded);
 }
 
 template <class Bytes>
 GPUMVQ_INLINE void write_span(const Bytes& from, i64 left, i64 size, u8* row) {
     constexpr i64 SPAN = sizeof from;
-    if (left >= 0 && left + SPAN <= size) {
-        std::memcpy(row + left, &from, SPAN);
-        return;
-    }
+    if (left >= 0 && left + SPAN <= size) return copy_by_vectors<SPAN>(row + left, &from);
     const i64 first = max<i64>(left, 0);
     u8 padded[SPAN];
-    std::memcpy(padded, &from, SPAN);
+    copy_by_vectors<SPAN>(padded, &from);
     std::memcpy(row + first, padded + (first - left), min(left + SPAN, size) - first);
 }
 
@@ -48,12 +56,7 @@ template <int CHANNELS> struct Planes {
             parts[k] = picked<Quads>(
                 bytes, [](int at) { return (at / 2 * CHANNELS + decltype(k){}) * 2 + at % 2; });
         });
-        each([&](auto c) {
-            levels[c] = picked<RowBytes>(parts, [](int at) {
-                const int byte = at % 16 * CHANNELS + decltype(c){};
-                return byte / 16 * VECTOR_BYTES + at / 16 * 16 + byte % 16;
-            });
-        });
+        each([&](auto c) { levels[c] = plane<decltype(c)::value>(parts); });
     }
 
     // Lays the pixels out as they lie in a row.
@@ -82,6 +85,20 @@ template <int CHANNELS> struct Planes {
 private:
     using Quads = u64 __attribute__((vector_size(VECTOR_BYTES)));
 
+    template <int C> static GPUMVQ_INLINE RowBytes plane(const RowBytes* parts) {
+        if constexpr (CHANNELS == 3) {
+            // A channel has other places in each of three parts, so one shuffle serves them all.
+            const RowBytes own = picked<RowBytes>(
+                parts, [](int at) { return (C + 15 - at % 16) % 3 * VECTOR_BYTES + at; });
+            return shuffled(own, own, [](int at) { return at / 16 * 16 + (at * 3 + C) % 16; });
+        } else {
+            return picked<RowBytes>(parts, [](int at) {
+                const int byte = at % 16 * CHANNELS + C;
+                return byte / 16 * VECTOR_BYTES + at / 16 * 16 + byte % 16;
+            });
+        }
+    }
+
     static GPUMVQ_INLINE void join(const RowBytes* parts, RowBytes* bytes) {
         each([&](auto number) {
             bytes[number] = picked<Quads>(parts, [](int at) {
@@ -107,7 +124,8 @@ private:
         Vector all = {};
         each([&](auto k) {
             const Vector own = shuffled(Vector(vectors[k]), Vector(vectors[k]), within);
-            all = owners == decltype(k)::value ? own : all;
+            if constexpr (decltype(k)::value == 0) all = own;
+            else all = owners == decltype(k)::value ? own : all;
         });
         return RowBytes(all);
     }

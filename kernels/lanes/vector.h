@@ -99,14 +99,16 @@ GPUMVQ_INLINE Lanes rounded_product(Lanes a, Lanes b) {
 }
 
 GPUMVQ_INLINE u32 non_negative_lanes(Lanes v) {
-    return _pext_u32(~_mm256_movemask_epi8(__m256i(v)), 0xAAAAAAAA);
+    const __m128i lower = _mm256_castsi256_si128(__m256i(v));
+    const __m128i upper = _mm256_extracti128_si256(__m256i(v), 1);
+    return _mm_movemask_epi8(_mm_packs_epi16(lower, upper)) ^ 0xFFFF;
 }
 
-// The fields of 16 rows of a table: a transposition.
-template <int ENTRIES>
-GPUMVQ_INLINE void gather(const RowTable<ENTRIES>& table, const Lanes& indices, Lanes* fields) {
-    // Volatile, since reading lanes back from memory is quicker than extracting them.
-    const volatile u16* const lanes = reinterpret_cast<const volatile u16*>(&indices);
+// The fields of 16 rows of a table: a transposition. The indices are volatile, since reading lanes
+// back from memory is quicker than extracting them.
+template <int ENTRIES, class Index> GPUMVQ_INLINE void gather_listed(const RowTable<ENTRIES>& table,
+                                                                     const volatile Index* lanes,
+                                                                     Lanes* fields) {
     const auto row = [&](int lane) {
         long long fields_as_word;
         std::memcpy(&fields_as_word, &table.rows[lanes[lane]], sizeof fields_as_word);
@@ -126,6 +128,11 @@ GPUMVQ_INLINE void gather(const RowTable<ENTRIES>& table, const Lanes& indices, 
         fields[2 * i] = Lanes(_mm256_unpacklo_epi64(lower[i], upper[i]));
         fields[2 * i + 1] = Lanes(_mm256_unpackhi_epi64(lower[i], upper[i]));
     }
+}
+
+template <int ENTRIES>
+GPUMVQ_INLINE void gather(const RowTable<ENTRIES>& table, const Lanes& indices, Lanes* fields) {
+    gather_listed(table, reinterpret_cast<const u16*>(&indices), fields);
 }
 
 #else
@@ -188,7 +195,22 @@ GPUMVQ_INLINE void load_bytes(const u8* bytes, int count, Lanes& lanes) {
     LaneBytes narrow = {};
     if (count == VECTOR_LANES) std::memcpy(&narrow, bytes, VECTOR_LANES);
     else std::memcpy(&narrow, bytes, count);
+#if GPUMVQ_VECTOR_LANES == 16
+    lanes = Lanes(_mm256_cvtepu8_epi16(__m128i(narrow)));  // GCC would widen each half.
+#else
     lanes = __builtin_convertvector(narrow, Lanes);
+#endif
+#endif
+}
+
+// It is `gather` for indices that lie in memory as bytes.
+GPUMVQ_INLINE void gather_bytes(const LaneTable<256>& table, const u8* indices, Lanes* fields) {
+#if GPUMVQ_VECTOR_LANES == 16
+    gather_listed(table, indices, fields);
+#else
+    Lanes lanes;
+    load_bytes(indices, VECTOR_LANES, lanes);
+    gather(table, lanes, fields);
 #endif
 }
 
@@ -253,7 +275,13 @@ template <int GROUP, int SPAN, int HALF> GPUMVQ_INLINE Lanes interleaved(Lanes a
     });
 }
 
-GPUMVQ_INLINE bool has_any(Lanes v) { return non_negative_lanes(Lanes(v == 0)); }
+GPUMVQ_INLINE bool has_any(Lanes v) {
+#if GPUMVQ_VECTOR_LANES == 16
+    return !_mm256_testz_si256(__m256i(v), __m256i(v));
+#else
+    return non_negative_lanes(Lanes(v == 0));
+#endif
+}
 
 // Interleaves each of the first COUNT / 2 rows with its like in the second half. After log2(COUNT)
 // such steps, the rows and the groups of a span have changed places.

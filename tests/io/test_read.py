@@ -88,14 +88,15 @@ def test_sixteen_bit_grey_is_scaled(format):
 
 
 @pytest.mark.parametrize("kind", [2, 6])
-@pytest.mark.parametrize("width", [1, 2, 4, 5, 6, 23])
+@pytest.mark.parametrize("width", [1, 2, 5, 33, 34, 64, 97, 150])
+@pytest.mark.usefixtures("instructions")
 def test_every_png_filter_is_undone_as_pillow_does(kind, width):
-    rows = noise(40, 1 + width * (3 if kind == 2 else 4))
+    rows = noise(107, 1 + width * (3 if kind == 2 else 4))
     rows[:, 0] %= 5
-    # Rows of Paeth's filter are undone several at a time.
-    rows[:9, 0] = rows[-6:, 0] = 4
-    data = png(width, 40, 8, kind, rows.tobytes())
-    found = read_picture(io.BytesIO(data), 1000).pixels
+    # The rows are taken up to 32 at a time, and those may all have no filter.
+    rows[32:64, 0] = 0
+    data = png(width, 107, 8, kind, rows.tobytes())
+    found = read_picture(io.BytesIO(data), 100_000).pixels
     np.testing.assert_array_equal(found, decoded(data, "RGB" if kind == 2 else "RGBA"))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from gpumvq.io.png_chunks import png_file
+from gpumvq.video.sources import movie
 from tests.pictures import gap, photo
 from tests.video.clips import flat_yuv, write_movie
 from tests.video.test_formats import played
@@ -132,3 +133,9 @@ def test_apng_blends_and_disposes(disposal, last):
     )
     frames, _ = played(io.BytesIO(png_file(chunks)))
     assert frames[[1, -1], 0, 0].tolist() == [[128, 0, 127, 255], list(last)]
+
+
+@pytest.mark.parametrize("width", [1, 37, 64])
+def test_a_scaled_frame_has_pyav_s_own_pixels(width):
+    frame = av.VideoFrame.from_ndarray(photo(90, 50), "rgb24").reformat(width, 21, "gbrp")
+    np.testing.assert_array_equal(movie._as_array(frame), frame.to_ndarray())

@@ -15,7 +15,7 @@ from gpumvq.geometry import scaled as scaled_by
 from gpumvq.io import tone
 from gpumvq.io.picture import Metadata, Picture, upright
 from gpumvq.io.reading.source import open_picture
-from gpumvq.machine import cores
+from gpumvq.machine import cores, has_extension
 from gpumvq.options.video import VideoOptions
 from gpumvq.video.clip import TimedFrame
 from gpumvq.video.sources.aperture import margins
@@ -162,7 +162,7 @@ class Movie:
             converted = self._reformatter.reformat(
                 frame, *inner, layout, interpolation=_SCALING, threads=self._scaling_threads
             )
-        pixels = converted.to_ndarray()
+        pixels = _as_array(converted)
         if deep:
             pixels = tone.to_srgb(pixels, frame.color_trc, frame.color_primaries)
         elif self._profile:
@@ -173,6 +173,18 @@ class Movie:
         return upright(
             pixels[top : scaled[1] - bottom, left : scaled[0] - right], self._orientation
         )
+
+
+def _as_array(frame: Any) -> Array:
+    """Is `to_ndarray`, which would take a fifth as long as the scaling to join the planes."""
+    if frame.format.name != "gbrp" or not has_extension():
+        return frame.to_ndarray()
+    from gpumvq import _native
+
+    green, blue, red = (np.frombuffer(plane, np.uint8) for plane in frame.planes)
+    pixels = np.empty((frame.height, frame.width, 3), np.uint8)
+    _native.join_planes(red, green, blue, frame.planes[0].line_size, pixels)
+    return pixels
 
 
 def _letterboxed(pixels: Array, size: tuple[int, int]) -> Array:
@@ -188,7 +200,7 @@ def _layout(has_alpha: bool, is_deep: bool, is_scaled: bool) -> str:
         return "rgba64le" if has_alpha else "rgb48le"
     if has_alpha:
         return "rgba"
-    # The scaler gives the same pixels more than twice as fast in planes, which PyAV then joins.
+    # The scaler gives the same pixels more than twice as fast in planes.
     return "gbrp" if is_scaled else "rgb24"
 
 
