@@ -2,7 +2,12 @@
 #pragma once
 #include <algorithm>
 #include <array>
+#include <utility>
 #include <vector>
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
 #include "common/even_areas.h"
 #include "common/masking.h"
@@ -30,9 +35,9 @@ public:
         : areas{image.pixels, image.height, image.width, CHANNELS, soft_step},
           across(blocks_in(image.width)),
           map(importance),
-          padded(BLOCK_SIDE * (across + 4)),
+          padded(BLOCK_SIDE + 64 * (image.width / 64 + 1)),
           borders(image.width / 64 + 2),
-          steps(64 * borders.size()),
+          hard_borders(borders.size()),
           is_near_even(across + 2 * BlockRow::SPARE),
           rows(ANCHORS_BEFORE + 1 + ANCHORS_AFTER, BlockRow(across)) {}
 
@@ -83,42 +88,94 @@ private:
         }
     }
 
-    // Few runs of a photo are long enough and have a hard end. A bit for each border finds those.
     void flag_runs(const u32* colors, i64 y, u8* is_even) {
         mark_borders(colors);
+        list_runs(y);
+        for (const auto& [x, end] : runs) {
+            const u32 own = colors[x];
+            const Arm left = {0, x ? levels_apart(own, colors[x - 1]) : 0};
+            const Arm right = {end - x - 1, end < areas.width ? levels_apart(own, colors[end]) : 0};
+            if (own) areas.flag_cross(x, y, left, right, is_even);
+        }
+    }
+
+    // Few runs of a photo are long enough and have a hard end. Bits for the borders find those.
+    void list_runs(i64 y) {
+        runs.clear();
         for (size_t word = 0; word + 1 < borders.size(); ++word) {
-            u64 begins = borders[word];
-            for (int next = 1; next < BLOCK_SIDE; ++next)
-                begins &= ~(borders[word] >> next | borders[word + 1] << (64 - next));
+            u64 begins = hard_borders[word];
+            u64 ends = hard_borders[word];
+            const u64 before = word ? borders[word - 1] : ~u64(0);
+            for (int near = 1; near < BLOCK_SIDE; ++near) {
+                begins &= ~(borders[word] >> near | borders[word + 1] << (64 - near));
+                ends &= ~(borders[word] << near | before >> (64 - near));
+            }
             for (; begins; begins &= begins - 1) {
                 const int x = int(word) * 64 + __builtin_ctzll(begins);
-                if (x >= areas.width) return;
-                const int end = next_border(x + BLOCK_SIDE);
-                const Arm left = {0, x ? steps[x] : 0};
-                const Arm right = {end - x - 1, end < areas.width ? steps[end] : 0};
-                if (colors[x]) areas.flag_cross(x, y, left, right, is_even);
+                if (x < areas.width) add_run(x, next_border(x + BLOCK_SIDE), y);
+            }
+            for (; ends; ends &= ends - 1) {
+                const int end = int(word) * 64 + __builtin_ctzll(ends);
+                const int x = previous_border(end - 1);
+                const bool has_hard_beginning = hard_borders[x / 64] >> x % 64 & 1;
+                if (!has_hard_beginning) add_run(x, end, y);
             }
         }
     }
 
-    // A border at x lies between the pixels x - 1 and x. The row's two ends are borders too.
-    void mark_borders(const u32* __restrict colors) {
-        u8* __restrict const own = steps.data();
-        const int width = areas.width;
-        for (int x = 0; x < width; ++x) own[x] = u8(levels_apart(colors[x], colors[x - 1]));
-        own[0] = own[width] = 1;
+    // The rows between the blocks' first ones are seldom in the cache, so they are asked for now.
+    void add_run(int x, int end, i64 y) {
+        runs.push_back({x, end});
+        for (i64 row = max<i64>(y - 2, 0); row < min(y + 3, areas.height); ++row)
+            __builtin_prefetch(areas.pixels + (row * areas.width + (x + end) / 2) * CHANNELS);
+    }
+
+    // A border at x lies between the pixels x - 1 and x. The row's two ends are borders too, and
+    // the first counts as hard, since a run of the whole row needs no hard end.
+    void mark_borders(const u32* colors) {
+        const u8 soft_step = u8(areas.soft_step);
         for (size_t word = 0; word + 1 < borders.size(); ++word) {
-            u8 flags[64];
-            for (int i = 0; i < 64; ++i) flags[i] = own[64 * word + i] != 0;
-            u64 bits = 0;
-            for (int part = 0; part < 8; ++part) {
-                u64 eight;
-                std::memcpy(&eight, flags + 8 * part, sizeof eight);
-                // The product gathers the low bits of the eight bytes.
-                bits |= (eight * 0x0102040810204080 >> 56) << 8 * part;
+            const u32* const own = colors + 64 * word;
+            const u8* const levels = reinterpret_cast<const u8*>(own);
+            u32 hard_channels[64];
+            for (int i = 0; i < 4 * 64; ++i) {
+                const u8 step = max(levels[i], levels[i - 4]) - min(levels[i], levels[i - 4]);
+                reinterpret_cast<u8*>(hard_channels)[i] = step - min(step, soft_step);
             }
-            borders[word] = bits;
+            borders[word] = bits_of([&](int i) { return own[i] != own[i - 1]; });
+            hard_borders[word] = bits_of([&](int i) { return hard_channels[i] != 0; });
         }
+        borders[0] |= 1;
+        hard_borders[0] |= 1;
+        borders[areas.width / 64] |= u64(1) << areas.width % 64;
+    }
+
+    template <class IsSet> static u64 bits_of(IsSet is_set) {
+        u8 flags[64];
+        for (int i = 0; i < 64; ++i) flags[i] = is_set(i);
+        u64 bits = 0;
+#ifdef __SSE2__
+        for (int part = 0; part < 4; ++part) {
+            __m128i sixteen;
+            std::memcpy(&sixteen, flags + 16 * part, sizeof sixteen);
+            bits |= u64(_mm_movemask_epi8(_mm_slli_epi16(sixteen, 7))) << 16 * part;
+        }
+#else
+        for (int part = 0; part < 8; ++part) {
+            u64 eight;
+            std::memcpy(&eight, flags + 8 * part, sizeof eight);
+            // The product gathers the low bits of the eight bytes.
+            bits |= (eight * 0x0102040810204080 >> 56) << 8 * part;
+        }
+#endif
+        return bits;
+    }
+
+    int previous_border(int from) const {
+        int word = from / 64;
+        u64 bits = borders[word] & ~u64(0) >> (63 - from % 64);
+        while (!bits) bits = borders[--word];
+        return word * 64 + 63 - __builtin_clzll(bits);
     }
 
     int next_border(int from) const {
@@ -190,9 +247,10 @@ private:
     const EvenAreas areas;
     const int across;
     u8* const map;
-    std::vector<u32> padded;   // a row's colours
-    std::vector<u64> borders;  // a bit for each pixel that differs from the one to its left
-    std::vector<u8> steps;     // by how many levels it does
+    std::vector<u32> padded;        // a row's colours
+    std::vector<u64> borders;       // a bit for each pixel that differs from the one to its left
+    std::vector<u64> hard_borders;  // a bit for each that does so by more than a soft step
+    std::vector<std::pair<int, int>> runs;  // where each begins and ends
     std::vector<u8> is_near_even;
     std::vector<BlockRow> rows;
 };
