@@ -15,6 +15,7 @@ from benchmarks import (
     gifs,
     graphics,
     growth,
+    host_time,
     large,
     look,
     ordinary,
@@ -57,6 +58,7 @@ PARTS = {
 }
 ON_REQUEST = {
     "earlier": earlier.measure,
+    "host": host_time.measure,
     "efforts": large.efforts,
     "artefacts": large.artefacts,
     "calibrate": calibrate.measure,

@@ -1,6 +1,7 @@
 """Quantizes a batch of images of one size in one call."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from gpumvq import backends
@@ -38,9 +39,9 @@ def quantize_batch(images: Shaped | Iterable[ImageSource], options: BatchOptions
         arrays.make_owner_wait(image, indices)
     results = []
     for number, (one, picture) in enumerate(zip(mapped, pictures, strict=True)):
-        results.append(Result(one, options, picture.metadata))
-        if one.indices.dtype == indices.dtype:
-            results[-1].indices = indices[number]
+        is_stacked_as_it_is = one.indices.dtype == indices.dtype
+        own = replace(one, indices=indices[number]) if is_stacked_as_it_is else one
+        results.append(Result(own, options, picture.metadata))
     return BatchResult(results, indices, was_planar)
 
 

@@ -68,7 +68,17 @@ def with_alpha(pixels: Array) -> Array:
 
 def distinct(*lists: Colors) -> Colors:
     """Returns the colours of the lists, each once, in order of first appearance."""
-    return np.array(list(dict.fromkeys(np.concatenate(lists).tolist())), np.uint32)
+    colors = np.concatenate(lists).astype(np.uint32, copy=False)
+    if count_distinct(colors) == len(colors):
+        return colors
+    return np.array(list(dict.fromkeys(colors.tolist())), np.uint32)
+
+
+def count_distinct(colors: Colors) -> int:
+    if len(colors) < 2:
+        return len(colors)
+    ordered = np.sort(colors)
+    return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
 
 
 def isin(colors: Colors, others: Colors) -> Array:
@@ -90,7 +100,7 @@ def linear_to_srgb(linear: Array) -> Array:
     return np.where(linear <= 0.0031308, linear * 12.92, 1.055 * linear ** (1 / 2.4) - 0.055)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Metric:
     """Holds the tables that take a colour to a point.
 

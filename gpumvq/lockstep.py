@@ -1,36 +1,68 @@
 """Runs a job for each image of a batch, so that the jobs can share some of their steps.
 
-Each job is the plain code for one image, on a thread of its own. Where it calls `together`, it
+Each job is the plain code for one image, in a coroutine of its own. Where it calls `together`, it
 waits until every other job waits too or has ended. One call then serves all that wait for the same
 step. A job that runs alone is served at once, so one image is a batch of one.
 """
 
+import contextvars
+import enum
+import functools
 import itertools
-import queue
-import threading
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from gpumvq import cancellation
+from gpumvq.color import Array
 
 Request = TypeVar("Request")
 Answer = TypeVar("Answer")
 T = TypeVar("T")
 Step = Callable[[list[Request]], Sequence[Answer]]
 
-_here = threading.local()
+_current: contextvars.ContextVar["_Member[Any] | None"] = contextvars.ContextVar(
+    "member", default=None
+)
 
 
-def together(step: Step[Request, Answer], request: Request, waits_for_all: bool = False) -> Answer:
-    """Returns the step's answer to the request.
+class Wait(enum.IntEnum):
+    """Says how long a step waits for more jobs to share it.
 
-    A step that `waits_for_all` is served only when no job waits for another step. That brings jobs
-    which have taken different ways back into line.
+    It is taken only when no job waits for a shorter one. That brings jobs which have taken
+    different ways back into line before the steps that cost most.
     """
-    member: _Member[Any] | None = getattr(_here, "member", None)
+
+    SHORT = enum.auto()
+    LONG = enum.auto()
+    LONGEST = enum.auto()
+
+
+def together(step: Step[Request, Answer], request: Request, wait: Wait = Wait.SHORT) -> Answer:
+    """Returns the step's answer to the request."""
+    member = _current.get()
     if member is None:
         return step([request])[0]
-    return member.wait_for(step, request, waits_for_all)
+    member.step = step
+    member.request = request
+    member.wait = wait
+    return member.scheduler.switch()
+
+
+def by_rows(function: Callable[[Array], Array], rows: Array) -> Array:
+    """Calls a function that treats each row by itself, once for the rows of all the jobs."""
+    return together(_step_by_rows(function), rows)
+
+
+@functools.cache
+def _step_by_rows(function: Callable[[Array], Array]) -> Step[Array, Array]:
+    def step(parts: list[Array]) -> list[Array]:
+        found = function(np.concatenate(parts))
+        edges = [0, *itertools.accumulate(map(len, parts))]
+        return [found[start:stop] for start, stop in itertools.pairwise(edges)]
+
+    return step
 
 
 class cached_property(Generic[T]):
@@ -49,33 +81,32 @@ class cached_property(Generic[T]):
 
 def batch_size() -> int:
     """Returns the number of jobs that run with this one."""
-    member: _Member[Any] | None = getattr(_here, "member", None)
+    member = _current.get()
     return member.batch_size if member else 1
+
+
+def job_number() -> int:
+    """Returns this job's place in its batch."""
+    member = _current.get()
+    return member.number if member else 0
 
 
 def run(jobs: Sequence[Callable[[], T]]) -> list[T]:
     """Returns each job's result, or raises the first failure. The jobs take turns."""
     if len(jobs) == 1:
         return [jobs[0]()]
-    all_paused: queue.SimpleQueue[_Member[T]] = queue.SimpleQueue()
-    has_ended = threading.Event()
-    members = [_Member(job, len(jobs), all_paused, has_ended) for job in jobs]
+    members = [_Member(job, number, len(jobs)) for number, job in enumerate(jobs)]
     try:
         for member in members:
-            member.start()
-        ready = members
-        while ready:
-            # Each job wakes the next itself, which halves the switches between threads.
-            for member, successor in itertools.zip_longest(ready, ready[1:]):
-                member.successor = successor
-            ready[0].resume()
-            if failure := all_paused.get().failure:
-                raise failure
-            ready = _serve([member for member in members if member.step])
+            member.coroutine.switch()
+        while waiting := [member for member in members if member.step]:
+            cancellation.check()
+            _serve(waiting)
     finally:
-        has_ended.set()
         for member in members:
-            member.end()
+            # A job that is left waiting would hold its buffers until the next collection.
+            if member.coroutine:
+                member.coroutine.throw()
     return [member.result for member in members]
 
 
@@ -84,72 +115,35 @@ class _Member(Generic[T]):
 
     result: T
 
-    def __init__(
-        self,
-        job: Callable[[], T],
-        batch_size: int,
-        paused: "queue.SimpleQueue[_Member[T]]",
-        has_ended: threading.Event,
-    ) -> None:
+    def __init__(self, job: Callable[[], T], number: int, batch_size: int) -> None:
+        # Threads would do too, but switching between them takes a fifth of a batch's time.
+        import greenlet
+
+        self.number = number
         self.batch_size = batch_size
         self.step: Step[Any, Any] | None = None
         self.request: Any = None
-        self.waits_for_all = False
-        self.failure: BaseException | None = None
-        self.successor: _Member[T] | None = None
+        self.wait = Wait.SHORT
+        self.scheduler = greenlet.getcurrent()
+        self.coroutine = greenlet.greenlet(self._run)
+        self.coroutine.gr_context = contextvars.copy_context()
         self._job = job
-        self._paused = paused
-        self._has_ended = has_ended
-        self._answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._thread: threading.Thread | None = None
-        self.answer: Any = None
-
-    def start(self) -> None:
-        self._thread = cancellation.start_thread(self._run, self._has_ended)
-
-    def resume(self) -> None:
-        self.step = None
-        self._answers.put(self.answer)
-
-    def end(self) -> None:
-        if self._thread is not None:
-            self._answers.put(None)
-            self._thread.join()
-
-    def wait_for(self, step: Step[Any, Answer], request: object, waits_for_all: bool) -> Answer:
-        cancellation.check()
-        self.step, self.request, self.waits_for_all = step, request, waits_for_all
-        self._hand_over()
-        return self._next_answer()
-
-    def _next_answer(self) -> Any:
-        answer = self._answers.get()
-        cancellation.check()
-        return answer
 
     def _run(self) -> None:
-        _here.member = self
+        _current.set(self)
         try:
-            self._next_answer()
             self.result = self._job()
-        except BaseException as error:
-            self.failure = error
-        self._hand_over()
-
-    def _hand_over(self) -> None:
-        if self.successor and not self.failure:
-            self.successor.resume()
-        else:
-            self._paused.put(self)
+        finally:
+            # The context would otherwise keep the result alive, in a cycle through the coroutine.
+            _current.set(None)
 
 
-def _serve(waiting: list[_Member[T]]) -> list[_Member[T]]:
-    """Takes one step for all the jobs that wait for it, and returns those."""
-    if not waiting:
-        return []
-    step = min(waiting, key=lambda member: member.waits_for_all).step
+def _serve(waiting: list[_Member[T]]) -> None:
+    """Takes one step for all the jobs that wait for it, and lets each go on to its next."""
+    step = min(waiting, key=lambda member: member.wait).step
     served = [member for member in waiting if member.step is step]
     assert step is not None
     for member, answer in zip(served, step([member.request for member in served]), strict=True):
-        member.answer = answer
-    return served
+        member.step = None
+        member.request = None
+        member.coroutine.switch(answer)

@@ -25,6 +25,8 @@ _NO_MEMORY = 2  # the status, in both CUDA's runtime and its driver
 def on_device(array: Any) -> bool:
     if isinstance(array, np.ndarray):
         return False
+    if type(array).__module__ == "cupy":  # Asking it takes several times as long.
+        return True
     if hasattr(array, "__dlpack_device__"):
         return int(array.__dlpack_device__()[0]) in _DLPACK_CUDA
     return hasattr(array, "__cuda_array_interface__")
@@ -65,16 +67,23 @@ def using_device(number: int) -> Iterator[None]:
         raise
 
 
+def recorded_event() -> Any:
+    """Returns an event that follows all the work of the current stream so far."""
+    event = import_cupy().cuda.Event(disable_timing=True)
+    event.record()
+    return event
+
+
 class Pending:
     """Holds an array that the current stream may still be writing, for use on any stream later."""
 
-    def __init__(self, array: Any) -> None:
+    def __init__(self, array: Any, written: Any = None) -> None:
+        """Takes the event that follows the writing, or else records one."""
         self._array = array
-        self._written = None
-        if on_device(array):
+        self._written = written
+        if written is None and on_device(array):
             with array.device:
-                self._written = import_cupy().cuda.Event(disable_timing=True)
-                self._written.record()
+                self._written = recorded_event()
 
     def ready(self) -> Any:
         """Returns the array.
@@ -224,7 +233,7 @@ def size_of(array: Any) -> tuple[int, int]:
 def to_host(array: Any) -> Array:
     if not on_device(array):
         return np.asarray(array)
-    from gpumvq.backends.cuda.launching import fetch
+    from gpumvq.backends.cuda.copying import fetch
 
     # The copy waits on the current device's stream, whichever the array is on.
     with using_device(array.device.id):

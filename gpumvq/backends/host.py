@@ -43,8 +43,9 @@ class HostBackend:
 
     def run_each(self, job: Callable[[Any, Any], T], batch: list[Any]) -> list[T]:
         """Gives each core groups of its own, so that none waits for another's tree search."""
-        if len(batch) == 1:
-            return [job(self, batch[0])]
+        # Another thread would copy an image from its device on a stream that is not the caller's.
+        if len(batch) == 1 or arrays.on_device(batch[0]):
+            return [job(self, array) for array in batch]
         at_once = min(self._threads, len(batch))
         each = type(self)(self._threads // at_once)
         jobs = [functools.partial(job, each, array) for array in batch]

@@ -1,12 +1,24 @@
 """Defines a palette. The modules of this folder design one from an image's histogram."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gpumvq import lockstep
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.mapping import FULL_STRENGTH, MASKED, Leaves, Target
-from gpumvq.color import LUMA, NO_COLORS, OPAQUE, Array, Colors, metric, pack, unpack
+from gpumvq.color import (
+    LUMA,
+    NO_COLORS,
+    OPAQUE,
+    Array,
+    Colors,
+    count_distinct,
+    metric,
+    pack,
+    unpack,
+)
 from gpumvq.errors import OptionError
 from gpumvq.options import MAX_COLORS, Options
 from gpumvq.options.colors import Rgba
@@ -85,10 +97,15 @@ class Palette(NamedTuple):
         pinned = NO_COLORS if options.inks else self.pinned
         return Target(inks, space, dither, fixed_point, pinned, wide, mixes)
 
+    def rough_target(self, options: Options, wide: bool = False) -> Target:
+        """Returns the target for a search that dithers, and needs only an entry near each pixel."""
+        undithered = self.target(replace(options, dither="none"), wide)
+        return undithered._replace(is_coarse=not self.is_exact)
+
 
 def _lie_apart(colors: Colors) -> bool:
     """Returns whether few entries share a cube of 8 levels, so that one level seldom decides."""
-    return len(set((colors & 0xF8F8F8F8).tolist())) >= _LEAST_APART * len(colors)
+    return count_distinct(colors & np.uint32(0xF8F8F8F8)) >= _LEAST_APART * len(colors)
 
 
 def packed(colors: tuple[Rgba, ...]) -> Colors:
@@ -97,5 +114,11 @@ def packed(colors: tuple[Rgba, ...]) -> Colors:
 
 def display_order(colors: Colors) -> Array:
     """Orders entries from dark to light, with the opaque last, which keeps PNG's tRNS short."""
-    channels = unpack(colors).astype(np.int64)
-    return np.lexsort((colors, channels[:, :3] @ LUMA, channels[:, 3]))
+    return lockstep.by_rows(_display_keys, colors).argsort(kind="stable")
+
+
+def _display_keys(colors: Colors) -> Array:
+    """Returns numbers that sort by alpha, then by luma, and then by colour."""
+    red, green, blue, alpha = unpack(colors).T.astype(np.int64)
+    luma = LUMA[0] * red + LUMA[1] * green + LUMA[2] * blue
+    return alpha << 50 | luma << 32 | colors

@@ -124,7 +124,7 @@ class Designer:
         fit = self.points.fit(palette.colors, limit)
         room = min(most - len(palette.colors), len(palette.colors) // 2) * is_page(fit.pixels)
         places = worst_served(self.points, fit, limit, room)
-        added = self.points.metric.colors_of(places)
+        added = self.points.colors_of(places)
         colors = distinct(palette.colors, self._on_grid(added))
         return palette._replace(colors=colors[display_order(colors)])
 
@@ -153,7 +153,7 @@ class Designer:
             return fixed
         if self._refines:
             centres = self._after_kmeans(centres, movable, may_split_and_merge)
-        colors = np.concatenate([fixed, points.metric.colors_of(centres[movable])])
+        colors = np.concatenate([fixed, points.colors_of(centres[movable])])
         return distinct(without_idle(points, self._on_grid(colors), movable, self._on_grid))
 
     def _after_kmeans(self, centres: Points, movable: Array, may_split_and_merge: bool) -> Points:

@@ -40,8 +40,8 @@ def _thresholds(marginals: Array, starts: Array) -> tuple[Array, Array, Array]:
     last_places -= 1
     bins = occupied - starts.repeat(sizes)
     weights = marginals.take(occupied)
-    sum0, total_sums = _running_sums(weights * bins, first_places, last_places)
-    n0, totals = _running_sums(weights, first_places, last_places)
+    sum0, total_sums = _running_sums(weights * bins, first_places, last_places, sizes)
+    n0, totals = _running_sums(weights, first_places, last_places, sizes)
     gains = _between_class_variance(n0, sum0, totals.repeat(sizes), total_sums.repeat(sizes))
     best = np.maximum.reduceat(gains, first_places)
     winners = (gains == best.repeat(sizes)).nonzero()[0]
@@ -49,10 +49,13 @@ def _thresholds(marginals: Array, starts: Array) -> tuple[Array, Array, Array]:
     return best, total_sums / totals, bins.take(places)
 
 
-def _running_sums(values: Array, firsts: Array, lasts: Array) -> tuple[Array, Array]:
+def _running_sums(values: Array, firsts: Array, lasts: Array, sizes: Array) -> tuple[Array, Array]:
     """Returns the sums within each marginal so far, and their totals. It overwrites `values`."""
-    values[firsts[1:]] -= np.add.reduceat(values, firsts)[:-1]
-    running = values.cumsum(out=values).astype(np.float64)
+    first_values = values.take(firsts)
+    # The sum over all the marginals may wrap around, which leaves its differences right.
+    values.cumsum(out=values)
+    values -= (values.take(firsts) - first_values).repeat(sizes)
+    running = values.astype(np.float64)
     return running, running.take(lasts)
 
 

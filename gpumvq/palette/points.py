@@ -27,6 +27,9 @@ class WeightedPoints:
     def project(self, colors: Colors) -> Points:
         return self.host.project(colors, self.metric)
 
+    def colors_of(self, points: Points) -> Colors:
+        return lockstep.by_rows(self.metric.colors_of, points)
+
     def is_opaque(self, points: Array) -> Array:
         return points[:, 3] == 255 * self.metric.alpha_weight
 

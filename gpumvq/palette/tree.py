@@ -53,7 +53,7 @@ class TreeRequest(NamedTuple):
 
 def leaves_of(request: TreeRequest) -> tuple[Array, Array]:
     """Grows a tree, with those of the other images. Returns each leaf's mean and its root."""
-    return lockstep.together(_leaves_of_all, request, waits_for_all=True)
+    return lockstep.together(_leaves_of_all, request, lockstep.Wait.LONGEST)
 
 
 def _leaves_of_all(requests: list[TreeRequest]) -> list[tuple[Array, Array]]:
@@ -144,23 +144,24 @@ class Forest:
 
     def leaves(self) -> list[tuple[Array, Array]]:
         """Returns for each tree the means of its leaves, in bins, and their roots."""
-        nodes, first_roots = self._nodes, self._first_roots
-        tree_of = first_roots.searchsorted(nodes.root, side="right") - 1
-        cut = (nodes.child >= 0).nonzero()[0]
-        cut = cut[np.lexsort((-nodes.priority[cut], tree_of[cut]))]
-        ranks = np.arange(len(cut)) - tree_of[cut].searchsorted(tree_of[cut])
-        wanted = np.array([tree.leaves - tree.roots for tree in self._trees])
-        cut = cut[ranks < wanted[tree_of[cut]]]
-        is_leaf = np.arange(len(nodes.child)) < first_roots[-1]
-        is_leaf[nodes.child[cut]] = is_leaf[nodes.child[cut] + 1] = True
-        is_leaf[cut] = False
-        leaves = is_leaf.nonzero()[0]
-        leaves = leaves[tree_of[leaves].argsort(kind="stable")]
-        each = np.split(leaves, tree_of[leaves].searchsorted(range(1, len(self._trees))))
-        return [
-            (nodes.mean[own], nodes.root[own] - first)
-            for own, first in zip(each, first_roots, strict=False)
-        ]
+        nodes = self._nodes
+        tree_of = np.arange(len(self._trees)).repeat(np.diff(self._first_roots)).take(nodes.root)
+        by_tree = tree_of.argsort(kind="stable")
+        ends = np.bincount(tree_of).cumsum()
+        is_leaf = np.arange(len(nodes.child)) < self._first_roots[-1]
+        found = []
+        for number, own in enumerate(np.split(by_tree, ends[:-1])):
+            tree = self._trees[number]
+            cut = own[nodes.child[own] >= 0]
+            cut = cut[(-nodes.priority[cut]).argsort(kind="stable")[: tree.leaves - tree.roots]]
+            lower = nodes.child[cut]
+            is_leaf[lower] = True
+            is_leaf[lower + 1] = True
+            is_leaf[cut] = False
+            leaves = own[is_leaf[own]]
+            roots = nodes.root[leaves] - self._first_roots[number]
+            found.append((nodes.mean.take(leaves, axis=0), roots))
+        return found
 
     def replay(self) -> tuple[NDArray[np.int32], list[Cut]]:
         """Returns each node's leaf and the cuts in the order of their gains, for a single tree."""

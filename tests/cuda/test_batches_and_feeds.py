@@ -146,3 +146,27 @@ def test_the_service_tells_of_a_fault(ledger, monkeypatch, backend_name, status,
     answer = client.get("/healthz")
     assert (answer.status_code, answer.json()["status"]) == (status, health)
     assert "gpumvq_gpu_failed 1" in client.get("/metrics").text
+
+
+@pytest.mark.usefixtures("ledger")
+@pytest.mark.parametrize("options", [{}, {"palette": "000,fff,f00"}], ids=str)
+def test_a_batch_s_results_can_be_read_on_another_stream(monkeypatch, options):
+    # The simulator cannot see which buffers a shared launch uses.
+    monkeypatch.setattr(runtime, "batch_kernels", frozenset)
+    cupy = sys.modules["cupy"]
+    images = np.stack(moving(3))
+    with cupy.cuda.Stream(non_blocking=True):
+        results = gpumvq.quantize_batch(cupy.asarray(images), **options)
+    with cupy.cuda.Stream(non_blocking=True):
+        found = [result.quality for result in results]
+    assert found == [result.quality for result in gpumvq.quantize_batch(images, **options)]
+
+
+@pytest.mark.usefixtures("ledger")
+def test_a_device_batch_on_the_cpu_is_copied_on_the_caller_s_stream():
+    cupy = sys.modules["cupy"]
+    images = np.stack(moving(4))
+    with cupy.cuda.Stream(non_blocking=True):
+        results = gpumvq.quantize_batch(cupy.asarray(images), 8, backend="native", threads=2)
+        found = results.indices.get()
+    assert (found == gpumvq.quantize_batch(images, 8).indices).all()

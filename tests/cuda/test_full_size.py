@@ -49,6 +49,11 @@ def test_a_photo_of_24_megapixels_is_diffused_in_few_steps(ledger, on_device):
     assert_same(result, gpumvq.quantize(pixels, backend="native"))
 
 
+def test_a_small_photo_has_a_short_serial_path(ledger, on_device):
+    gpumvq.quantize(on_device(photo_of(512, 512)))
+    assert 0 < serial_instructions(ledger) <= 1_500_000
+
+
 def test_a_steady_1080p_frame(ledger, on_device):
     scene = photo_of(1936, 1080)
     frames = [scene[:, shift : shift + 1920].copy() for shift in (0, 4, 8)]

@@ -32,7 +32,7 @@ from gpumvq.errors import BackendError
 
 T = TypeVar("T")
 
-_MOST_IMAGES = 128  # Each has a thread, and so many fill the largest device.
+_MOST_IMAGES = 128  # So many fill the largest device.
 
 
 def require_device() -> Any:
@@ -77,14 +77,8 @@ class CudaBackend:
     def run_each(self, job: Callable[[Any, Any], T], batch: list[Any]) -> list[T]:
         if len(batch) == 1:
             return [job(self, batch[0])]
-        stream = self._cupy.cuda.get_current_stream()
-
-        def on_own_thread(array: Any) -> T:
-            with self.active(), stream:
-                return job(self, array)
-
         with sharing_launches():
-            return lockstep.run([functools.partial(on_own_thread, array) for array in batch])
+            return lockstep.run([functools.partial(job, self, array) for array in batch])
 
     def deliver(self, indices: BackendArray, source: Any) -> Any:
         return indices if arrays.on_device(source) else arrays.to_host(indices)

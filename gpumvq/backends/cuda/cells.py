@@ -6,7 +6,8 @@ from gpumvq import lockstep
 from gpumvq.backends import arrays
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import REGIONS, CellCounts, Cells, Histogram
-from gpumvq.backends.cuda.launching import fetch_list, launch
+from gpumvq.backends.cuda.copying import fetch_list
+from gpumvq.backends.cuda.launching import event_after_launches, launch
 from gpumvq.backends.cuda.mapping import pixel_arguments
 from gpumvq.backends.cuda.runtime import constant, upload
 from gpumvq.backends.protocol.counting import HistogramSettings
@@ -67,8 +68,9 @@ class DeviceCells:
     """
 
     def __init__(self, room: BackendArray, report: BackendArray) -> None:
-        self._room = arrays.Pending(room)
-        self._report = arrays.Pending(report)
+        written = event_after_launches()
+        self._room = arrays.Pending(room, written)
+        self._report = arrays.Pending(report, written)
 
     @lockstep.cached_property
     def _words(self) -> Array:
@@ -80,7 +82,7 @@ class DeviceCells:
     def has_overflowed(self) -> bool:
         return bool(self._words[1])
 
-    @property
+    @lockstep.cached_property
     def census(self) -> CellCounts:
         size, hidden, partial, *sums = self._words[2:_HEADER_WORDS].tolist()
         return CellCounts(hidden, partial, size - hidden - partial, *sums)
@@ -104,7 +106,7 @@ class DeviceCells:
     def rare_regions(self, least: int) -> BackendArray:
         cupy = arrays.import_cupy()
         pixels, rare = cupy.zeros(REGIONS, np.uint64), cupy.empty(REGIONS, np.uint8)
-        launch("count_regions", len(self), self.rows, len(self), pixels)
+        launch("count_regions", len(self), self._room.ready(), len(self), pixels)
         launch("flag_rare", REGIONS, pixels, REGIONS, least, rare)
         return rare
 

@@ -11,7 +11,8 @@ from gpumvq import lockstep
 from gpumvq.backends import arrays, tables
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.cells import REGIONS
-from gpumvq.backends.cuda.launching import fetch, launch, launch_grid
+from gpumvq.backends.cuda.copying import fetch
+from gpumvq.backends.cuda.launching import launch, launch_grid
 from gpumvq.backends.cuda.runtime import (
     MOST_SEARCHING,
     WARP,

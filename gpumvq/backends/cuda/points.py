@@ -9,17 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumvq.backends.arrays import BackendArray, import_cupy
-from gpumvq.backends.cuda.launching import (
-    Launch,
-    fetch,
-    fetch_list,
-    launch,
-    launch_each,
-    launch_together,
-    striding,
-)
-from gpumvq.backends.cuda.runtime import MOST_SEARCHING, lasting, resident, upload
+from gpumvq.backends.arrays import BackendArray, import_cupy, on_device
+from gpumvq.backends.cuda.copying import fetch, fetch_list, send
+from gpumvq.backends.cuda.launching import Launch, launch, launch_each, launch_together, striding
+from gpumvq.backends.cuda.runtime import MOST_SEARCHING, lasting, upload
 from gpumvq.backends.points import (
     ENTRY_WORDS,
     OUTLIER_WORDS,
@@ -86,7 +79,8 @@ class PointSet:
         launches = [striding("list_centres", entries, centres, entries, opaque, lists)]
         step = MOST_SEARCHING // entries
         for start in range(0, self._size, step):
-            points, matches = self._points[start:], self._matches[start:]
+            points = self._points[start:] if start else self._points
+            matches = self._matches[start:] if start else self._matches
             size = min(step, self._size - start)
             launches.append(
                 striding("match_points", size, points, size, lists, entries, opaque, matches)
@@ -99,7 +93,7 @@ class PointSet:
 
     def boxes(self, how: Binning) -> Boxes:
         cupy, size = self._cupy, self._size
-        matches = self._match(upload(how.placed)) if len(how.placed) else None
+        matches = self._match(send(how.placed)) if len(how.placed) else None
         cells = cupy.empty((size, how.axes), np.int32), *(cupy.empty(size, t) for t in ("i8", "i4"))
         settings = matches, how.near, how.axes, how.shift, how.two_roots
         launch(
@@ -109,7 +103,8 @@ class PointSet:
 
     def kmeans(self, centres: Points, movable: NDArray[np.bool_], steps: int) -> BackendArray:
         entries, size = len(centres), self._size
-        moving, free = upload(centres), upload(movable.view(np.uint8))
+        moving = send(centres)
+        free = send(movable.view(np.uint8))
         sums = self._cupy.zeros((entries, 5), np.int64)
         summed = self._points, self._weights, self._matches, size, sums
         summing = [*self._matching(moving), striding("cluster_sums", size, *summed)]
@@ -122,7 +117,8 @@ class PointSet:
         return moving
 
     def fit(self, centres: BackendArray, far: OutlierLimit) -> Fit:
-        centres, size = resident(centres), self._size
+        centres = centres if on_device(centres) else send(centres)
+        size = self._size
         entries = centres.shape[0]
         fixed = REPORT_WORDS + ENTRY_WORDS * entries
         report = self._cupy.zeros(fixed + OUTLIER_WORDS * size, np.uint64)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpumvq.backends import arrays
-from gpumvq.backends.cuda.launching import fetch, launch
+from gpumvq.backends.cuda.copying import fetch
+from gpumvq.backends.cuda.launching import launch
 from gpumvq.backends.cuda.runtime import free_bytes, upload
 from gpumvq.backends.protocol.tiles import Tile
 

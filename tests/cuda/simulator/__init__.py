@@ -35,7 +35,7 @@ def has_gpu():
     return b"GPU 0" in subprocess.run(["nvidia-smi", "-L"], capture_output=True, check=False).stdout
 
 
-def install():
+def install(runtime_type=api.Runtime, driver_type=api.Driver):
     """From now on CuPy talks to the simulator, which has no device until one is `plugged_in`."""
     os.environ["CUPY_COMPILE_WITH_PTX"] = "1"
     os.environ["CUPY_ACCELERATORS"] = ""
@@ -43,8 +43,8 @@ def install():
     from cupy_backends.cuda.api import driver
     from cupy_backends.cuda.api import runtime as cuda_runtime
 
-    hooks.replace(cuda_runtime, api.Runtime(cuda_runtime))
-    hooks.replace(driver, api.Driver(driver))
+    hooks.replace(cuda_runtime, runtime_type(cuda_runtime))
+    hooks.replace(driver, driver_type(driver))
 
 
 @contextlib.contextmanager
