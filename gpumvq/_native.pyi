@@ -114,7 +114,8 @@ class NarrowTable:
         arg0: NDArray[numpy.uint8],
         arg1: NDArray[numpy.uint8],
         arg2: NDArray[numpy.uint8],
-        arg3: int,
+        arg3: NDArray[numpy.uint8],
+        arg4: int,
         /,
     ) -> None: ...
     def ordered(
@@ -211,8 +212,9 @@ class WideTable:
         self,
         arg0: NDArray[numpy.uint8],
         arg1: NDArray[numpy.uint8],
-        arg2: NDArray[numpy.uint16],
-        arg3: int,
+        arg2: NDArray[numpy.uint8],
+        arg3: NDArray[numpy.uint16],
+        arg4: int,
         /,
     ) -> None: ...
     def ordered(
@@ -348,9 +350,6 @@ class Source:
         threads: int,
     ) -> None: ...
 
-class Region:
-    def __init__(self, source: Source, top: int, height: int) -> None: ...
-
 def search_sheet(
     source: Source,
     palette: ShadedPalette,
@@ -392,7 +391,12 @@ class LzwParse:
         self, palette: LzwPalette, clear: int, bits: int, states: int, keeps: bool, reuses: bool
     ) -> None: ...
     def parse(
-        self, region: Region, indices: NDArray[numpy.uint8], shown: NDArray[numpy.uint32]
+        self,
+        source: Source,
+        top: int,
+        rows: int,
+        indices: NDArray[numpy.uint8],
+        shown: NDArray[numpy.uint32],
     ) -> None: ...
     def forget_codes(self) -> None: ...
     def finish(self, is_last: bool) -> LzwBand: ...

@@ -101,6 +101,7 @@ def mapper(backend: Backend, target: Target, is_shared: bool) -> Mapper:
         target.strength,
         target.wide,
         target.mixes,
+        target.is_coarse,
     )
     found = _mappers.pop(key, None) or backend.mapper(target)
     for oldest in list(_mappers)[: -_LASTING_MAPPERS + 1]:

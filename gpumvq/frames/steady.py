@@ -31,9 +31,10 @@ class Steadiness(NamedTuple):
     keeps_exact: bool = False  # no change is noise while the palette holds every colour
     gives_ages: bool = False
     keeps_places_free: bool = True  # There is no need where a frame can bring its own palette.
+    is_rough: bool = False  # A search follows, and does the dithering.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class SteadyFrame(Mapped):
     ages: Array | None  # on the host: for how many frames each pixel has been left as it was
 
@@ -150,6 +151,6 @@ class _Painter:
             if stale.any():
                 self._backend.expire(self._state, stale)
         self._palette = palette
-        self._mapper = backends.mapper(
-            self._backend, palette.target(self._options, self._wide), palette.is_shared
-        )
+        target_of = palette.rough_target if self._how.is_rough else palette.target
+        target = target_of(self._options, self._wide)
+        self._mapper = backends.mapper(self._backend, target, palette.is_shared)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpumvq.backends.protocol.mapping import Mapper
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.color import NO_COLORS, Array, Colors
+from gpumvq.color import NO_COLORS, Array, Colors, isin
 from gpumvq.video.refining import LEAST_STILL_SHARE, SAMPLE_STEP, Refiner, gathered, squared_errors
 
 # A palette must pay for its table. Making it takes time, so each pixel must gain plainly too.
@@ -42,13 +42,15 @@ class Foreground:
             return None
         own_errors = self._errors(pixels)
         error = _root_mean_square(own_errors)
-        if error > _DRIFT_ERROR * self._error_when_made or own_errors.mean() > errors.mean():
+        has_drifted = error > _DRIFT_ERROR * self._error_when_made
+        lacks_flat_color = not isin(frame.pinned, self._colors).all()
+        if has_drifted or lacks_flat_color or own_errors.mean() > errors.mean():
             is_cut = error > _CUT_ERROR * self._error_when_made
-            self._colors = frame.palette_for(changed, NO_COLORS if is_cut else self._colors)
+            self._colors = frame.palette_for(places, NO_COLORS if is_cut else self._colors)
             self._mapper = frame.mapper(self._colors)
             self._error_when_made = _root_mean_square(self._errors(pixels))
         assert self._mapper is not None
-        return frame.nearest(changed, self._mapper), self._colors
+        return frame.nearest(places, self._mapper), self._colors
 
     def _errors(self, pixels: Tile) -> Array:
         if self._mapper is None:

@@ -63,16 +63,19 @@ def write_animation(
 def _packed(
     clip: Clip, video: VideoOptions, observer: ClipObserver, writer: Writer
 ) -> Generator[_PackedFrame, None, None]:
-    with run_ahead(_patches(clip, video, observer), size_for(clip, video)) as all_patches:
+    with run_ahead(_patches(clip, video, observer, writer), size_for(clip, video)) as all_patches:
         for planned in all_patches:
-            patch = planned.refined(writer.screen.colors) if planned.refined else planned
+            patch = planned
+            if planned.refined:
+                patch = writer.prepared(planned.refined(writer.screen.colors))
             yield _PackedFrame(list(writer.packed(patch)), patch.end, patch.is_exact)
 
 
 def _patches(
-    clip: Clip, video: VideoOptions, observer: ClipObserver
+    clip: Clip, video: VideoOptions, observer: ClipObserver, writer: Writer
 ) -> Generator[Patch, None, None]:
     plan = plan_of(clip, video)
     search = FrameSearch(video, plan) if plan.lossy else None
     with contextlib.closing(quantized(clip, video, observer)) as frames:
-        yield from patches(frames, search, has_soft_alpha=video.format != "gif")
+        for patch in patches(frames, search, has_soft_alpha=video.format != "gif"):
+            yield patch if patch.refined else writer.prepared(patch)

@@ -34,6 +34,7 @@ class Patch(NamedTuple):
     search: PatchSearch | None  # if the search is to choose the pixels
     # If it is set, it takes the colours on show, and returns a patch that also mends the worst.
     refined: "Callable[[Colors], Patch] | None" = None
+    clear: int | None = None  # the index that leaves a pixel as it is, once a writer has set one
 
     @property
     def left(self) -> int:
@@ -44,7 +45,7 @@ class Patch(NamedTuple):
         return self.box[0].start
 
 
-@dataclass
+@dataclass(repr=False, eq=False)
 class _Change:
     """Holds a frame on its way to a patch. Each stage fills in or amends some of it."""
 

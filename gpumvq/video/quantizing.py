@@ -47,10 +47,7 @@ def quantized(
     backends.expect(video, each * (video.fps or clip.rate) * (length_of(clip, video) or 0), each)
     fixed = _fixed_palette(clip, video, observer)
     plan = plan_of(clip, video)
-    # The search dithers, and starts best from each pixel's nearest entry.
-    first = replace(video, dither="none") if plan.lossy and not plan.dithers_first else video
-    if each < _LEAST_SHARED_PIXELS:
-        first = replace(first, threads=1)
+    first = replace(video, threads=1) if each < _LEAST_SHARED_PIXELS else video
     taken: collections.deque[TimedFrame] = collections.deque()
 
     def arrays(frames: Iterator[TimedFrame]) -> Iterator[BackendArray]:
@@ -72,6 +69,7 @@ def _steadiness(clip: Clip, video: VideoOptions, plan: Plan) -> Steadiness:
         keeps_exact=video.tolerance is None and not clip.is_footage,
         gives_ages=bool(plan.lossy),
         keeps_places_free=not (plan.lossy and allows_more_colors(video)),
+        is_rough=bool(plan.lossy) and not plan.dithers_first,
     )
 
 

@@ -29,6 +29,7 @@ _LEAST_BITS_AT_REST, _LEAST_BITS_BESIDE_MOTION, _MOTION_SHARE = 24, 450, 0.003
 _MOST_SHARE, _LEAST_SHARE = 0.4, 0.002  # So much of the frame is painted again at a time.
 
 _HISTOGRAM_PIXELS = 1 << 14
+_MOST_PINNED = 128
 SAMPLE_STEP = 7
 
 
@@ -59,6 +60,11 @@ class Refiner(NamedTuple):
         is_fixed = self.palette.is_shared or self.palette.is_exact
         return allows_more_colors(self.search.options) and not is_fixed
 
+    @property
+    def pinned(self) -> Colors:
+        """Returns the flat colours, which their pixels must find again in any other palette."""
+        return self.palette.colors[isin(self.palette.colors, self.search.pinned)][:_MOST_PINNED]
+
     def worst_shown(self, shown: Colors, ages: Array, is_lasting: Array) -> Array | None:
         """Returns which still pixels are worth a search, or None if too few are."""
         errors = squared_errors(shown, self.source)
@@ -75,25 +81,26 @@ class Refiner(NamedTuple):
 
     def first_result(self, drawn: Array) -> tuple[Array, Colors]:
         """Returns a palette for the drawn pixels, with the index of each one's nearest entry."""
-        colors = self.palette_for(drawn) if self.may_add_colors else self.palette.colors
-        return self.nearest(drawn, self.mapper(colors)), colors
+        places = np.flatnonzero(drawn)
+        colors = self.palette_for(places) if self.may_add_colors else self.palette.colors
+        return self.nearest(places, self.mapper(colors)), colors
 
-    def palette_for(self, drawn: Array, start: Colors = NO_COLORS) -> Colors:
+    def palette_for(self, places: Array, start: Colors = NO_COLORS) -> Colors:
         options = self.search.options
         host = backends.cpu(options.threads)
-        tile = gathered(self.source, np.flatnonzero(drawn))
+        tile = gathered(self.source, places)
         counts = surveyed(host, tile)[1].colors(options, _HISTOGRAM_PIXELS)
-        # Pixels of a flat colour must find it again.
-        pinned = self.palette.colors[isin(self.palette.colors, self.search.pinned)]
-        return Designer(host, counts, options).for_frame(255, pinned[:128], start)
+        return Designer(host, counts, options).for_frame(255, self.pinned, start)
 
     def mapper(self, colors: Colors) -> Mapper:
         options = self.search.options
-        return backends.cpu(options.threads).mapper(Target(colors, design_metric(options.space)))
+        metric = design_metric(options.space)
+        target = Target(colors, metric, pinned=self.pinned, is_coarse=not self.palette.is_exact)
+        return backends.cpu(options.threads).mapper(target)
 
-    def nearest(self, drawn: Array, mapper: Mapper) -> Array:
-        places = np.flatnonzero(drawn)
-        indices = np.zeros(drawn.shape, np.uint8)
+    def nearest(self, places: Array, mapper: Mapper) -> Array:
+        """Returns a frame of indices, which are 0 but at those places."""
+        indices = np.zeros(self.source.shape[:2], np.uint8)
         indices.put(places, mapper.map(gathered(self.source, places)))
         return indices
 

@@ -52,7 +52,7 @@ struct Target {
           opaque{lists + 6 * size, header.opaque_size},
           all{lists + size, size} {}
 
-    // Returns the colour whose entry a mask's dither sets out from.
+    // Returns the colour that an unlocked pixel asks for, unless it is diffused.
     GPUMVQ_INLINE u32 coarse(u32 color) const { return color & ~(is_coarse * 0x010101u); }
 
     GPUMVQ_INLINE int search(u32 color) const {

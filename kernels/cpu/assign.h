@@ -1,6 +1,7 @@
 // The mappings in which each pixel stands alone: k-d leaf and nearest colour.
 // Where `age` is given, pixels of age above 0 keep the index that they have.
 #pragma once
+#include "cpu/noise.h"
 #include "cpu/table.h"
 #include "cpu/threads.h"
 #include "cpu/tile.h"
@@ -51,10 +52,27 @@ void assign_leaves(const Tile& tile, Leaves leaves, Index* out, int threads) {
     });
 }
 
+// Gives the colours to look up for a coarse target. A locked pixel asks for its own.
+inline void ask_for(const Target target, const u32* colors, const int* noise, int count,
+                    u32* __restrict asked) {
+    for (int i = 0; i < count; ++i)
+        asked[i] = noise[i] == LOCKED_NOISE ? colors[i] : target.coarse(colors[i]);
+    if (target.pinned.has_visible())
+        for (int i = 0; i < count; ++i)
+            asked[i] = target.pinned.has(colors[i]) ? colors[i] : asked[i];
+}
+
 template <class Index> void assign_nearest(const Tile& tile, NearestTable<Index>& table,
                                            const u8* age, Index* out, int threads) {
     const auto assign_batch = [=, &table](i64 start, int count, const u32* colors) {
         Index found[BATCH];
+        u32 asked[BATCH];
+        if (table.target.is_coarse) {
+            int noise[BATCH];
+            load_noise(tile, nullptr, start, count, noise);
+            ask_for(table.target, colors, noise, count, asked);
+            colors = asked;
+        }
         table.look_up(colors, count, found);
         store_unpainted(found, age, start, count, out);
     };

@@ -24,9 +24,10 @@ template <class Index> void bind_mapping(nb::module_& m, const char* table_name)
             nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
         .def(
             "nearest",
-            [](Table& table, const Pixels& pixels, const Bytes& age, const Array<Index>& out,
-               int threads) {
-                assign_nearest(tile_of(pixels), table, optional(age), out.data(), threads);
+            [](Table& table, const Pixels& pixels, const Bytes& importance, const Bytes& age,
+               const Array<Index>& out, int threads) {
+                assign_nearest(tile_of(pixels, importance), table, optional(age), out.data(),
+                               threads);
             },
             Unlocked())
         .def(

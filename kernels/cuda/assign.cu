@@ -14,11 +14,15 @@ GPUMVQ_KERNEL assign_leaves(const u8* pixels, i64 size, int channels, const u16*
 }
 
 GPUMVQ_KERNEL assign_nearest(const u8* pixels, i64 size, int channels, const int* metric,
-                             const int* words, u32* table, const u8* age, void* indices, int wide) {
+                             const int* words, u32* table, const u8* age, void* indices, int wide,
+                             const u8* importance, int width) {
+    const ImportanceMap map = {importance, width};
     const Target target(metric, words);
     const Nearest nearest = {target, table};
-    map_pixels(pixels, size, channels, age, indices, wide,
-               [&](u32 color, i64) { return nearest(color); });
+    map_pixels(pixels, size, channels, age, indices, wide, [&](u32 color, i64 at) {
+        const bool is_exact = !target.is_coarse || map.is_locked(at) || target.pinned.has(color);
+        return nearest(is_exact ? color : target.coarse(color));
+    });
 }
 
 GPUMVQ_KERNEL assign_ordered(const u8* pixels, i64 size, int channels, const int* metric,

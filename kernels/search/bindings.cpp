@@ -98,13 +98,6 @@ void bind_source(nb::module_& m) {
                                  sums.size(), threads);
             },
             "indices"_a, "colors"_a, "patches"_a, "shift"_a, "sums"_a, "threads"_a, Unlocked());
-    nb::class_<Region>(m, "Region")
-        .def(
-            "__init__",
-            [](Region* self, const Source& source, i64 top, int height) {
-                vectorized([&] { new (self) Region(source, top, height); });
-            },
-            "source"_a, "top"_a, "height"_a, nb::keep_alive<1, 2>(), Unlocked());
 }
 
 void bind_segments(nb::module_& m) {
@@ -166,7 +159,8 @@ void bind_lzw_parse(nb::module_& m) {
         [](const nb::typed<nb::list, LzwBand>& list, int pixel_bits) {
             std::vector<const LzwBand*> bands;
             for (const nb::handle band : list) bands.push_back(nb::cast<const LzwBand*>(band));
-            return bytes_from([&] { return join_bands(bands, pixel_bits); });
+            // Getting the GIL back would take longer than this does.
+            return bytes_of_list(join_bands(bands, pixel_bits));
         },
         "bands"_a, "pixel_bits"_a);
     nb::class_<LzwParse>(m, "LzwParse")
@@ -179,16 +173,11 @@ void bind_lzw_parse(nb::module_& m) {
             nb::keep_alive<1, 2>())
         .def(
             "parse",
-            [](LzwParse& parse, const Region& region, const Array<u8>& indices,
+            [](LzwParse& parse, const Source& source, i64 top, int rows, const Array<u8>& indices,
                const Array<u32>& shown) {
-                // Apart, since in one function the beam would cost the other its registers.
-                if (parse.has_beam())
-                    vectorized([&] { parse.parse<true>(region, indices.data(), optional(shown)); });
-                else
-                    vectorized(
-                        [&] { parse.parse<false>(region, indices.data(), optional(shown)); });
+                parse.parse(source, top, rows, indices.data(), optional(shown));
             },
-            "region"_a, "indices"_a, "shown"_a, Unlocked())
+            "source"_a, "top"_a, "rows"_a, "indices"_a, "shown"_a, Unlocked())
         .def("forget_codes", &LzwParse::forget_codes)
         .def("finish", &LzwParse::finish, "is_last"_a);
 }

@@ -10,10 +10,10 @@ namespace gpumvq {
 // What the beam needs to know of a pixel.
 struct LzwPixel {
     int weight;            // 0 if its colour is settled
-    Axes wanted;           // with the error that the row above hands down
+    Channels wanted;       // with the error that the row above hands down
     const Children* near;  // the entries around its first result
     bool may_keep;         // the clear index may be taken, and shows `kept`
-    Axes kept;
+    Channels kept;
     int exact;  // if its colour is settled: the index that paints it, or -1
 };
 
@@ -28,7 +28,7 @@ public:
         u16 code;
         u8 index, parent;
         int distortion;
-        Axes error;
+        Channels error;
     };
 
     // Where both give the same, it `keeps` what is on show, or else paints it again.
@@ -42,7 +42,7 @@ public:
           keeping(keeps ? -BIAS : BIAS) {}
 
     // Afterwards `chosen` gives each pixel's state on the best path.
-    void search(const LzwPixel* pixels, int size, Axes last_error, Channels feedback) {
+    void search(const LzwPixel* pixels, int size, Channels last_error, Channels feedback) {
         code_cost = dictionary.code_width() * BIT;
         steps[0][0] = {0, 0, u16(dictionary.phrase()), 0, 0, 0, last_error};
         count = 1;
@@ -71,36 +71,35 @@ private:
 
     void advance_exactly(const LzwPixel& pixel, int states) {
         for (int state = 0; state < states; ++state) {
-            if (pixel.may_keep) consider_index(state, clear, keeping, 0, {});
-            if (pixel.exact >= 0) consider_index(state, pixel.exact, 0, 0, {});
+            if (pixel.may_keep) consider_index(state, clear, keeping, 0, Channels{});
+            if (pixel.exact >= 0) consider_index(state, pixel.exact, 0, 0, Channels{});
         }
     }
 
     void advance_freely(const LzwPixel& pixel, int states, int leader, Channels feedback) {
         const auto wanted_in = [&](int state) {
-            Axes wanted;
-            for (int c = 0; c < 3; ++c)
-                wanted.axes[c] = pixel.wanted[c] + (from[state].error[c] * feedback[c] >> 8);
-            return wanted;
+            return pixel.wanted + (from[state].error * feedback >> 8);
         };
         // Where even the best entry is far off, costs are cut and all look alike.
-        int weight = pixel.weight;
-        const Axes leading = wanted_in(leader);
-        while (weight > 1 && cheapest(*pixel.near, leading, weight) >> 4 > 24 * BIT) weight /= 2;
+        const Channels leading = wanted_in(leader);
+        Goal goal(leading, pixel.weight);
+        while (goal.weight > 1 && pixel.near->cheapest(goal) >> 4 > 24 * BIT)
+            goal.weigh(goal.weight / 2);
 
         for (int taken = 0, found = -1; taken < MOST_NEW; ++taken) {
-            found = cheapest(*pixel.near, leading, weight, found + 1);
+            found = pixel.near->cheapest(goal, found + 1);
             const int index = pixel.near->indices[found & 15];
             if (taken && found >= HOPELESS) break;
             consider_index(leader, index, 0, found >> 4, missed(leading, index));
         }
         for (int state = 0; state < states; ++state) {
             if (from[state].rank > from[leader].rank + margin) continue;
-            const Axes wanted = wanted_in(state);
+            const Channels wanted = wanted_in(state);
+            const Goal own_goal(wanted, goal.weight);
             const Children& child_list = dictionary.children(from[state].code);
             const int children = min<int>(MOST_CHILDREN, dictionary.at(from[state].code).children);
             for (int taken = 0, found = -1; taken < children; ++taken) {
-                found = cheapest(child_list, wanted, weight, found + 1);
+                found = child_list.cheapest(own_goal, found + 1);
                 const int index = child_list.indices[found & 15];
                 if (found >= HOPELESS || !child_list.codes[found & 15] ||
                     palette[index][0] == Children::FAR)
@@ -109,41 +108,29 @@ private:
                          missed(wanted, index));
             }
             if (pixel.may_keep && (state == leader || dictionary.at(from[state].code).cleared))
-                consider_kept(state, wanted, pixel.kept, weight);
+                consider_kept(state, wanted, pixel.kept, goal.weight);
         }
     }
 
     static constexpr int HOPELESS = 4095 << 4;
 
-    static int cheapest(const Children& child_list, Axes wanted, int weight, int floor = 0) {
-        return child_list.cheapest(wanted, i16(MOST_ERROR / weight), i16(weight), u16(floor));
-    }
+    Channels missed(Channels wanted, int index) const { return wanted - widened(palette[index]); }
 
-    Axes missed(Axes wanted, int index) const {
-        const Shade shade = palette[index];
-        return {{wanted[0] - shade[0], wanted[1] - shade[1], wanted[2] - shade[2]}};
-    }
-
-    void consider_kept(int state, Axes wanted, Axes kept, int weight) {
-        i64 squared = 0;
-        Axes error;
-        for (int c = 0; c < 3; ++c) {
-            error.axes[c] = wanted[c] - kept[c];
-            squared += square(error[c]);
-        }
-        const i64 distortion = squared * (weight * weight) >> 16;
+    void consider_kept(int state, Channels wanted, Channels kept, int weight) {
+        const Channels error = wanted - kept;
+        const int distortion = distortion_of(error, weight);
         if (distortion < HOPELESS >> 4)
-            consider_index(state, clear, min(keeping, 0), int(distortion), error);
+            consider_index(state, clear, min(keeping, 0), distortion, error);
     }
 
     // As the encoder will: the phrase goes on if it can, and else a new one begins.
-    void consider_index(int state, int index, int bias, int distortion, Axes error) {
+    void consider_index(int state, int index, int bias, int distortion, Channels error) {
         const int child = dictionary.child(from[state].code, index);
         consider(state, index, child ? child : index, bias + (child ? 0 : code_cost), distortion,
                  error);
     }
 
-    void consider(int state, int index, int code, int rate, int distortion, Axes error) {
+    void consider(int state, int index, int code, int rate, int distortion, Channels error) {
         const int cost = from[state].cost + rate + distortion;
         const int rank = cost + owed(code);
         if (rank > least_rank + margin) return;
@@ -155,8 +142,7 @@ private:
         }
         if (place < count && to[place].rank <= rank) return;
         count += place == count;
-        for (int& axis : error.axes) axis = clamp(axis, -MOST_FED_BACK, MOST_FED_BACK);
-        to[place] = {cost, rank, u16(code), u8(index), u8(state), distortion, error};
+        to[place] = {cost, rank, u16(code), u8(index), u8(state), distortion, fed_back(error)};
         if (rank < least_rank) {
             least_rank = rank;
             best = place;

@@ -1,5 +1,6 @@
 // LZW's dictionary, laid out so that a search can weigh all the ways to go on with a phrase.
 #pragma once
+#include <cstdlib>
 #include <memory>
 
 #include "codecs/lzw.h"
@@ -7,12 +8,38 @@
 
 namespace gpumvq {
 
-// A shade as scalars. Each pixel waits for the error of the one before, and a vector adds delay.
-struct Axes {
-    int axes[3];
+// A wanted shade with each axis in all lanes, and the weight of an error.
+struct Goal {
+    using Lanes = i16 __attribute__((vector_size(2 * NEIGHBOURS)));
 
-    int operator[](int c) const { return axes[c]; }
+    Lanes axes[3];
+    i16 weight, limit;
+
+    // Each pixel waits for the error of the one before, so the shade stays in vector registers.
+    Goal(Channels wanted, int error_weight) {
+        using Pairs = u32 __attribute__((vector_size(2 * NEIGHBOURS)));
+        using Halves = u16 __attribute__((vector_size(16)));
+        const Halves h = Halves(wanted);
+        const Channels pairs = Channels(Halves{h[0], h[0], h[2], h[2], h[4], h[4], h[6], h[6]});
+        for (int c = 0; c < 3; ++c) axes[c] = Lanes(Pairs{} + u32(pairs[c]));
+        weigh(error_weight);
+    }
+
+    void weigh(int error_weight) {
+        weight = i16(error_weight);
+        limit = i16(MOST_ERROR / error_weight);
+    }
 };
+
+// It is far more than any other choice costs.
+constexpr int BARRED = 1 << 20;
+
+// Is the cost of an error that is not cut short, as a lane's is.
+inline int distortion_of(Channels error, int weight) {
+    u32 squared = 0;
+    for (int c = 0; c < 3; ++c) squared += u32(error[c]) * u32(error[c]);
+    return int(min<i64>(BARRED, i64(squared) * (weight * weight) >> 16));
+}
 
 // Ways to go on, side by side as vector lanes.
 struct alignas(32) Children {
@@ -36,16 +63,15 @@ struct alignas(32) Children {
     }
 
     // The least cost that is not below `floor`, with its lane in the low bits.
-    int cheapest(Axes wanted, i16 limit, i16 weight, u16 floor = 0) const {
-        const i16 target[] = {i16(wanted[0]), i16(wanted[1]), i16(wanted[2])};
+    int cheapest(const Goal& goal, int floor = 0) const {
         u16 least = 0xFFFF;
 #pragma GCC unroll 1
         for (u16 lane = 0; lane < LANES; ++lane) {
             u16 cost = 0;
 #pragma GCC unroll 3
             for (int c = 0; c < 3; ++c) {
-                const i16 error = i16(target[c] - shades[c][lane]);
-                const u16 weighted = u16(min(max(error, i16(-error)), limit) * weight);
+                const i16 error = i16(std::abs(i16(goal.axes[c][lane] - shades[c][lane])));
+                const u16 weighted = u16(min(error, goal.limit) * goal.weight);
                 cost = u16(cost + u16(u32(weighted) * weighted >> 16));
             }
             // Those below the floor wrap around.

@@ -14,6 +14,7 @@ public:
         for (int i = 0; i < entries; ++i)
             shades[i] = colors[i] ? shade_of(colors[i]) : Shade{} + Children::FAR;
         for (int i = 0; i < entries; ++i) {
+            wide_shades[i] = widened(shades[i]);
             u8 found[Children::LANES];
             nearest_entries(shades, entries, i, found);
             for (int lane = 0; lane < Children::LANES; ++lane)
@@ -21,13 +22,14 @@ public:
         }
     }
 
-    Shade weighted(Shade shade) const { return narrowed(widened(shade) * axis_weights >> 4); }
-    Shade shade_of(u32 color) const { return weighted(narrowed(model.shade(color))); }
+    Channels weighted(Shade shade) const { return widened(shade) * axis_weights >> 4; }
+    Shade shade_of(u32 color) const { return narrowed(weighted(narrowed(model.shade(color)))); }
 
     const PerceptualModel model;
     const u32* const colors;
     const int entries;
     Shade shades[256] = {};
+    Channels wide_shades[256] = {};
     std::vector<Children> neighbours;
 
 private:

@@ -13,7 +13,7 @@
 
 #include "search/lzw_beam.h"
 #include "search/lzw_palette.h"
-#include "search/region.h"
+#include "search/shaded_row.h"
 
 namespace gpumvq {
 
@@ -27,8 +27,6 @@ public:
           palette_colors(shaded.colors),
           entries(shaded.entries),
           clear(clear_index),
-          has_hidden(std::count(palette_colors, palette_colors + entries, 0u) >
-                     (clear >= 0 && !palette_colors[clear])),
           reuses_dictionary(reuses),
           neighbours(shaded.neighbours.data()),
           dictionary(palette, clear, pixel_bits),
@@ -37,26 +35,27 @@ public:
     // Takes the next rows. `indices` is their first result, and gets the choice.
     // `shown` has the colours beneath and gets the new ones, or is null. A pixel whose first result
     // is the clear index keeps its colour.
-    template <bool BY_BEAM> void parse(const Region& region, u8* indices, u32* shown) {
-        above.resize(region.width + 2);
-        errors.resize(region.width + 2);
+    void parse(const Source& source, i64 top, int rows, u8* indices, u32* shown) {
+        ShadedRow row(source);
+        above.resize(row.width + 2);
+        errors.resize(row.width + 2);
         out = indices;
         screen = shown;
-        for (int y = 0; y < region.height; ++y) {
-            if (BY_BEAM) search_row(region, y);
-            else parse_row(region, y);
+        for (int y = 0; y < rows; ++y) {
+            // Each step is compiled apart, since together they would cost each other registers.
+            const size_t start = size_t(y) * row.width;
+            vectorized([&] { row.load(top + y); });
+            if (beam) vectorized([&] { search_row(row, start); });
+            else vectorized([&] { parse_row(row, start); });
             above.swap(errors);
         }
     }
-
-    bool has_beam() const { return bool(beam); }
 
     void forget_codes() { dictionary.forget_codes(); }
 
     LzwBand finish(bool is_last) { return dictionary.finish(is_last); }
 
 private:
-    static constexpr int BARRED = 1 << 20;
     // Runs of the clear index pack best, and do not flicker.
     static constexpr int KEEPING = 4 * BIT;
     // The bits that are saved by going on with a phrase of so many pixels, or more.
@@ -68,63 +67,58 @@ private:
         Shade shade;
     };
 
-    struct Candidate {
-        int cost, code, index;
+    struct Choice {
+        int index;
+        u32 color;
+        Channels error;
     };
 
-    void parse_row(const Region& region, int y) {
-        const Shade* const shades = &region.shades[size_t(y) * region.width];
-        const u16* const weights = &region.weights[size_t(y) * region.width];
-        const ErrorFeedback feedback = region.feedback;
+    void parse_row(const ShadedRow& row, size_t start) {
+        const Shade* const shades = row.shades.data();
+        const u16* const weights = row.weights.data();
+        const ErrorFeedback feedback = row.feedback;
         const Channels* const overhead = &above[1];
         Channels* const own = &errors[1];
-        const size_t start = size_t(y) * region.width;
-        Axes last = {};
-        for (int x = 0, width = region.width; x < width; ++x) {
-            const size_t at = start + x;
-            const int first = out[at];
+        // A store of a byte could change any member, so the loop reads copies.
+        u8* const indices = out + start;
+        u32* const shown = screen ? screen + start : nullptr;
+        const int clear_index = clear;
+        Channels last = {};
+        for (int x = 0, width = row.width; x < width; ++x) {
+            const int first = indices[x];
             const int weight = weights[x];
-            if (first == clear || weight == Region::LOCKED) {
-                own[x] = Channels{};
-                last = {};
-                paint(at, take_exactly(at, first));
+            if (first == clear_index || weight == ShadedRow::LOCKED) {
+                own[x] = last = Channels{};
+                paint(start + x, take_exactly(start + x, first));
                 continue;
             }
-            const Channels from_row = feedback.from_row(overhead + x);
-            const Channels goal = widened(shaded.weighted(shades[x])) + from_row;
-            Axes wanted;
-            for (int c = 0; c < 3; ++c)
-                wanted.axes[c] = goal[c] + (last[c] * feedback.left[c] >> 8);
-            const u32 beneath = screen && clear >= 0 ? screen[at] : 0;
-            const i16* const kept = beneath ? axes_of(on_show(beneath).shade) : nullptr;
-            const int index = take_cheapest(wanted, neighbours[first], weight, kept);
-            const i16* const taken = kept && index == clear ? kept : axes_of(palette[index]);
-            for (int c = 0; c < 3; ++c) {
-                last.axes[c] = clamp(wanted[c] - taken[c], -MOST_FED_BACK, MOST_FED_BACK);
-                own[x][c] = last[c];
-            }
-            paint(at, index);
+            const Channels goal = shaded.weighted(shades[x]) + feedback.from_row(overhead + x);
+            const Channels wanted = goal + (last * feedback.left >> 8);
+            const u32 beneath = shown && clear_index >= 0 ? shown[x] : 0;
+            const Choice taken = take_cheapest(wanted, neighbours[first], weight, beneath);
+            own[x] = last = fed_back(taken.error);
+            indices[x] = u8(taken.index);
+            if (shown) shown[x] = taken.color;
         }
     }
 
-    void search_row(const Region& region, int y) {
-        const size_t start = size_t(y) * region.width;
-        row.resize(region.width);
-        for (int x = 0; x < region.width; ++x) {
-            const Shade handed_down = narrowed(region.feedback.from_row(&above[x + 1]));
-            row[x] = pixel_at(start + x, shaded.weighted(region.shades[start + x]) + handed_down,
-                              region.weights[start + x]);
+    void search_row(const ShadedRow& row, size_t start) {
+        pixels.resize(row.width);
+        for (int x = 0; x < row.width; ++x) {
+            const Shade handed_down = narrowed(row.feedback.from_row(&above[x + 1]));
+            const Shade wanted = narrowed(shaded.weighted(row.shades[x])) + handed_down;
+            pixels[x] = pixel_at(start + x, wanted, row.weights[x]);
         }
-        Axes last = {};
-        for (int x = 0; x < region.width;) {
-            const int size = min(LzwBeam::WINDOW, region.width - x);
-            const int decided = x + size == region.width ? size : size - LzwBeam::LOOK_AHEAD;
-            beam->search(&row[x], size, last, region.feedback.left);
+        Channels last = {};
+        for (int x = 0; x < row.width;) {
+            const int size = min(LzwBeam::WINDOW, row.width - x);
+            const int decided = x + size == row.width ? size : size - LzwBeam::LOOK_AHEAD;
+            beam->search(&pixels[x], size, last, row.feedback.left);
             for (int step = 0; step < decided; ++step, ++x) {
                 const LzwBeam::State& state = beam->chosen(step);
                 last = state.error;
-                errors[x + 1] = Channels{last[0], last[1], last[2], 0};
-                if (reuses_dictionary && row[x].weight) dictionary.charge(state.distortion);
+                errors[x + 1] = last;
+                if (reuses_dictionary && pixels[x].weight) dictionary.charge(state.distortion);
                 dictionary.take(state.index);
                 paint(start + x, state.index);
             }
@@ -135,52 +129,60 @@ private:
         const int first = out[at];
         const u32 beneath = screen && clear >= 0 ? screen[at] : 0;
         LzwPixel pixel = {};
-        if (first == clear || weight == Region::LOCKED) {
+        if (first == clear || weight == ShadedRow::LOCKED) {
             pixel.may_keep = first == clear || (beneath && beneath == palette_colors[first]);
             pixel.exact = first != clear ? first : beneath ? on_show(beneath).index : -1;
             return pixel;
         }
         const Shade kept = on_show(beneath).shade;
-        return {weight,       {{wanted[0], wanted[1], wanted[2]}}, &neighbours[first],
-                beneath != 0, {{kept[0], kept[1], kept[2]}},       -1};
+        return {weight, widened(wanted), &neighbours[first], beneath != 0, widened(kept), -1};
     }
-
-    static const i16* axes_of(const Shade& shade) { return reinterpret_cast<const i16*>(&shade); }
 
     void paint(size_t at, int index) {
         out[at] = u8(index);
         if (screen) screen[at] = index == clear ? screen[at] : palette_colors[index];
     }
 
-    int take_cheapest(Axes wanted, const Children& near, int weight, const i16* kept) {
-        const LzwDictionary::Phrase own = dictionary.at(dictionary.phrase());
-        const auto best_of = [&](const Children& child_list) {
-            const int found = child_list.cheapest(wanted, i16(MOST_ERROR / weight), i16(weight));
-            return Candidate{found >> 4, child_list.codes[found & 15],
-                             child_list.indices[found & 15]};
-        };
-        Candidate fresh = best_of(near);
-        Candidate longer = best_of(dictionary.children(dictionary.phrase()));
+    // `beneath` is the colour that the clear index would keep, or 0.
+    Choice take_cheapest(Channels wanted, const Children& near, int weight, u32 beneath) {
+        const Children& children = dictionary.children(dictionary.phrase());
+        const int cleared = dictionary.at(dictionary.phrase()).cleared;
+        Goal goal(wanted, weight);
+        int fresh = near.cheapest(goal);
+        int longer = children.cheapest(goal);
         // Where even the best entry is far off, costs are cut and all look alike.
-        while (fresh.cost > 48 * BIT && weight > 1) {
-            weight /= 2;
-            fresh = best_of(near);
-            longer = best_of(dictionary.children(dictionary.phrase()));
+        while (__builtin_expect(fresh >> 4 > 48 * BIT, 0) && goal.weight > 1) {
+            goal.weigh(goal.weight / 2);
+            fresh = near.cheapest(goal);
+            longer = children.cheapest(goal);
         }
-        longer.cost |= BARRED * (!longer.code | (has_hidden && !palette_colors[longer.index]));
-        if (kept) {
-            i64 error = 0;
-            for (int c = 0; c < 3; ++c) error += square(wanted[c] - kept[c]);
-            const int cost = int(min<i64>(BARRED, error * (weight * weight) >> 16)) - KEEPING;
-            if (cost < fresh.cost) fresh = {cost, clear, clear};
-            if (own.cleared && cost < longer.cost) longer = {cost, own.cleared, clear};
+        const Channels kept_error = wanted - widened(on_show(beneath).shade);
+        const int kept_cost = beneath ? distortion_of(kept_error, goal.weight) - KEEPING : BARRED;
+        const int longer_kept_cost = cleared ? kept_cost : BARRED;
+        if (min(longer >> 4, longer_kept_cost) - min(fresh >> 4, kept_cost) <= rate_saved()) {
+            if (longer_kept_cost < longer >> 4) {
+                dictionary.go_on(cleared);
+                return {clear, beneath, kept_error};
+            }
+            // An empty lane or a transparent entry is the cheapest only where all are far off.
+            const int code = children.codes[longer & 15];
+            const int index = children.indices[longer & 15];
+            if (__builtin_expect(code && palette_colors[index], 1)) {
+                dictionary.go_on(code);
+                return painted(index, wanted);
+            }
         }
-        if (longer.cost - fresh.cost <= rate_saved()) {
-            dictionary.go_on(longer.code);
-            return longer.index;
+        if (kept_cost < fresh >> 4) {
+            dictionary.go_on_or_begin(clear);
+            return {clear, beneath, kept_error};
         }
-        dictionary.go_on_or_begin(fresh.index);
-        return fresh.index;
+        const int index = near.indices[fresh & 15];
+        dictionary.go_on_or_begin(index);
+        return painted(index, wanted);
+    }
+
+    Choice painted(int index, Channels wanted) const {
+        return {index, palette_colors[index], wanted - shaded.wide_shades[index]};
     }
 
     // The pixel's colour is settled, but there may be two indices that give it.
@@ -195,7 +197,10 @@ private:
         const u32 color = first != clear ? palette_colors[first] : screen ? screen[at] : 0;
         const Children& child_list = dictionary.children(dictionary.phrase());
         const Shade shade = first != clear ? palette[first] : on_show(color).shade;
-        const int lane = child_list.cheapest({{shade[0], shade[1], shade[2]}}, 1, 512) & 15;
+        // Each axis that differs at all then costs the same.
+        Goal goal(widened(shade), 512);
+        goal.limit = 1;
+        const int lane = child_list.cheapest(goal) & 15;
         if (child_list.codes[lane] && palette_colors[child_list.indices[lane]] == color) {
             dictionary.go_on(child_list.codes[lane]);
             return child_list.indices[lane];
@@ -207,11 +212,16 @@ private:
 
     const ShownColor& on_show(u32 color) {
         ShownColor& known = known_colors[color * 0x9E3779B1u >> 21];
-        if (known.color == color) return known;
+        if (__builtin_expect(known.color != color, 0)) known = looked_up(color);
+        return known;
+    }
+
+    // It is not inlined, since it would take registers from the loop over the pixels.
+    __attribute__((noinline)) ShownColor looked_up(u32 color) const {
         const u32* const end = palette_colors + entries;
         const u32* const found = beam ? std::find(palette_colors, end, color) : end;
         const int index = found < end ? int(found - palette_colors) : -1;
-        return known = {color, index, shaded.shade_of(color)};
+        return {color, index, shaded.shade_of(color)};
     }
 
     // A longer phrase gains less by one more pixel.
@@ -223,13 +233,12 @@ private:
     const Shade* const palette;
     const u32* const palette_colors;
     const int entries, clear;
-    const bool has_hidden;         // a transparent entry besides the clear one
     const bool reuses_dictionary;  // The beam then keeps a full one for as long as it serves.
     const Children* const neighbours;
     std::vector<Channels> above, errors;
     LzwDictionary dictionary;
     const std::unique_ptr<LzwBeam> beam;
-    std::vector<LzwPixel> row;
+    std::vector<LzwPixel> pixels;
     ShownColor known_colors[2048] = {};
 };
 

@@ -7,6 +7,8 @@ from gpumvq.backends import choose
 from gpumvq.backends.arrays import to_host
 from gpumvq.backends.numpy.analysis import is_locked
 from gpumvq.backends.protocol.importance import DRAWING_STEP, PHOTO_STEP, REACH, analyzed
+from gpumvq.backends.protocol.mapping import Target
+from gpumvq.color import metric, pack
 from gpumvq.options import Options
 from tests.pictures import decoded, encoded, noise, photo, ramp
 
@@ -62,6 +64,20 @@ def test_a_swatch_is_locked_and_the_same_colour_elsewhere_is_not():
     swatch[21:44, 13:38] = True
     pixels[swatch] = pixels[-1, -1]
     np.testing.assert_array_equal(locks(pixels), swatch)
+
+
+def test_a_coarse_target_gives_a_locked_or_pinned_pixel_its_own_entry(backend):
+    odd, even, pinned = (101, 51, 201), (100, 50, 200), (31, 31, 31)
+    pixels = noise(40, 40, 3).copy()
+    pixels[8:24, 8:24] = pixels[35, 35] = odd
+    pixels[37, 3] = pinned
+    colors = pack(np.uint8([odd, even, pinned, (30, 30, 30)]))
+    own = choose(Options(backend=backend))
+    with own.active():
+        mapper = own.mapper(Target(colors, metric("design"), pinned=colors[2:3], is_coarse=True))
+        indices = to_host(mapper.map(analyzed(own, own.load(pixels), PHOTO_STEP)))
+    assert (indices[8:24, 8:24] == 0).all()
+    assert (indices[35, 35], indices[37, 3]) == (1, 2)
 
 
 def test_texture_is_masked_and_a_smooth_area_is_not():

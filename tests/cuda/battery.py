@@ -210,8 +210,8 @@ def targets(pixels, dithers):
     for dither in dithers:
         yield Target(colors, metric("oklab"), dither, 201, flat)
         yield Target(many, metric("design"), dither, 256)
+        yield Target(many[:250], metric("design"), dither, 174, flat, is_coarse=True)
         if dither != "none":
-            yield Target(many[:250], metric("design"), dither, 174, flat, is_coarse=True)
             for mixed in (few, few[:0]):
                 yield Target(few, metric("srgb"), dither, 230, flat, mixes=some_mixes(mixed))
 

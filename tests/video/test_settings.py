@@ -30,6 +30,13 @@ def fixed_camera():
     return frames
 
 
+def colour_moving_over_grey():
+    frames = [photo(320, 240)[:, :, 1:2].repeat(3, axis=2) for _ in range(12)]
+    for step, frame in enumerate(frames):
+        frame[20:140, 10 * step : 10 * step + 160] = photo(160, 120)
+    return frames
+
+
 def cartoon():
     frames = [photo(22, 16).repeat(10, axis=0).repeat(10, axis=1) for _ in range(10)]
     return [blurred(np.roll(f, 3 * step, 1), 1).astype(np.uint8) for step, f in enumerate(frames)]
@@ -61,6 +68,20 @@ def test_a_lower_lossy_scores_no_less(make):
     assert np.diff(scores).max() < 0.5
     assert scores[0] > scores[-1] + 1.5
     assert list(sizes) == sorted(sizes, reverse=True)
+
+
+@pytest.mark.parametrize("levels", [1, 4, 10])
+def test_a_lower_lossy_scores_no_less_whatever_the_noise(levels):
+    frames = [photo(400, 300) // 4 * 3 + noise(300, 400, 3, seed=n) % levels for n in range(12)]
+    scores = [size_and_score(frames, lossy=lossy)[1] for lossy in (0, 10, 20, 30)]
+    assert np.diff(scores).max() < 0.1
+
+
+def test_a_flat_colour_that_enters_beside_what_moves_is_shown_exactly():
+    frames = colour_moving_over_grey()
+    for frame in frames[7:]:
+        frame[170:230, 40:200] = 207, 149, 102
+    assert (shown(written(frames))[7:, 170:230, 40:200] == (207, 149, 102)).all()
 
 
 @every_kind
@@ -127,11 +148,13 @@ def test_what_moves_before_a_still_scene_gets_a_palette_of_its_own():
 
 
 def test_a_small_thing_that_joins_what_moves_gets_its_colour():
-    frames = fixed_camera()
-    for step in range(5, 16):
-        frames[step][20:26, 8 * step : 8 * step + 6] = noise(6, 6, 3) % 16 + (130, 30, 110)
-    pairs = zip(frames, shown(written(frames)), strict=True)
-    assert max(gap(blurred(one, 2), blurred(found, 2))[20:26].max() for one, found in pairs) < 20
+    frames = colour_moving_over_grey()
+    places = {step: np.s_[200:208, 10 * step : 10 * step + 8] for step in range(7, 12)}
+    for step, place in places.items():
+        frames[step][place] = noise(8, 8, 3) % 16 + (200, 20, 30)
+    found = shown(written(frames))
+    for step, place in places.items():
+        assert gap(blurred(frames[step][place]), blurred(found[step][place])).max() < 4
 
 
 def test_what_is_uncovered_gets_its_colours_back():

@@ -146,11 +146,12 @@ class Mapper:
             return
         for rows, part in tile.split(MOST_SEARCHING // len(self._target.colors), _ALIGNED_ROWS):
             common = self._arguments(part, None if age is None else age[rows], indices[rows])
+            place = part.importance, part.shape[1]
             if self._target.dither in MASKED:
-                place = part.importance, part.shape[1], part.first_row
-                launch("assign_ordered", part.size // 4, *common, *place, self._noise)
+                noise = part.first_row, self._noise
+                launch("assign_ordered", part.size // 4, *common, *place, *noise)
             else:
-                launch("assign_nearest", part.size // 4, *common)
+                launch("assign_nearest", part.size // 4, *common, *place)
 
     def _arguments(self, tile: Tile, age: BackendArray, indices: BackendArray) -> tuple[Any, ...]:
         return *pixel_arguments(tile), *self._words, self._table, age, indices, self._wide

@@ -214,4 +214,4 @@ class Mapper:
             elif target.dither in MASKED:
                 table.ordered(pixels, importance, part.first_row, mask, *rest)
             else:
-                table.nearest(pixels, *rest)
+                table.nearest(pixels, importance, *rest)

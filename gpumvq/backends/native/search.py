@@ -24,7 +24,7 @@ from gpumvq.color import Array, Colors, code_bits
 from gpumvq.progress import ProgressCallback, part_of, run_in_parallel
 from gpumvq.scanlines import Piece, packed_rows, zlib_stream
 
-_STEP_PIXELS = 1 << 17  # The search by LZW takes so many between two reports of its progress.
+_STEP_PIXELS = 1 << 18  # The search by LZW takes so many between two reports of its progress.
 _LEAD_IN_ROWS = 2
 _SEARCH_SHARE = 0.8  # This much of the time by segments is the search, and the rest is packing.
 _EVEN = np.empty(0, np.uint8)
@@ -72,14 +72,15 @@ class NativeSearcher:
         pieces: dict[int, Piece] = {}
         distances = layout.distances()
 
-        all_choices = self._search_sheets(
+        all_indices, all_choices = self._search_sheets(
             search_input, layout, part_of(on_progress, 0, _SEARCH_SHARE)
         )
 
         def pack(sheet: int) -> Iterator[float]:
             top = sheet * layout.sheet_rows
             choices = all_choices[top : top + layout.sheet_rows]
-            indices = search_input.indices[top : top + len(choices)]
+            indices = all_indices[top : top + len(choices)]
+            search_input.indices[top : top + len(choices)] = indices
             rows = packed_rows(indices, layout.depth, spare_bytes=8)
             is_last = sheet == layout.sheets - 1
             block = _native.pack_sheet(
@@ -96,7 +97,7 @@ class NativeSearcher:
     def choose_by_segments(
         self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
     ) -> None:
-        self._search_sheets(search_input, layout, on_progress)
+        search_input.indices[...] = self._search_sheets(search_input, layout, on_progress)[0]
 
     def lzw(
         self,
@@ -126,12 +127,12 @@ class NativeSearcher:
             band, beam = job
             parser = _native.LzwParse(palette, clear, bits, beam.states, beam.keeps, beam.reuses)
             if count := len(lead_ins[job][0]):
-                parser.parse(_native.Region(source, band.start - count, count), *lead_ins[job])
+                parser.parse(source, band.start - count, count, *lead_ins[job])
                 parser.forget_codes()
             for top in range(0, len(band), step):
                 rows = min(step, len(band) - top)
-                region = _native.Region(source, band.start + top, rows)
-                parser.parse(region, planes[job][0][top:], planes[job][1][top:])
+                rest = planes[job][0][top:], planes[job][1][top:]
+                parser.parse(source, band.start + top, rows, *rest)
                 yield rows / len(band)
             coded[job] = parser.finish(band.stop == len(indices))
 
@@ -159,22 +160,22 @@ class NativeSearcher:
 
     def _search_sheets(
         self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
-    ) -> Array:
-        """Replaces the indices, and returns the candidate that each pixel was taken from."""
+    ) -> tuple[Array, Array]:
+        """Returns the new indices, and the candidate that each pixel was taken from."""
+        # A strip reads rows that the strip above writes, so it cannot work in place.
+        first = np.ascontiguousarray(search_input.indices)
+        indices = np.empty_like(first)
         choices = np.empty(search_input.indices.shape, np.uint8)
         source = self._source(search_input)
         palette = shaded_palette(search_input)
         words = layout.words()
-        first = search_input.indices.copy()  # A strip reads rows that the strip above replaces.
 
         def search_sheet(sheet: int) -> Iterator[float]:
-            _native.search_sheet(
-                source, palette, words, first, search_input.indices, sheet, choices
-            )
+            _native.search_sheet(source, palette, words, first, indices, sheet, choices)
             yield 1
 
         run_in_parallel(search_sheet, range(layout.sheets), self._threads, on_progress)
-        return choices
+        return indices, choices
 
 
 def find_repeats(tile: Tile, pinned: Colors) -> tuple[int, Array]:

@@ -27,6 +27,7 @@ class Mapper:
             TargetTables(target, target.metric.project(target.colors)),
         )
         self._spread = _Atkinson() if target.dither == "atkinson" else _FloydSteinberg()
+        self._level_mask = ~np.uint32(0x010101 * target.is_coarse)
         self._palette = _planes(target.colors)
         self._all, self._opaque = (
             NearestEntries(self._tables.all),
@@ -66,6 +67,8 @@ class Mapper:
                 fresh = self._diffuse(colors, part, carry, unchanged)
             elif noise is not None:
                 fresh = self._ordered(colors, self._is_locked(colors, part), noise)
+            elif self._target.is_coarse:
+                fresh = self._nearest(self._asked(colors, self._is_locked(colors, part)))
             else:
                 fresh = self._nearest(colors)
             where = True if unchanged is None else ~unchanged
@@ -79,6 +82,9 @@ class Mapper:
 
     def _is_locked(self, colors: Colors, tile: Tile) -> Array:
         return is_locked(tile) | self._tables.pinned.hold(colors)
+
+    def _asked(self, colors: Colors, locked: Array) -> Colors:
+        return np.where(locked, colors, colors & self._level_mask)
 
     def _mixed(self, colors: Colors, tile: Tile, noise: Array | None) -> Colors:
         target = self._target
@@ -120,8 +126,7 @@ class Mapper:
         return known - 1
 
     def _ordered(self, colors: Colors, locked: Array, noise: Array) -> Array:
-        coarse = ~np.uint32(0x010101 * self._target.is_coarse)
-        asked = np.where(locked, colors, colors & coarse)
+        asked = self._asked(colors, locked)
         first = self._nearest(asked)
         source, base = _planes(colors), self._palette.take(first, axis=1)
         miss, second = source - base, first.copy()
@@ -131,7 +136,8 @@ class Mapper:
         way = np.sign(way) * (abs(way) >> shift << shift)
         for reach in (3, 6, 12, 24):
             beyond = base.take(alone, axis=1) + way.take(alone, axis=1) * reach
-            second[alone] = found = self._nearest(_with_opacity_of(colors[alone], beyond) & coarse)
+            wanted = _with_opacity_of(colors[alone], beyond)
+            second[alone] = found = self._nearest(wanted & self._level_mask)
             alone = alone[found == first[alone]]
         span = self._palette.take(second, axis=1) - base
         swing = 2 * noise - 255

@@ -16,7 +16,7 @@ MASKED, DIFFUSED = ("ordered", "bayer"), ("diffusion", "atkinson")  # the two ki
 FULL_STRENGTH = 256  # of dither, in fixed point
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class MixTable:
     """Says what a palette can mix, for each node of a grid over all colours. Red runs fastest."""
 
@@ -38,7 +38,7 @@ class Target(NamedTuple):
     pinned: Colors | None = None  # A pixel that has exactly one of these colours is locked.
     wide: bool = False  # uint16 indices, even if the palette is small
     mixes: MixTable | None = None  # if set, pixels are first moved to what the palette can mix
-    is_coarse: bool = False  # Dither asks only for even levels, as in kernels/common/target.h.
+    is_coarse: bool = False  # A pixel that is not locked asks only for even levels.
 
     @property
     def index_type(self) -> type[np.uint8] | type[np.uint16]:

@@ -1,33 +1,34 @@
-"""Turns patches into the bytes of an animation."""
+"""Turns patches into the bytes of an animation.
+
+A writer takes a patch in two steps. `prepared` needs nothing of what is on show, so it can run
+ahead on another thread. `packed` is then the search, with few waits for the GIL.
+"""
 
 import contextlib
 from collections.abc import Iterator
 
 import numpy as np
 
-from gpumvq.color import Array, Colors
+from gpumvq.color import Colors
 from gpumvq.video.patches import Patch
 
 
-def with_clear(patch: Patch, colors: Colors, most: int) -> tuple[Array, Colors, int | None]:
-    """Returns the indices, their colours, and the transparent index that undrawn pixels have.
+def with_clear(patch: Patch, most: int) -> Patch:
+    """Returns the patch with indices of its own, in which undrawn pixels are transparent.
 
-    That is None if the palette has no transparent entry, and `most` leaves no room for one.
+    It gets no `clear` if the palette has no transparent entry, and `most` leaves no room for one.
     """
-    indices = patch.indices
+    indices, colors = patch.indices, patch.colors
     if colors.all() and len(colors) >= most:
-        return indices.copy(), colors, None
+        return patch._replace(indices=indices.copy(), clear=None)
     colors = np.append(colors, np.uint32(0)) if colors.all() else colors
     clear = int(colors.argmin())
     if patch.replaces or patch.drawn.all():
-        return indices.copy(), colors, clear
+        return patch._replace(indices=indices.copy(), colors=colors, clear=clear)
     kind = np.uint8 if len(colors) <= 256 else np.uint16
     # Arithmetic, because np.where mispredicts a branch on every other pixel of a noisy mask.
-    return (
-        indices.astype(kind, copy=False) * patch.drawn + ~patch.drawn * kind(clear),
-        colors,
-        clear,
-    )
+    indices = indices.astype(kind, copy=False) * patch.drawn + ~patch.drawn * kind(clear)
+    return patch._replace(indices=indices, colors=colors, clear=clear)
 
 
 class Screen:
@@ -46,12 +47,10 @@ class Screen:
         elif shown.base is not self.colors:
             self.colors[patch.box] = shown
 
-    def search_for_deflate(
-        self, patch: Patch, indices: Array, colors: Colors, clear: int | None
-    ) -> None:
+    def search_for_deflate(self, patch: Patch) -> None:
         with self.under(patch) as shown:
-            if patch.search and clear is not None and len(colors) <= 256:
-                patch.search.choose_for_deflate(indices, shown, colors, clear)
+            if patch.search and patch.clear is not None and len(patch.colors) <= 256:
+                patch.search.choose_for_deflate(patch.indices, shown, patch.colors, patch.clear)
             else:
                 shown[...] = 0
 

@@ -29,18 +29,19 @@ class ApngWriter:
         self._frames = self._sequence = 0
         self._control_at = file.tell()
 
-    def packed(self, patch: Patch) -> Iterator[bytes]:
+    def prepared(self, patch: Patch) -> Patch:
         # With 256 colours and no room for a transparent one, whole rectangles are drawn.
-        indices, colors, clear = with_clear(
-            patch, patch.colors, 256 if len(patch.colors) <= 256 else 65536
-        )
+        return with_clear(patch, 256 if len(patch.colors) <= 256 else 65536)
+
+    def packed(self, patch: Patch) -> Iterator[bytes]:
+        indices, colors = patch.indices, patch.colors
         if self._frames and not np.array_equal(colors, self._colors):
             raise OptionError(
                 "APNG has one palette, and this one has no room for the transparency of a later "
                 "frame; use at most 255 colours, or flatten it with --background"
             )
         self._colors = colors
-        self.screen.search_for_deflate(patch, indices, colors, clear)
+        self.screen.search_for_deflate(patch)
         layout = plain_layout(Indexed(indices, unpack(colors)))
         *head, data = png.picture_chunks(
             layout,

@@ -5,7 +5,7 @@ from typing import IO
 
 import numpy as np
 
-from gpumvq.color import NO_COLORS, Array, Colors, count_entries, look_up, unpack
+from gpumvq.color import NO_COLORS, count_entries, look_up, unpack
 from gpumvq.errors import OptionError
 from gpumvq.io.writing import gif
 from gpumvq.video.framing import TICKS
@@ -19,17 +19,24 @@ class GifWriter:
     def __init__(self, file: IO[bytes], size: tuple[int, int], loop: int, threads: int) -> None:
         self._file, self._size, self._loop = file, size, loop
         self._global, self.screen = NO_COLORS, Screen(size)
+        self._has_header = False
+
+    def prepared(self, patch: Patch) -> Patch:
+        whole = with_clear(patch, 256)
+        if not len(self._global):
+            self._global = whole.colors[:256]
+        is_global = np.array_equal(whole.colors, self._global)
+        is_small = not is_global and np.count_nonzero(patch.drawn) < _SMALL_PATCH
+        if (whole.clear is None and not patch.drawn.all()) or len(whole.colors) > 256 or is_small:
+            return _with_fewest_colors(patch)
+        return whole
 
     def packed(self, patch: Patch) -> Iterator[bytes]:
-        indices, colors, clear = with_clear(patch, patch.colors, 256)
-        if not len(self._global):
-            self._global = colors[:256]
+        indices, colors, clear = patch.indices, patch.colors, patch.clear
+        if not self._has_header:
+            self._has_header = True
             yield gif.header(*self._size, unpack(self._global), self._loop)
         is_global = np.array_equal(colors, self._global)
-        is_small = not is_global and np.count_nonzero(patch.drawn) < _SMALL_PATCH
-        if (clear is None and not patch.drawn.all()) or len(colors) > 256 or is_small:
-            indices, colors, clear = _with_fewest_colors(patch)
-            is_global = False
         lzw = None
         with self.screen.under(patch) as shown:
             if patch.search:
@@ -46,7 +53,7 @@ class GifWriter:
         self._file.write(gif.END)
 
 
-def _with_fewest_colors(patch: Patch) -> tuple[Array, Colors, int | None]:
+def _with_fewest_colors(patch: Patch) -> Patch:
     counts = count_entries(patch.indices[patch.drawn], len(patch.colors))
     places = np.arange(len(counts))
     if np.count_nonzero(counts) == 256 and patch.search:
@@ -61,4 +68,4 @@ def _with_fewest_colors(patch: Patch) -> tuple[Array, Colors, int | None]:
     if used.sum() == 256 and not patch.colors.all():
         raise OptionError("GIF cannot hold 256 colours and transparency; use a smaller palette")
     indices = look_up((np.cumsum(used) - used).astype(np.uint8)[places], patch.indices)
-    return with_clear(patch._replace(indices=indices), patch.colors[used], 256)
+    return with_clear(patch._replace(indices=indices, colors=patch.colors[used]), 256)

@@ -27,9 +27,12 @@ class WebpWriter:
         file.write(b"RIFF\0\0\0\0WEBP" + _chunk(b"VP8X", canvas))
         file.write(_chunk(b"ANIM", struct.pack("<4xH", plays(loop))))
 
+    def prepared(self, patch: Patch) -> Patch:
+        return with_clear(patch, 65536)
+
     def packed(self, patch: Patch) -> Iterator[bytes]:
-        indices, colors, clear = with_clear(patch, patch.colors, 65536)
-        self.screen.search_for_deflate(patch, indices, colors, clear)
+        indices, colors = patch.indices, patch.colors
+        self.screen.search_for_deflate(patch)
         image = formats.encode(Indexed(indices, unpack(colors)), "webp")[_RIFF_HEADER_BYTES:]
         height, width = indices.shape
         for delay in delays(patch, TICKS["webp"], _MOST_DELAY):
