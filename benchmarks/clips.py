@@ -89,9 +89,14 @@ def _stage_seconds(job: Callable[[], object]) -> list[float]:
 def cores_busy(data: Data) -> None:
     photo = np.asarray(Image.open(data.photos()[-1]).convert("RGB").resize((1920, 1480)))
     pan = [photo[top : top + 1080] for top in range(0, 400, 10)]
-    started, used = time.perf_counter(), time.process_time()
-    stages = _stage_seconds(lambda: gpumvq.animate(pan, io.BytesIO()))
-    seconds, used = time.perf_counter() - started, time.process_time() - used
-    print(f"\n- a 1080p pan from arrays to GIF: {len(pan) / seconds:.1f} frames a second")
-    target("cores busy", used / seconds, 1.85)
-    target("the largest stage's share, outside the bands", max(stages) / used, most=0.15)
+
+    def once() -> tuple[float, float, float]:
+        started, used = time.perf_counter(), time.process_time()
+        stages = _stage_seconds(lambda: gpumvq.animate(pan, io.BytesIO()))
+        seconds, used = time.perf_counter() - started, time.process_time() - used
+        return len(pan) / seconds, used / seconds, max(stages) / used
+
+    rate, busy, share = np.median([once() for _ in range(data.repeats)], axis=0)
+    print(f"\n- a 1080p pan from arrays to GIF: {rate:.1f} frames a second")
+    target("cores busy", busy, 1.85)
+    target("the largest stage's share, outside the bands", share, most=0.15)
