@@ -8,7 +8,7 @@ from gpumvq.backends.cells import CellCounts, Histogram, run_starts
 from gpumvq.backends.points import LEAST_COORDINATE, Binning
 from gpumvq.backends.protocol import Host
 from gpumvq.backends.protocol.mapping import Leaves
-from gpumvq.color import NO_COLORS, UNIT, Array, Colors, Points, distinct, unpack
+from gpumvq.color import NO_COLORS, UNIT, Array, Colors, Points, count_distinct, unpack
 from gpumvq.palette import TRANSPARENT, display_order, tree
 from gpumvq.palette.points import WeightedPoints, design_metric
 
@@ -45,7 +45,7 @@ def leaf_palette(
     sums = np.stack([np.bincount(leaf[runs], field) for field in fields])
     means = Histogram(NO_COLORS, sums).mean_colors()
     # Two leaves whose means round alike each take the colour of one of their own cells.
-    while len(distinct(means)) < len(means):
+    while count_distinct(means) < len(means):
         _, group, sizes = np.unique(means, return_inverse=True, return_counts=True)
         first_cells = np.unique(leaf, return_index=True)[1]
         means = np.where(sizes[group] > 1, visible.mean_colors()[first_cells], means)

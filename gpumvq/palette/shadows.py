@@ -6,7 +6,7 @@ A ramp has few colours for its many pixels, and so weighs too little in the fit 
 import numpy as np
 
 from gpumvq.backends.cells import Cells
-from gpumvq.color import OPAQUE, Array, Colors, unpack
+from gpumvq.color import OPAQUE, Array, Colors, count_distinct, unpack
 
 _LEAST_REACH = 1  # levels to either side of an entry
 _LEAST_LEVELS = 12  # fewer are an even alpha or two, and no ramp
@@ -18,7 +18,7 @@ def shadow_colors(sample: Cells, size: int) -> Colors:
     colors, counts, _ = sample.common()
     is_soft = colors < OPAQUE
     colors, counts = colors[is_soft], counts[is_soft]
-    if len(set((colors >> 24).tolist())) < _LEAST_LEVELS:
+    if count_distinct(colors >> np.uint32(24)) < _LEAST_LEVELS:
         return colors[:0]
     share = counts.sum() / sample.census.visible_pixels
     most = int(size * min(_MOST_SHARE, share))

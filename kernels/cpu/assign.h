@@ -52,14 +52,13 @@ void assign_leaves(const Tile& tile, Leaves leaves, Index* out, int threads) {
     });
 }
 
-// Gives the colours to look up for a coarse target. A locked pixel asks for its own.
+// Gives the colours to look up. A locked or transparent pixel is plain, and asks for its own.
 inline void ask_for(const Target target, const u32* colors, const int* noise, int count,
-                    u32* __restrict asked) {
-    for (int i = 0; i < count; ++i)
-        asked[i] = noise[i] == LOCKED_NOISE ? colors[i] : target.coarse(colors[i]);
+                    int* __restrict is_plain, u32* __restrict asked) {
+    for (int i = 0; i < count; ++i) is_plain[i] = (noise[i] == LOCKED_NOISE) | !colors[i];
     if (target.pinned.has_visible())
-        for (int i = 0; i < count; ++i)
-            asked[i] = target.pinned.has(colors[i]) ? colors[i] : asked[i];
+        for (int i = 0; i < count; ++i) is_plain[i] |= target.pinned.has(colors[i]);
+    for (int i = 0; i < count; ++i) asked[i] = is_plain[i] ? colors[i] : target.coarse(colors[i]);
 }
 
 template <class Index> void assign_nearest(const Tile& tile, NearestTable<Index>& table,
@@ -69,8 +68,9 @@ template <class Index> void assign_nearest(const Tile& tile, NearestTable<Index>
         u32 asked[BATCH];
         if (table.target.is_coarse) {
             int noise[BATCH];
+            int is_plain[BATCH];
             load_noise(tile, nullptr, start, count, noise);
-            ask_for(table.target, colors, noise, count, asked);
+            ask_for(table.target, colors, noise, count, is_plain, asked);
             colors = asked;
         }
         table.look_up(colors, count, found);

@@ -15,10 +15,7 @@ template <class Index> void order_batch(NearestTable<Index>& table, PairTable& p
     const Target target = table.target;
     u32 asked[BATCH], first[BATCH], second[BATCH], bases[BATCH], others[BATCH];
     int is_plain[BATCH];
-    for (int i = 0; i < count; ++i) is_plain[i] = (noise[i] == LOCKED_NOISE) | !colors[i];
-    if (target.pinned.has_visible())
-        for (int i = 0; i < count; ++i) is_plain[i] |= target.pinned.has(colors[i]);
-    for (int i = 0; i < count; ++i) asked[i] = is_plain[i] ? colors[i] : target.coarse(colors[i]);
+    ask_for(target, colors, noise, count, is_plain, asked);
     u32 common = PairTable::serves(table) ? OPAQUE : 0;
     for (int i = 0; i < count; ++i) common &= colors[i];
     if (is_opaque(common)) pairs.look_up(table, asked, count, first, second);
