@@ -148,6 +148,14 @@ def test_what_moves_before_a_still_scene_gets_a_palette_of_its_own():
 
 
 def test_a_small_thing_that_joins_what_moves_gets_its_colour():
+    frames = fixed_camera()
+    for step in range(5, 16):
+        frames[step][20:26, 8 * step : 8 * step + 6] = noise(6, 6, 3) % 16 + (130, 30, 110)
+    pairs = zip(frames, shown(written(frames)), strict=True)
+    assert max(gap(blurred(one, 2), blurred(found, 2))[20:26].max() for one, found in pairs) < 20
+
+
+def test_a_small_thing_that_joins_what_moves_over_grey_gets_its_colour():
     frames = colour_moving_over_grey()
     places = {step: np.s_[200:208, 10 * step : 10 * step + 8] for step in range(7, 12)}
     for step, place in places.items():
