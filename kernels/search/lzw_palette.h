@@ -22,8 +22,8 @@ public:
         }
     }
 
-    Channels weighted(Shade shade) const { return widened(shade) * axis_weights >> 4; }
-    Shade shade_of(u32 color) const { return narrowed(weighted(narrowed(model.shade(color)))); }
+    Channels weighted(Channels shade) const { return shade * axis_weights >> 4; }
+    Shade shade_of(u32 color) const { return narrowed(weighted(model.shade(color))); }
 
     const PerceptualModel model;
     const u32* const colors;

@@ -13,7 +13,7 @@
 
 #include "search/lzw_beam.h"
 #include "search/lzw_palette.h"
-#include "search/shaded_row.h"
+#include "search/row_weights.h"
 
 namespace gpumvq {
 
@@ -36,17 +36,20 @@ public:
     // `shown` has the colours beneath and gets the new ones, or is null. A pixel whose first result
     // is the clear index keeps its colour.
     void parse(const Source& source, i64 top, int rows, u8* indices, u32* shown) {
-        ShadedRow row(source);
-        above.resize(row.width + 2);
-        errors.resize(row.width + 2);
+        RowWeights weights(source);
+        above.resize(source.width + 2);
+        errors.resize(source.width + 2);
         out = indices;
         screen = shown;
         for (int y = 0; y < rows; ++y) {
+            const Row row = {source.pixels + (top + y) * source.width * source.channels,
+                             weights.data(), source.width, source.channels, source.model};
+            const size_t start = size_t(y) * source.width;
             // Each step is compiled apart, since together they would cost each other registers.
-            const size_t start = size_t(y) * row.width;
-            vectorized([&] { row.load(top + y); });
+            vectorized([&] { weights.load(top + y); });
             if (beam) vectorized([&] { search_row(row, start); });
-            else vectorized([&] { parse_row(row, start); });
+            else if (source.channels == 3) vectorized([&] { parse_row<3>(row, start); });
+            else vectorized([&] { parse_row<4>(row, start); });
             above.swap(errors);
         }
     }
@@ -73,10 +76,16 @@ private:
         Channels error;
     };
 
-    void parse_row(const ShadedRow& row, size_t start) {
-        const Shade* const shades = row.shades.data();
-        const u16* const weights = row.weights.data();
-        const ErrorFeedback feedback = row.feedback;
+    struct Row {
+        const u8* pixels;
+        const u16* weights;
+        int width, channels;
+        PerceptualModel model;
+    };
+
+    // Each pixel waits for the choice at the one before, and its shade is worked out meanwhile.
+    template <int CHANNELS> void parse_row(const Row row, size_t start) {
+        const ErrorFeedback feedback(row.model.feedback, row.model.lean);
         const Channels* const overhead = &above[1];
         Channels* const own = &errors[1];
         // A store of a byte could change any member, so the loop reads copies.
@@ -84,15 +93,16 @@ private:
         u32* const shown = screen ? screen + start : nullptr;
         const int clear_index = clear;
         Channels last = {};
-        for (int x = 0, width = row.width; x < width; ++x) {
+        for (int x = 0; x < row.width; ++x) {
             const int first = indices[x];
-            const int weight = weights[x];
-            if (first == clear_index || weight == ShadedRow::LOCKED) {
+            const int weight = row.weights[x];
+            if (first == clear_index || weight == RowWeights::LOCKED) {
                 own[x] = last = Channels{};
                 paint(start + x, take_exactly(start + x, first));
                 continue;
             }
-            const Channels goal = shaded.weighted(shades[x]) + feedback.from_row(overhead + x);
+            const Channels shade = row.model.shade(load_color(row.pixels, x, CHANNELS));
+            const Channels goal = shaded.weighted(shade) + feedback.from_row(overhead + x);
             const Channels wanted = goal + (last * feedback.left >> 8);
             const u32 beneath = shown && clear_index >= 0 ? shown[x] : 0;
             const Choice taken = take_cheapest(wanted, neighbours[first], weight, beneath);
@@ -102,18 +112,22 @@ private:
         }
     }
 
-    void search_row(const ShadedRow& row, size_t start) {
+    void search_row(const Row row, size_t start) {
+        const ErrorFeedback feedback(row.model.feedback, row.model.lean);
         pixels.resize(row.width);
         for (int x = 0; x < row.width; ++x) {
-            const Shade handed_down = narrowed(row.feedback.from_row(&above[x + 1]));
-            const Shade wanted = narrowed(shaded.weighted(row.shades[x])) + handed_down;
-            pixels[x] = pixel_at(start + x, wanted, row.weights[x]);
+            const int weight = row.weights[x];
+            const u32 color = load_color(row.pixels, x, row.channels);
+            const Channels shade =
+                weight == RowWeights::LOCKED ? Channels{} : row.model.shade(color);
+            const Channels wanted = shaded.weighted(shade) + feedback.from_row(&above[x + 1]);
+            pixels[x] = pixel_at(start + x, wanted, weight);
         }
         Channels last = {};
         for (int x = 0; x < row.width;) {
             const int size = min(LzwBeam::WINDOW, row.width - x);
             const int decided = x + size == row.width ? size : size - LzwBeam::LOOK_AHEAD;
-            beam->search(&pixels[x], size, last, row.feedback.left);
+            beam->search(&pixels[x], size, last, feedback.left);
             for (int step = 0; step < decided; ++step, ++x) {
                 const LzwBeam::State& state = beam->chosen(step);
                 last = state.error;
@@ -125,17 +139,17 @@ private:
         }
     }
 
-    LzwPixel pixel_at(size_t at, Shade wanted, int weight) {
+    LzwPixel pixel_at(size_t at, Channels wanted, int weight) {
         const int first = out[at];
         const u32 beneath = screen && clear >= 0 ? screen[at] : 0;
         LzwPixel pixel = {};
-        if (first == clear || weight == ShadedRow::LOCKED) {
+        if (first == clear || weight == RowWeights::LOCKED) {
             pixel.may_keep = first == clear || (beneath && beneath == palette_colors[first]);
             pixel.exact = first != clear ? first : beneath ? on_show(beneath).index : -1;
             return pixel;
         }
         const Shade kept = on_show(beneath).shade;
-        return {weight, widened(wanted), &neighbours[first], beneath != 0, widened(kept), -1};
+        return {weight, wanted, &neighbours[first], beneath != 0, widened(kept), -1};
     }
 
     void paint(size_t at, int index) {
