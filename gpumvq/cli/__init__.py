@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from gpumvq.cli.deferred_imports import defer_imports
 from gpumvq.cli.parser import parse
 from gpumvq.cli.signals import cancelling_on_signals
 from gpumvq.cli.streams import replace_closed_streams
@@ -56,6 +57,7 @@ def guarded(command: Callable[[], int]) -> int:
 def script(program: Callable[[], int] = main) -> int:
     """Runs a program that has its process to itself, and so need not collect garbage at exit."""
     gc.set_threshold(_OBJECTS_AT_START)
+    defer_imports()
     replace_closed_streams()
     status = program()
     gc.freeze()
