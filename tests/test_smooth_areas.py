@@ -8,18 +8,45 @@ from benchmarks.artefacts import grain, seam
 from tests.pictures import decoded, photo
 
 
-def sky():
+def sky(seed):
     rows, columns = np.indices((900, 1200)) / 1200
     levels = np.dstack([60 + 150 * rows, 110 + 90 * rows + 20 * columns, 230 - 90 * rows * columns])
-    return np.rint(levels + np.random.default_rng(0).normal(0, 0.7, levels.shape)).astype(np.uint8)
+    noise = np.random.default_rng(seed).normal(0, 0.7, levels.shape)
+    return np.rint(levels + noise).astype(np.uint8)
+
+
+def dusk():
+    rows, columns = np.indices((600, 900)) / 900
+    glow = np.exp(-3 * (columns - 0.55) ** 2 - 14 * (rows - 0.4) ** 2)
+    levels = [70 + 180 * glow + 30 * rows, 70 + 140 * glow**2, 150 + 80 * glow**2 - 60 * rows]
+    return np.rint(np.dstack(levels)).astype(np.uint8)
+
+
+@pytest.mark.parametrize("colors", [16, 32])
+@pytest.mark.parametrize("hole", [0, 40])
+def test_the_search_leaves_no_more_rings_than_plain_diffusion(colors, hole):
+    source = np.dstack([dusk(), np.full((600, 900), 255, np.uint8)])
+    source[:hole, :hole] = 0
+    plain, searched = (gpumvq.compress(source, colors, effort=effort) for effort in (1, 2))
+    assert gpumvq.score(source, searched) > gpumvq.score(source, plain)
+
+
+def test_a_coarse_palette_moves_so_that_its_mixes_reach_the_tones():
+    def error_from_afar(effort):
+        error = decoded(gpumvq.compress(dusk(), 16, effort=effort)) - dusk().astype(float)
+        return np.sqrt(np.mean(error.reshape(60, 10, 90, 10, 3).mean(axis=(1, 3)) ** 2))
+
+    assert error_from_afar(2) < 0.85 * error_from_afar(1)
 
 
 @pytest.mark.parametrize("colors", [16, 256])
 @pytest.mark.parametrize("effort", [2, 3])
 def test_there_is_no_seam_and_no_streak(colors, effort):
-    shown = decoded(gpumvq.compress(sky(), colors, effort=effort))
-    assert seam(sky(), shown) < 2
-    assert 0.6 < grain(sky(), shown) < 1.5
+    skies = [sky(seed) for seed in range(3)]
+    pairs = [(one, decoded(gpumvq.compress(one, colors, effort=effort))) for one in skies]
+    # A strip's border lies in the same rows of each. Rows that line up by chance do not.
+    assert np.median([seam(*pair) for pair in pairs]) < 1.9
+    assert all(0.7 < grain(*pair) < 1.45 for pair in pairs)
 
 
 @pytest.mark.parametrize(("dither", "most"), [("diffusion", 0.4), ("ordered", 0.8)])

@@ -18,6 +18,14 @@ constexpr int TAG_SHIFT = 8;
 // A run through dither shows as a streak, so each of its unlocked pixels costs this much more.
 constexpr int STREAK_COST = BIT / 2;
 
+// The first literal's distortion is cut to this, so that it is never barred where the palette is
+// far off. A lower cut would make it win where another entry should, which shows as bands.
+constexpr int MOST_FOR_FIRST = 100 * BIT;
+
+// Another alpha costs 154 bits by this weight. That is more than the first literal and a new match
+// together, and the sum of all axes still fits 16 bits.
+constexpr int OTHER_ALPHA_WEIGHT = 25400;
+
 // What the search keeps for a pixel of the present row.
 template <class T, int PLANES> struct PixelState {
     T target[PLANES];  // the source's shade, with the error fed back from above
@@ -53,8 +61,8 @@ template <class T, int PLANES> struct Path {
 
 // What all candidates share at a pixel.
 //
-// An error at its limit bars a candidate: it costs more than the first literal and a new match
-// together. That is how a locked pixel keeps its entry, and a pixel its alpha.
+// A locked pixel keeps its entry, and a pixel its alpha, because any error there is at its limit.
+// That bars a candidate: it costs more than the first literal and a new match together.
 template <class T, int PLANES> struct Step {
     using End = Path<T, PLANES>;
 
@@ -71,7 +79,7 @@ template <class T, int PLANES> struct Step {
             target[c] = pixel.target[c];
             feedback[c] = is_fixed ? T{} : broadcast<T>(left[c] << 8);
             limit[c] = c < 3 ? pixel.limit : is_fixed ? T{} + 1 : pixel.limit;
-            weight[c] = c < 3 ? pixel.weight : is_fixed ? T{} + MOST_ERROR : pixel.weight;
+            weight[c] = c < 3 ? pixel.weight : is_fixed ? T{} + OTHER_ALPHA_WEIGHT : pixel.weight;
             best_error[c] = best.error[c];
         }
     }
@@ -90,8 +98,7 @@ template <class T, int PLANES> struct Step {
     GPUMVQ_INLINE End literal(int candidate, const T* shade, T index, T rate) const {
         End path;
         for (int c = 0; c < PLANES; ++c) path.error[c] = best_error[c];
-        // The first is never barred, even where the palette is far off.
-        const i16 most = candidate ? 32000 - 15 * BIT : 48 * BIT;
+        const i16 most = candidate ? 32000 - 15 * BIT : MOST_FOR_FIRST;
         path.cost = rate + min(distortion(shade, path.error), T{} + most);
         path.tag = x + broadcast<T>(candidate << TAG_SHIFT);
         path.index = index;
