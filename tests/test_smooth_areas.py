@@ -39,6 +39,18 @@ def test_a_coarse_palette_moves_so_that_its_mixes_reach_the_tones():
     assert error_from_afar(2) < 0.85 * error_from_afar(1)
 
 
+@pytest.mark.parametrize(("colors", "effort", "most"), [(64, 3, 5), (256, 2, 20), (256, 3, 80)])
+def test_a_gradients_entries_arrive_as_dither_and_not_as_lines(colors, effort, most):
+    rows, columns = np.indices((1000, 1200)) / 1200
+    levels = [20 + 200 * rows, 40 + 120 * rows + 12 * columns, 200 - 100 * rows + 25 * columns]
+    source = np.rint(np.dstack(levels)).astype(np.uint8)
+    shown = decoded(gpumvq.compress(source, colors, effort=effort)) @ [1, 1 << 8, 1 << 16]
+    stretches = shown[:, :1184].reshape(1000, -1, 32)
+    own = stretches[1:-1]
+    is_line = (own == own[..., :1]) & (own != stretches[:-2]) & (own != stretches[2:])
+    assert is_line.all(axis=2).sum() <= most
+
+
 @pytest.mark.parametrize("colors", [16, 256])
 @pytest.mark.parametrize("effort", [2, 3])
 def test_there_is_no_seam_and_no_streak(colors, effort):

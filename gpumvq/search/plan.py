@@ -65,7 +65,7 @@ _FOR_BEAM, _FOR_BEAM_ON_TEXT = 0.66, 0.5
 _STEP_FROM_DITHER = 1.6
 # A fine palette leaves streaks along the rows, and a coarse one upright hatching. Fitted by grain.
 _LEAN_COLORS = 16, 32, 64, 256
-_LEANS = {Parse.TOKENS: (-265, -30, 120, 290), Parse.SEGMENTS: (-290, -20, 140, 260)}
+_LEANS = {Parse.TOKENS: (-265, -30, 120, 290), Parse.SEGMENTS: (-265, -20, 140, 260)}
 
 
 class ImageTraits(NamedTuple):

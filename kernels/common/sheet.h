@@ -39,6 +39,7 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
                 follow_path(group, row);
                 feed_back(group, row);
                 count_symbols(group);
+                count_likely_literals(group);
                 emit(group, row);
             }
             thread_group.barrier();
@@ -282,6 +283,23 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
                 const int code = places[candidate].distance_code;
                 thread_group.add(rates.counts[symbol - candidate + code], Rates::UNIT);
             }
+    }
+
+    // An entry that a gradient is coming to has no count yet. It would be too dear to dither with,
+    // and would arrive late and as a line. So the entries around a sample of the pixels count too.
+    GPUMVQ_INLINE void count_likely_literals(int group) const {
+        constexpr int STRIDE = 16;
+        constexpr int NEAREST = 4;
+        constexpr u32 AMOUNT = 3 * Rates::UNIT;
+        Pixel* const own = pixel_states(group);
+        for (int x = 0; x < length(); x += STRIDE) {
+            const u8* const neighbours = job.neighbours + x / STRIDE % NEAREST;
+            for (int lane = 0; lane < LANES; ++lane) {
+                if (!lane_of(own[x].masking, lane)) continue;
+                const int entry = neighbours[lane_of(own[x].first, lane) * NEIGHBOURS];
+                thread_group.add(rates.counts[entry], AMOUNT);
+            }
+        }
     }
 
     // Writes the indices and the candidates of the pixels that are the strip's own.

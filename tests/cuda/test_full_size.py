@@ -64,10 +64,10 @@ def test_a_steady_1080p_frame(ledger, on_device):
     assert 0 < serial_instructions(ledger) <= 2_000_000
 
 
-@pytest.mark.parametrize("channels", [3, 4])
-def test_a_host_image_takes_the_same_path(ledger, channels):
+@pytest.mark.parametrize(("channels", "colors"), [(3, 256), (4, 256), (3, 16)])
+def test_a_host_image_takes_the_same_path(ledger, channels, colors):
     pixels = np.dstack([photo_of(640, 400), np.tile(np.arange(640) // 3 + 40, (400, 1))])
     pixels = pixels[:, :, :channels].astype(np.uint8)
-    file = gpumvq.compress(pixels, backend="cuda", effort=2)
+    file = gpumvq.compress(pixels, colors, backend="cuda", effort=2)
     assert {"search_sheets", "write_bits"} <= set(ledger.launches)
-    assert file == gpumvq.compress(pixels, backend="native", effort=2)
+    assert file == gpumvq.compress(pixels, colors, backend="native", effort=2)
