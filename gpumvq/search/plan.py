@@ -64,8 +64,9 @@ _FOR_BEAM, _FOR_BEAM_ON_TEXT = 0.66, 0.5
 # Dither shows where the palette falls short, and the parse then makes up for a long step.
 _STEP_FROM_DITHER = 1.6
 # A fine palette leaves streaks along the rows, and a coarse one upright hatching. Fitted by grain.
+# A lean above 320 would overflow the lanes of the search.
 _LEAN_COLORS = 16, 32, 64, 256
-_LEANS = {Parse.TOKENS: (-265, -30, 120, 290), Parse.SEGMENTS: (-265, -20, 140, 260)}
+_LEANS = {Parse.TOKENS: (-265, -30, 120, 270), Parse.SEGMENTS: (-265, -20, 140, 310)}
 
 
 class ImageTraits(NamedTuple):

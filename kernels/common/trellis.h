@@ -16,7 +16,7 @@ namespace gpumvq {
 constexpr int TAG_SHIFT = 8;
 
 // A run through dither shows as a streak, so each of its unlocked pixels costs this much more.
-constexpr int STREAK_COST = BIT / 2;
+constexpr int STREAK_COST = 5 * BIT / 4;
 
 // The first literal's distortion is cut to this, so that it is never barred where the palette is
 // far off. A lower cut would make it win where another entry should, which shows as bands.
