@@ -5,7 +5,7 @@ import pytest
 
 import gpumvq
 from benchmarks.artefacts import grain, seam
-from tests.pictures import decoded, photo
+from tests.pictures import blurred, decoded, photo
 
 
 def sky(seed):
@@ -34,7 +34,7 @@ def test_the_search_leaves_no_more_rings_than_plain_diffusion(colors, hole):
 def test_a_coarse_palette_moves_so_that_its_mixes_reach_the_tones():
     def error_from_afar(effort):
         error = decoded(gpumvq.compress(dusk(), 16, effort=effort)) - dusk().astype(float)
-        return np.sqrt(np.mean(error.reshape(60, 10, 90, 10, 3).mean(axis=(1, 3)) ** 2))
+        return np.sqrt(np.mean(blurred(error, 10) ** 2))
 
     assert error_from_afar(2) < 0.85 * error_from_afar(1)
 
@@ -56,8 +56,10 @@ def test_a_gradients_entries_arrive_as_dither_and_not_as_lines(colors, effort, m
 def test_there_is_no_seam_and_no_streak(colors, effort):
     skies = [sky(seed) for seed in range(3)]
     pairs = [(one, decoded(gpumvq.compress(one, colors, effort=effort))) for one in skies]
+    seams = [seam(*pair) for pair in pairs]
+    assert max(seams) < 2
     # A strip's border lies in the same rows of each. Rows that line up by chance do not.
-    assert np.median([seam(*pair) for pair in pairs]) < 1.9
+    assert np.median(seams) < 1.9
     assert all(0.7 < grain(*pair) < 1.45 for pair in pairs)
 
 

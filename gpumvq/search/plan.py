@@ -56,7 +56,7 @@ _BUSY_POWER = 1.4
 _FOR_STILL = {Parse.TOKENS: 0.36, Parse.SEGMENTS: 1.05}
 # Nearest entries are quicker to start from, but only a dither shows how the palette should move.
 # That counts with so few colours, and the lower distortion of a dither then needs more λ.
-_MOST_COARSE_COLORS, _FOR_COARSE_TOKENS = 16, 0.65
+_FEW_COLORS, _FOR_FEW_COLORS = 16, 0.65
 _FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.95, 0.9  # for about one score in all formats
 _FOR_LZW = 2.3  # it looks no further than the next pixel, and needs more λ for the same score
 # A beam weighs the whole price of a code, and so trades more away at the same λ.
@@ -182,13 +182,13 @@ def plan_for(options: SearchOptions, traits: ImageTraits) -> Plan:
         # Only the search knows what is on show, so a clip without it looks worse and is larger.
         lossy = max(lossy, _LEAST_LOSSY)
     parse = _parse(traits, effort, _may_code_tokens(options, traits))
-    is_coarse = is_usual and parse is Parse.TOKENS and traits.colors <= _MOST_COARSE_COLORS
+    has_few_colors = is_usual and parse is Parse.TOKENS and traits.colors <= _FEW_COLORS
     return Plan(
         effort=effort,
         insists_on_beam=(options.effort or 0) >= USUAL_EFFORT,
         may_search=may_search,
         lossy=lossy if may_search else 0,
-        lambda_factor=_lambda_factor(traits, parse, is_coarse),
+        lambda_factor=_lambda_factor(traits, parse, has_few_colors),
         busy_power=_BUSY_POWER * min(1, traits.pixels / LARGE_PIXELS) * (parse is not Parse.LZW),
         parse=parse,
         flat_share=traits.flat_share,
@@ -198,7 +198,9 @@ def plan_for(options: SearchOptions, traits: ImageTraits) -> Plan:
         reorders_palette=not traits.is_shared,
         keeps_repeats=_keeps_repeats(traits),
         clears_specks=options.quality is not None and parse is not Parse.TOKENS,
-        dithers_first=is_coarse or not is_usual or not (parse is Parse.TOKENS or traits.is_clip),
+        dithers_first=has_few_colors
+        or not is_usual
+        or not (parse is Parse.TOKENS or traits.is_clip),
     )
 
 
@@ -217,13 +219,13 @@ def _effort(options: SearchOptions, traits: ImageTraits) -> int:
     return USUAL_EFFORT if _busy_pixels(traits) <= LARGE_PIXELS else 2
 
 
-def _lambda_factor(traits: ImageTraits, parse: Parse, is_coarse: bool) -> float:
+def _lambda_factor(traits: ImageTraits, parse: Parse, has_few_colors: bool) -> float:
     if traits.is_clip:
         return _FOR_CLIP_BY_LZW if parse is Parse.LZW else _FOR_CLIP_BY_SEGMENTS
     if parse is Parse.LZW:
         return _FOR_LZW * (_FOR_BEAM_ON_TEXT if traits.flat_share >= LEAST_TEXT_SHARE else 1)
     size = min(max(_busy_pixels(traits), _SMALL_PHOTO), _LARGE_PHOTO) / _SMALL_PHOTO
-    return size**_SIZE_POWER * (_FOR_COARSE_TOKENS if is_coarse else _FOR_STILL[parse])
+    return size**_SIZE_POWER * (_FOR_FEW_COLORS if has_few_colors else _FOR_STILL[parse])
 
 
 def _parse(traits: ImageTraits, effort: int, may_code_tokens: bool) -> Parse:

@@ -48,8 +48,10 @@ public:
             // Each step is compiled apart, since together they would cost each other registers.
             vectorized([&] { weights.load(top + y); });
             if (beam) vectorized([&] { search_row(row, start); });
-            else if (source.channels == 3) vectorized([&] { parse_row<3>(row, start); });
-            else vectorized([&] { parse_row<4>(row, start); });
+            else
+                with_channels(source.channels, [&](auto channels) {
+                    vectorized([&] { parse_row<channels>(row, start); });
+                });
             above.swap(errors);
         }
     }
