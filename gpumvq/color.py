@@ -5,11 +5,13 @@ A packed colour is red | green << 8 | blue << 16 | alpha << 24, and every colour
 
 import functools
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+_Scalar = TypeVar("_Scalar", bound=np.generic, covariant=True)
+# It is `numpy.typing.NDArray`, whose module would add a twentieth to the start of a command.
+NDArray = np.ndarray[tuple[Any, ...], np.dtype[_Scalar]]
 Array = NDArray[Any]
 Colors = NDArray[np.uint32]
 Points = NDArray[np.int32]  # N×4: three colour axes, then alpha
@@ -130,7 +132,7 @@ class Metric:
 
     @functools.cached_property
     def _unmixing(self) -> Array:
-        return np.linalg.inv(self.matrix / 16384)
+        return _inverse(self.matrix / 16384)
 
     def colors_of(self, points: Array) -> Colors:
         """Returns the inverse of `project`, rounded and cut to the gamut."""
@@ -151,7 +153,7 @@ class Metric:
 
 @functools.cache
 def _inverse_cones() -> Array:
-    return np.linalg.inv(_LINEAR_TO_CONES)
+    return _inverse(_LINEAR_TO_CONES)
 
 
 def smooth_oklab(levels: Array) -> Array:
@@ -168,6 +170,12 @@ def smooth_oklab_of_light(linear: Array) -> Array:
 def _transform(rows: Array, matrix: Array) -> Array:
     # Not BLAS, whose rounding differs from one processor to the next.
     return (matrix.T[:, :, None] * rows.T[:, None, :]).sum(axis=0).T
+
+
+def _inverse(matrix: Array) -> Array:
+    """Inverts a 3×3 matrix by its cofactors, since LAPACK takes long to load and to warm up."""
+    cofactors = np.cross(matrix[[1, 2, 0]], matrix[[2, 0, 1]])
+    return cofactors.T / (matrix[0] * cofactors[0]).sum()
 
 
 @functools.cache
