@@ -59,6 +59,11 @@ def start_thread(work: Callable[[], object], event: CancelEvent) -> threading.Th
     return thread
 
 
+def wait(event: threading.Event) -> None:
+    while not event.wait(POLL_SECONDS):
+        check()
+
+
 def take(items: "queue.Queue[T]") -> T:
     """Returns the next item, however long that takes."""
     while True:

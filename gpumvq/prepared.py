@@ -98,13 +98,11 @@ class PreparedImage:
     def choose_pixels(self, plan: Plan, on_progress: ProgressCallback) -> Indexed:
         """Returns the picture as the plan makes it. Deflated indices stay on their device."""
         backend, palette, options = self.backend, self.palette, self.options
-        is_undithered = plan.searches(palette) and not plan.dithers_first
-        first = assign(
-            backend,
-            self.tile,
-            palette,
-            replace(options, dither="none") if is_undithered else options,
-        )
+        if plan.searches(palette) and not plan.dithers_first:
+            nearest = palette.target(options)._replace(dither="none", strength=0)
+            first = backends.mapper(backend, nearest, palette.is_shared).map(self.tile)
+        else:
+            first = assign(backend, self.tile, palette, options)
         found = SearchResult(first, palette.colors)
         if plan.searches(palette):
             found = search(backend, self.tile, first, palette, options, plan, on_progress)

@@ -7,9 +7,8 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpumvq.color import index_bits
+from gpumvq.color import NDArray, index_bits
 
 TOKEN_PARTS = 512 + 31  # as in kernels/common/tokens.h
 
@@ -20,7 +19,10 @@ _WINDOW = 1 << 15  # deflate's
 _MOST_ROWS_UP, _MOST_COLUMNS = 12, 12
 # The dither of a coarse palette takes longer to settle, and its seams show more.
 _LEAD_IN_ROWS, _LEAD_IN_ROWS_FOR_FEW, _FEW_COLORS = 6, 18, 32
-_ROW_COST = 1.5  # in columns: of two copies, the nearer is likelier to fit
+# Of two copies, the nearer is likelier to fit. A row counts as so many columns, since the copies
+# from one row share a distance code, which makes each of them cheaper. Where a byte holds several
+# pixels, a row offers too few copies for that to pay.
+_ROW_COST, _ROW_COST_IF_PACKED = 3, 1.5
 
 
 class LayoutHeader(NamedTuple):
@@ -152,7 +154,8 @@ def _nearest_places(width: int, per_byte: int, side: int) -> tuple[tuple[int, in
         for left in range(-side, side + 1)
         if left % per_byte == 0 and 0 < up * pitch + left // per_byte <= _WINDOW
     ]
-    return tuple(sorted(places, key=lambda place: (_ROW_COST * place[0]) ** 2 + place[1] ** 2))
+    row_cost = _ROW_COST if per_byte == 1 else _ROW_COST_IF_PACKED
+    return tuple(sorted(places, key=lambda place: (row_cost * place[0]) ** 2 + place[1] ** 2))
 
 
 def _distance_code(distance: int) -> tuple[int, int]:

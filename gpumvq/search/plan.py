@@ -30,7 +30,7 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    2: Effort(literals=8, copies=16, states=1, states_in_repeats=1, rounds=1),
+    2: Effort(literals=8, copies=11, states=1, states_in_repeats=1, rounds=1),
     3: Effort(literals=12, copies=96, states=4, states_in_repeats=8, rounds=1),
     4: Effort(literals=14, copies=112, states=16, states_in_repeats=16, rounds=1),
     5: Effort(literals=14, copies=112, states=32, states_in_repeats=32, rounds=2),
@@ -57,6 +57,7 @@ _FOR_STILL = {Parse.TOKENS: 0.36, Parse.SEGMENTS: 1.05}
 # Nearest entries are quicker to start from, but only a dither shows how the palette should move.
 # That counts with so few colours, and the lower distortion of a dither then needs more λ.
 _FEW_COLORS, _FOR_FEW_COLORS = 16, 0.65
+_COPIES_FOR_FEW_COLORS = 16  # Their dither repeats more often, so more copies fit.
 _FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.95, 0.9  # for about one score in all formats
 _FOR_LZW = 2.3  # it looks no further than the next pixel, and needs more λ for the same score
 # A beam weighs the whole price of a code, and so trades more away at the same λ.
@@ -134,9 +135,8 @@ class Plan(NamedTuple):
         """Returns how the search by segments divides the image."""
         effort = EFFORTS[self.effort]
         shape, colors = search_input.indices.shape, len(search_input.colors)
-        return SegmentLayout.of(
-            shape, colors, effort.literals, effort.copies, _LANE_PIXELS[self.parse]
-        )
+        copies = max(effort.copies, _COPIES_FOR_FEW_COLORS * (colors <= _FEW_COLORS))
+        return SegmentLayout.of(shape, colors, effort.literals, copies, _LANE_PIXELS[self.parse])
 
     def first_step(self, palette: Palette) -> float:
         """Returns how far the palette moves down the gradient before the parse, in usual steps."""

@@ -4,11 +4,10 @@ import functools
 import itertools
 from collections.abc import Iterator
 
-import deflate
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq import _native
+from gpumvq.backends.native.sheets import SheetSearch
 from gpumvq.backends.protocol.search import (
     GRADIENT_FIELDS,
     Beam,
@@ -20,13 +19,11 @@ from gpumvq.backends.protocol.search import (
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.backends.tables import ColorSet, perception_words
-from gpumvq.color import Array, Colors, code_bits
-from gpumvq.progress import ProgressCallback, part_of, run_in_parallel
-from gpumvq.scanlines import Piece, packed_rows, zlib_stream
+from gpumvq.color import Array, Colors, NDArray, code_bits
+from gpumvq.progress import ProgressCallback, run_in_parallel
 
 _STEP_PIXELS = 1 << 18  # The search by LZW takes so many between two reports of its progress.
 _LEAD_IN_ROWS = 2
-_SEARCH_SHARE = 0.8  # This much of the time by segments is the search, and the rest is packing.
 _EVEN = np.empty(0, np.uint8)
 
 
@@ -69,35 +66,12 @@ class NativeSearcher:
     def deflate_by_segments(
         self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
     ) -> list[bytes]:
-        pieces: dict[int, Piece] = {}
-        distances = layout.distances()
-
-        all_indices, all_choices = self._search_sheets(
-            search_input, layout, part_of(on_progress, 0, _SEARCH_SHARE)
-        )
-
-        def pack(sheet: int) -> Iterator[float]:
-            top = sheet * layout.sheet_rows
-            choices = all_choices[top : top + layout.sheet_rows]
-            indices = all_indices[top : top + len(choices)]
-            search_input.indices[top : top + len(choices)] = indices
-            rows = packed_rows(indices, layout.depth, spare_bytes=8)
-            is_last = sheet == layout.sheets - 1
-            block = _native.pack_sheet(
-                rows, layout.literal_bits, choices, layout.per_byte, distances, is_last
-            )
-            pieces[sheet] = Piece(block, deflate.adler32(rows.data), rows.size)
-            yield 1
-
-        run_in_parallel(
-            pack, range(layout.sheets), self._threads, part_of(on_progress, _SEARCH_SHARE, 1)
-        )
-        return zlib_stream([pieces[sheet] for sheet in range(layout.sheets)])
+        return self._sheets(search_input, layout).deflate(self._threads, on_progress)
 
     def choose_by_segments(
         self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
     ) -> None:
-        search_input.indices[...] = self._search_sheets(search_input, layout, on_progress)[0]
+        self._sheets(search_input, layout).choose(self._threads, on_progress)
 
     def lzw(
         self,
@@ -144,6 +118,10 @@ class NativeSearcher:
                 indices[rows], shown[rows] = planes[band, beam]
         return _native.join_lzw_bands([coded[job] for job in best], bits)
 
+    def _sheets(self, search_input: SearchInput, layout: SegmentLayout) -> SheetSearch:
+        palette = shaded_palette(search_input)
+        return SheetSearch(self._source(search_input), palette, search_input.indices, layout)
+
     def _source(self, search_input: SearchInput) -> _native.Source:
         pinned = self._pinned
         model = native_model(search_input.model)
@@ -157,25 +135,6 @@ class NativeSearcher:
             pinned.shift,
             model,
         )
-
-    def _search_sheets(
-        self, search_input: SearchInput, layout: SegmentLayout, on_progress: ProgressCallback
-    ) -> tuple[Array, Array]:
-        """Returns the new indices, and the candidate that each pixel was taken from."""
-        # A strip reads rows that the strip above writes, so it cannot work in place.
-        first = np.ascontiguousarray(search_input.indices)
-        indices = np.empty_like(first)
-        choices = np.empty(search_input.indices.shape, np.uint8)
-        source = self._source(search_input)
-        palette = shaded_palette(search_input)
-        words = layout.words()
-
-        def search_sheet(sheet: int) -> Iterator[float]:
-            _native.search_sheet(source, palette, words, first, indices, sheet, choices)
-            yield 1
-
-        run_in_parallel(search_sheet, range(layout.sheets), self._threads, on_progress)
-        return indices, choices
 
 
 def find_repeats(tile: Tile, pinned: Colors) -> tuple[int, Array]:
