@@ -25,6 +25,8 @@ except ImportError as error:
 DAMAGED = "the clip is damaged or cut short"
 _PACKETS_AT_A_SEAM = 3
 _MOST_THREADS = 16  # This is FFmpeg's own limit. Its own count would ignore a container's quota.
+# Decoding large frames is most of a job, and its threads often wait for each other's frames.
+_LARGE_PIXELS, _SPARE_THREADS = 1280 * 720, 2
 _Y4M_FRAME_HEADER_BYTES = 6
 _COLOR_TAGS = "colorspace", "color_range", "color_trc", "color_primaries"
 IS_BEFORE_PYAV_19 = int(av.__version__.partition(".")[0]) < 19
@@ -178,7 +180,8 @@ def _decoder(stream: Any, threads: int | None) -> Any:
         for name in ("options", *_COLOR_TAGS):
             setattr(decoder, name, getattr(stream.codec_context, name))
     decoder.thread_type = "AUTO"
-    decoder.thread_count = threads or min(cores(), _MOST_THREADS)
+    is_large = stream.codec_context.width * stream.codec_context.height > _LARGE_PIXELS
+    decoder.thread_count = threads or min(cores() + _SPARE_THREADS * is_large, _MOST_THREADS)
     return decoder
 
 
