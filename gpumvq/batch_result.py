@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Any, TypeVar, overload
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import Pending
-from gpumvq.color import with_alpha
+from gpumvq.color import NDArray, with_alpha
 from gpumvq.result import Result
 
 Like = TypeVar("Like")

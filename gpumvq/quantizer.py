@@ -8,7 +8,6 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq import backends
 from gpumvq.arguments import constructor, image_function
@@ -16,6 +15,7 @@ from gpumvq.backends.arrays import BackendArray, make_owner_wait
 from gpumvq.backends.cells import Cells
 from gpumvq.backends.protocol import Backend
 from gpumvq.backends.protocol.tiles import Tile
+from gpumvq.color import NDArray
 from gpumvq.errors import InputError, OptionError, advising
 from gpumvq.io.picture import Picture
 from gpumvq.io.reading.source import ImageSource, each_image, is_pillow_image

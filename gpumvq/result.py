@@ -6,17 +6,17 @@ import os
 from typing import IO, TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
 
 from gpumvq import backends
 from gpumvq.backends.arrays import Pending, to_host
-from gpumvq.color import count_entries
+from gpumvq.color import NDArray, count_entries
 from gpumvq.io.picture import Indexed, Metadata
 from gpumvq.options import Options
 from gpumvq.palette import Palette, quality
 from gpumvq.palette.mapped import Mapped
 
 if TYPE_CHECKING:
+    from numpy.typing import DTypeLike
     from PIL import Image
 
 Like = TypeVar("Like")
@@ -55,7 +55,7 @@ class Result:
         """Returns each palette entry's share of the pixels."""
         return count_entries(to_host(self.indices), len(self.palette)) / self.indices.size
 
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(self, dtype: "DTypeLike | None" = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
             raise ValueError("a Result holds indices, so its picture is always a copy")
         return np.asarray(self.to_array(), dtype)

@@ -5,7 +5,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq import backends
 from gpumvq.backends.arrays import BackendArray, size_of
@@ -13,7 +12,7 @@ from gpumvq.backends.protocol import Backend
 from gpumvq.backends.protocol.counting import HistogramSettings
 from gpumvq.backends.protocol.resampling import PADDING, WEIGHT_BITS, Filter
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.color import unpack
+from gpumvq.color import NDArray, unpack
 from gpumvq.geometry import Geometry, Reduction, whole_factor
 from gpumvq.io.picture import upright
 from gpumvq.options import Options

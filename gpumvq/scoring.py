@@ -2,9 +2,9 @@
 
 from gpumvq import backends
 from gpumvq.backends.arrays import host_bytes
+from gpumvq.decoding_options import MAX_PIXELS
 from gpumvq.errors import InputError
 from gpumvq.io.reading.source import ImageSource, open_picture
-from gpumvq.options import MAX_PIXELS
 
 LEAST_SIDE = 8
 

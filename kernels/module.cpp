@@ -2,6 +2,7 @@
 
 #include "binding.h"
 #include "cpu/threads.h"
+#include "huge_arenas.h"
 
 namespace {
 
@@ -33,6 +34,7 @@ NB_MODULE(_native, m) {
     keep_small_blocks();
     gpumvq::check_cancellation = check_cancellation_in_python;
     nb::set_leak_warnings(false);  // a daemon thread may still hold a table at exit
+    m.def("use_huge_arenas", gpumvq::HugeArenas::install);
     gpumvq::bind_palette(m);
     gpumvq::bind_pixels(m);
     gpumvq::bind_codecs(m);

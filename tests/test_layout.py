@@ -18,7 +18,8 @@ LAYERS = [
     "frames search",
     "palette",
     "backends",
-    "color geometry lockstep options machine progress cancellation scanlines errors _native",
+    "color geometry lockstep options machine progress cancellation scanlines errors _native "
+    "decoding_options",
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 

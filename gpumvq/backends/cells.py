@@ -5,10 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray
-from gpumvq.color import OPAQUE, Array, Colors, pack
+from gpumvq.color import OPAQUE, Array, Colors, NDArray, pack
 
 REGIONS = 2 * 16**3 + 1  # coarse boxes of colour: opaque, partly transparent, and transparent
 # These two are in kernels/cuda/cells.cu too.

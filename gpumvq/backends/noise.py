@@ -5,7 +5,8 @@ method.
 import functools
 
 import numpy as np
-from numpy.typing import NDArray
+
+from gpumvq.color import NDArray
 
 SIDE = 64
 _SIGMA = 1.6

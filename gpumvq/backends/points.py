@@ -9,10 +9,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray
-from gpumvq.color import UNIT, Array, Colors, Points
+from gpumvq.color import UNIT, Array, Colors, NDArray, Points
 
 LEAST_COORDINATE = -(UNIT // 2 + 256)  # black, and room for the rounding of the metric's tables
 STRETCH = 17  # tenths; overshooting each step of k-means gets as far as twice as many plain ones

@@ -4,7 +4,6 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.protocol.mapping import DIFFUSED, Leaves, MixTable, Target
 from gpumvq.color import (
@@ -13,6 +12,7 @@ from gpumvq.color import (
     Array,
     Colors,
     Metric,
+    NDArray,
     Points,
     distinct,
     srgb_to_linear,

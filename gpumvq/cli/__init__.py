@@ -1,6 +1,5 @@
 """Runs the command line. Each command's module is loaded only when that command runs."""
 
-import argparse
 import contextlib
 import gc
 import importlib
@@ -9,24 +8,24 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from gpumvq.cli.deferred_imports import defer_imports
-from gpumvq.cli.parser import parse
 from gpumvq.cli.signals import cancelling_on_signals
 from gpumvq.cli.streams import replace_closed_streams
 from gpumvq.cli.terminal import say
 from gpumvq.errors import Error, OptionError, describe
-from gpumvq.io.reading.early import DecodingPath
-from gpumvq.options import FRAMING, Options
+
+if TYPE_CHECKING:
+    from argparse import Namespace
 
 _OBJECTS_AT_START = 400_000  # This is more than the imports make, none of which is garbage.
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     def run() -> int:
-        arguments = parse(sys.argv[1:] if argv is None else argv)
-        return _load_command(arguments).run(arguments)
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
+        return importlib.import_module(f"gpumvq.cli.{arguments.command}").run(arguments)
 
     return guarded(run)
 
@@ -58,6 +57,10 @@ def script(program: Callable[[], int] = main) -> int:
     """Runs a program that has its process to itself, and so need not collect garbage at exit."""
     gc.set_threshold(_OBJECTS_AT_START)
     defer_imports()
+    with contextlib.suppress(ImportError):
+        from gpumvq import _native
+
+        _native.use_huge_arenas()
     replace_closed_streams()
     status = program()
     gc.freeze()
@@ -69,15 +72,16 @@ def script(program: Callable[[], int] = main) -> int:
     return status
 
 
-def _load_command(arguments: argparse.Namespace) -> Any:
-    if arguments.command == "quantize" and len(arguments.inputs) == 1:
-        given = {name: getattr(arguments, name) for name in (*FRAMING, "max_pixels")}
-        arguments.early = DecodingPath(arguments.inputs[0], arguments.max_pixels, Options(**given))
-    if arguments.command == "video" and len(arguments.inputs) == 1 and not arguments.start:
-        from gpumvq.video.sources.early import DecodingClip
+def _parse(words: Sequence[str]) -> "Namespace":
+    """Parses the words. Loading the parser takes long enough to decode a small picture."""
+    from gpumvq.cli import early
 
-        arguments.early = DecodingClip(arguments.inputs[0], arguments.max_pixels, arguments.threads)
-    return importlib.import_module(f"gpumvq.cli.{arguments.command}")
+    begun = early.before_parsing(words)
+    from gpumvq.cli.parser import parse
+
+    arguments = parse(words)
+    arguments.early = early.after_parsing(arguments, begun)
+    return arguments
 
 
 def _drop_output() -> None:

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpumvq.color import Array, look_up
+from gpumvq.color import Array, NDArray, look_up
 from gpumvq.geometry import Reduction
 from gpumvq.io.png_chunks import Chunk
 

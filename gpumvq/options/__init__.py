@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, Union, cast, get_args
 
+from gpumvq.decoding_options import FRAMING, MAX_PIXELS
 from gpumvq.errors import OptionError
 from gpumvq.options.colors import Rgba, color_list
 from gpumvq.options.rules import (
@@ -38,7 +39,6 @@ PngType = Literal["auto", "indexed", "indexed8", "grey", "grey8"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
 
 MAX_COLORS = 65536  # indices are at most 16 bits
-MAX_PIXELS = 500_000_000  # above the largest camera's, and about 4 GB of work
 MAX_FRAME_PIXELS = 64_000_000  # above 8K; a clip holds several frames at once
 LOSSY = 30  # the most that shows no streaks or grain beside pngquant
 TOLERANCE = 4  # above the noise of usual video codecs, and below what shows as a ghost
@@ -46,7 +46,6 @@ SEARCH_TOLERANCE = 3  # the search weighs what is above this, and leaves most no
 
 # These do not shape a computed palette.
 MAPPING_ONLY = "dither", "dither_strength", "palette", "inks", "linear"
-FRAMING = "width", "height", "crop", "canvas", "cover", "rotate"
 _PAPER_WHITE = 255, 255, 255, 255
 ARRAYS_ONLY = ("channels_first",)  # with files they have no meaning, and so no flag or query
 

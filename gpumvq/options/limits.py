@@ -3,8 +3,9 @@
 import os
 from dataclasses import dataclass, field
 
+from gpumvq.decoding_options import MAX_PIXELS
 from gpumvq.machine import cores
-from gpumvq.options import BACKEND, MAX_PIXELS, BackendName, Checked, option
+from gpumvq.options import BACKEND, BackendName, Checked, option
 from gpumvq.options.rules import MOST, PIXELS, SIZE, number_in, whole_in
 
 _COUNT, _SECONDS = whole_in(1, MOST), number_in(0.01, 1e6)

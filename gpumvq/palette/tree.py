@@ -15,12 +15,11 @@ import heapq
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq import lockstep
 from gpumvq.backends.points import Boxes, Cuts
 from gpumvq.backends.protocol import Host
-from gpumvq.color import Array
+from gpumvq.color import Array, NDArray
 from gpumvq.palette.otsu import otsu_thresholds
 
 Cut = tuple[int, int, int]  # leaf, axis, last bin it keeps; the rest is the next new leaf

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.protocol.mapping import FULL_STRENGTH
 from gpumvq.backends.protocol.search import (
@@ -16,7 +15,7 @@ from gpumvq.backends.protocol.search import (
     Searcher,
     SearchInput,
 )
-from gpumvq.color import NO_COLORS, Colors, isin
+from gpumvq.color import NO_COLORS, Colors, NDArray, isin
 from gpumvq.options import LOSSY, SearchOptions
 from gpumvq.palette import DIFFUSION_STRENGTH, Palette
 from gpumvq.palette.histogram import shift_for

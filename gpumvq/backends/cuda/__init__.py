@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq import lockstep
 from gpumvq.backends import arrays, tables
@@ -27,7 +26,7 @@ from gpumvq.backends.protocol.resampling import Filter
 from gpumvq.backends.protocol.search import Searcher
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
-from gpumvq.color import Array, Colors, Metric
+from gpumvq.color import Array, Colors, Metric, NDArray
 from gpumvq.errors import BackendError
 
 T = TypeVar("T")

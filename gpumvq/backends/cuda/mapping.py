@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq import lockstep
 from gpumvq.backends import arrays, tables
@@ -26,7 +25,7 @@ from gpumvq.backends.noise import mask_for
 from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Target
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.color import Points
+from gpumvq.color import NDArray, Points
 
 TABLE_PIXELS = 1 << 19  # fewer seldom ask for a colour twice, and do not repay clearing the table
 FILLING_PIXELS = 1 << 16  # Fewer are diffused sooner than the table is filled.

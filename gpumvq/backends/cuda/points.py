@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray, import_cupy, on_device
 from gpumvq.backends.cuda.copying import fetch, fetch_list, send
@@ -25,7 +24,7 @@ from gpumvq.backends.points import (
     cell_weights,
 )
 from gpumvq.backends.tables import metric_words
-from gpumvq.color import Array, Metric, Points
+from gpumvq.color import Array, Metric, NDArray, Points
 
 _LIKELY_OUTLIERS = 1024
 

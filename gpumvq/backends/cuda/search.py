@@ -6,7 +6,6 @@ The host sees the gradient, and then the file's bytes.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray, import_cupy
 from gpumvq.backends.cuda.launching import launch_grid
@@ -17,7 +16,7 @@ from gpumvq.backends.protocol.search import GRADIENT_FIELDS, SearchInput
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
 from gpumvq.backends.tables import ColorSet, perception_words
-from gpumvq.color import Colors
+from gpumvq.color import Colors, NDArray
 from gpumvq.progress import ProgressCallback
 from gpumvq.scanlines import Piece, zlib_stream
 

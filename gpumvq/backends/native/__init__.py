@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq import _native
 from gpumvq.backends import tables
@@ -19,7 +18,7 @@ from gpumvq.backends.protocol.importance import map_shape
 from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Leaves, Target
 from gpumvq.backends.protocol.resampling import Filter
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.color import Array, Colors, Metric, Points
+from gpumvq.color import Array, Colors, Metric, NDArray, Points
 
 _TABLE_PIXELS = 100_000  # fewer do not repay setting up the table of nearest colours
 _MIXED_PIXELS = 1 << 21  # at a time, so that their copy takes little memory

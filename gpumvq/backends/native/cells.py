@@ -3,11 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq import _native, lockstep
 from gpumvq.backends.cells import CellCounts, Histogram, least_common_pixels
-from gpumvq.color import Array, Colors
+from gpumvq.color import Array, Colors, NDArray
 
 
 def sorted_histogram(table: _native.CellCube | _native.SummedCells) -> Histogram:

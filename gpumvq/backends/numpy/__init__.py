@@ -1,7 +1,6 @@
 """The NumPy back end computes the same palettes and indices as the other two, but no search."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.cells import Cells, Histogram
 from gpumvq.backends.host import HostBackend
@@ -13,7 +12,7 @@ from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.mapping import Leaves, Target
 from gpumvq.backends.protocol.resampling import Filter
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.color import Array, Colors, Metric, Points
+from gpumvq.color import Array, Colors, Metric, NDArray, Points
 
 
 class NumpyBackend(HostBackend):

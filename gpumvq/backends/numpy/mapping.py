@@ -1,7 +1,6 @@
 """Maps pixels to palette indices: nearest, ordered and diffused, as in kernels/common/dither.h."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq import cancellation
 from gpumvq.backends.cells import run_starts
@@ -15,7 +14,7 @@ from gpumvq.backends.protocol.importance import BLOCK_SIDE
 from gpumvq.backends.protocol.mapping import DIFFUSED, MASKED, Target
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.tables import TargetTables
-from gpumvq.color import OPAQUE, Array, Colors, unpack
+from gpumvq.color import OPAQUE, Array, Colors, NDArray, unpack
 
 _WAVE_PIXELS = 1 << 24  # taller tiles have longer diagonals, and so fewer calls
 

@@ -1,10 +1,9 @@
 """Finds the nearest entry of a search list, as in kernels/common/metric.h."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq import cancellation
-from gpumvq.color import Array, Points
+from gpumvq.color import Array, NDArray, Points
 
 _DIRECT_PAIRS = 1 << 16  # so many distances fit in the cache
 _DIRECT_ENTRIES = 256

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.cells import Histogram
 from gpumvq.backends.numpy.nearest import NearestEntries
@@ -18,7 +17,7 @@ from gpumvq.backends.points import (
     cell_weights,
 )
 from gpumvq.backends.tables import search_list
-from gpumvq.color import UNIT, Array, Metric, Points
+from gpumvq.color import UNIT, Array, Metric, NDArray, Points
 
 
 class Boxes:

@@ -5,7 +5,6 @@ from contextlib import AbstractContextManager
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.cells import Cells
 from gpumvq.backends.points import Boxes, HostPointSet
@@ -17,7 +16,7 @@ from gpumvq.backends.protocol.mapping import Assigner
 from gpumvq.backends.protocol.resampling import Resampler
 from gpumvq.backends.protocol.search import Box, HostSearcher, LookAhead, SearchRunner
 from gpumvq.backends.protocol.tiles import Tile, Transfer
-from gpumvq.color import Array, Colors, Metric, Points
+from gpumvq.color import Array, Colors, Metric, NDArray, Points
 
 T = TypeVar("T")
 

@@ -3,11 +3,10 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.color import Colors
+from gpumvq.color import Colors, NDArray
 
 FLATS = 4  # as in kernels/common/motion.h
 

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.protocol.frames import FrameState
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.color import Colors, Metric
+from gpumvq.color import Colors, Metric, NDArray
 
 MIX_STEP = 17  # levels between the nodes of `MixTable`, as in kernels/common/mixes.h
 MASKED, DIFFUSED = ("ordered", "bayer"), ("diffusion", "atkinson")  # the two kinds of dither

@@ -3,10 +3,10 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.protocol.tiles import Tile
+from gpumvq.color import NDArray
 
 WEIGHT_BITS = 14  # The weights of a pixel add up to 1 in so many bits, as in common/resample.h.
 PADDING = -1  # It stands for the first source pixel of an output pixel that has none.

@@ -3,12 +3,11 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpumvq.backends.arrays import BackendArray
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.backends.segments import SegmentLayout
-from gpumvq.color import Array, Colors
+from gpumvq.color import Array, Colors, NDArray
 from gpumvq.progress import ProgressCallback
 
 # As in kernels/common/gradient.h. The first four fields are the gradient itself.

@@ -10,13 +10,14 @@ import numpy as np
 
 from gpumvq.backends.arrays import host_bytes
 from gpumvq.color import pack, unpack
+from gpumvq.decoding_options import MAX_PIXELS
 from gpumvq.errors import InputError
 from gpumvq.io.palettes import binary, css, structured
 from gpumvq.io.palettes.limits import MOST_BYTES
 from gpumvq.io.palettes.lines import parse_lines
 from gpumvq.io.reading.files import head_of, named_in_errors, opened, sniff
 from gpumvq.io.reading.source import is_pillow_image, open_picture
-from gpumvq.options import MAX_COLORS, MAX_PIXELS
+from gpumvq.options import MAX_COLORS
 from gpumvq.options.colors import Rgba, color_words, parse_color
 
 _NOT_TEXT = re.compile("[\0-\x08\x0e-\x1f]")

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 from gpumvq.io.reading.files import head_of, sniff
 from gpumvq.io.reading.png_stream import Stream, read_stream
-from gpumvq.options import Options
 
 if TYPE_CHECKING:
     from gpumvq.io.reading.jpeg import Decoded
+    from gpumvq.options import Options
 
 T = TypeVar("T")
 
@@ -66,7 +66,7 @@ class EarlyPath(os.PathLike[str], Generic[T]):
 class DecodingPath(EarlyPath["Stream | Decoded"]):
     """Is the path of a PNG or a JPEG that is being decoded already."""
 
-    def __init__(self, name: str, max_pixels: int, framing: Options | None = None) -> None:
+    def __init__(self, name: str, max_pixels: int, framing: "Options | None" = None) -> None:
         self._framing = framing
         super().__init__(name, max_pixels)
 
