@@ -20,9 +20,9 @@ _MOST_ROWS_UP, _MOST_COLUMNS = 12, 12
 # The dither of a coarse palette takes longer to settle, and its seams show more.
 _LEAD_IN_ROWS, _LEAD_IN_ROWS_FOR_FEW, _FEW_COLORS = 6, 18, 32
 # Of two copies, the nearer is likelier to fit. A row counts as so many columns, since the copies
-# from one row share a distance code, which makes each of them cheaper. Where a byte holds several
-# pixels, a row offers too few copies for that to pay.
-_ROW_COST, _ROW_COST_IF_PACKED = 3, 1.5
+# from one row share a distance code, which makes each cheaper. With more, the strips' borders show.
+# Where a byte holds several pixels, a row offers too few copies for that to pay.
+_ROW_COST, _ROW_COST_IF_PACKED = 2, 1.5
 
 
 class LayoutHeader(NamedTuple):
