@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ _ORIENTATIONS = 1, 6, 3, 8  # These are EXIF's numbers for each count of quarter
 _SAMPLED_ROWS = 8
 
 
-@dataclass(frozen=True)
-class _Axis:
+class _Axis(NamedTuple):
     """Says which of a row of pixels are scaled to how many, and where those lie on the canvas."""
 
     pixels: int

@@ -49,7 +49,7 @@ target_compile_definitions(_native PRIVATE GPUMVQ_VECTOR_CHANNELS)
 # A fused multiply and add rounds otherwise, and a score must not depend on the processor.
 target_compile_options(_native PRIVATE
   -O3 -fno-math-errno -fno-trapping-math -ffp-contract=off -Wall -Wextra)
-target_link_libraries(_native PRIVATE Threads::Threads)
+target_link_libraries(_native PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
 if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # GCC cannot align the stack for wide vectors on Windows, and would fault on them.
   target_compile_options(_native PRIVATE -Wa,-muse-unaligned-vector-move)

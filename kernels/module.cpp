@@ -3,6 +3,7 @@
 #include "binding.h"
 #include "cpu/threads.h"
 #include "huge_arenas.h"
+#include "preload.h"
 
 namespace {
 
@@ -35,6 +36,12 @@ NB_MODULE(_native, m) {
     gpumvq::check_cancellation = check_cancellation_in_python;
     nb::set_leak_warnings(false);  // a daemon thread may still hold a table at exit
     m.def("use_huge_arenas", gpumvq::HugeArenas::install);
+    m.def("preload", [](const nb::typed<nb::list, nb::bytes>& list) {
+        std::vector<std::string> paths;
+        for (const nb::handle path : list) paths.emplace_back(nb::cast<nb::bytes>(path).c_str());
+        const gpumvq::ReleasedGil released;
+        gpumvq::preload(paths);
+    });
     gpumvq::bind_palette(m);
     gpumvq::bind_pixels(m);
     gpumvq::bind_codecs(m);

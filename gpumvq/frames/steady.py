@@ -36,6 +36,8 @@ class Steadiness(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SteadyFrame(Mapped):
+    """Holds one frame of a clip."""
+
     ages: Array | None  # on the host: for how many frames each pixel has been left as it was
 
 

@@ -43,6 +43,8 @@ class Metadata(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Picture:
+    """Holds an image's pixels, and what its file said besides."""
+
     pixels: Any  # as `arrays.checked` gives them
     metadata: Metadata = Metadata()
     stored: list[Chunk] | None = None  # a small PNG's own chunks, if they hold just these pixels

@@ -30,6 +30,8 @@ class Cicp(NamedTuple):
 
 @dataclass(repr=False, eq=False)
 class Tags:
+    """Holds what a file says of how its pixels are to be shown."""
+
     cicp: Cicp | None = None
     icc: bytes | None = None
     gamma: float | None = None

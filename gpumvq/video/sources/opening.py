@@ -15,7 +15,6 @@ from gpumvq.video.clip import Clip
 from gpumvq.video.sources.containers import STREAMS, demuxer_for
 from gpumvq.video.sources.early import DecodingClip
 from gpumvq.video.sources.images import USUAL_RATE, Images, Replayed, TimedImage, warn_of_duration
-from gpumvq.video.sources.order import images_in
 from gpumvq.video.spool import FrameStore, Rewindable, temporary_file
 from gpumvq.video.timing import check_delays
 
@@ -47,6 +46,8 @@ def open_clip(source: Any, video: VideoOptions, output: Path | None = None) -> I
         elif isinstance(source, list | tuple):
             yield _of_images(source, video, output)
         elif is_path and Path(source).is_dir():
+            from gpumvq.video.sources.order import images_in
+
             yield _of_images(images_in(Path(source)), video, output)
         else:
             begun = source.take() if isinstance(source, DecodingClip) else None
