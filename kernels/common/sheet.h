@@ -145,12 +145,18 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
                 load_masking(source.importance.row(span.y), span.left + begin, count,
                              maskings[lane]);
                 maskings[lane] >>= unmasking;
-                for (int x = 0; x < count; ++x) {
-                    const u32 color = load_color(pixels, x, channels);
+                const auto respond = [&](int x) {
                     int axes[4];
-                    source.model.respond(color, axes);
+                    source.model.respond(load_color(pixels, x, channels), axes);
                     for (int c = 0; c < PLANES; ++c) lane_of(responses[c][lane], x) = i16(axes[c]);
-                    if (IS_PLAIN) continue;
+                };
+                if constexpr (IS_PLAIN && LANES > 1) {
+                    thread_group.for_lanes(count, respond);
+                    continue;
+                }
+                for (int x = 0; x < count; ++x) {
+                    respond(x);
+                    const u32 color = load_color(pixels, x, channels);
                     int masked = source.pinned.has(color) ? 0 : lane_of(maskings[lane], x);
                     if (source.shares) {
                         const int share = source.shares[start + x];

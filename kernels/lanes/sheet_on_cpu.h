@@ -35,6 +35,13 @@ struct LoneThread {
     template <class Body> GPUMVQ_INLINE void for_own(int count, Body body) const {
         for (int item = 0; item < count; ++item) body(item, item);
     }
+
+    // Unrolled, the table look-ups of a whole vector's pixels overlap.
+    template <class Body> GPUMVQ_INLINE void for_lanes(int count, Body body) const {
+        if (count < LANES) return for_all(count, body);
+#pragma GCC unroll 32
+        for (int lane = 0; lane < LANES; ++lane) body(lane);
+    }
 };
 
 // Memory for vectors, which the standard containers would align only as their own target asks.

@@ -1,6 +1,7 @@
 // The arithmetic of common/lanes.h on a vector of GPUMVQ_VECTOR_LANES lanes of 16 bits. There are
 // 32 for AVX-512, 16 for AVX2, and 8 for any processor.
 #pragma once
+#include <algorithm>
 #include <cstring>
 #include <type_traits>
 #include <utility>
@@ -228,15 +229,20 @@ GPUMVQ_INLINE void store_bytes(Lanes lanes, int count, u8* bytes) {
 GPUMVQ_INLINE void load_masking(ImportanceRow row, int x, int count, Lanes& lanes) {
     const Lanes numbers = listed<Lanes>([](int lane) { return lane; });
     const Lanes places = numbers + broadcast<Lanes>(x % BLOCK_SIDE);
-    Lanes blocks;
-    load_bytes(row.bytes + x / BLOCK_SIDE, blocks_in(x % BLOCK_SIDE + count), blocks);
+    const u8* const own = row.bytes + x / BLOCK_SIDE;
+    const int own_count = blocks_in(x % BLOCK_SIDE + count);
     const Lanes block_of_lane = places >> 2;
 #if GPUMVQ_VECTOR_LANES == 32
+    Lanes blocks;
+    load_bytes(own, own_count, blocks);
     const Lanes bytes = Lanes(_mm512_permutexvar_epi16(__m512i(block_of_lane), __m512i(blocks)));
 #else
+    // A copy of varying length would be a call, and the load after it would stall.
     Lanes bytes = {};
-    for (int block = 0; block <= VECTOR_LANES / BLOCK_SIDE; ++block)
-        bytes = block_of_lane == i16(block) ? Lanes{} + blocks[block] : bytes;
+    for (int block = 0; block <= VECTOR_LANES / BLOCK_SIDE; ++block) {
+        const Lanes byte = broadcast<Lanes>(own[std::min(block, own_count - 1)]);
+        bytes = block_of_lane == i16(block) ? byte : bytes;
+    }
 #endif
     const Lanes lock_bit = ((places & 1) + 1) * ((places & 2) * 3 / 2 + 1);
     const auto is_free = ((bytes & lock_bit) == 0) & (numbers < i16(count));

@@ -153,7 +153,8 @@ def _filter_by_row(rows: Array, step: int) -> None:
     ways = np.array([_NONE, _SUB, _UP, _PAETH], np.uint8)
     plain = rows[:, 1:]
     filtered = np.stack([plain, *(plain - _predicted(plain, step, way) for way in ways[1:])])
-    best = abs(filtered.view(np.int8).astype(np.int16)).sum(axis=2).argmin(axis=0)
+    sizes = abs(filtered.view(np.int8)).view(np.uint8)  # Signed, 128 would stay negative.
+    best = sizes.sum(axis=2, dtype=np.uint32).argmin(axis=0)
     rows[:, 1:] = filtered[best, np.arange(len(rows))]
     rows[:, 0] = ways[best]
 
@@ -166,6 +167,6 @@ def _predicted(rows: Array, step: int, filter: int) -> Array:
         return left if filter == _SUB else up
     across, down = left.astype(np.int16) - corner, up.astype(np.int16) - corner
     to_left, to_up, to_corner = abs(down), abs(across), abs(across + down)
-    return np.where(
-        to_left <= np.minimum(to_up, to_corner), left, np.where(to_up <= to_corner, up, corner)
-    )
+    # These wrap around to one side or the other. `np.where` would branch, and mostly guess wrong.
+    above = corner + (up - corner) * (to_up <= to_corner)
+    return above + (left - above) * (to_left <= np.minimum(to_up, to_corner))
