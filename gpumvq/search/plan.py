@@ -67,7 +67,7 @@ _STEP_FROM_DITHER = 1.6
 # A fine palette leaves streaks along the rows, and a coarse one upright hatching. Fitted by grain.
 # A lean above 320 would overflow the lanes of the search.
 _LEAN_COLORS = 16, 32, 64, 256
-_LEANS = {Parse.TOKENS: (-265, -30, 120, 270), Parse.SEGMENTS: (-265, -20, 140, 310)}
+_LEANS = {Parse.TOKENS: (-265, -30, 90, 235), Parse.SEGMENTS: (-265, -20, 140, 310)}
 
 
 class ImageTraits(NamedTuple):
