@@ -76,10 +76,6 @@ def _parse(words: Sequence[str]) -> "Namespace":
     """Parses the words. Loading the parser takes long enough to decode a small picture."""
     from gpumvq.cli import early
 
-    if words and words[0] == "video":
-        from gpumvq.cli.preloading import preload
-
-        preload("av")
     begun = early.before_parsing(words)
     from gpumvq.cli.parser import parse
 

@@ -15,7 +15,14 @@ _DECODING_OPTIONS = *FRAMING, "max_pixels"
 
 
 def before_parsing(words: Sequence[str]) -> DecodingPath | None:
-    """Begins if the words are `quantize`, one file, and flags that leave its decoding as usual."""
+    """Begins if the words are `quantize`, one file, and flags that leave its decoding as usual.
+
+    For `video`, it only begins to load the decoder's libraries.
+    """
+    if words and words[0] == "video":
+        from gpumvq.cli.preloading import preload
+
+        preload("av")
     if len(words) < 2 or words[0] != "quantize":
         return None
     name, *rest = words[1:]
