@@ -145,18 +145,19 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
                 load_masking(source.importance.row(span.y), span.left + begin, count,
                              maskings[lane]);
                 maskings[lane] >>= unmasking;
-                const auto respond = [&](int x) {
+                const auto respond = [&](int x, u32 color) {
                     int axes[4];
-                    source.model.respond(load_color(pixels, x, channels), axes);
+                    source.model.respond(color, axes);
                     for (int c = 0; c < PLANES; ++c) lane_of(responses[c][lane], x) = i16(axes[c]);
                 };
                 if constexpr (IS_PLAIN && LANES > 1) {
-                    thread_group.for_lanes(count, respond);
+                    thread_group.for_lanes(
+                        count, [&](int x) { respond(x, load_color(pixels, x, channels)); });
                     continue;
                 }
                 for (int x = 0; x < count; ++x) {
-                    respond(x);
                     const u32 color = load_color(pixels, x, channels);
+                    respond(x, color);
                     int masked = source.pinned.has(color) ? 0 : lane_of(maskings[lane], x);
                     if (source.shares) {
                         const int share = source.shares[start + x];

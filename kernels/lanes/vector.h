@@ -1,7 +1,6 @@
 // The arithmetic of common/lanes.h on a vector of GPUMVQ_VECTOR_LANES lanes of 16 bits. There are
 // 32 for AVX-512, 16 for AVX2, and 8 for any processor.
 #pragma once
-#include <algorithm>
 #include <cstring>
 #include <type_traits>
 #include <utility>
@@ -240,7 +239,7 @@ GPUMVQ_INLINE void load_masking(ImportanceRow row, int x, int count, Lanes& lane
     // A copy of varying length would be a call, and the load after it would stall.
     Lanes bytes = {};
     for (int block = 0; block <= VECTOR_LANES / BLOCK_SIDE; ++block) {
-        const Lanes byte = broadcast<Lanes>(own[std::min(block, own_count - 1)]);
+        const Lanes byte = broadcast<Lanes>(own[min(block, own_count - 1)]);
         bytes = block_of_lane == i16(block) ? byte : bytes;
     }
 #endif
