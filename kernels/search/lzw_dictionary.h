@@ -34,11 +34,13 @@ struct Goal {
 // It is far more than any other choice costs.
 constexpr int BARRED = 1 << 20;
 
-// Is the cost of an error that is not cut short, as a lane's is.
+// Is the cost of an error that is not cut short, as a lane's is. Its last axis must be 0.
 inline int distortion_of(Channels error, int weight) {
-    u32 squared = 0;
-    for (int c = 0; c < 3; ++c) squared += u32(error[c]) * u32(error[c]);
-    return int(min<i64>(BARRED, i64(squared) * (weight * weight) >> 16));
+    using Words = u32 __attribute__((vector_size(16)));
+    Words squares = Words(error) * Words(error);
+    squares += Words{squares[2], squares[3], squares[0], squares[1]};
+    squares += Words{squares[1], squares[0], squares[3], squares[2]};
+    return int(min<i64>(BARRED, i64(squares[0]) * (weight * weight) >> 16));
 }
 
 // Ways to go on, side by side as vector lanes.

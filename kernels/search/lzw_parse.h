@@ -69,7 +69,7 @@ private:
     struct ShownColor {
         u32 color;
         int index;  // for the beam; -1 if the palette lacks it
-        Shade shade;
+        Channels shade;
     };
 
     struct Choice {
@@ -100,11 +100,14 @@ private:
             const int weight = row.weights[x];
             if (first == clear_index || weight == RowWeights::LOCKED) {
                 own[x] = last = Channels{};
-                paint(start + x, take_exactly(start + x, first));
+                // Most of what stays still only lengthens a run of the clear index.
+                const int cleared = dictionary.at(dictionary.phrase()).cleared;
+                if (first == clear_index && cleared) dictionary.go_on(cleared);
+                else paint(start + x, take_exactly(start + x, first));
                 continue;
             }
-            const Channels shade = row.model.shade(load_color(row.pixels, x, CHANNELS));
-            const Channels goal = shaded.weighted(shade) + feedback.from_row(overhead + x);
+            const Channels shade = shaded.shade_of(load_color(row.pixels, x, CHANNELS));
+            const Channels goal = shade + feedback.from_row(overhead + x);
             const Channels wanted = goal + (last * feedback.left >> 8);
             const u32 beneath = shown && clear_index >= 0 ? shown[x] : 0;
             const Choice taken = take_cheapest(wanted, neighbours[first], weight, beneath);
@@ -121,8 +124,8 @@ private:
             const int weight = row.weights[x];
             const u32 color = load_color(row.pixels, x, row.channels);
             const Channels shade =
-                weight == RowWeights::LOCKED ? Channels{} : row.model.shade(color);
-            const Channels wanted = shaded.weighted(shade) + feedback.from_row(&above[x + 1]);
+                weight == RowWeights::LOCKED ? Channels{} : shaded.shade_of(color);
+            const Channels wanted = shade + feedback.from_row(&above[x + 1]);
             pixels[x] = pixel_at(start + x, wanted, weight);
         }
         Channels last = {};
@@ -150,8 +153,8 @@ private:
             pixel.exact = first != clear ? first : beneath ? on_show(beneath).index : -1;
             return pixel;
         }
-        const Shade kept = on_show(beneath).shade;
-        return {weight, wanted, &neighbours[first], beneath != 0, widened(kept), -1};
+        const Channels kept = on_show(beneath).shade;
+        return {weight, wanted, &neighbours[first], beneath != 0, kept, -1};
     }
 
     void paint(size_t at, int index) {
@@ -172,7 +175,7 @@ private:
             fresh = near.cheapest(goal);
             longer = children.cheapest(goal);
         }
-        const Channels kept_error = wanted - widened(on_show(beneath).shade);
+        const Channels kept_error = wanted - on_show(beneath).shade;
         const int kept_cost = beneath ? distortion_of(kept_error, goal.weight) - KEEPING : BARRED;
         const int longer_kept_cost = cleared ? kept_cost : BARRED;
         if (min(longer >> 4, longer_kept_cost) - min(fresh >> 4, kept_cost) <= rate_saved()) {
@@ -203,7 +206,7 @@ private:
 
     // The pixel's colour is settled, but there may be two indices that give it.
     int take_exactly(size_t at, int first) {
-        const LzwDictionary::Phrase own = dictionary.at(dictionary.phrase());
+        const LzwDictionary::Phrase& own = dictionary.at(dictionary.phrase());
         const bool may_keep =
             first == clear || (clear >= 0 && screen && screen[at] == palette_colors[first]);
         if (may_keep && own.cleared) {
@@ -212,9 +215,9 @@ private:
         }
         const u32 color = first != clear ? palette_colors[first] : screen ? screen[at] : 0;
         const Children& child_list = dictionary.children(dictionary.phrase());
-        const Shade shade = first != clear ? palette[first] : on_show(color).shade;
+        const Channels shade = first != clear ? shaded.wide_shades[first] : on_show(color).shade;
         // Each axis that differs at all then costs the same.
-        Goal goal(widened(shade), 512);
+        Goal goal(shade, 512);
         goal.limit = 1;
         const int lane = child_list.cheapest(goal) & 15;
         if (child_list.codes[lane] && palette_colors[child_list.indices[lane]] == color) {
