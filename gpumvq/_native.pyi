@@ -331,6 +331,9 @@ def look_ahead(
     weights: NDArray[numpy.uint8],
     threads: int,
 ) -> None: ...
+def squared_errors(
+    shown: NDArray[numpy.uint32], source: NDArray[numpy.uint8], errors: NDArray[numpy.float32]
+) -> None: ...
 
 class Source:
     def __init__(

@@ -36,7 +36,7 @@ class Foreground:
         step = 1 + len(places) // _JUDGED_PIXELS
         pixels = gathered(frame.source, places[::step])
         scene_colors = frame.palette.colors[indices.take(places[::step])]
-        errors = squared_errors(scene_colors, pixels.pixels[0])
+        errors = squared_errors(scene_colors[None], pixels.pixels)
         gains = errors / frame.search.squared_levels_a_bit - _BITS_A_FINER_PIXEL
         if gains.sum() * step <= _BITS_A_PALETTE:
             return None
@@ -55,8 +55,8 @@ class Foreground:
     def _errors(self, pixels: Tile) -> Array:
         if self._mapper is None:
             return np.array([np.inf])
-        indices = self._mapper.map(pixels)[0]
-        return squared_errors(self._colors[indices], pixels.pixels[0])
+        indices = self._mapper.map(pixels)
+        return squared_errors(self._colors[indices], pixels.pixels)
 
 
 def _root_mean_square(errors: Array) -> float:

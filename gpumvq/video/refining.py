@@ -12,7 +12,7 @@ import numpy as np
 from gpumvq import backends
 from gpumvq.backends.protocol.mapping import Mapper, Target
 from gpumvq.backends.protocol.tiles import Tile
-from gpumvq.color import NO_COLORS, Array, Colors, isin, unpack
+from gpumvq.color import NO_COLORS, Array, Colors, isin
 from gpumvq.options import SEARCH_TOLERANCE, Options
 from gpumvq.palette import Palette
 from gpumvq.palette.design import Designer
@@ -113,9 +113,8 @@ def gathered(source: Array, places: Array) -> Tile:
 
 def squared_errors(shown: Colors, source: Array) -> Array:
     """Returns each pixel's squared error, in levels."""
-    levels = unpack(shown)
-    errors = np.zeros(shown.shape, np.float32)
-    for channel, weight in enumerate((0.3, 0.5, 0.2)):
-        difference = np.subtract(levels[..., channel], source[..., channel], dtype="f4")
-        errors += np.float32(weight) * difference * difference
+    from gpumvq import _native  # Only a search paints pixels again, and any search needs this.
+
+    errors = np.empty(source.shape[:2], np.float32)
+    _native.squared_errors(shown, source, errors)
     return errors

@@ -6,6 +6,7 @@
 #include "search/repeats.h"
 #include "search/shades.h"
 #include "search/sheet_packer.h"
+#include "search/shown_errors.h"
 
 using namespace gpumvq;
 using namespace nb::literals;
@@ -75,6 +76,12 @@ void bind_source(nb::module_& m) {
         },
         "frames"_a, "top"_a, "left"_a, "settings"_a, "slots"_a, "multiplier"_a, "shift"_a,
         "means"_a, "weights"_a, "threads"_a);
+    m.def(
+        "squared_errors",
+        [](const Colors& shown, const Pixels& source, const Array<float>& errors) {
+            vectorized([&] { squared_errors(shown.data(), tile_of(source), errors.data()); });
+        },
+        "shown"_a, "source"_a, "errors"_a);
     nb::class_<Source>(m, "Source")
         .def(
             "__init__",

@@ -21,6 +21,7 @@ from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors, Metric, NDArray, Points
 
 _TABLE_PIXELS = 100_000  # fewer do not repay setting up the table of nearest colours
+_COARSE_TABLE_PIXELS = 25_000  # A coarse target has an eighth as many cells to fill.
 _MIXED_PIXELS = 1 << 21  # at a time, so that their copy takes little memory
 _NONE = np.empty(0, np.uint8)
 
@@ -174,11 +175,13 @@ class Mapper:
         self._pixels_seen = 0
 
     def _table_for(self, pixels: int) -> NearestTable:
-        was_small, self._pixels_seen = self._pixels_seen < _TABLE_PIXELS, self._pixels_seen + pixels
-        if self._table is None or (was_small and self._pixels_seen >= _TABLE_PIXELS):
+        least = _COARSE_TABLE_PIXELS if self._target.is_coarse else _TABLE_PIXELS
+        was_small = self._pixels_seen < least
+        self._pixels_seen += pixels
+        if self._table is None or (was_small and self._pixels_seen >= least):
             is_narrow = self._target.index_type is np.uint8
             kind = _native.NarrowTable if is_narrow else _native.WideTable
-            self._table = kind(*self._words, self._pixels_seen >= _TABLE_PIXELS)
+            self._table = kind(*self._words, self._pixels_seen >= least)
         return self._table
 
     def map(self, tile: Tile, carry: NDArray[np.int32] | None = None) -> Array:
