@@ -12,6 +12,9 @@ def preload(package: str) -> None:
     spec = importlib.util.find_spec(package)
     if spec is None or not has_extension():
         return
+    # A compiled module cannot be imported meanwhile, and the parser's imports would reach this one.
+    import opcode  # noqa: F401
+
     from gpumvq import _native
 
     paths = [

@@ -156,6 +156,13 @@ def test_non_square_pixels_are_stretched(gif_of):
     assert gif_of(path)[0].shape[1:3] == (48, 96)
 
 
+def test_pixels_are_stretched_if_only_the_coded_frames_say_so(gif_of, tmp_path):
+    write_movie("a.mp4", moving(2), 25, "h264", "yuv420p", sample_aspect_ratio=Fraction(3, 2))
+    movie = (tmp_path / "a.mp4").read_bytes().replace(b"pasp", b"free")
+    (tmp_path / "a.mp4").write_bytes(movie)
+    assert gif_of("a.mp4")[0].shape[1:3] == (48, 96)
+
+
 @pytest.mark.parametrize(("space", "red", "blue"), [(1, 0.2126, 0.0722), (6, 0.299, 0.114)])
 @pytest.mark.parametrize("full_range", [False, True])
 @pytest.mark.parametrize("flags", [(), ("--width", 32)])

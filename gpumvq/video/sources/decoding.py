@@ -52,6 +52,8 @@ class Decoding:
         # Opening decodes a frame or so. Decoders pad their sizes, hence the slack.
         limit = {"max_pixels": str(min(2**31 - 1, max_pixels * 5 // 4 + 65536))}
         options = {"protocol_whitelist": "none", **limit}
+        if demuxer == "mov":  # Its header tells all that decoding a frame twice would.
+            options["skip_frame"] = "all"
         source: Any = types.SimpleNamespace(read=functools.partial(_read_unless_cancelled, file))
         # In a pipe, FFmpeg would look for the stream's end, to tell its length.
         if not is_piped:

@@ -29,8 +29,8 @@ class DecodingClip(EarlyPath["Decoding"]):
             return None
         from gpumvq.video.sources.decoding import Decoding
 
-        self._has_begun.set()
         decoding = Decoding(file, demuxer, max_pixels, self._threads)
+        self._has_begun.set()
         for count in range(1, _MOST_FRAMES + 1):
             frame = None if self._is_wanted.is_set() else decoding.read_ahead()
             if frame is None or count * frame.width * frame.height >= _MOST_PIXELS:
