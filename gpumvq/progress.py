@@ -1,5 +1,6 @@
 """Runs long work in steps on several threads, and reports its progress to a callback."""
 
+import itertools
 import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,6 +30,12 @@ def run_in_parallel(
     on_progress: ProgressCallback,
 ) -> None:
     """Runs `work` on each item. After each step, it yields the share of that item just done."""
+    if len(items) == 1:  # A small frame is one item, and setting up for threads would slow a clip.
+        cancellation.check()
+        for so_far in itertools.accumulate(work(items[0])):
+            on_progress(so_far)
+            cancellation.check()
+        return
     waiting: queue.SimpleQueue[T] = queue.SimpleQueue()
     for item in items:
         waiting.put(item)

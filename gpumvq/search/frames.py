@@ -127,7 +127,7 @@ class FrameSearch:
 
         `drawn` flags the pixels that may be painted.
         """
-        shares = weights * drawn
+        shares = weights * drawn.view(np.uint8)
         searcher = self._searcher(means)
         return PatchSearch(searcher, self._model, shares, self._plan, self._beam, self._flat_share)
 

@@ -9,7 +9,7 @@ import numpy as np
 from gpumvq.backends.protocol.mapping import Mapper
 from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import NO_COLORS, Array, Colors, isin
-from gpumvq.video.refining import LEAST_STILL_SHARE, SAMPLE_STEP, Refiner, gathered, squared_errors
+from gpumvq.video.refining import LEAST_STILL_SHARE, Refiner, gathered, squared_errors
 
 # A palette must pay for its table. Making it takes time, so each pixel must gain plainly too.
 _BITS_A_PALETTE, _BITS_A_FINER_PIXEL = 256 * 24, 16
@@ -29,7 +29,7 @@ class Foreground:
         self, frame: Refiner, changed: Array, indices: Array
     ) -> tuple[Array, Colors] | None:
         """Returns the changed pixels' entries and their palette, or None if the scene's will do."""
-        moving = changed[::SAMPLE_STEP, ::SAMPLE_STEP].mean()
+        moving = np.count_nonzero(changed) / changed.size
         if not frame.may_add_colors or moving > 1 - LEAST_STILL_SHARE:
             return None
         places = np.flatnonzero(changed)

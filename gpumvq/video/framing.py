@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from gpumvq import cancellation
-from gpumvq.backends.arrays import BackendArray, host_bytes, on_device, size_of
+from gpumvq.backends.arrays import host_bytes, on_device, size_of
 from gpumvq.errors import InputError, check_size
 from gpumvq.geometry import Geometry, Reduction, Size, whole_factor
 from gpumvq.opening import flattened
@@ -56,7 +56,7 @@ def framed(
     )
     frames = timing.at_rate(frames, video.fps) if video.fps and not is_at_rate else frames
     frames = timing.on_clock(frames, TICKS[video.format]) if video.format else frames
-    frames = (timed._replace(frame=_rendered(clip, timed, video)) for timed in frames)
+    frames = _rendered(clip, frames, video)
     frames = _cut_at_half(frames) if video.format == "gif" else frames
     frames = _bounced(frames, observer) if video.bounce else frames
     frames = timing.with_end_pause(frames, video.end_pause) if video.end_pause else frames
@@ -79,19 +79,26 @@ def _decoded(clip: Clip, video: VideoOptions, observer: ClipObserver) -> Iterato
         yield timed
 
 
-def _rendered(clip: Clip, timed: TimedFrame, video: VideoOptions) -> BackendArray:
-    """Returns a frame at the output's size. One that is on a device stays there."""
+def _rendered(
+    clip: Clip, frames: Iterator[TimedFrame], video: VideoOptions
+) -> Iterator[TimedFrame]:
+    """Yields the frames at the output's size. One that is on a device stays there."""
     geometry = Geometry.of(clip.size, video, "the clip")
     # A decoder's own scaling is the quickest, but it blurs pixel art.
     may_be_art = geometry.scaled[0] >= 2 * clip.size[0] or (
         whole_factor(geometry.scaled, clip.size) and not clip.is_footage
     )
-    pixels = clip.render(timed.frame, clip.size if video.crop or may_be_art else geometry.scaled)
-    if clip.is_of_images:
-        geometry = Geometry.of(size_of(pixels), video, "the clip")
-    reduction = Reduction.between(geometry.source, size_of(pixels))
-    pixels = flattened(reframed(pixels, geometry, video, reduction), video)
-    return pixels if on_device(pixels) else host_bytes(pixels)
+    size = clip.size if video.crop or may_be_art else geometry.scaled
+    for timed in frames:
+        pixels = clip.render(timed.frame, size)
+        if clip.is_of_images:
+            geometry = Geometry.of(size_of(pixels), video, "the clip")
+        is_framed = size_of(pixels) == geometry.scaled == geometry.canvas
+        if video.crop or video.rotate or not is_framed:
+            reduction = Reduction.between(geometry.source, size_of(pixels))
+            pixels = reframed(pixels, geometry, video, reduction)
+        pixels = flattened(pixels, video)
+        yield timed._replace(frame=pixels if on_device(pixels) else host_bytes(pixels))
 
 
 def _cut_at_half(frames: Iterator[TimedFrame]) -> Iterator[TimedFrame]:

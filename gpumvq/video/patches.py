@@ -54,6 +54,7 @@ class _Change:
     painted: SteadyFrame
     source: Array | None  # if it is searched
     changed: Array  # the pixels in which it differs from the frame before
+    has_alpha: bool  # Its palette has an entry that is not opaque.
     is_lasting: Array | None = None  # those that then stay for some frames
     sources: list[Array] = field(default_factory=list)  # its own, and those of the next frames
     cleared: Array | None = None  # those that must be made transparent after it
@@ -65,10 +66,6 @@ class _Change:
     @property
     def colors(self) -> Colors:
         return self.painted.palette.colors
-
-    @property
-    def has_alpha(self) -> bool:
-        return bool(self.colors.min() < OPAQUE)
 
 
 def patches(
@@ -91,7 +88,11 @@ def _compared(frames: Iterable[TimedFrame], has_soft_alpha: bool) -> Iterator[_C
     for number, timed in enumerate(frames):
         painted = timed.frame.painted
         whole = np.ones(painted.indices.shape, np.bool_)
-        change = _Change(timed.start, timed.end, painted, timed.frame.source, whole)
+        if before and before.painted.palette is painted.palette:
+            has_alpha = before.has_alpha
+        else:
+            has_alpha = bool(painted.palette.colors.min() < OPAQUE)
+        change = _Change(timed.start, timed.end, painted, timed.frame.source, whole, has_alpha)
         # Replacing a rectangle would undo the search's choices in it, and they would flicker.
         if has_soft_alpha and change.has_alpha and change.showing(change.colors < OPAQUE).any():
             change.source = None
@@ -206,12 +207,12 @@ def _cut_out(
     )
     if not (search and patch_search and change.source is not None) or change.has_alpha:
         return patch
-    # The search goes on to later frames meanwhile.
-    refiner = Refiner(copy.copy(search), change.source, painted.palette)
+    refiner = Refiner(search, change.source, painted.palette)
     if own := foreground.first_result(refiner, change.changed, painted.indices):
         patch = patch._replace(indices=own[0][box], colors=own[1])
     if not change.refines:
         return patch
+    refiner = refiner._replace(search=copy.copy(search))  # The search goes on to later frames.
     return patch._replace(
         refined=functools.partial(_refined, patch, change, refiner, has_soft_alpha)
     )
@@ -243,6 +244,9 @@ def _box_of(change: _Change, is_even: bool) -> Box:
     WebP needs an even corner.
     """
     mask = change.changed if change.cleared is None else change.changed | change.cleared
+    # In footage it is mostly the whole frame, which the edges tell far sooner.
+    if all(True in edge.tobytes() for edge in (mask[0], mask[-1], mask[:, 0], mask[:, -1])):
+        return slice(0, mask.shape[0]), slice(0, mask.shape[1])
     rows, columns = (np.flatnonzero(mask.any(axis=axis)).tolist() or [0] for axis in (1, 0))
     top, left = (first - first % 2 * is_even for first in (rows[0], columns[0]))
     return slice(top, rows[-1] + 1), slice(left, columns[-1] + 1)

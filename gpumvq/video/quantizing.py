@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumvq import backends
-from gpumvq.backends.arrays import BackendArray, host_bytes, to_host
+from gpumvq.backends.arrays import BackendArray, host_bytes, on_device, to_host
 from gpumvq.color import Array, look_up, unpack
 from gpumvq.frames.steady import Steadiness, SteadyFrame, steady_frames
 from gpumvq.options import SEARCH_TOLERANCE, TOLERANCE
@@ -74,7 +74,8 @@ def _steadiness(clip: Clip, video: VideoOptions, plan: Plan) -> Steadiness:
 
 
 def _on_host(painted: SteadyFrame, pixels: BackendArray, plan: Plan, video: VideoOptions) -> Frame:
-    painted = replace(painted, indices=to_host(painted.indices))
+    if on_device(painted.indices):
+        painted = replace(painted, indices=to_host(painted.indices))
     if not plan.searches(painted.palette):
         return Frame(painted, None)
     if painted.palette.shifts_tones(video):  # As in a still, only the first result has the tones.

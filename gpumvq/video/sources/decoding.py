@@ -109,10 +109,11 @@ class Decoding:
             packets = _noting_turns(packets, turns)
         with failing_as(DAMAGED):
             decoder = _decoder(stream, self._threads)
+            time_base = stream.time_base
             for frame in itertools.chain.from_iterable(map(decoder.decode, packets)):
                 check_size(frame.width, frame.height, self._max_pixels, "a frame")
                 frame.pts = turns.popleft() if turns else frame.pts
-                frame.time_base = stream.time_base
+                frame.time_base = time_base
                 yield frame
 
     def _packets(self) -> Iterator[Any]:

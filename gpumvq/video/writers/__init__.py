@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpumvq.color import Colors
+from gpumvq.palette import TRANSPARENT
 from gpumvq.video.patches import Patch
 
 
@@ -19,15 +20,19 @@ def with_clear(patch: Patch, most: int) -> Patch:
     It gets no `clear` if the palette has no transparent entry, and `most` leaves no room for one.
     """
     indices, colors = patch.indices, patch.colors
-    if colors.all() and len(colors) >= most:
-        return patch._replace(indices=indices.copy(), clear=None)
-    colors = np.append(colors, np.uint32(0)) if colors.all() else colors
     clear = int(colors.argmin())
+    if colors[clear]:
+        if len(colors) >= most:
+            return patch._replace(indices=indices.copy(), clear=None)
+        clear = len(colors)
+        colors = np.concatenate([colors, TRANSPARENT])
     if patch.replaces or patch.drawn.all():
         return patch._replace(indices=indices.copy(), colors=colors, clear=clear)
     kind = np.uint8 if len(colors) <= 256 else np.uint16
     # Arithmetic, because np.where mispredicts a branch on every other pixel of a noisy mask.
-    indices = indices.astype(kind, copy=False) * patch.drawn + ~patch.drawn * kind(clear)
+    indices = indices.astype(kind, copy=False) ^ kind(clear)
+    indices *= patch.drawn.view(np.uint8)
+    indices ^= kind(clear)
     return patch._replace(indices=indices, colors=colors, clear=clear)
 
 

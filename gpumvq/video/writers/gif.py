@@ -5,7 +5,7 @@ from typing import IO
 
 import numpy as np
 
-from gpumvq.color import NO_COLORS, count_entries, look_up, unpack
+from gpumvq.color import NO_COLORS, Colors, count_entries, look_up, unpack
 from gpumvq.errors import OptionError
 from gpumvq.io.writing import gif
 from gpumvq.video.framing import TICKS
@@ -25,7 +25,7 @@ class GifWriter:
         whole = with_clear(patch, 256)
         if not len(self._global):
             self._global = whole.colors[:256]
-        is_global = np.array_equal(whole.colors, self._global)
+        is_global = self._is_global(whole.colors)
         is_small = not is_global and np.count_nonzero(patch.drawn) < _SMALL_PATCH
         if (whole.clear is None and not patch.drawn.all()) or len(whole.colors) > 256 or is_small:
             return _with_fewest_colors(patch)
@@ -36,7 +36,7 @@ class GifWriter:
         if not self._has_header:
             self._has_header = True
             yield gif.header(*self._size, unpack(self._global), self._loop)
-        is_global = np.array_equal(colors, self._global)
+        is_global = self._is_global(colors)
         lzw = None
         with self.screen.under(patch) as shown:
             if patch.search:
@@ -51,6 +51,9 @@ class GifWriter:
 
     def finish(self) -> None:
         self._file.write(gif.END)
+
+    def _is_global(self, colors: Colors) -> bool:
+        return colors.tobytes() == self._global.tobytes()
 
 
 def _with_fewest_colors(patch: Patch) -> Patch:
