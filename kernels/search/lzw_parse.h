@@ -85,7 +85,8 @@ private:
         PerceptualModel model;
     };
 
-    // Each pixel waits for the choice at the one before, and its shade is worked out meanwhile.
+    // A choice is often mispredicted, and all that follows it is then done again. So the next
+    // pixel's goal is worked out before it.
     template <int CHANNELS> void parse_row(const Row row, size_t start) {
         const ErrorFeedback feedback(row.model.feedback, row.model.lean);
         const Channels* const overhead = &above[1];
@@ -94,26 +95,37 @@ private:
         u8* const indices = out + start;
         u32* const shown = screen ? screen + start : nullptr;
         const int clear_index = clear;
-        Channels last = {};
-        for (int x = 0; x < row.width; ++x) {
-            const int first = indices[x];
-            const int weight = row.weights[x];
-            if (first == clear_index || weight == RowWeights::LOCKED) {
-                own[x] = last = Channels{};
+        const auto is_free = [&](int x) {
+            return (indices[x] != clear_index) & (row.weights[x] != RowWeights::LOCKED);
+        };
+        const auto goal_at = [&](int x) {
+            const Channels shade = shaded.shade_of(load_color(row.pixels, x, CHANNELS));
+            return shade + feedback.from_row(overhead + x);
+        };
+        for (int x = 0; x < row.width;) {
+            if (!is_free(x)) {
+                own[x] = Channels{};
                 // Most of what stays still only lengthens a run of the clear index.
                 const int cleared = dictionary.at(dictionary.phrase()).cleared;
-                if (first == clear_index && cleared) dictionary.go_on(cleared);
-                else paint(start + x, take_exactly(start + x, first));
+                if (indices[x] == clear_index && cleared) dictionary.go_on(cleared);
+                else paint(start + x, take_exactly(start + x, indices[x]));
+                ++x;
                 continue;
             }
-            const Channels shade = shaded.shade_of(load_color(row.pixels, x, CHANNELS));
-            const Channels goal = shade + feedback.from_row(overhead + x);
-            const Channels wanted = goal + (last * feedback.left >> 8);
-            const u32 beneath = shown && clear_index >= 0 ? shown[x] : 0;
-            const Choice taken = take_cheapest(wanted, neighbours[first], weight, beneath);
-            own[x] = last = fed_back(taken.error);
-            indices[x] = u8(taken.index);
-            if (shown) shown[x] = taken.color;
+            Channels wanted = goal_at(x);
+            do {
+                // It waits in the error's place, since a compiler would put off a mere variable.
+                own[x] = goal_at(min(x + 1, row.width - 1));
+                const u32 beneath = shown && clear_index >= 0 ? shown[x] : 0;
+                const Children& near = neighbours[indices[x]];
+                const Choice taken = take_cheapest(wanted, near, row.weights[x], beneath);
+                const Channels error = fed_back(taken.error);
+                wanted = own[x] + (error * feedback.left >> 8);
+                own[x] = error;
+                indices[x] = u8(taken.index);
+                if (shown) shown[x] = taken.color;
+                ++x;
+            } while (x < row.width && is_free(x));
         }
     }
 
