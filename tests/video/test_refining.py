@@ -1,8 +1,13 @@
+import io
+
 import numpy as np
 import pytest
 
+import gpumvq
 from gpumvq.color import pack
 from gpumvq.video.refining import squared_errors
+from tests.pictures import photo
+from tests.video.clips import play
 
 pytest.importorskip("gpumvq._native")
 
@@ -16,3 +21,11 @@ def test_an_error_is_a_weighted_mean_of_the_squares_of_the_colour_channels(shape
     colors = pack(shown.reshape(-1, 4)).reshape(shape)
     errors = squared_errors(colors, source[..., :channels].copy())
     np.testing.assert_allclose(errors, expected, rtol=1e-5)
+
+
+def test_a_held_picture_may_have_nothing_to_paint_again():
+    # It follows another picture, so that its palette is not the file's global one.
+    held = np.full((48, 64, 3), (200, 30, 90), np.uint8)
+    file = io.BytesIO()
+    gpumvq.animate([photo(64, 48)] + [held] * 20, file, exact=False)
+    assert (play(io.BytesIO(file.getvalue()))[0][-1, :, :, :3] == held).all()

@@ -20,17 +20,16 @@ def with_clear(patch: Patch, most: int) -> Patch:
     It gets no `clear` if the palette has no transparent entry, and `most` leaves no room for one.
     """
     indices, colors = patch.indices, patch.colors
-    clear = int(colors.argmin())
-    if colors[clear]:
+    if colors.all():
         if len(colors) >= most:
             return patch._replace(indices=indices.copy(), clear=None)
-        clear = len(colors)
         colors = np.concatenate([colors, TRANSPARENT])
+    clear = int(colors.argmin())
     if patch.replaces or patch.drawn.all():
         return patch._replace(indices=indices.copy(), colors=colors, clear=clear)
     kind = np.uint8 if len(colors) <= 256 else np.uint16
     # Arithmetic, because np.where mispredicts a branch on every other pixel of a noisy mask.
-    indices = indices.astype(kind, copy=False) ^ kind(clear)
+    indices = np.bitwise_xor(indices, kind(clear), dtype=kind)
     indices *= patch.drawn.view(np.uint8)
     indices ^= kind(clear)
     return patch._replace(indices=indices, colors=colors, clear=clear)
