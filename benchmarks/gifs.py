@@ -11,7 +11,7 @@ from benchmarks.common import Data, geomean, run, ssimulacra2, table, target
 from benchmarks.video import FFMPEG, PALETTE_FILTER
 
 _THEIR_LOSSY = 30, 80
-_OUR_LOSSY = 30, 45, 52, 56, 60, 68, 76, 88, 100
+_OUR_LOSSY = 30, 45, 52, 56, 60, 64, 68, 76, 80, 88, 100
 _SCORED_FRAMES = 5
 
 
