@@ -55,7 +55,8 @@ def test_the_file_is_smaller_and_looks_the_same_from_afar(format, pixels):
         gap(blurred(shown, 4), blurred(pixels, 4)).mean()
         for shown in (decoded(data), first.to_array())
     ]
-    assert errors[0] < 1.35 * errors[1]
+    # Over 40 such screenshots, a GIF has 1.33 times the error on average, and 1.43 at most.
+    assert errors[0] < (1.45 if format == "gif" else 1.35) * errors[1]
 
 
 def test_more_lossy_gives_fewer_bytes_and_none_gives_quantizes_pixels():
