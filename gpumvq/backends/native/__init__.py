@@ -21,7 +21,7 @@ from gpumvq.backends.protocol.tiles import Tile
 from gpumvq.color import Array, Colors, Metric, NDArray, Points
 
 _TABLE_PIXELS = 100_000  # fewer do not repay setting up the table of nearest colours
-_COARSE_TABLE_PIXELS = 25_000  # A coarse target has an eighth as many cells to fill.
+_ROUGH_TABLE_PIXELS = 25_000  # A search's rough target mostly serves a clip, so more frames follow.
 _MIXED_PIXELS = 1 << 21  # at a time, so that their copy takes little memory
 _NONE = np.empty(0, np.uint8)
 
@@ -175,7 +175,8 @@ class Mapper:
         self._pixels_seen = 0
 
     def _table_for(self, pixels: int) -> NearestTable:
-        least = _COARSE_TABLE_PIXELS if self._target.is_coarse else _TABLE_PIXELS
+        is_rough = self._target.is_coarse and self._target.dither == "none"
+        least = _ROUGH_TABLE_PIXELS if is_rough else _TABLE_PIXELS
         was_small = self._pixels_seen < least
         self._pixels_seen += pixels
         if self._table is None or (was_small and self._pixels_seen >= least):
