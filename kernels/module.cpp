@@ -2,7 +2,7 @@
 
 #include "binding.h"
 #include "cpu/threads.h"
-#include "huge_arenas.h"
+#include "huge_pages.h"
 #include "preload.h"
 
 namespace {
@@ -35,7 +35,7 @@ NB_MODULE(_native, m) {
     keep_small_blocks();
     gpumvq::check_cancellation = check_cancellation_in_python;
     nb::set_leak_warnings(false);  // a daemon thread may still hold a table at exit
-    m.def("use_huge_arenas", gpumvq::HugeArenas::install);
+    m.def("use_huge_pages", gpumvq::use_huge_pages);
     m.def("preload", [](const nb::typed<nb::list, nb::bytes>& list) {
         std::vector<std::string> paths;
         for (const nb::handle path : list) paths.emplace_back(nb::cast<nb::bytes>(path).c_str());

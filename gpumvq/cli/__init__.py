@@ -60,7 +60,7 @@ def script(program: Callable[[], int] = main) -> int:
     with contextlib.suppress(ImportError):
         from gpumvq import _native
 
-        _native.use_huge_arenas()
+        _native.use_huge_pages()
     replace_closed_streams()
     status = program()
     gc.freeze()

@@ -7,6 +7,7 @@
 
 #ifdef __linux__
 #include <sys/mman.h>
+#include <unistd.h>
 #endif
 
 #include "common/pixel.h"
@@ -69,6 +70,14 @@ template <class Body> void with_channels(int channels, Body body) {
     else body(std::integral_constant<int, 4>{});
 }
 
+// Asks for huge pages wherever whole ones fit in this memory. The system may have none.
+inline void advise_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] size_t size) {
+#ifdef MADV_HUGEPAGE
+    const size_t offset = size_t(memory) % size_t(sysconf(_SC_PAGESIZE));
+    madvise(static_cast<char*>(memory) - offset, size + offset, MADV_HUGEPAGE);
+#endif
+}
+
 // Memory for a table that is read at random, and so would miss the TLB on small pages.
 // It is not cleared, and pages that are never touched cost nothing.
 class Pages {
@@ -77,9 +86,7 @@ public:
         if (!size) return;
         const size_t bytes = (size + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
         memory.reset(::operator new(bytes, std::align_val_t(HUGE_PAGE)));
-#ifdef MADV_HUGEPAGE
-        madvise(memory.get(), bytes, MADV_HUGEPAGE);
-#endif
+        advise_huge_pages(memory.get(), bytes);
     }
 
     template <class T> T* as() const { return static_cast<T*>(memory.get()); }
