@@ -4,8 +4,10 @@
 #include <Python.h>
 
 #include <cstdlib>
+#include <thread>
 
 #include "cpu/machine.h"
+#include "cpu/threads.h"
 
 namespace gpumvq {
 
@@ -17,6 +19,8 @@ public:
         PyObjectArenaAllocator own = {this, allocate, release};
         PyObject_SetArenaAllocator(&own);
     }
+
+    char* memory() const { return pages.as<char>(); }
 
 private:
     static constexpr size_t SIZE = 16 << 20;  // This holds the objects that imports make.
@@ -65,6 +69,28 @@ inline void advise_on_heap() {
     }
 }
 
+// Faults in what a usual job will take of the arenas and the heap, while Python starts on one core.
+// In a virtual machine that has given its free memory back, a huge page takes milliseconds.
+inline void prefault_on_another_core(char* arenas) {
+    constexpr size_t SIZE = 12 << 20;
+    char* const heap = static_cast<char*>(std::malloc(SIZE));
+    if (!heap) return;
+    const auto prefault = [=] {
+        // Python may be using an arena already, so what is there must stay as it is.
+        for (char* const memory : {arenas, heap})
+            for (size_t at = 0; at < SIZE; at += HUGE_PAGE)
+                __atomic_fetch_add(memory + at, 0, __ATOMIC_RELAXED);
+        std::free(heap);
+    };
+    try {
+        std::thread thread(prefault);
+        move_to_another_core(thread);
+        thread.detach();
+    } catch (const std::exception&) {
+        std::free(heap);
+    }
+}
+
 // It changes the whole process for good. Only the first call has an effect.
 inline void use_huge_pages() {
     // Python uses the arenas until the very end, so they are never destroyed.
@@ -73,6 +99,7 @@ inline void use_huge_pages() {
     arenas = new HugeArenas;
     advise_on_large_objects();
     advise_on_heap();
+    prefault_on_another_core(arenas->memory());
 }
 
 }  // namespace gpumvq

@@ -70,6 +70,8 @@ template <class Body> void with_channels(int channels, Body body) {
     else body(std::integral_constant<int, 4>{});
 }
 
+constexpr size_t HUGE_PAGE = 1 << 21;
+
 // Asks for huge pages wherever whole ones fit in this memory. The system may have none.
 inline void advise_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] size_t size) {
 #ifdef MADV_HUGEPAGE
@@ -92,8 +94,6 @@ public:
     template <class T> T* as() const { return static_cast<T*>(memory.get()); }
 
 private:
-    static constexpr size_t HUGE_PAGE = 1 << 21;
-
     struct Free {
         void operator()(void* memory) const {
             ::operator delete(memory, std::align_val_t(HUGE_PAGE));

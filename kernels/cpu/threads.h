@@ -20,6 +20,20 @@
 
 namespace gpumvq {
 
+// Linux may queue a new thread behind its parent for milliseconds, while other cores are idle.
+// Barring that core for a moment moves it.
+inline void move_to_another_core([[maybe_unused]] std::thread& thread) {
+#ifdef __GLIBC__
+    cpu_set_t allowed;
+    const int here = sched_getcpu();
+    if (here < 0 || sched_getaffinity(0, sizeof allowed, &allowed)) return;
+    cpu_set_t others = allowed;
+    CPU_CLR(here, &others);
+    if (!pthread_setaffinity_np(thread.native_handle(), sizeof others, &others))
+        pthread_setaffinity_np(thread.native_handle(), sizeof allowed, &allowed);
+#endif
+}
+
 // Work that is offered to one helper, and is withdrawn if that has not begun in time.
 struct Task {
     const std::function<void(int)>* work;
@@ -70,20 +84,6 @@ private:
                 return;
             }
         }
-    }
-
-    // Linux may queue a new thread behind its parent for milliseconds, while other cores are idle.
-    // Barring that core for a moment moves it.
-    static void move_to_another_core([[maybe_unused]] std::thread& thread) {
-#ifdef __GLIBC__
-        cpu_set_t allowed;
-        const int here = sched_getcpu();
-        if (here < 0 || sched_getaffinity(0, sizeof allowed, &allowed)) return;
-        cpu_set_t others = allowed;
-        CPU_CLR(here, &others);
-        if (!pthread_setaffinity_np(thread.native_handle(), sizeof others, &others))
-            pthread_setaffinity_np(thread.native_handle(), sizeof allowed, &allowed);
-#endif
     }
 
     std::atomic<uintptr_t> state{ABSENT};
