@@ -59,7 +59,8 @@ struct SegmentJob {
     const u8* neighbours;
     const u8* first;  // The search starts from these indices.
     u8* indices;
-    u8* choices;  // This gets the candidate that each pixel is taken from.
+    u8* choices;      // This gets the candidate that each pixel is taken from.
+    int output_rows;  // Those two hold so many rows, and a later row takes an earlier one's place.
 };
 
 // The first words of a layout, as gpumvq.backends.segments packs it. The places follow them.
@@ -70,13 +71,13 @@ struct LayoutHeader {
 
 GPUMVQ_INLINE SegmentJob segment_job(const Source& source, const int* layout, const Shade* palette,
                                      const u8* neighbours, const u8* first, u8* indices,
-                                     u8* choices) {
+                                     u8* choices, int output_rows) {
     const LayoutHeader& own = *reinterpret_cast<const LayoutHeader*>(layout);
     const Grid grid = {own.segments, own.segment_length, own.strip_rows, own.strips_a_sheet,
                        own.lead_in_rows};
     const Place* const places = reinterpret_cast<const Place*>(&own + 1);
     const Candidates candidates = {own.literals, own.copies, own.rows, own.side, places};
-    return {source, grid, candidates, palette, neighbours, first, indices, choices};
+    return {source, grid, candidates, palette, neighbours, first, indices, choices, output_rows};
 }
 
 // The segment that one lane has at one row of its strip. Below the image it is empty. Above, the

@@ -315,7 +315,12 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         const Past* const shown = past(group, row);
         const Pixel* const own = pixel_states(group);
         Segment spans[LANES];
-        for (int lane = 0; lane < LANES; ++lane) spans[lane] = segment(group, lane, row);
+        i64 starts[LANES];
+        for (int lane = 0; lane < LANES; ++lane) {
+            spans[lane] = segment(group, lane, row);
+            const i64 output_row = int(spans[lane].y) % job.output_rows;
+            starts[lane] = output_row * job.source.width + spans[lane].left;
+        }
         for (int begin = 0; begin < length(); begin += LANES) {
             T square[LANES];
             for (int x = 0; x < LANES; ++x) {
@@ -327,7 +332,7 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
                 const Segment span = spans[lane];
                 const int count = min(span.length - begin, int(LANES));
                 if (count <= 0 || span.top + row < 0) continue;
-                const i64 start = span.y * job.source.width + span.left + begin;
+                const i64 start = starts[lane] + begin;
                 const bool is_last = span.top + grid.strip_rows >= job.source.height;
                 if (row >= 0 && (is_last || row < grid.strip_rows - grid.lead_in_rows)) {
                     store_bytes(square[lane], count, job.indices + start);

@@ -93,7 +93,7 @@ GPUMVQ_KERNEL __launch_bounds__(BLOCK_THREADS)
     __shared__ RowTable<256> literals[MOST_TEAM_LITERALS];
     const Source source = source_of(pixels, importance, pinned, perception, settings);
     const SegmentJob job = segment_job(source, layout, reinterpret_cast<const Shade*>(shades),
-                                       neighbours, first, indices, choices);
+                                       neighbours, first, indices, choices, int(source.height));
     if (has_alpha) search_planes<4>(job, first_sheet, rates, literals, pixel_states, past);
     else search_planes<3>(job, first_sheet, rates, literals, pixel_states, past);
 }

@@ -114,7 +114,7 @@ void bind_segments(nb::module_& m) {
            const Bytes& first, const Array<u8>& indices, i64 sheet, const Array<u8>& choices) {
             const SegmentJob job =
                 segment_job(source, layout.data(), palette.shades, palette.neighbours[0],
-                            first.data(), indices.data(), choices.data());
+                            first.data(), indices.data(), choices.data(), int(indices.shape(0)));
             kernels_for(job.grid.lanes()).search_sheet(job, sheet, palette.has_alpha());
         },
         "source"_a, "palette"_a, "layout"_a, "first"_a, "indices"_a, "sheet"_a, "choices"_a,

@@ -56,6 +56,13 @@ def test_any_shape_and_depth(shape, colors, depth):
     assert gap(decoded(data), pixels).mean() <= 1.7 * gap(first, pixels).mean() + 1
 
 
+@pytest.mark.parametrize("png_type", ["indexed", "indexed8"])
+def test_sheets_that_take_turns_in_a_ring_give_the_bytes_of_those_that_all_fit(png_type):
+    pixels = decoded(DANDELIONS)[:2000, :2400]
+    files = {gpumvq.compress(pixels, png_type=png_type, threads=count) for count in (1, 2, 32)}
+    assert len(files) == 1
+
+
 @pytest.mark.parametrize("effort", [2, 3])
 @pytest.mark.parametrize(
     "pixels",

@@ -1,7 +1,7 @@
 """Shares the sheets of the search by segments among threads, and deflates them."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import deflate
 import numpy as np
@@ -13,6 +13,9 @@ from gpumvq.progress import ProgressCallback, run_in_parallel
 from gpumvq.scanlines import Piece, packed_rows, zlib_stream
 
 _SEARCH_SHARE = 0.8  # This much of the time is the search, and the rest is packing.
+
+# It is given a sheet's number, its indices, and the candidate that each pixel was taken from.
+_SheetCallback = Callable[[int, Array, Array], None]
 
 
 class SheetSearch:
@@ -29,58 +32,76 @@ class SheetSearch:
         self._palette = palette
         self._indices = indices
         self._layout = layout
-        self._words = layout.words()
-        # A strip reads rows that the strip above writes, so it cannot work in place.
-        self._first = np.ascontiguousarray(indices)
-        self._chosen = np.empty_like(self._first)
-        self._candidates = np.empty_like(self._first)  # Each pixel was taken from this one.
-        self._is_searched = [threading.Event() for _ in range(layout.sheets)]
-
-    def choose(self, threads: int, on_progress: ProgressCallback) -> None:
-        def work(sheet: int) -> Iterator[float]:
-            self._search(sheet)
-            yield 1
-
-        run_in_parallel(work, range(self._layout.sheets), threads, on_progress)
-        self._indices[...] = self._chosen
 
     def deflate(self, threads: int, on_progress: ProgressCallback) -> list[bytes]:
         """Also returns the indices as a zlib stream."""
-        count = self._layout.sheets
+        layout = self._layout
+        distances = layout.distances()
         pieces: dict[int, Piece] = {}
 
-        # All steps wait in one queue, so a thread that finds no sheet left to search packs one.
-        def work(step: int) -> Iterator[float]:
-            if step < count:
-                self._search(step)
-                yield 2 * _SEARCH_SHARE
-            else:
-                pieces[step - count] = self._pack(step - count)
-                yield 2 * (1 - _SEARCH_SHARE)
+        def pack(sheet: int, chosen: Array, candidates: Array) -> None:
+            rows = packed_rows(chosen, layout.depth, spare_bytes=8)
+            is_last = sheet == layout.sheets - 1
+            block = _native.pack_sheet(
+                rows, layout.literal_bits, candidates, layout.per_byte, distances, is_last
+            )
+            pieces[sheet] = Piece(block, deflate.adler32(rows.data), rows.size)
 
-        run_in_parallel(work, range(2 * count), threads, on_progress)
-        return zlib_stream([pieces[sheet] for sheet in range(count)])
+        self.choose(threads, on_progress, pack)
+        return zlib_stream([pieces[sheet] for sheet in range(layout.sheets)])
 
-    def _search(self, sheet: int) -> None:
-        inputs = self._source, self._palette, self._words, self._first
-        _native.search_sheet(*inputs, self._chosen, sheet, self._candidates)
-        self._is_searched[sheet].set()
-
-    def _pack(self, sheet: int) -> Piece:
+    def choose(
+        self, threads: int, on_progress: ProgressCallback, pack: _SheetCallback | None = None
+    ) -> None:
+        """Searches each sheet, and finishes it once no other needs its first result."""
         layout = self._layout
-        # The sheets below set out within this one's last rows.
-        reach = -(-layout.lead_in_rows // layout.sheet_rows)
-        for is_searched in self._is_searched[: sheet + 1 + reach]:
-            cancellation.wait(is_searched)
-        own = slice(sheet * layout.sheet_rows, (sheet + 1) * layout.sheet_rows)
-        self._indices[own] = self._chosen[own]
-        rows = packed_rows(self._chosen[own], layout.depth, spare_bytes=8)
-        block = _native.pack_sheet(
-            rows,
-            layout.literal_bits,
-            self._candidates[own],
-            layout.per_byte,
-            layout.distances(),
-            sheet == layout.sheets - 1,
-        )
-        return Piece(block, deflate.adler32(rows.data), rows.size)
+        count, sheet_rows = layout.sheets, layout.sheet_rows
+        # A sheet sets out within the last rows of so many above it, and takes over some of those.
+        reach = -(-layout.lead_in_rows // sheet_rows)
+        # The search is so far ahead of the finishing that neither has to wait.
+        lead = reach + threads
+        # So it cannot work in place. A ring of sheets spares the faults of two whole planes.
+        slots = lead + threads
+        ring_shape = min(slots * sheet_rows, layout.height), layout.width
+        chosen, candidates = np.empty((2, *ring_shape), np.uint8)
+        inputs = self._source, self._palette, layout.words(), np.ascontiguousarray(self._indices)
+        is_searched = [threading.Event() for _ in range(count)]
+        is_finished = [threading.Event() for _ in range(count)]
+        search_share = _SEARCH_SHARE if pack else 1
+
+        def search(sheet: int) -> float:
+            _wait_for_all(is_finished[: max(0, sheet + 1 - slots)])
+            _native.search_sheet(*inputs, chosen, sheet, candidates)
+            is_searched[sheet].set()
+            return search_share
+
+        def finish(sheet: int) -> float:
+            _wait_for_all(is_searched[: sheet + 1 + reach])
+            own = self._indices[sheet * sheet_rows : (sheet + 1) * sheet_rows]
+            top = sheet % slots * sheet_rows
+            slot = slice(top, top + len(own))
+            own[...] = chosen[slot]
+            if pack:
+                pack(sheet, chosen[slot], candidates[slot])
+            is_finished[sheet].set()
+            return 1 - search_share
+
+        # A step waits only for earlier ones, so one thread can take them all.
+        steps: list[tuple[Callable[[int], float], int]] = []
+        for sheet in range(count + lead):
+            if sheet >= lead:
+                steps.append((finish, sheet - lead))
+            if sheet < count:
+                steps.append((search, sheet))
+
+        def work(step: tuple[Callable[[int], float], int]) -> Iterator[float]:
+            function, sheet = step
+            yield 2 * function(sheet)
+
+        run_in_parallel(work, steps, min(threads, count), on_progress)
+
+
+def _wait_for_all(events: list[threading.Event]) -> None:
+    for event in events:
+        if not event.is_set():
+            cancellation.wait(event)
