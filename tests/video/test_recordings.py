@@ -76,9 +76,10 @@ def test_a_matrix_that_cannot_be_converted_is_named(tmp_path):
         played(tmp_path / "b.mkv")
 
 
-def test_threads_reach_the_decoder(run, monkeypatch):
+@pytest.mark.parametrize("threads", [1, 3])
+def test_threads_reach_the_decoder(run, monkeypatch, threads):
     decoders, real = [], decoding._decoder
     monkeypatch.setattr(decoding, "_decoder", lambda *a: decoders.append(real(*a)) or decoders[-1])
     write_movie(Path("a.mkv"), moving(3))
-    assert run("video", "a.mkv", "-o", "a.gif", "--threads", 1)[0] == 0
-    assert {decoder.thread_count for decoder in decoders} == {1}
+    assert run("video", "a.mkv", "-o", "a.gif", "--threads", threads)[0] == 0
+    assert {decoder.thread_count for decoder in decoders} == {threads}

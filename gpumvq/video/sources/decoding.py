@@ -25,8 +25,9 @@ except ImportError as error:
 DAMAGED = "the clip is damaged or cut short"
 _PACKETS_AT_A_SEAM = 3
 _MOST_THREADS = 16  # This is FFmpeg's own limit. Its own count would ignore a container's quota.
-# Decoding large frames is most of a job, and its threads often wait for each other's frames.
-_LARGE_PIXELS, _SPARE_THREADS = 1280 * 720, 2
+# Decoding small frames leaves a core to the other stages. Decoding large ones is most of a job, and
+# its threads often wait for each other's frames.
+_PIXELS_A_THREAD, _SPARE_THREADS = 400_000, 2
 _Y4M_FRAME_HEADER_BYTES = 6
 _COLOR_TAGS = "colorspace", "color_range", "color_trc", "color_primaries"
 IS_BEFORE_PYAV_19 = int(av.__version__.partition(".")[0]) < 19
@@ -183,9 +184,14 @@ def _decoder(stream: Any, threads: int | None) -> Any:
         for name in ("options", *_COLOR_TAGS):
             setattr(decoder, name, getattr(stream.codec_context, name))
     decoder.thread_type = "AUTO"
-    is_large = stream.codec_context.width * stream.codec_context.height > _LARGE_PIXELS
-    decoder.thread_count = threads or min(cores() + _SPARE_THREADS * is_large, _MOST_THREADS)
+    pixels = stream.codec_context.width * stream.codec_context.height
+    decoder.thread_count = threads or _threads_for(pixels)
     return decoder
+
+
+def _threads_for(pixels: int) -> int:
+    wanted = max(1, cores() - 1, pixels // _PIXELS_A_THREAD)
+    return min(wanted, cores() + _SPARE_THREADS, _MOST_THREADS)
 
 
 def _noting_turns(packets: Iterator[Any], turns: collections.deque[int | None]) -> Iterator[Any]:
