@@ -25,6 +25,8 @@ from gpumvq.video.threads import run_ahead
 
 # A smaller frame's steps are too short to share out, while other stages keep the cores busy.
 _LEAST_SHARED_PIXELS = 1 << 18
+# While the first palettes are made, only decoding and scaling can keep another core busy.
+_SOURCE_LEAD = 3
 
 
 class Frame(NamedTuple):
@@ -55,7 +57,7 @@ def quantized(
             taken.append(timed)
             yield timed.frame
 
-    with run_ahead(framed(clip, video, observer), size) as frames:
+    with run_ahead(framed(clip, video, observer), size, _SOURCE_LEAD) as frames:
         for painted in steady_frames(arrays(frames), first, fixed, _steadiness(clip, video, plan)):
             timed = taken.popleft()
             observer.advanced(timed.end, 0)

@@ -33,9 +33,15 @@ def until_end(items: "queue.Queue[T | End]") -> Iterator[T]:
 
 
 @contextlib.contextmanager
-def run_ahead(stage: Generator[T, None, None], frame_size: Size) -> Iterator[Iterator[T]]:
-    """Yields the stage's items, and its error if it has one. On leaving, the stage has stopped."""
-    depth = min(max(_QUEUED_PIXELS // math.prod(frame_size), DEPTH), _MOST_DEPTH)
+def run_ahead(
+    stage: Generator[T, None, None], frame_size: Size, times_usual: int = 1
+) -> Iterator[Iterator[T]]:
+    """Yields the stage's items, and its error if it has one. On leaving, the stage has stopped.
+
+    Small frames may wait in a queue that is so many `times_usual` as deep.
+    """
+    fitting = times_usual * _QUEUED_PIXELS // math.prod(frame_size)
+    depth = min(max(fitting, DEPTH), times_usual * _MOST_DEPTH)
     items: queue.Queue[T | End] = queue.Queue(depth)
 
     def produce() -> None:

@@ -204,11 +204,11 @@ def test_max_size_finds_settings_and_says_which(run):
 
 def test_a_long_clip_takes_no_more_memory(tmp_path):
     peaks = []
-    for count in (30, 300):
+    for count in (150, 600):  # Both are long enough to fill the queues.
         frames = (np.roll(photo(480, 320), step, 1) for step in range(count))
         source = write_movie(tmp_path / "a.mp4", frames, 25, "mpeg4", "yuv420p")
         peaks.append(processes.peak_megabytes("video", source, "-o", tmp_path / f"{count}.gif")[0])
-    assert len(play(tmp_path / "300.gif")[1]) == 300
+    assert len(play(tmp_path / "600.gif")[1]) == 600
     assert peaks[1] < 1.2 * peaks[0]
 
 

@@ -10,7 +10,7 @@ from gpumvq.video.sources.containers import demuxer_for
 if TYPE_CHECKING:
     from gpumvq.video.sources.decoding import Decoding
 
-_MOST_FRAMES, _MOST_PIXELS = 30, 32_000_000  # so that a longer clip takes no more memory
+_MOST_FRAMES, _MOST_PIXELS = 80, 32_000_000  # so that a longer clip takes no more memory
 
 
 class DecodingClip(EarlyPath["Decoding"]):
