@@ -5,6 +5,7 @@ import pytest
 
 import gpumvq
 from benchmarks.artefacts import grain, seam
+from gpumvq.backends.segments import SegmentLayout
 from tests.pictures import blurred, decoded, photo
 
 
@@ -61,6 +62,20 @@ def test_there_is_no_seam_and_no_streak(colors, effort):
     # A strip's border lies in the same rows of each. Rows that line up by chance do not.
     assert np.median(seams) < 1.9
     assert all(0.7 < grain(*pair) < 1.45 for pair in pairs)
+
+
+@pytest.mark.parametrize("colors", [48, 64])
+def test_a_strips_border_stands_out_little_with_a_middling_palette(monkeypatch, colors):
+    layouts, real = [], SegmentLayout.of
+    monkeypatch.setattr(SegmentLayout, "of", lambda *a: layouts.append(real(*a)) or layouts[-1])
+    rows, columns = np.indices((1600, 2560)) / 2560
+    levels = [60 + 150 * rows + 60 * columns, 110 + 90 * rows, 230 - 120 * columns]
+    source = np.rint(np.dstack(levels)).astype(np.uint8)
+    error = decoded(gpumvq.compress(source, colors, effort=2))[..., 1] - source[..., 1].astype(int)
+    bends = np.diff(error.reshape(1600, -1, 128).mean(axis=2), 2, axis=0)
+    period = layouts[-1].strip_rows
+    by_phase = (bends[: len(bends) // period * period] ** 2).reshape(-1, period, 20).mean((0, 2))
+    assert np.sqrt(by_phase[-10:].max() / np.median(by_phase)) < 1.6
 
 
 @pytest.mark.parametrize(("dither", "most"), [("diffusion", 0.4), ("ordered", 0.8)])

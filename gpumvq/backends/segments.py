@@ -17,8 +17,8 @@ _LANES, _WIDE_LANES, _LEAST_WIDE_SHEETS = 16, 32, 4
 _LONGEST_SEGMENT = 192  # a row's sites then stay in a core's cache
 _WINDOW = 1 << 15  # deflate's
 _MOST_ROWS_UP, _MOST_COLUMNS = 12, 12
-# The dither of a coarse palette takes longer to settle, and its seams show more.
-_LEAD_IN_ROWS, _LEAD_IN_ROWS_FOR_FEW, _FEW_COLORS = 6, 18, 32
+# The dither of a coarser palette takes longer to settle, and its seams show more.
+_LEAST_LEAD_IN, _MOST_LEAD_IN, _COLORS_FOR_MOST = 6, 18, 64
 # Of two copies, the nearer is likelier to fit. A row counts as so many columns, since the copies
 # from one row share a distance code, which makes each cheaper. With more, the strips' borders show.
 # Where a byte holds several pixels, a row offers too few copies for that to pay.
@@ -78,7 +78,7 @@ class SegmentLayout(NamedTuple):
             segment_length=length,
             strip_rows=strip_rows,
             strips_a_sheet=strips_a_sheet,
-            lead_in_rows=_LEAD_IN_ROWS if colors > _FEW_COLORS else _LEAD_IN_ROWS_FOR_FEW,
+            lead_in_rows=_lead_in_rows(colors, strip_rows),
             height=height,
             width=width,
             depth=depth,
@@ -142,6 +142,12 @@ class SegmentLayout(NamedTuple):
         for place, distance in zip(self.places(), self.distances().tolist(), strict=True):
             words += [*place, *_distance_code(max(distance, 1))]
         return np.array(words, np.int32)
+
+
+def _lead_in_rows(colors: int, strip_rows: int) -> int:
+    """Returns fewer for the short strips of a small image, whose time they would be most of."""
+    wanted = _MOST_LEAD_IN * _COLORS_FOR_MOST // max(colors, _COLORS_FOR_MOST)
+    return max(_LEAST_LEAD_IN, min(wanted, strip_rows // 2))
 
 
 @functools.lru_cache(maxsize=16)

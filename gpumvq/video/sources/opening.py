@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from gpumvq.video.sources.decoding import Decoding
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Pushed:
     """Holds frames that come only once."""
 
