@@ -100,7 +100,7 @@ def read_stream(
         raise _damaged("a row has an unknown filter")
     is_small = len(packed) <= max(_SMALL_BYTES, _SMALL_BYTES_A_PIXEL * width * height)
     pixels = memoryview(rows)[: height * width * bits // 8]
-    stored = [*stored, (b"IDAT", bytes(packed))] if is_small else []
+    stored = [*stored, (b"IDAT", packed)] if is_small else []
     return Stream(width, height, depth, kind, others, leading, stored, pixels)
 
 
