@@ -78,7 +78,7 @@ class SegmentLayout(NamedTuple):
             segment_length=length,
             strip_rows=strip_rows,
             strips_a_sheet=strips_a_sheet,
-            lead_in_rows=_lead_in_rows(colors, strip_rows),
+            lead_in_rows=_lead_in_rows(colors),
             height=height,
             width=width,
             depth=depth,
@@ -144,10 +144,8 @@ class SegmentLayout(NamedTuple):
         return np.array(words, np.int32)
 
 
-def _lead_in_rows(colors: int, strip_rows: int) -> int:
-    """Returns fewer for the short strips of a small image, whose time they would be most of."""
-    wanted = _MOST_LEAD_IN * _COLORS_FOR_MOST // max(colors, _COLORS_FOR_MOST)
-    return max(_LEAST_LEAD_IN, min(wanted, strip_rows // 2))
+def _lead_in_rows(colors: int) -> int:
+    return max(_LEAST_LEAD_IN, _MOST_LEAD_IN * _COLORS_FOR_MOST // max(colors, _COLORS_FOR_MOST))
 
 
 @functools.lru_cache(maxsize=16)
