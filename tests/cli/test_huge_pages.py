@@ -35,9 +35,8 @@ def test_a_large_bytearray_asks_for_huge_pages_only_once_they_are_in_use(uses_th
         "print(ctypes.addressof(ctypes.c_char.from_buffer(rows, 50 << 20)))\n"
         "print(open('/proc/self/smaps').read())"
     )
-    address, maps = subprocess.check_output([sys.executable, "-c", script], text=True).split(
-        "\n", 1
-    )
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    address, maps = printed.split("\n", 1)
     areas = re.findall(r"^(\w+)-(\w+) .*?^VmFlags:(.*?)$", maps, re.MULTILINE | re.DOTALL)
     (flags,) = [own for start, end, own in areas if int(start, 16) <= int(address) < int(end, 16)]
     assert ("hg" in flags.split()) == uses_them

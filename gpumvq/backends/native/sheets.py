@@ -60,7 +60,8 @@ class SheetSearch:
         reach = -(-layout.lead_in_rows // sheet_rows)
         # The search is so far ahead of the finishing that neither has to wait.
         lead = reach + threads
-        # So it cannot work in place. A ring of sheets spares the faults of two whole planes.
+        # A strip reads rows that the strip above writes, so it cannot work in place. A ring of
+        # sheets spares the faults of two whole planes.
         slots = lead + threads
         ring_shape = min(slots * sheet_rows, layout.height), layout.width
         chosen, candidates = np.empty((2, *ring_shape), np.uint8)
@@ -102,6 +103,7 @@ class SheetSearch:
 
 
 def _wait_for_all(events: list[threading.Event]) -> None:
+    """Looks before it waits, since nearly all are set and a wait would take each one's lock."""
     for event in events:
         if not event.is_set():
             cancellation.wait(event)
