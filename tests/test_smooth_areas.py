@@ -23,6 +23,15 @@ def dusk():
     return np.rint(np.dstack(levels)).astype(np.uint8)
 
 
+def count_lines(shown):
+    """Counts the stretches of 32 pixels that have one colour, unlike the rows above and below."""
+    shown = shown @ [1, 1 << 8, 1 << 16]
+    stretches = shown[:, : shown.shape[1] // 32 * 32].reshape(len(shown), -1, 32)
+    own = stretches[1:-1]
+    is_line = (own == own[..., :1]) & (own != stretches[:-2]) & (own != stretches[2:])
+    return is_line.all(axis=2).sum()
+
+
 @pytest.mark.parametrize("colors", [16, 32])
 @pytest.mark.parametrize("hole", [0, 40])
 def test_the_search_leaves_no_more_rings_than_plain_diffusion(colors, hole):
@@ -40,16 +49,22 @@ def test_a_coarse_palette_moves_so_that_its_mixes_reach_the_tones():
     assert error_from_afar(2) < 0.85 * error_from_afar(1)
 
 
-@pytest.mark.parametrize(("colors", "effort", "most"), [(64, 3, 5), (256, 2, 20), (256, 3, 80)])
-def test_a_gradients_entries_arrive_as_dither_and_not_as_lines(colors, effort, most):
+@pytest.mark.parametrize(("colors", "effort"), [(64, 3), (256, 2), (256, 3)])
+def test_a_gradients_entries_arrive_as_dither_and_not_as_lines(colors, effort):
     rows, columns = np.indices((1000, 1200)) / 1200
     levels = [20 + 200 * rows, 40 + 120 * rows + 12 * columns, 200 - 100 * rows + 25 * columns]
     source = np.rint(np.dstack(levels)).astype(np.uint8)
-    shown = decoded(gpumvq.compress(source, colors, effort=effort)) @ [1, 1 << 8, 1 << 16]
-    stretches = shown[:, :1184].reshape(1000, -1, 32)
-    own = stretches[1:-1]
-    is_line = (own == own[..., :1]) & (own != stretches[:-2]) & (own != stretches[2:])
-    assert is_line.all(axis=2).sum() <= most
+    assert count_lines(decoded(gpumvq.compress(source, colors, effort=effort))) <= 5
+
+
+@pytest.mark.parametrize("colors", [64, 256])
+@pytest.mark.parametrize("effort", [2, 3])
+def test_a_vignette_is_not_dithered_with_stripes(colors, effort):
+    rows, columns = np.indices((1200, 2000)) / 2000
+    glow = np.exp(-2 * (columns - 0.5) ** 2 - 7 * (rows - 0.3) ** 2)
+    levels = [20 + 90 * glow + 20 * columns, 30 + 110 * glow, 50 + 80 * glow + 30 * rows]
+    source = np.rint(np.dstack(levels)).astype(np.uint8)
+    assert count_lines(decoded(gpumvq.compress(source, colors, effort=effort))) <= 30
 
 
 @pytest.mark.parametrize("colors", [16, 256])

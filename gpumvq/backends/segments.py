@@ -35,6 +35,7 @@ class LayoutHeader(NamedTuple):
     lead_in_rows: int
     literals: int
     copies: int
+    runs: int
     rows: int
     side: int
 
@@ -51,10 +52,16 @@ class SegmentLayout(NamedTuple):
     literal_bits: int  # about what a byte costs as a literal
     literals: int
     copies: tuple[tuple[int, int], ...]  # so many rows up, and columns to the left
+    periods: tuple[int, ...]  # Each run repeats so many pixels.
 
     @staticmethod
     def of(
-        shape: tuple[int, int], colors: int, literals: int, copies: int, lane_pixels: int
+        shape: tuple[int, int],
+        colors: int,
+        literals: int,
+        copies: int,
+        periods: tuple[int, ...],
+        lane_pixels: int,
     ) -> "SegmentLayout":
         """Lays out an image.
 
@@ -85,6 +92,7 @@ class SegmentLayout(NamedTuple):
             literal_bits=min(7, (colors ** (8 // depth) - 1).bit_length()),
             literals=min(literals, colors),
             copies=_nearest_places(width, 8 // depth, min(length, _MOST_COLUMNS))[:copies],
+            periods=tuple(period for period in periods if _repeats_bytes(period, 8 // depth)),
         )
 
     @property
@@ -111,13 +119,14 @@ class SegmentLayout(NamedTuple):
 
     @property
     def reach(self) -> tuple[int, int]:
-        """Returns how far the copies go: in rows, and to either side."""
-        rows = max((up for up, _ in self.copies), default=0)
-        return rows, max((abs(left) for _, left in self.copies), default=1) or 1
+        """Returns how far the matches go: in rows, and to either side."""
+        places = self.places()
+        return max(up for up, _ in places), max(abs(left) for _, left in places)
 
     def places(self) -> list[tuple[int, int]]:
-        """Returns where each candidate copies from: the literals, the copies, and last the run."""
-        return [*[(0, 0)] * self.literals, *self.copies, (0, 1)]
+        """Returns where each candidate copies from: the literals, the copies and the runs."""
+        runs = [(0, period) for period in self.periods]
+        return [*[(0, 0)] * self.literals, *self.copies, *runs]
 
     def distances(self) -> NDArray[np.int32]:
         """Returns each candidate's distance in bytes, which is 0 for a literal."""
@@ -135,6 +144,7 @@ class SegmentLayout(NamedTuple):
             lead_in_rows=self.lead_in_rows,
             literals=self.literals,
             copies=len(self.copies),
+            runs=len(self.periods),
             rows=rows,
             side=side,
         )
@@ -146,6 +156,11 @@ class SegmentLayout(NamedTuple):
 
 def _lead_in_rows(colors: int) -> int:
     return max(_LEAST_LEAD_IN, _MOST_LEAD_IN * _COLORS_FOR_MOST // max(colors, _COLORS_FOR_MOST))
+
+
+def _repeats_bytes(period: int, per_byte: int) -> bool:
+    """Returns whether a run of that period is a match of whole bytes."""
+    return period % per_byte == 0 or per_byte % period == 0
 
 
 @functools.lru_cache(maxsize=16)

@@ -27,13 +27,14 @@ class Effort(NamedTuple):
     states: int  # by LZW: the phrases that are followed at once, and those in what repeats
     states_in_repeats: int
     rounds: int  # how often the pixels are chosen
+    periods: tuple[int, ...] = (1, 2, 3, 4)  # by segments: how many pixels each run repeats
 
 
 EFFORTS = {
-    2: Effort(literals=8, copies=12, states=1, states_in_repeats=1, rounds=1),
+    2: Effort(literals=8, copies=8, states=1, states_in_repeats=1, rounds=1, periods=(2, 4)),
     3: Effort(literals=12, copies=96, states=4, states_in_repeats=8, rounds=1),
-    4: Effort(literals=14, copies=112, states=16, states_in_repeats=16, rounds=1),
-    5: Effort(literals=14, copies=112, states=32, states_in_repeats=32, rounds=2),
+    4: Effort(literals=14, copies=108, states=16, states_in_repeats=16, rounds=1),
+    5: Effort(literals=14, copies=108, states=32, states_in_repeats=32, rounds=2),
 }
 USUAL_EFFORT = 3
 _LEAST_LOSSY = 0.01
@@ -57,7 +58,6 @@ _FOR_STILL = {Parse.TOKENS: 0.36, Parse.SEGMENTS: 1.05}
 # Nearest entries are quicker to start from, but only a dither shows how the palette should move.
 # That counts with so few colours, and the lower distortion of a dither then needs more λ.
 _FEW_COLORS, _FOR_FEW_COLORS = 16, 0.65
-_COPIES_FOR_FEW_COLORS = 16  # Their dither repeats more often, so more copies fit.
 _FOR_CLIP_BY_LZW, _FOR_CLIP_BY_SEGMENTS = 0.95, 0.9  # for about one score in all formats
 _FOR_LZW = 2.3  # it looks no further than the next pixel, and needs more λ for the same score
 # A beam weighs the whole price of a code, and so trades more away at the same λ.
@@ -67,7 +67,7 @@ _STEP_FROM_DITHER = 1.6
 # A fine palette leaves streaks along the rows, and a coarse one upright hatching. Fitted by grain.
 # A lean above 320 would overflow the lanes of the search.
 _LEAN_COLORS = 16, 32, 64, 256
-_LEANS = {Parse.TOKENS: (-265, -30, 90, 235), Parse.SEGMENTS: (-265, -20, 140, 310)}
+_LEANS = {Parse.TOKENS: (-150, 0, 50, 200), Parse.SEGMENTS: (-150, 90, 170, 310)}
 
 
 class ImageTraits(NamedTuple):
@@ -135,8 +135,9 @@ class Plan(NamedTuple):
         """Returns how the search by segments divides the image."""
         effort = EFFORTS[self.effort]
         shape, colors = search_input.indices.shape, len(search_input.colors)
-        copies = max(effort.copies, _COPIES_FOR_FEW_COLORS * (colors <= _FEW_COLORS))
-        return SegmentLayout.of(shape, colors, effort.literals, copies, _LANE_PIXELS[self.parse])
+        return SegmentLayout.of(
+            shape, colors, effort.literals, effort.copies, effort.periods, _LANE_PIXELS[self.parse]
+        )
 
     def first_step(self, palette: Palette) -> float:
         """Returns how far the palette moves down the gradient before the parse, in usual steps."""

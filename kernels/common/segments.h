@@ -42,13 +42,14 @@ struct Place {
 };
 
 // They are numbered: the literals, which are the entries nearest to the pixel's first one; the
-// copies from the rows above; and last the run.
+// copies from the rows above; and last the runs.
 struct Candidates {
-    int literals, copies;
-    int rows, side;  // how far the copies reach
+    int literals, copies, runs;
+    int rows, side;  // how far the matches reach
     const Place* places;
 
-    GPUMVQ_INLINE int run() const { return literals + copies; }
+    GPUMVQ_INLINE int first_run() const { return literals + copies; }
+    GPUMVQ_INLINE int size() const { return first_run() + runs; }
 };
 
 struct SegmentJob {
@@ -65,8 +66,8 @@ struct SegmentJob {
 
 // The first words of a layout, as gpumvq.backends.segments packs it. The places follow them.
 struct LayoutHeader {
-    int segments, segment_length, strip_rows, strips_a_sheet, lead_in_rows, literals, copies, rows,
-        side;
+    int segments, segment_length, strip_rows, strips_a_sheet, lead_in_rows, literals, copies, runs,
+        rows, side;
 };
 
 GPUMVQ_INLINE SegmentJob segment_job(const Source& source, const int* layout, const Shade* palette,
@@ -76,7 +77,7 @@ GPUMVQ_INLINE SegmentJob segment_job(const Source& source, const int* layout, co
     const Grid grid = {own.segments, own.segment_length, own.strip_rows, own.strips_a_sheet,
                        own.lead_in_rows};
     const Place* const places = reinterpret_cast<const Place*>(&own + 1);
-    const Candidates candidates = {own.literals, own.copies, own.rows, own.side, places};
+    const Candidates candidates = {own.literals, own.copies, own.runs, own.rows, own.side, places};
     return {source, grid, candidates, palette, neighbours, first, indices, choices, output_rows};
 }
 

@@ -78,7 +78,6 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
 
     GPUMVQ_INLINE void begin() const {
         Past outside = {};
-        outside.index = T{} + OUTSIDE;
         for (int c = 0; c < 3; ++c) outside.shade[c] = T{} + OUTSIDE_SHADE;
         thread_group.for_all(groups() * ring_rows() * ring_pitch(),
                              [&](int at) { all_past[at] = outside; });
@@ -233,25 +232,25 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         Past* const shown = past(group, row);
         Pixel* const own = pixel_states(group);
         int offsets[ThreadGroup::MOST_CANDIDATES];
-        for (int candidate = 0; candidate <= candidates.run(); ++candidate)
+        for (int candidate = 0; candidate < candidates.size(); ++candidate)
             offsets[candidate] = int(copied(group, row, candidates.places[candidate]) - shown);
         for (int x = 0; x < length(); ++x) {
             if constexpr (LANES == 1) {
-                shown[x].index = shown[x + offsets[own[x].choice]].index;
+                shown[x].pair = shown[x + offsets[own[x].choice]].pair;
             } else {
                 // Trying every candidate on all lanes is quicker than a load for each lane.
-                T index = shown[x].index;
+                T pair = shown[x].pair;
                 T candidate = broadcast<T>(candidates.literals);
-                for (int copy = candidates.literals; copy <= candidates.run(); ++copy) {
-                    index = own[x].choice == candidate ? shown[x + offsets[copy]].index : index;
+                for (int copy = candidates.literals; copy < candidates.size(); ++copy) {
+                    pair = own[x].choice == candidate ? shown[x + offsets[copy]].pair : pair;
                     candidate += 1;
                 }
-                shown[x].index = index;
+                shown[x].pair = pair;
             }
         }
     }
 
-    // The row's shades, its errors, and its literals' symbols.
+    // The row's shades and pairs, its errors, and its literals' symbols.
     GPUMVQ_INLINE void feed_back(int group, int row) const {
         const Channels left = ErrorFeedback(job.source.model.feedback, job.source.model.lean).left;
         const T ends = lengths(group, row);
@@ -262,10 +261,10 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         for (int x = 0; x < length(); ++x) {
             Pixel& pixel = own[x];
             const auto is_inside = ends > i16(x);
-            const T index = is_inside ? shown[x].index : T{} + OUTSIDE;
+            const T index = is_inside ? own_index(shown[x].pair) : T{} + OUTSIDE;
             T shade[4];
             gather(tables.shades, index, shade);
-            shown[x].index = index;
+            shown[x].pair = pair_of(own_index(index), own_index(shown[x - 1].pair));
             const T symbol = pixel.symbol == 0 ? index : pixel.symbol;
             pixel.symbol = is_inside ? symbol : T{} + NO_SYMBOL;
             for (int c = 0; c < PLANES; ++c) {
@@ -325,7 +324,7 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
             T square[LANES];
             for (int x = 0; x < LANES; ++x) {
                 const int at = min(begin + x, length() - 1);
-                square[x] = (shown[at].index & 255) | own[at].choice << 8;
+                square[x] = own_index(shown[at].pair) | own[at].choice << 8;
             }
             transpose(square);
             for (int lane = 0; lane < LANES; ++lane) {
@@ -361,6 +360,9 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
             Pixel& left = pixel_states(lane / LANES)[-1];
             for (int c = 0; c < PLANES; ++c)
                 lane_of(left.error[c], lane % LANES) = lane_of(last.error[c], (lane - 1) % LANES);
+            auto& first_pair = lane_of(after[0].pair, lane % LANES);
+            const int last_pair = lane_of(before[-1].pair, (lane - 1) % LANES);
+            first_pair = i16(pair_of(own_index<int>(first_pair), own_index(last_pair)));
             for (int x = 0; x < side; ++x) {
                 copy_lane(before[-1 - x], (lane - 1) % LANES, after[-1 - x], lane % LANES);
                 copy_lane(after[x], lane % LANES, before[x], (lane - 1) % LANES);
@@ -369,7 +371,7 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
     }
 
     static GPUMVQ_INLINE void copy_lane(Past& from, int from_lane, Past& to, int to_lane) {
-        lane_of(to.index, to_lane) = lane_of(from.index, from_lane);
+        lane_of(to.pair, to_lane) = lane_of(from.pair, from_lane);
         for (int c = 0; c < PLANES; ++c)
             lane_of(to.shade[c], to_lane) = lane_of(from.shade[c], from_lane);
     }

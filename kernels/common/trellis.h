@@ -4,9 +4,13 @@
 // or a run. Each match is a state, which holds the cheapest path that is in it. A state goes on, or
 // opens anew from the best path at the pixel before if that is cheaper.
 //
+// A run repeats the path's last few pixels, and so can dither where the rows above have nothing to
+// copy. With runs of one colour alone, the cheapest mix of two entries would be stripes.
+//
 // T is int, or a vector with a segment in each lane, so nothing here branches on a pixel. PLANES is
 // 3 for an opaque palette, and else 4.
 #pragma once
+#include "common/history.h"
 #include "common/rates.h"
 #include "common/segments.h"
 
@@ -14,9 +18,6 @@ namespace gpumvq {
 
 // A path's last token so far is tagged with its candidate, above the pixel at which it starts.
 constexpr int TAG_SHIFT = 8;
-
-// A run through dither shows as a streak, so each of its unlocked pixels costs this much more.
-constexpr int STREAK_COST = 5 * BIT / 4;
 
 // The first literal's distortion is cut to this, so that it is never barred where the palette is
 // far off. A lower cut would make it win where another entry should, which shows as bands.
@@ -41,12 +42,13 @@ template <class T, int PLANES> struct PixelState {
 // A pixel of a finished row, as matches copy it.
 template <class T, int PLANES> struct FinishedPixel {
     T shade[PLANES];
-    T index;
+    T pair;  // Until the row is finished, only its own index is right.
 };
 
 // The end of a path.
 template <class T, int PLANES> struct Path {
-    T cost, tag, index;
+    T cost, tag;
+    History<T> history;
     T error[PLANES];
 
     // Ties go to the earlier candidate.
@@ -54,7 +56,7 @@ template <class T, int PLANES> struct Path {
         const auto is_cheaper = cost > other.cost;
         cost = min(cost, other.cost);
         tag = is_cheaper ? other.tag : tag;
-        index = is_cheaper ? other.index : index;
+        history.take_if(is_cheaper, other.history);
         for (int c = 0; c < PLANES; ++c) error[c] = is_cheaper ? other.error[c] : error[c];
     }
 };
@@ -95,13 +97,13 @@ template <class T, int PLANES> struct Step {
         return sum;
     }
 
-    GPUMVQ_INLINE End literal(int candidate, const T* shade, T index, T rate) const {
+    GPUMVQ_INLINE End literal(int candidate, const T* shade, History<T> history, T rate) const {
         End path;
         for (int c = 0; c < PLANES; ++c) path.error[c] = best_error[c];
         const i16 most = candidate ? 32000 - 15 * BIT : MOST_FOR_FIRST;
         path.cost = rate + min(distortion(shade, path.error), T{} + most);
         path.tag = x + broadcast<T>(candidate << TAG_SHIFT);
-        path.index = index;
+        path.history = history;
         return path;
     }
 
@@ -140,37 +142,46 @@ GPUMVQ_INLINE void forward_pass(const ThreadGroup& thread_group, const SegmentJo
                                 SourceOf source_of, PixelState<T, PLANES>* pixel_states,
                                 FinishedPixel<T, PLANES>* row) {
     using End = Path<T, PLANES>;
-    struct Copy {
+    struct Match {
         End state;
         T opening, first_tag;
     };
     const Candidates& candidates = job.candidates;
     const auto closed_match = [&](int candidate) {
         const Place place = candidates.places[candidate];
-        Copy match = {};
+        Match match = {};
         match.state.cost = T{} + 16000;
         match.opening = broadcast<T>(rates.match(place.distance_code, place.extra_bits));
         match.first_tag = broadcast<T>(candidate << TAG_SHIFT);
         return match;
     };
-    Copy copies[ThreadGroup::MOST_COPIES];
+    Match copies[ThreadGroup::MOST_COPIES];
     const FinishedPixel<T, PLANES>* sources[ThreadGroup::MOST_COPIES];
-    thread_group.for_own(candidates.copies, [&](int slot, int copy) {
+    thread_group.for_own(candidates.copies, copies, [&](int slot, int copy) {
         copies[slot] = closed_match(candidates.literals + copy);
         sources[slot] = source_of(candidates.places[candidates.literals + copy]);
     });
-    Copy run = closed_match(candidates.run());
-    run.state.index = T{} + OUTSIDE;
+    Match runs[ThreadGroup::MOST_RUNS];
+    int periods[ThreadGroup::MOST_RUNS];
+    thread_group.for_own(candidates.runs, runs, [&](int slot, int run) {
+        runs[slot] = closed_match(candidates.first_run() + run);
+        periods[slot] = candidates.places[candidates.first_run() + run].columns_left;
+    });
     End best = {};
-    best.index = T{} + OUTSIDE;
+    BestHistories<T> histories = {};
     for (int c = 0; c < PLANES; ++c) best.error[c] = pixel_states[-1].error[c];
 
     const Channels left = ErrorFeedback(job.source.model.feedback, job.source.model.lean).left;
     for (int x = 0; x < job.grid.segment_length; ++x) {
         const Step<T, PLANES> step(pixel_states[x], best, left, x);
-        T run_shade[4];
-        run.state.index = step.opens(run.state, run.opening) ? best.index : run.state.index;
-        gather(tables.shades, run.state.index, run_shade);
+        T run_shades[ThreadGroup::MOST_RUNS][4];
+        thread_group.for_own(candidates.runs, runs, [&](int slot, int) {
+            End& state = runs[slot].state;
+            state.history.take_if(step.opens(state, runs[slot].opening), histories.latest[0]);
+            const T index = state.history.back(periods[slot]);
+            state.history = state.history.followed_by(index);
+            gather(tables.shades, index, run_shades[slot]);
+        });
 
         best.cost = T{} + 32767;
         for (int literal = thread_group.rank(); literal < candidates.literals;
@@ -180,25 +191,32 @@ GPUMVQ_INLINE void forward_pass(const ThreadGroup& thread_group, const SegmentJo
             const T index = fields[3] & 255;
             const T rate = (fields[3] >> 8) * (BIT / 8);
             if (PLANES == 4) gather(tables.shades, index, fields);
-            best.take_if_cheaper(step.literal(literal, fields, index, rate));
+            // Only its own index counts, and to leave the older pair as it is saves a choice.
+            const History<T> history = {index, best.history.older};
+            best.take_if_cheaper(step.literal(literal, fields, history, rate));
         }
-        thread_group.for_own(candidates.copies, [&](int slot, int) {
-            Copy& copy = copies[slot];
+        thread_group.for_own(candidates.copies, copies, [&](int slot, int) {
+            Match& copy = copies[slot];
             End state = copy.state;
             step.advance(state, copy.opening, copy.first_tag, sources[slot][x].shade);
             copy.state.cost = state.cost;
             copy.state.tag = state.tag;
             for (int c = 0; c < PLANES; ++c) copy.state.error[c] = state.error[c];
-            state.index = sources[slot][x].index;
+            state.history = {sources[slot][x].pair, sources[slot][max(x - 2, 0)].pair};
             best.take_if_cheaper(state);
         });
-        step.advance(run.state, run.opening, run.first_tag, run_shade);
-        run.state.cost += pixel_states[x].masking == 0 ? T{} : T{} + STREAK_COST;
-        best.take_if_cheaper(run.state);
+        thread_group.for_own(candidates.runs, runs, [&](int slot, int) {
+            Match& run = runs[slot];
+            // What lies to the left of a segment is not chosen yet.
+            if (x < periods[slot]) return;
+            step.advance(run.state, run.opening, run.first_tag, run_shades[slot]);
+            best.take_if_cheaper(run.state);
+        });
         thread_group.share_cheapest(best, candidates);
+        histories.push(best.history, step.x - (best.tag & 255) + 1);
         if (thread_group.rank() != 0) continue;
         pixel_states[x].choice = best.tag;
-        row[x].index = best.index;
+        row[x].pair = best.history.newer;
     }
 }
 

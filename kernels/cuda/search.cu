@@ -24,7 +24,8 @@ struct Block {
     static constexpr int LANES = 1;
     static constexpr int TEAM = TEAM_THREADS;
     static constexpr int MOST_COPIES = MOST_TEAM_COPIES / TEAM;
-    static constexpr int MOST_CANDIDATES = MOST_TEAM_LITERALS + MOST_TEAM_COPIES + 1;
+    static constexpr int MOST_RUNS = 1;
+    static constexpr int MOST_CANDIDATES = MOST_TEAM_LITERALS + MOST_TEAM_COPIES + LONGEST_PERIOD;
 
     GPUMVQ_INLINE int rank() const { return threadIdx.x % TEAM; }
     GPUMVQ_INLINE int team() const { return threadIdx.x / TEAM; }
@@ -42,11 +43,13 @@ struct Block {
             order = min(order, __shfl_xor_sync(WHOLE_WARP, order, ranks));
         best.cost = order >> 16;
         best.tag = order & 0xFFFF;
-        // Every thread has the run.
+        // The literals, the copies and the runs are each dealt out from the team's first thread.
         const u32 candidate = best.tag >> TAG_SHIFT;
-        const u32 item = min(candidate, candidate - candidates.literals);
+        const u32 match = min(candidate - candidates.literals, candidate - candidates.first_run());
+        const u32 item = min(candidate, match);
         const int owner = threadIdx.x % 32 - rank() + item % TEAM;
-        best.index = __shfl_sync(WHOLE_WARP, best.index, owner);
+        best.history.newer = __shfl_sync(WHOLE_WARP, best.history.newer, owner);
+        best.history.older = __shfl_sync(WHOLE_WARP, best.history.older, owner);
 #pragma unroll
         for (int c = 0; c < PLANES; ++c)
             best.error[c] = __shfl_sync(WHOLE_WARP, best.error[c], owner);
@@ -56,9 +59,11 @@ struct Block {
         for (int item = threadIdx.x; item < count; item += blockDim.x) body(item);
     }
 
-    template <class Body> GPUMVQ_INLINE void for_own(int count, Body body) const {
+    // The loop is unrolled over the thread's slots, so that they can be registers.
+    template <class Slot, int SLOTS, class Body>
+    GPUMVQ_INLINE void for_own(int count, const Slot (&)[SLOTS], Body body) const {
 #pragma unroll
-        for (int slot = 0; slot < MOST_COPIES; ++slot)
+        for (int slot = 0; slot < SLOTS; ++slot)
             if (const int item = slot * TEAM + rank(); item < count) body(slot, item);
     }
 };

@@ -16,6 +16,7 @@ struct LoneThread {
     static constexpr int TEAM = 1;
     static constexpr int MOST_CANDIDATES = gpumvq::MOST_CANDIDATES;
     static constexpr int MOST_COPIES = MOST_CANDIDATES;
+    static constexpr int MOST_RUNS = LONGEST_PERIOD;
 
     int rank() const { return 0; }
     int team() const { return 0; }
@@ -32,7 +33,8 @@ struct LoneThread {
         for (int item = 0; item < count; ++item) body(item);
     }
 
-    template <class Body> GPUMVQ_INLINE void for_own(int count, Body body) const {
+    template <class Slots, class Body>
+    GPUMVQ_INLINE void for_own(int count, const Slots&, Body body) const {
         for (int item = 0; item < count; ++item) body(item, item);
     }
 

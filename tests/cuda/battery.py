@@ -321,7 +321,7 @@ def model(backend):
 def searched(backend, lane_pixels):
     for searcher, search_input in search_inputs(backend):
         layout = SegmentLayout.of(
-            search_input.indices.shape, len(search_input.colors), 8, 16, lane_pixels
+            search_input.indices.shape, len(search_input.colors), 8, 16, (1, 2, 3, 4), lane_pixels
         )
         stream = searcher.deflate_by_segments(search_input, layout, ignore_progress)
         yield from (search_input.indices, np.frombuffer(b"".join(stream), np.uint8))

@@ -87,6 +87,22 @@ class TestPromises:
         for area in (np.s_[20:90, 30:400], np.s_[200:204, 20:24]):
             np.testing.assert_array_equal(decoded(data)[area], source[area])
 
+    def test_kept_colours_in_patterns_that_runs_and_copies_nearly_fit(self, effort, lossy):
+        random = np.random.default_rng(0)
+        kept = random.integers(0, 256, (200, 3), np.uint8)
+        pattern = random.integers(0, len(kept), (300, 900))
+        # A short copy is followed by a run of what the copy's source has before and in it.
+        for y in range(1, 300, 2):
+            for x in range(8 + y % 16, 880, 16):
+                length, period = random.integers(2, 5, 2)
+                shift = random.integers(-3, 4)
+                above = pattern[y - 1, x + shift - 4 : x + shift]
+                pattern[y, x - length : x] = above[-length:]
+                pattern[y, x : x + 8] = np.resize(above[-period:], 8)
+        source = np.vstack([kept[pattern], photo(900, 100)])
+        data = gpumvq.compress(source, effort=effort, lossy=lossy, keep=kept.tolist())
+        np.testing.assert_array_equal(decoded(data)[:300], source[:300])
+
     def test_alpha(self, effort, lossy):
         source = disc(300)
         first = gpumvq.quantize(source).to_array()
@@ -103,7 +119,7 @@ def test_no_seam_shows_between_strips_or_segments():
     sky = ramp(3200, 400, (40, 70, 150), (200, 215, 240)) + noise(400, 3200, 3) // 64
     sky[:, :, 1] += np.arange(400, dtype=np.uint16)[:, None].astype(np.uint8) // 32
     error = decoded(gpumvq.compress(sky, 32, effort=2)).astype(float) - sky
-    layout = SegmentLayout.of(sky.shape[:2], 32, 8, 16, 12_000)
+    layout = SegmentLayout.of(sky.shape[:2], 32, 8, 16, (1, 2, 3, 4), 12_000)
     assert layout.strip_rows < 200
     for axis, step in ((1, layout.strip_rows), (0, layout.segment_length)):
         squared = (error**2).mean(axis=(axis, 2))
@@ -113,7 +129,7 @@ def test_no_seam_shows_between_strips_or_segments():
 
 @given(st.integers(1, 30000), st.integers(1, 60000), st.sampled_from([2, 4, 16, 256]))
 def test_a_layout_covers_its_image_and_copies_within_deflates_reach(height, width, colors):
-    layout = SegmentLayout.of((height, width), colors, 8, 16, 12_000)
+    layout = SegmentLayout.of((height, width), colors, 8, 16, (1, 2, 3, 4), 12_000)
     assert layout.segments * layout.segment_length >= width
     assert layout.segment_length < 256
     assert layout.segments * layout.strips_a_sheet % 16 == 0

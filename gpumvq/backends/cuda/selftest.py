@@ -115,7 +115,9 @@ def _search_answers(backend: Backend) -> Iterator[tuple[str, Any]]:
     search_input = SearchInput(PerceptualModel(feedback=256, scale=1772), colors, first)
     searcher = backend.searcher(tile, colors[:1])
     yield "perceptual model", searcher.gradient(search_input, 1, 0)
-    layout = SegmentLayout.of(tile.shape, len(colors), literals=8, copies=16, lane_pixels=240)
+    layout = SegmentLayout.of(
+        tile.shape, len(colors), literals=8, copies=16, periods=(2, 4), lane_pixels=240
+    )
     stream = b"".join(searcher.deflate_by_segments(search_input, layout, ignore_progress))
     yield "search", np.frombuffer(stream, np.uint8)
 
