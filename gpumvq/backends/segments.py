@@ -18,7 +18,7 @@ _LONGEST_SEGMENT = 192  # a row's sites then stay in a core's cache
 _WINDOW = 1 << 15  # deflate's
 _MOST_ROWS_UP, _MOST_COLUMNS = 12, 12
 # The dither of a coarser palette takes longer to settle, and its seams show more.
-_LEAST_LEAD_IN, _MOST_LEAD_IN, _COLORS_FOR_MOST = 6, 18, 64
+_LEAST_LEAD_IN, _MOST_LEAD_IN, _COLORS_FOR_MOST = 6, 18, 32
 # Of two copies, the nearer is likelier to fit. A row counts as so many columns, since the copies
 # from one row share a distance code, which makes each cheaper. With more, the strips' borders show.
 # Where a byte holds several pixels, a row offers too few copies for that to pay.

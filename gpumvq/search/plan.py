@@ -31,7 +31,7 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    2: Effort(literals=8, copies=8, states=1, states_in_repeats=1, rounds=1, periods=(2, 4)),
+    2: Effort(literals=7, copies=8, states=1, states_in_repeats=1, rounds=1, periods=(2, 4)),
     3: Effort(literals=12, copies=96, states=4, states_in_repeats=8, rounds=1),
     4: Effort(literals=14, copies=108, states=16, states_in_repeats=16, rounds=1),
     5: Effort(literals=14, copies=108, states=32, states_in_repeats=32, rounds=2),
