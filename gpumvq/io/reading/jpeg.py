@@ -1,10 +1,7 @@
 """Decodes a JPEG straight into the memory of its array. This does not load NumPy."""
 
-import contextlib
 import io
-import mmap
 import re
-import sys
 from collections.abc import Callable
 from typing import IO, TYPE_CHECKING, NamedTuple, cast
 
@@ -15,6 +12,7 @@ from gpumvq.errors import check_size
 from gpumvq.geometry import Geometry, Reduction, turned
 from gpumvq.io.reading import pillow_internals
 from gpumvq.io.reading.exif import orientation_of
+from gpumvq.io.reading.memory import large_buffer
 from gpumvq.machine import has_extension
 from gpumvq.options import Options
 
@@ -134,7 +132,7 @@ def _decode(image: JpegImageFile) -> Decoded:
 
     # Pillow keeps four bytes a pixel, and fills the memory that an image has already.
     pixels = image.width * image.height
-    memory = _large_memory(4 * pixels)
+    memory = large_buffer(4 * pixels)
     mapped = Image.frombuffer("RGBX", image.size, cast(bytes, memory), "raw", "RGBX", 0, 1)
     pillow_internals.decode_into(image, mapped)
     image.load()
@@ -142,16 +140,3 @@ def _decode(image: JpegImageFile) -> Decoded:
         return Decoded(image, None)
     _native.drop_padding(cast("Array", memory))
     return Decoded(image, memoryview(memory)[: 3 * pixels])
-
-
-def _large_memory(size: int) -> mmap.mmap:
-    """Allocates huge pages where there are any. Faulting in small ones is a fifth of decoding."""
-    try:
-        if sys.platform != "linux":
-            return mmap.mmap(-1, size)
-        memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
-    except OSError as error:
-        raise MemoryError from error
-    with contextlib.suppress(OSError):
-        memory.madvise(mmap.MADV_HUGEPAGE)
-    return memory

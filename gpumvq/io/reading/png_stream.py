@@ -6,7 +6,6 @@ This loads neither NumPy nor Pillow, so the command line can decode while they a
 import contextlib
 import io
 import itertools
-import mmap
 import os
 import struct
 import zlib
@@ -27,6 +26,7 @@ from gpumvq.io.png_chunks import (
     Chunk,
     png_file,
 )
+from gpumvq.io.reading.memory import large_buffer
 from gpumvq.machine import has_extension
 
 if TYPE_CHECKING:
@@ -107,22 +107,12 @@ def read_stream(
 def _chunks_and_data(file: IO[bytes]) -> tuple[list[tuple[bytes, bytes]], memoryview]:
     """Reads the chunks. The bodies of IDAT are joined as they come, and left empty in the list."""
     chunks = []
-    packed = _large_buffer(file.seek(0, os.SEEK_END))
+    packed = large_buffer(file.seek(0, os.SEEK_END))
     for name, body in read_chunks(file):
         if name == b"IDAT":
             packed.write(body)
         chunks.append((name, b"" if name == b"IDAT" else body))
     return chunks, memoryview(packed)[: packed.tell()]
-
-
-def _large_buffer(size: int) -> mmap.mmap:
-    """Returns memory in huge pages if there are any. Faulting small ones in is half of a read."""
-    if not hasattr(mmap, "MADV_HUGEPAGE"):
-        return mmap.mmap(-1, size)
-    memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
-    with contextlib.suppress(OSError):
-        memory.madvise(mmap.MADV_HUGEPAGE)
-    return memory
 
 
 def _check_methods(compression: int, filter: int, interlace: int) -> None:
