@@ -19,6 +19,7 @@ _WINDOW = 1 << 15  # deflate's
 _MOST_ROWS_UP, _MOST_COLUMNS = 12, 12
 # The dither of a coarser palette takes longer to settle, and its seams show more.
 _LEAST_LEAD_IN, _MOST_LEAD_IN, _COLORS_FOR_MOST = 6, 18, 32
+_COUNTING_STRIDE_IF_LARGE = 4  # Its rows have many symbols, and differ little from one to the next.
 # Of two copies, the nearer is likelier to fit. A row counts as so many columns, since the copies
 # from one row share a distance code, which makes each cheaper. With more, the strips' borders show.
 # Where a byte holds several pixels, a row offers too few copies for that to pay.
@@ -33,6 +34,7 @@ class LayoutHeader(NamedTuple):
     strip_rows: int
     strips_a_sheet: int
     lead_in_rows: int
+    counting_stride: int
     literals: int
     copies: int
     runs: int
@@ -46,6 +48,7 @@ class SegmentLayout(NamedTuple):
     strip_rows: int
     strips_a_sheet: int
     lead_in_rows: int  # A strip sets out so far above its top.
+    counting_stride: int  # The rates are learnt from one row in so many.
     height: int
     width: int
     depth: int
@@ -86,6 +89,7 @@ class SegmentLayout(NamedTuple):
             strip_rows=strip_rows,
             strips_a_sheet=strips_a_sheet,
             lead_in_rows=_lead_in_rows(colors),
+            counting_stride=_COUNTING_STRIDE_IF_LARGE if is_large else 1,
             height=height,
             width=width,
             depth=depth,
@@ -142,6 +146,7 @@ class SegmentLayout(NamedTuple):
             strip_rows=self.strip_rows,
             strips_a_sheet=self.strips_a_sheet,
             lead_in_rows=self.lead_in_rows,
+            counting_stride=self.counting_stride,
             literals=self.literals,
             copies=len(self.copies),
             runs=len(self.periods),

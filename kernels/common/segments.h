@@ -24,12 +24,19 @@ constexpr int NEIGHBOURS = 16;  // listed for each entry, itself first
 constexpr int MOST_CANDIDATES = 127;
 
 struct Grid {
-    int segments, segment_length, strip_rows, strips_a_sheet, lead_in_rows;
+    int segments, segment_length, strip_rows, strips_a_sheet, lead_in_rows, counting_stride;
 
     // Returns how many rows above its top a strip takes over, at a column.
     GPUMVQ_INLINE int border_rise(int x) const {
         constexpr int STEP_BITS = 5;
         return (scramble((x >> STEP_BITS) + 1) & 255) * (3 + lead_in_rows / 3) >> 8;
+    }
+
+    // Returns for how many rows a row's symbols count in the rates. A strip's first rows all do.
+    GPUMVQ_INLINE int rows_counted_as(int row) const {
+        const int number = row + lead_in_rows;
+        if (number < counting_stride) return 1;
+        return (number + 1) % counting_stride == 0 ? counting_stride : 0;
     }
 
     GPUMVQ_INLINE int lanes() const { return segments * strips_a_sheet; }
@@ -66,16 +73,16 @@ struct SegmentJob {
 
 // The first words of a layout, as gpumvq.backends.segments packs it. The places follow them.
 struct LayoutHeader {
-    int segments, segment_length, strip_rows, strips_a_sheet, lead_in_rows, literals, copies, runs,
-        rows, side;
+    int segments, segment_length, strip_rows, strips_a_sheet, lead_in_rows, counting_stride,
+        literals, copies, runs, rows, side;
 };
 
 GPUMVQ_INLINE SegmentJob segment_job(const Source& source, const int* layout, const Shade* palette,
                                      const u8* neighbours, const u8* first, u8* indices,
                                      u8* choices, int output_rows) {
     const LayoutHeader& own = *reinterpret_cast<const LayoutHeader*>(layout);
-    const Grid grid = {own.segments, own.segment_length, own.strip_rows, own.strips_a_sheet,
-                       own.lead_in_rows};
+    const Grid grid = {own.segments,       own.segment_length, own.strip_rows,
+                       own.strips_a_sheet, own.lead_in_rows,   own.counting_stride};
     const Place* const places = reinterpret_cast<const Place*>(&own + 1);
     const Candidates candidates = {own.literals, own.copies, own.runs, own.rows, own.side, places};
     return {source, grid, candidates, palette, neighbours, first, indices, choices, output_rows};

@@ -26,7 +26,7 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
     GPUMVQ_INLINE void search() const {
         begin();
         for (int row = -job.grid.lead_in_rows; row < job.grid.strip_rows; ++row) {
-            update_rates();
+            if (row == -job.grid.lead_in_rows || job.grid.rows_counted_as(row - 1)) update_rates();
             for (int group = thread_group.team(); group < groups(); group += thread_group.teams()) {
                 load(group, row);
                 set_targets(group);
@@ -38,9 +38,11 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
                 trace_back(group, row);
                 follow_path(group, row);
                 feed_back(group, row);
-                count_symbols(group);
-                count_likely_literals(group);
                 emit(group, row);
+                const u32 amount = job.grid.rows_counted_as(row) * Rates::UNIT;
+                if (!amount) continue;
+                count_symbols(group, amount);
+                count_likely_literals(group, amount);
             }
             thread_group.barrier();
             fill_margins(row);
@@ -279,7 +281,7 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
         }
     }
 
-    GPUMVQ_INLINE void count_symbols(int group) const {
+    GPUMVQ_INLINE void count_symbols(int group, u32 amount) const {
         const Place* const places = job.candidates.places;
         Pixel* const own = pixel_states(group);
         for (int x = 0; x < length(); ++x)
@@ -287,23 +289,23 @@ template <class T, int PLANES, class ThreadGroup> struct Sheet {
                 const int symbol = lane_of(own[x].symbol, lowest_bit(lanes));
                 const int candidate = max(0, symbol - Rates::LITERALS);
                 const int code = places[candidate].distance_code;
-                thread_group.add(rates.counts[symbol - candidate + code], Rates::UNIT);
+                thread_group.add(rates.counts[symbol - candidate + code], amount);
             }
     }
 
     // An entry that a gradient is coming to has no count yet. It would be too dear to dither with,
     // and would arrive late and as a line. So the entries around a sample of the pixels count too.
-    GPUMVQ_INLINE void count_likely_literals(int group) const {
+    GPUMVQ_INLINE void count_likely_literals(int group, u32 amount) const {
         constexpr int STRIDE = 16;
         constexpr int NEAREST = 4;
-        constexpr u32 AMOUNT = 3 * Rates::UNIT;
+        constexpr u32 TOKENS_A_SAMPLE = 3;
         Pixel* const own = pixel_states(group);
         for (int x = 0; x < length(); x += STRIDE) {
             const u8* const neighbours = job.neighbours + x / STRIDE % NEAREST;
             for (int lane = 0; lane < LANES; ++lane) {
                 if (!lane_of(own[x].masking, lane)) continue;
                 const int entry = neighbours[lane_of(own[x].first, lane) * NEIGHBOURS];
-                thread_group.add(rates.counts[entry], AMOUNT);
+                thread_group.add(rates.counts[entry], TOKENS_A_SAMPLE * amount);
             }
         }
     }
