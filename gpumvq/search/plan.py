@@ -67,7 +67,7 @@ _STEP_FROM_DITHER = 1.6
 # A fine palette leaves streaks along the rows, and a coarse one upright hatching. Fitted by grain.
 # A lean above 320 would overflow the lanes of the search.
 _LEAN_COLORS = 16, 32, 64, 256
-_LEANS = {Parse.TOKENS: (-150, 0, 50, 200), Parse.SEGMENTS: (-150, 90, 170, 310)}
+_LEANS = {Parse.TOKENS: (-110, 0, 50, 200), Parse.SEGMENTS: (-120, 90, 170, 310)}
 
 
 class ImageTraits(NamedTuple):
