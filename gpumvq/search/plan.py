@@ -30,6 +30,7 @@ class Effort(NamedTuple):
     periods: tuple[int, ...] = (1, 2, 3, 4)  # by segments: how many pixels each run repeats
 
 
+# An effort's literals, copies and runs together must fit MOST_CANDIDATES in common/segments.h.
 EFFORTS = {
     2: Effort(literals=7, copies=8, states=1, states_in_repeats=1, rounds=1, periods=(2, 4)),
     3: Effort(literals=12, copies=96, states=4, states_in_repeats=8, rounds=1),

@@ -18,7 +18,7 @@ template <class T> struct History {
     // Returns the index that lies so many pixels to the left of the next one.
     GPUMVQ_INLINE T back(int period) const {
         const T pair = period > 2 ? older : newer;
-        return pair >> (period % 2 ? 0 : 8) & 255;
+        return period % 2 ? own_index(pair) : left_index(pair);
     }
 
     GPUMVQ_INLINE History followed_by(T index) const {

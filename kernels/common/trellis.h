@@ -174,6 +174,7 @@ GPUMVQ_INLINE void forward_pass(const ThreadGroup& thread_group, const SegmentJo
     const Channels left = ErrorFeedback(job.source.model.feedback, job.source.model.lean).left;
     for (int x = 0; x < job.grid.segment_length; ++x) {
         const Step<T, PLANES> step(pixel_states[x], best, left, x);
+        // The runs are weighed last, but their shades are looked up first, to hide the wait.
         T run_shades[ThreadGroup::MOST_RUNS][4];
         thread_group.for_own(candidates.runs, runs, [&](int slot, int) {
             End& state = runs[slot].state;
